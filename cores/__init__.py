@@ -1,0 +1,1 @@
+"""Gateware and its bit-exact models. Imports nothing else of LiteSpike."""

@@ -1,0 +1,53 @@
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+TOP = ["cores", "soc", "targets"]
+
+setup(
+    name="litespike",
+    version="0.1.0",
+    description="Real-time spiking neural networks as LiteX peripherals",
+    long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="BSD-2-Clause",
+    python_requires=">=3.11",
+    # Lower bounds only, and none on Migen, whose git version still calls itself 0.9.2:
+    # installing LiteSpike must not replace a LiteX that came from git.
+    install_requires=[
+        "migen",
+        "litex>=2024.12",
+        "litedram>=2024.12",
+        "liteeth>=2024.12",
+        "pythondata-cpu-vexriscv",
+        "pyserial>=3.5",
+        "numpy>=1.26",
+        "numba>=0.59",
+        "click>=8.1",
+        "tqdm>=4.60",
+        "matplotlib>=3.7",
+        "openpyxl>=3.1",
+        "platformdirs>=3",
+        "tomli-w>=1.0",
+    ],
+    extras_require={
+        "test": ["pytest", "pytest-xdist", "hypothesis", "nest-simulator>=3.10"],
+        "lint": ["ruff", "mypy"],
+    },
+    package_dir={
+        "litespike": "software/litespike",
+        "litespike.firmware": "software/firmware",
+        **{f"litespike.{top}": top for top in TOP},
+    },
+    packages=[
+        *find_packages("software", include=["litespike", "litespike.*"]),
+        "litespike.firmware",
+        *(f"litespike.{top}" for top in TOP),
+        *(f"litespike.{top}.{sub}" for top in TOP for sub in find_packages(top)),
+    ],
+    package_data={
+        "": ["py.typed", "*.toml", "*.cpp", "*.h"],
+        "litespike.firmware": ["**/*.c", "**/*.h", "**/*.S", "**/*.ld"],
+    },
+    entry_points={"console_scripts": ["litespike=litespike.cli:main"]},
+)

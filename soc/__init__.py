@@ -1,0 +1,1 @@
+"""Cores as LiteX peripherals."""

@@ -1,0 +1,1 @@
+"""C sources of the soft CPU's firmware."""

@@ -1,0 +1,1 @@
+"""Real-time spiking neural networks as LiteX peripherals."""
