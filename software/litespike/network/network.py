@@ -1,0 +1,244 @@
+"""A network: a document in the form of the file, and the arrays that follow from it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from litespike.cores.errors import InputError
+from litespike.cores.models import NeuronModel
+from litespike.cores.registry import CORES
+from litespike.network import saving
+from litespike.network.origin import Origin, read_toml
+from litespike.network.overrides import apply_overrides
+from litespike.network.parts import MAX_NEURONS, MAX_TRACES, Population, Projection, Stimulus, Trace
+from litespike.network.populations import find_population, find_target, model_of, read_population
+from litespike.network.projections import read_projection
+from litespike.network.section import Section
+from litespike.network.selectors import parse_selector, state_of
+from litespike.network.values import plain
+
+_SETTINGS = ("format", "dt", "duration", "seed", "weight_bits", "core")
+_SECTIONS = ("populations", "projections", "stimuli", "record")
+
+
+class Network:
+    """A checked network, from a file (`load`), a dict (`from_dict`) or the `add_*` methods.
+
+    All three take the keys of the file. A call that raises leaves the network as it was. The
+    attributes are for reading; `replace` gives a changed copy. Times are in ms.
+    """
+
+    dt: float
+    duration: float | None
+    seed: int
+    weight_bits: int
+    core: str
+    model: NeuronModel | None
+    place: str
+    populations: dict[str, Population]
+    projections: list[Projection]
+    stimuli: list[Stimulus]
+    traces: list[Trace]
+    trace_interval: float | None
+    recorded: list[str]
+
+    _document: dict[str, Any]
+    _origin: Origin
+
+    def __init__(
+        self,
+        *,
+        dt: float | None = None,
+        duration: float | None = None,
+        seed: int | None = None,
+        weight_bits: int | None = None,
+        core: str | None = None,
+    ) -> None:
+        settings = dict(dt=dt, duration=duration, seed=seed, weight_bits=weight_bits, core=core)
+        self._read(plain(settings), Origin(base=Path.cwd()))
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], overrides: Mapping[str, object] | None = None
+    ) -> "Network":
+        """Read a network file. `overrides` has dotted keys, such as `populations.exc.current`."""
+        document, origin = read_toml(Path(path))
+        return cls._of(document, apply_overrides(document, origin, overrides or {}))._not_empty()
+
+    @classmethod
+    def from_dict(cls, d: Mapping[str, Any], base: str | os.PathLike[str] = ".") -> "Network":
+        """Read the file's content from a dict, in which paths are relative to `base`."""
+        return cls._of(plain(d), Origin(base=Path(base).absolute()))._not_empty()
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy that `from_dict` takes, with tables and matrices as arrays."""
+        document: dict[str, Any] = saving.export(self._document)
+        return document
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the network file, and its tables and matrices beside it."""
+        saving.save(self._not_empty().to_dict(), Path(path))
+
+    def replace(self, overrides: Mapping[str, object]) -> "Network":
+        """A copy with other values, as `load` takes them. None removes a key."""
+        document = plain(self._document)
+        return self._of(document, apply_overrides(document, self._origin, overrides))
+
+    def add_population(self, name: str, model: str, size: int, **keys: Any) -> Population:
+        name, values = plain([name, {"model": model, "size": size, **keys}])
+        section = Section(values, ("populations", name), self._origin)
+        if name in self.populations:
+            raise InputError(f"{section.place}: another population has this name")
+        populations = {**(self._document.get("populations") or {}), name: values}
+        if self.model is None and model_of(section):
+            # The first model sets the default step, on which rates depend.
+            whole = self._of(self._document | {"populations": populations}, self._origin)
+            vars(self).update(vars(whole))
+        else:
+            self._read_population(section)
+            self._document["populations"] = populations
+            if "spikes" not in self._root().child("record"):
+                self.recorded.append(name)
+        return self.populations[name]
+
+    def add_projection(
+        self, source: str | Population, target: str | Population, **keys: Any
+    ) -> Projection:
+        values = plain({**keys, "from": _name_of(source), "to": _name_of(target)})
+        self._read_projection(Section(values, ("projections", len(self.projections)), self._origin))
+        self._document["projections"] = [*(self._document.get("projections") or []), values]
+        return self.projections[-1]
+
+    def add_stimulus(self, to: str | Population, **keys: Any) -> Stimulus:
+        values = plain({"to": _name_of(to), **keys})
+        self._read_stimulus(Section(values, ("stimuli", len(self.stimuli)), self._origin))
+        self._document["stimuli"] = [*(self._document.get("stimuli") or []), values]
+        return self.stimuli[-1]
+
+    def record(
+        self,
+        traces: Sequence[str] | None = None,
+        interval: float | None = None,
+        spikes: Sequence[str] | None = None,
+    ) -> None:
+        """Set the keys of `[record]` that are given, and keep the others."""
+        given = plain({"traces": traces, "interval": interval, "spikes": spikes})
+        values = self._root().child("record").values | saving.export(given)
+        self._read_record(Section(values, ("record",), self._origin))
+        self._document["record"] = values
+
+    def __repr__(self) -> str:
+        neurons = sum(population.size for population in self.populations.values())
+        synapses = sum(len(projection.pre) for projection in self.projections)
+        return f"<Network {self.place!r}: {neurons:,} neurons, {synapses:,} synapses>"
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # Draws and `save` follow the document, which an assignment would leave behind.
+        if name in _SETTINGS and name in vars(self):
+            raise AttributeError(f"{name} is read-only; use network.replace({{{name!r}: ...}})")
+        super().__setattr__(name, value)
+
+    @classmethod
+    def _of(cls, document: dict[str, Any], origin: Origin) -> "Network":
+        network = cls.__new__(cls)
+        network._read(document, origin)
+        return network
+
+    def _not_empty(self) -> "Network":
+        if not self.populations:
+            raise InputError(f"{self.place}: there are no populations; add a [populations.NAME]")
+        return self
+
+    def _root(self) -> Section:
+        return Section(self._document, (), self._origin)
+
+    def _read(self, document: dict[str, Any], origin: Origin) -> None:
+        self._document, self._origin, self.place = document, origin, origin.name
+        root = self._root()
+        if (version := root.integer("format", 1, 1 << 31, 1)) > saving.FORMAT:
+            cause = f"format {version} is newer than this version reads ({saving.FORMAT})"
+            raise root.error("format", f"{cause}; upgrade LiteSpike")
+        root.allow(_SETTINGS + _SECTIONS, unsupported=("host_timeout", "outputs"))
+        group = root.child("populations")
+        sections = [group.child(name) for name in group.values]
+        self.model = next(filter(None, map(model_of, sections)), None)
+        self.dt = root.positive("dt") or (self.model.dt if self.model else 0.1)
+        self.core = root.choice("core", CORES, self.model.core if self.model else "array")
+        self.duration = root.positive("duration")
+        self.seed = root.integer("seed", 0, (1 << 63) - 1, 0)
+        self.weight_bits = root.integer("weight_bits", 2, 24, 16)
+        self.populations, self.projections, self.stimuli = {}, [], []
+        for section in sections:
+            self._read_population(section)
+        for section in root.children("stimuli"):
+            self._read_stimulus(section)
+        self._read_record(root.child("record"))
+        for section in root.children("projections"):
+            self._read_projection(section)
+
+    def _read_population(self, section: Section) -> None:
+        model = model_of(section)
+        if model and self.model and model.name != self.model.name:
+            cause = f"a network has one neuron model, and this one has {self.model.name!r}"
+            raise section.error("model", cause)
+        room = MAX_NEURONS - sum(population.size for population in self.populations.values())
+        population = read_population(section, seed=self.seed, dt=self.dt, room=room)
+        self.populations[population.name] = population
+
+    def _read_projection(self, section: Section) -> None:
+        self.projections.append(
+            read_projection(section, self.populations, self.projections, seed=self.seed, dt=self.dt)
+        )
+
+    def _read_stimulus(self, section: Section) -> None:
+        section.allow(("to", "neurons", "start", "stop", "current"), unsupported=("poisson",))
+        target = find_target(self.populations, section)
+        if "neurons" in section:
+            neurons = section.listed("neurons").distinct().indices(target.name, target.size)
+            section.values["neurons"] = neurons
+        else:
+            neurons = np.arange(target.size, dtype=np.int64)
+        start = section.number("start", 0.0)
+        if start < 0:
+            raise section.error("start", f"must not be negative, got {start:g}")
+        stop = section.number("stop") if "stop" in section else None
+        if stop is not None and stop <= start:
+            raise section.error("stop", f"must be after start ({start:g}), got {stop:g}")
+        current = section.number("current")
+        self.stimuli.append(Stimulus(target.name, neurons, start, stop, current, section.place))
+
+    def _read_record(self, section: Section) -> None:
+        section.allow(("traces", "interval", "spikes"))
+        interval = section.positive("interval")
+        chosen = section.texts("spikes") if "spikes" in section else list(self.populations)
+        for name in chosen:
+            find_population(self.populations, name, section.place_of("spikes"))
+        self.traces = self._read_traces(section) if "traces" in section else []
+        self.trace_interval = interval
+        self.recorded = [name for name in self.populations if name in chosen]
+
+    def _read_traces(self, section: Section) -> list[Trace]:
+        traces: dict[tuple[str, int, str], Trace] = {}
+        for text in section.texts("traces"):
+            population, neurons, variable = parse_selector(self, text, section.place_of("traces"))
+            state = state_of(population)
+            if variable is None or variable not in state:
+                forms = " or ".join(f".{name}" for name in state)
+                cause = f"must end in {forms}" if state else "a source has nothing to trace"
+                raise section.error("traces", f"{text!r}: {cause}")
+            if len(traces) + len(neurons) > MAX_TRACES:
+                raise section.error("traces", f"{text!r}: over the limit of {MAX_TRACES:,} traces")
+            for neuron in neurons.tolist():
+                name = text if "[" in text else f"{population.name}[{neuron}].{variable}"
+                key = (population.name, neuron, variable)
+                if key in traces:
+                    raise section.error("traces", f"{name!r} is traced twice")
+                traces[key] = Trace(name, *key)
+        return list(traces.values())
+
+
+def _name_of(population: str | Population) -> str:
+    return population.name if isinstance(population, Population) else population

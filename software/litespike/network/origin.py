@@ -1,0 +1,91 @@
+"""Where a network came from, so that a message can point at the line."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from litespike.cores.errors import InputError
+from litespike.network.files import decode, read_bytes
+
+Keys = tuple[str | int, ...]
+
+_STRING = r""""(?:\\.|[^"\\])*"|'[^']*'"""
+_TOKEN = re.compile(
+    rf'''"""(?:\\.|[^\\])*?"{{3,5}}|\'{{3}}.*?\'{{3,5}}|{_STRING}|#[^\n]*|[][{{}}\n]''', re.DOTALL
+)
+_KEY = re.compile(rf"""\s*(\[*)((?:{_STRING}|[^]="'#])+)[]=]""")
+
+
+@dataclass(frozen=True)
+class Origin:
+    name: str = "network"
+    base: Path = Path()
+    lines: dict[Keys, int] = field(default_factory=dict)
+    overridden: frozenset[Keys] = frozenset()
+
+    def place(self, keys: Keys) -> str:
+        if not keys:
+            return self.name
+        dotted = ".".join(map(str, keys))
+        parents = [keys[:length] for length in range(len(keys), 0, -1)]
+        if self.overridden.intersection(parents):
+            return f"{self.name}: override {dotted}"
+        line = next((f":{self.lines[key]}" for key in parents if key in self.lines), "")
+        return f"{self.name}{line}: {dotted}"
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], Origin]:
+    text = decode(read_bytes(path, str(path)), str(path))
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(_syntax_message(path, text, str(error))) from None
+    return document, Origin(str(path), path.absolute().parent, _key_lines(text))
+
+
+def _syntax_message(path: Path, text: str, cause: str) -> str:
+    found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", cause)
+    if not found:
+        return f"{path}: not valid TOML: {cause}"
+    line = text.split("\n")[int(found[2]) - 1].strip()[:80]
+    cause = found[1].replace("Cannot overwrite a value", "a key is given twice")
+    return f"{path}:{found[2]}: not valid TOML at column {found[3]} of `{line}`: {cause}"
+
+
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """Each header or assignment of valid TOML, with its first line."""
+    depth, start, line = 0, 0, 1
+    for token in _TOKEN.finditer(text + "\n"):
+        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        if token[0] == "\n" and depth == 0:
+            statement = text[start : token.end()]
+            yield line, statement
+            start, line = token.end(), line + statement.count("\n")
+
+
+def _key_lines(text: str) -> dict[Keys, int]:
+    """The line of every key, which tomllib does not keep."""
+    lines: dict[Keys, int] = {}
+    lengths: Counter[Keys] = Counter()
+    table: Keys = ()
+    for line, statement in _statements(text):
+        if not (found := _KEY.match(statement)):
+            continue
+        keys = () if found[1] else table
+        nested = tomllib.loads(f"{found[2]} = 0")
+        while nested:
+            [(key, nested)] = nested.items()
+            keys += (key,)
+            lines.setdefault(keys, line)
+            if found[1] == "[[" and not nested:
+                lengths[keys] += 1
+            if keys in lengths:
+                keys += (lengths[keys] - 1,)
+                lines.setdefault(keys, line)
+        if found[1]:
+            table = keys
+    return lines

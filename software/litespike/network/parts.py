@@ -1,0 +1,90 @@
+"""What a network is made of. Arrays are read-only, and a constant one may be a broadcast."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from litespike.cores.models import Floats, Ints
+
+Indices = NDArray[np.int32]
+
+SOURCES = ("spike_source", "poisson")
+MAX_NEURONS = 1 << 24
+MAX_SYNAPSES = 100_000_000
+MAX_TRACES = 1 << 16
+
+
+def _freeze(*arrays: NDArray[Any]) -> None:
+    # An edit in place would escape the checks, and `Network.save` would not see it.
+    for array in arrays:
+        array.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Neurons of one model, or sources. Spikes are ordered by time (ms), then neuron."""
+
+    name: str
+    model: str
+    size: int
+    parameters: dict[str, Floats] = field(repr=False)
+    options: dict[str, str]
+    spike_times: Floats = field(repr=False)
+    spike_neurons: Ints = field(repr=False)
+    place: str = field(repr=False)
+    _places: dict[str, str] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        _freeze(*self.parameters.values(), self.spike_times, self.spike_neurons)
+
+    def place_of(self, key: str) -> str:
+        """The start of a message about `key`: its line, or its column in a table."""
+        return self._places.get(key, f"{self.place}.{key}")
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Synapses, one an element. `weight` has `scale` applied, and `delay` is in ms.
+
+    One that the file does not name is called `exc->inh`, and the next such `exc->inh[1]`.
+    """
+
+    name: str
+    source: str
+    target: str
+    pre: Indices = field(repr=False)
+    post: Indices = field(repr=False)
+    weight: Floats = field(repr=False)
+    delay: Floats = field(repr=False)
+    place: str = field(repr=False)
+    _identity: tuple[str | int, ...] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        _freeze(self.pre, self.post, self.weight, self.delay)
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus:
+    """A current added from `start` until `stop`, in ms."""
+
+    target: str
+    neurons: Ints
+    start: float
+    stop: float | None
+    current: float
+    place: str = field(repr=False)
+
+    def __post_init__(self) -> None:
+        _freeze(self.neurons)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One recorded variable of one neuron."""
+
+    name: str
+    population: str
+    neuron: int
+    variable: str

@@ -1,0 +1,123 @@
+"""Reading `[populations.NAME]`."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from litespike.cores.errors import InputError, suggest
+from litespike.cores.models import Floats, NeuronModel
+from litespike.cores.registry import MODELS
+from litespike.network.draws import Stream, key_for
+from litespike.network.parts import MAX_NEURONS, SOURCES, Population
+from litespike.network.section import Section
+from litespike.network.values import Numbers
+
+_UNSUPPORTED = ("program", "input", "channels", "blank")
+
+
+def check_name(name: object, place: str) -> str:
+    if not isinstance(name, str) or not name.isprintable() or not name:
+        raise InputError(f"{place}: a name must be printable text, got {name!r}")
+    if name != name.strip() or "[" in name or "]" in name:
+        rule = "a name must have no square brackets and no space at either end"
+        raise InputError(f"{place}: {rule}, got {name!r}")
+    return name
+
+
+def model_of(section: Section) -> NeuronModel | None:
+    """The population's neuron model, or None for a source."""
+    if "model" not in section:
+        # The likely cause is a misspelt key, which says more than a missing one.
+        keys = [key for model in MODELS.values() for key in (*model.defaults, *model.choices)]
+        section.allow(["model", "size", "parameters", "spikes", "rate", *keys], _UNSUPPORTED)
+    return MODELS.get(section.choice("model", [*MODELS, *SOURCES]))
+
+
+def find_population(populations: Mapping[str, Population], name: str, place: str) -> Population:
+    if name not in populations:
+        raise InputError(f"{place}: there is no population {name!r}; {suggest(name, populations)}")
+    return populations[name]
+
+
+def find_target(populations: Mapping[str, Population], section: Section) -> Population:
+    target = find_population(populations, section.text("to"), section.place_of("to"))
+    if target.model in SOURCES:
+        raise section.error("to", f"{target.name!r} is a {target.model}, which takes no input")
+    return target
+
+
+def read_population(section: Section, *, seed: int, dt: float, room: int) -> Population:
+    """`room` is the number of neurons that the network may still take."""
+    name = check_name(section.keys[-1], section.place)
+    model = model_of(section)
+    kind = section.text("model")
+    numeric = list(model.defaults) if model else ["rate"] if kind == "poisson" else []
+    choices = model.choices if model else {}
+    table_key = "parameters" if numeric else "spikes"
+    section.allow(["model", "size", *numeric, *choices, table_key], _UNSUPPORTED)
+    size = section.integer("size", 1, MAX_NEURONS)
+    if size > room:
+        raise section.error("size", f"takes the network over its limit of {MAX_NEURONS:,} neurons")
+
+    given = _read_parameters(
+        section, numeric, size, lambda key: Stream(key_for(seed, "population", name, key))
+    )
+    _check_ranges(given, dt)
+    parameters: dict[str, Floats] = {}
+    for key in numeric:
+        if key in given:
+            parameters[key] = given[key].values
+        elif model is None:
+            raise InputError(f"{section.place}: the key {key!r} is missing")
+        else:
+            default = model.defaults[key]
+            with np.errstate(all="ignore"):  # an overflow is outside every number format
+                value = default(parameters) if callable(default) else float(default)
+            parameters[key] = np.broadcast_to(value, size)
+
+    times, neurons = np.empty(0), np.empty(0, np.int64)
+    places = {key: section.place_of(key) for key in section.values}
+    places |= {key: numbers.place for key, numbers in given.items()}
+    if "spikes" in section:
+        table = section.table("spikes", ("time_ms", "neuron"), ("time_ms", "neuron"))
+        times = table.columns["time_ms"].not_negative().values
+        neurons = table.columns["neuron"].indices(name, size)
+        order = np.lexsort((neurons, times))
+        times, neurons = times[order], neurons[order]
+    options = {key: section.choice(key, words, words[0]) for key, words in choices.items()}
+    return Population(name, kind, size, parameters, options, times, neurons, section.place, places)
+
+
+def _read_parameters(
+    section: Section, keys: list[str], size: int, stream: Callable[[str], Stream]
+) -> dict[str, Numbers]:
+    given = {key: section.numbers(key, size, "neuron", stream) for key in keys if key in section}
+    if "parameters" not in section:
+        return given
+    table = section.table("parameters", [*keys, "neuron"])
+    if table.rows != size:
+        raise InputError(f"{table.place}: needs {size} rows, one for each neuron, got {table.rows}")
+    columns = dict(table.columns)
+    order = np.arange(size)
+    if "neuron" in columns:
+        order = np.argsort(columns.pop("neuron").distinct().indices(str(section.keys[-1]), size))
+
+    def by_neuron(column: Numbers) -> Numbers:
+        return Numbers(column.values[order], column.place, lambda i: column.place_at(int(order[i])))
+
+    for key, column in columns.items():
+        if key in given:
+            raise section.error(key, "is also a column of the parameters table; keep one")
+        given[key] = by_neuron(column)
+    return given
+
+
+def _check_ranges(given: Mapping[str, Numbers], dt: float) -> None:
+    if noise := given.get("noise"):
+        noise.not_negative()
+    if hold := given.get("noise_dt"):
+        hold.require(hold.values > 0, "must be above 0")
+    if rate := given.get("rate"):
+        limit = 1000 / dt
+        rule = f"must be at most one spike a step, {limit:.10g} Hz"
+        rate.not_negative().require(rate.values <= limit * (1 + 1e-12), rule)

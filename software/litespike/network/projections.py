@@ -1,0 +1,162 @@
+"""Reading `[[projections]]`."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from litespike.cores.errors import InputError
+from litespike.network import connectors
+from litespike.network.draws import Stream, key_for
+from litespike.network.matrices import Matrix, as_array, read_matrix
+from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, Population, Projection
+from litespike.network.populations import check_name, find_population, find_target
+from litespike.network.section import Section
+from litespike.network.values import Numbers
+
+_WAYS = ("connections", "matrix", "probability", "indegree", "one_to_one")
+_KEYS = ("name", "from", "to", *_WAYS, "self_connections", "weight", "scale", "delay")
+
+
+def read_projection(
+    section: Section,
+    populations: Mapping[str, Population],
+    earlier: Sequence[Projection],
+    *,
+    seed: int,
+    dt: float,
+) -> Projection:
+    section.allow(_KEYS, unsupported=("coupling", "synapse"))
+    source = find_population(populations, section.text("from"), section.place_of("from"))
+    target = find_target(populations, section)
+    name, identity = _identify(section, source.name, target.name, earlier)
+    room = MAX_SYNAPSES - sum(len(projection.pre) for projection in earlier)
+
+    def stream(key: str) -> Stream:
+        return Stream(key_for(seed, "projection", *identity, key))
+
+    way = _way(section)
+
+    def reserve(count: float) -> None:
+        if count > room:
+            cause = f"{count:,.0f} synapses take the network over its limit of {MAX_SYNAPSES:,}"
+            raise section.error(way, cause)
+
+    given: dict[str, Numbers] = {}
+    if way == "connections":
+        table = section.table(way, ("pre", "post", "weight", "delay"), ("pre", "post"))
+        reserve(table.rows)
+        given = dict(table.columns)
+        pre = given["pre"].indices(source.name, source.size).astype(np.int32)
+        post = given["post"].indices(target.name, target.size).astype(np.int32)
+    elif way == "matrix":
+        matrix = _matrix(section, source, target, reserve)
+        pre, post = matrix.pre, matrix.post
+        given["weight"] = Numbers(matrix.weight, section.place, lambda _: section.place)
+    else:
+        pre, post = _by_rule(section, way, source, target, stream("pairs"), reserve)
+
+    for key in ("weight", "delay"):
+        if key in section:
+            if key in given:
+                raise section.error(key, f"is also given by {way!r}; keep one")
+            given[key] = section.numbers(key, len(pre), "synapse", stream)
+    if "weight" not in given:
+        column = ", and the table has no such column" if way == "connections" else ""
+        raise InputError(f"{section.place}: the key 'weight' is missing{column}")
+    weight = given["weight"].values
+    if (scale := section.number("scale", 1.0)) != 1:
+        with np.errstate(over="ignore"):
+            weight = weight * scale
+        if not np.isfinite(weight).all():
+            raise section.error("scale", "makes a weight infinite")
+
+    if "delay" not in given:
+        delay = np.broadcast_to(dt, len(pre))
+    elif isinstance(section.values.get("delay"), dict):
+        if (first := section.distribution("delay")[1]) < 0:
+            raise section.error("delay", f"must not be negative, got {first:g}")
+        delay = np.maximum(given["delay"].values, 0)  # a normal distribution's tail
+    else:
+        delay = given["delay"].not_negative().values
+    return Projection(
+        name, source.name, target.name, pre, post, weight, delay, section.place, identity
+    )
+
+
+def _identify(
+    section: Section, source: str, target: str, earlier: Sequence[Projection]
+) -> tuple[str, tuple[str | int, ...]]:
+    """The name, and the identity on which the draws depend."""
+    taken = [projection._identity for projection in earlier]
+    if "name" not in section:
+        ordinal = sum(identity[:2] == (source, target) for identity in taken)
+        suffix = f"[{ordinal}]" if ordinal else ""
+        return f"{source}->{target}{suffix}", (source, target, ordinal)
+    name = check_name(section["name"], section.place_of("name"))
+    if name.isdecimal():
+        raise section.error("name", "must not be a number, which overrides take for a position")
+    if (name,) in taken:
+        raise section.error("name", f"another projection is named {name!r}")
+    return name, (name,)
+
+
+def _way(section: Section) -> str:
+    ways = [way for way in _WAYS if way in section]
+    if "one_to_one" in ways and not section.flag("one_to_one", False):
+        ways.remove("one_to_one")
+    if not ways:
+        raise InputError(f"{section.place}: needs one of the keys {', '.join(_WAYS)}")
+    if len(ways) > 1:
+        raise section.error(ways[1], f"cannot go with {ways[0]!r}; keep one")
+    loops = section.flag("self_connections", True)
+    if not loops and ways[0] not in ("probability", "indegree"):
+        raise section.error("self_connections", "applies only to 'probability' and 'indegree'")
+    return ways[0]
+
+
+def _matrix(
+    section: Section, source: Population, target: Population, reserve: Callable[[float], None]
+) -> Matrix:
+    value, place = section["matrix"], section.place_of("matrix")
+    if isinstance(value, str):
+        path, place = section.file("matrix")
+        value = read_matrix(path, place)
+    elif not isinstance(value, Matrix):
+        value = as_array(value, place)
+    shape = (source.size, target.size)
+    if value.shape != shape:
+        hint = "; transpose it" if value.shape == shape[::-1] else ""
+        raise InputError(f"{place}: must have shape [pre, post] = {shape}, got {value.shape}{hint}")
+    reserve(len(value.pre) if isinstance(value, Matrix) else int(np.count_nonzero(value)))
+    matrix = section.values["matrix"] = (
+        value if isinstance(value, Matrix) else Matrix.of(value, place)
+    )
+    return matrix
+
+
+def _by_rule(
+    section: Section,
+    way: str,
+    source: Population,
+    target: Population,
+    stream: Stream,
+    reserve: Callable[[float], None],
+) -> connectors.Pairs:
+    sizes = source.size, target.size
+    skip_self = source is target and not section.flag("self_connections", True)
+    if way == "one_to_one":
+        if source.size != target.size:
+            raise section.error(way, f"needs populations of one size, got {sizes}")
+        reserve(source.size)
+        return connectors.one_to_one(source.size)
+    if way == "probability":
+        probability = section.number(way)
+        if not 0 <= probability <= 1:
+            raise section.error(way, f"must be from 0 to 1, got {probability:g}")
+        reserve(probability * source.size * target.size)
+        return connectors.with_probability(stream, *sizes, probability, skip_self=skip_self)
+    indegree = section.integer(way, 0, MAX_NEURONS)
+    if indegree > (pool := source.size - skip_self):
+        raise section.error(way, f"{source.name!r} offers only {pool} sources, got {indegree}")
+    reserve(indegree * target.size)
+    return connectors.with_indegree(stream, *sizes, indegree, skip_self=skip_self)

@@ -1,0 +1,131 @@
+"""Tables with named columns of numbers, from a file or from code."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from litespike.cores.errors import InputError, suggest
+from litespike.network.sheets import DELIMITERS, data_rows, parse_numbers, read_sheets, split
+from litespike.network.values import Numbers, show
+
+_HEADER_WITHIN = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Numbers]
+    place: str
+
+    @property
+    def rows(self) -> int:
+        return max((len(column.values) for column in self.columns.values()), default=0)
+
+    def check_columns(self, known: Sequence[str], required: Sequence[str]) -> None:
+        _known_names(list(self.columns), known, self.place)
+        for name in required:
+            if name not in self.columns:
+                raise InputError(f"{self.place}: the column {name!r} is missing")
+
+
+class _Header(NamedTuple):
+    score: tuple[bool, int]
+    line: int
+    delimiter: str
+    cells: list[str]
+
+
+def table_of(value: object, place: str, known: Sequence[str]) -> Table:
+    """A copy of a dict of columns, or of a structured array."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        value = {name: value[name] for name in value.dtype.names}
+    if not isinstance(value, dict):
+        raise InputError(f"{place}: must be a file name or named columns, got {show(value)}")
+    names = _known_names([str(name) for name in value], known, place)
+    columns = {
+        name: Numbers.of(column, f"{place}.{name}")
+        for name, column in zip(names, value.values(), strict=True)
+    }
+    if len({len(column.values) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column.values)}" for name, column in columns.items())
+        raise InputError(f"{place}: the columns differ in length: {lengths}")
+    return Table(columns, place)
+
+
+def read_table(path: Path, place: str, known: Sequence[str]) -> Table:
+    """A CSV, TSV or xlsx file whose header has some of the `known` names."""
+    sheets = read_sheets(path, place)
+    headers = {name: found for name in sheets if (found := _find_header(sheets[name], known))}
+    if not headers:
+        first = next((lines[i] for lines in sheets.values() for i in data_rows(lines)), None)
+        found_text = "it is empty" if first is None else f"it starts with {show(first)}"
+        raise InputError(f"{place}: no header row with any of {', '.join(known)}; {found_text}")
+    best = max(header.score for header in headers.values())
+    if sum(header.score == best or header.score[0] for header in headers.values()) > 1:
+        raise InputError(f"{place}: several sheets hold such a table; keep one")
+    place, header = max(headers.items(), key=lambda item: item[1].score)
+    lines = sheets[place]
+
+    titles = ["" if _is_unnamed(cell) else cell.strip() for cell in header.cells]
+    named = _known_names([*filter(None, titles)], known, f"{place}, row {header.line + 1}")
+    remaining = iter(named)
+    names: list[str | None] = [title and next(remaining) for title in titles]
+    for index in range(names.index(named[0])):
+        names[index] = None  # row labels, as pandas and R write them
+
+    indices = data_rows(lines, header.line + 1)
+    body = [lines[index] for index in indices]
+    rows = np.array(indices) + 1
+    delimiter = header.delimiter
+    if body and lines[header.line].startswith("#") and len(names) > 1:
+        # numpy.savetxt takes the header as free text, whatever separates the numbers.
+        fits = (d for d in (delimiter, *DELIMITERS) if len(split(body[0], d)) == len(names))
+        delimiter = next(fits, delimiter)
+    grid = parse_numbers(body, delimiter, names, lambda row: f"{place}, row {rows[row]}")
+
+    def place_in(name: str) -> Callable[[int], str]:
+        return lambda row: f"{place}, row {rows[row]}, column {name}"
+
+    columns = {
+        name: Numbers(grid[:, i].copy(), f"{place}, column {name}", place_in(name)).finite()
+        for i, name in enumerate(named)
+    }
+    return Table(columns, place)
+
+
+def _fold(title: str) -> str:
+    """`Time (ms)` and `timeMs` both name time_ms."""
+    return re.sub(r"[\W_]", "", title.casefold())
+
+
+def _is_unnamed(title: str) -> bool:
+    return bool(re.fullmatch(r"(Unnamed: \d+)?", title.strip()))
+
+
+def _known_names(titles: list[str], known: Sequence[str], place: str) -> list[str]:
+    spellings = {_fold(name): name for name in known}
+    names: list[str] = []
+    for title in titles:
+        name = title if title in known else spellings.get(_fold(title))
+        if name is None:
+            raise InputError(f"{place}: unknown column {title!r}; {suggest(title, known)}")
+        if name in names:
+            raise InputError(f"{place}: the column {name!r} is there twice")
+        names.append(name)
+    return names
+
+
+def _find_header(lines: list[str], known: Sequence[str]) -> _Header | None:
+    """The line and delimiter that give the most known names, as a title may hold some too."""
+    folded = {_fold(name) for name in known}
+    candidates = []
+    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+        for delimiter in DELIMITERS:
+            cells = split(line.lstrip("# "), delimiter)
+            titles = [_fold(cell) for cell in cells if not _is_unnamed(cell)]
+            if hits := sum(title in folded for title in titles):
+                candidates.append(_Header((hits == len(titles), hits), index, delimiter, cells))
+    return max(candidates, key=lambda header: header.score, default=None)

@@ -1,0 +1,84 @@
+"""Checks on numbers, shared by keys and tables."""
+
+import os
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from litespike.cores.errors import InputError
+from litespike.cores.models import Floats, Ints
+
+
+def plain(value: Any) -> Any:
+    """`value` in fresh dicts and lists, with NumPy's scalars and paths as Python's own."""
+    if isinstance(value, Mapping) or hasattr(value, "columns"):  # the latter is a DataFrame
+        return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return array if array.ndim else array.item()
+    return value
+
+
+def show(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return f"an array of {value.dtype} with shape {value.shape}"
+    return str(value).lower() if isinstance(value, bool) else reprlib.repr(value)
+
+
+def to_float(value: object, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{place}: must be a number, got {show(value)}")
+    if not abs(value) <= 1.7e308:
+        raise InputError(f"{place}: must be a finite number, got {show(value)}")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Values, with the place of the whole and of each one."""
+
+    values: Floats
+    place: str
+    place_at: Callable[[int], str]
+
+    @classmethod
+    def of(cls, value: object, place: str) -> "Numbers":
+        """A finite copy of a list or an array."""
+        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iuf":
+            values = value.astype(np.float64)
+        elif isinstance(value, list):
+            values = np.array([to_float(item, f"{place}[{i}]") for i, item in enumerate(value)])
+        else:
+            raise InputError(f"{place}: must be a list of numbers, got {show(value)}")
+        return cls(values, place, lambda index: f"{place}[{index}]").finite()
+
+    def require(self, good: NDArray[np.bool_], rule: str) -> "Numbers":
+        if not good.all():
+            index = int(np.argmin(good))
+            raise InputError(f"{self.place_at(index)}: {rule}, got {self.values[index]:.15g}")
+        return self
+
+    def finite(self) -> "Numbers":
+        return self.require(np.isfinite(self.values), "must be a finite number")
+
+    def not_negative(self) -> "Numbers":
+        return self.require(self.values >= 0, "must not be negative")
+
+    def indices(self, population: str, size: int) -> Ints:
+        values = self.values
+        good = (values >= 0) & (values < size) & (values == np.floor(values))
+        self.require(good, f"must be a neuron of {population!r}, from 0 to {size - 1}")
+        return values.astype(np.int64)
+
+    def distinct(self) -> "Numbers":
+        first = np.zeros(len(self.values), bool)
+        first[np.unique(self.values, return_index=True)[1]] = True
+        return self.require(first, "must not repeat a neuron")
