@@ -1,0 +1,34 @@
+"""Networks to start from. Each has a module whose `files()` gives its folder's content."""
+
+import importlib
+import os
+from pathlib import Path
+
+from litespike.cores.errors import InputError, suggest
+
+__all__ = ["EXAMPLES", "write_example"]
+
+EXAMPLES: dict[str, str] = {
+    "cortex": "1,024 Izhikevich neurons, excitatory and inhibitory, connected all to all",
+    "cell-types": "five kinds of cortical neuron under a steady current, with voltage traces",
+}
+
+
+def write_example(name: str, directory: str | os.PathLike[str]) -> Path:
+    """Write an example's files and return its network.toml. Edited files are never replaced."""
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example {name!r}; {suggest(name, EXAMPLES)}")
+    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+    folder = Path(directory)
+    files = {folder / file: content for file, content in module.files().items()}
+    try:
+        for path, content in files.items():
+            if path.exists() and path.read_bytes() != content:
+                raise InputError(f"{path}: exists and differs; remove it or choose another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, content in files.items():
+            if not path.exists():
+                path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+    return folder / "network.toml"
