@@ -65,6 +65,8 @@ def read_matrix(path: Path, place: str) -> NDArray[Any]:
     delimiter = next((d for d in DELIMITERS if d in lines[rows[-1]].strip(" ")), "\t")
     cells = split(lines[rows[0]], delimiter)
     names: list[str | None] = [str(column + 1) for column in range(len(cells))]
+    if not cells[-1].strip():
+        names[-1] = ""  # every line ends in the delimiter
     if [cell.strip() for cell in cells] == ["", *map(str, range(len(cells) - 1))]:
         names[0], rows = None, rows[1:]  # the labels that pandas writes
     body = [lines[row] for row in rows]

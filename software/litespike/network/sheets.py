@@ -16,6 +16,8 @@ from litespike.network.files import decode, read_bytes
 # A space stands for any run of white space. A lone column counts as tab-separated.
 DELIMITERS = ("\t", ";", ",", "|", " ")
 
+# A spreadsheet's errors, such as #REF! and #N/A, are cells and not comments.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/[AV]|##+[,;\t])")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -44,8 +46,7 @@ def read_sheets(path: Path, place: str) -> dict[str, list[str]]:
 
 def _cell_text(value: object) -> str:
     text = "" if value is None else " ".join(str(value).split())
-    # Quoted, so that an error such as #REF! is not taken for a comment.
-    return f'"{text}"' if text.startswith("#") else text.replace("\N{MINUS SIGN}", "-")
+    return text.replace("\N{MINUS SIGN}", "-")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -62,7 +63,7 @@ def data_rows(lines: Sequence[str], start: int = 0) -> list[int]:
     return [
         index
         for index in range(start, len(lines))
-        if lines[index].strip(' \t,;"\xa0\x1a') and not lines[index].lstrip().startswith("#")
+        if lines[index].strip(' \t,;"\xa0\x1a') and not _COMMENT.match(lines[index])
     ]
 
 
@@ -108,6 +109,8 @@ def parse_numbers(
             values[index] = float(cell.replace(",", "."))
         except ValueError:
             cause = f"{cell.strip()!r} is not a number" if cell.strip() else "the cell is empty"
+            if re.search(r"\d[.,\s']\d{3}[.,]\d|\d\s\d{3}", cell):
+                cause += "; write it without thousands separators"
             raise InputError(f"{cell_place(index)}: {cause}") from None
     return values.reshape(len(lines), len(used))
 

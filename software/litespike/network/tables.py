@@ -13,6 +13,8 @@ from litespike.network.sheets import DELIMITERS, data_rows, parse_numbers, read_
 from litespike.network.values import Numbers, show
 
 _HEADER_WITHIN = 100
+# Only these are skipped: any other unknown column may be a misspelt one.
+_NOTES = re.compile(r"(comment|description|label|note|remark)s?")
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def read_table(path: Path, place: str, known: Sequence[str]) -> Table:
     place, header = max(headers.items(), key=lambda item: item[1].score)
     lines = sheets[place]
 
-    titles = ["" if _is_unnamed(cell) else cell.strip() for cell in header.cells]
+    titles = [_title(cell) for cell in header.cells]
     named = _known_names([*filter(None, titles)], known, f"{place}, row {header.line + 1}")
     remaining = iter(named)
     names: list[str | None] = [title and next(remaining) for title in titles]
@@ -101,8 +103,11 @@ def _fold(title: str) -> str:
     return re.sub(r"[\W_]", "", title.casefold())
 
 
-def _is_unnamed(title: str) -> bool:
-    return bool(re.fullmatch(r"(Unnamed: \d+)?", title.strip()))
+def _title(cell: str) -> str | None:
+    """Empty for an unnamed column, and None for one of notes."""
+    if _NOTES.fullmatch(_fold(cell)):
+        return None
+    return "" if re.fullmatch(r"Unnamed: \d+", cell.strip()) else cell.strip()
 
 
 def _known_names(titles: list[str], known: Sequence[str], place: str) -> list[str]:
@@ -125,7 +130,11 @@ def _find_header(lines: list[str], known: Sequence[str]) -> _Header | None:
     for index, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in DELIMITERS:
             cells = split(line.lstrip("# "), delimiter)
-            titles = [_fold(cell) for cell in cells if not _is_unnamed(cell)]
+            titles = [_fold(cell) for cell in cells if _title(cell)]
             if hits := sum(title in folded for title in titles):
                 candidates.append(_Header((hits == len(titles), hits), index, delimiter, cells))
-    return max(candidates, key=lambda header: header.score, default=None)
+    return max(
+        candidates,
+        key=lambda header: (header.score, lines[header.line][0] != "#", len(header.cells)),
+        default=None,
+    )

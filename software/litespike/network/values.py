@@ -15,7 +15,8 @@ from litespike.cores.models import Floats, Ints
 
 def plain(value: Any) -> Any:
     """`value` in fresh dicts and lists, with NumPy's scalars and paths as Python's own."""
-    if isinstance(value, Mapping) or hasattr(value, "columns"):  # the latter is a DataFrame
+    data_frame = hasattr(value, "columns") and hasattr(value, "items")
+    if data_frame or isinstance(value, Mapping):
         return {plain(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
