@@ -1,0 +1,4 @@
+#pragma once
+
+/* The next character typed on the console, or -1. */
+int console_poll(void);

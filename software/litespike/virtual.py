@@ -1,0 +1,156 @@
+"""Running a virtual board."""
+
+import csv
+import select
+import signal
+import subprocess
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Literal, Self
+
+from litespike.cores.errors import BoardError, InputError, suggest
+from litespike.link import Bus, Server, UartLink, UdpLink
+from litespike.targets.virtual.simulator import Simulator
+
+Transport = Literal["uart", "ethernet"]
+
+_HOST = "127.0.0.1"
+_LAST_STEP = (1 << 48) - 1
+# A simulator that dies closes its sockets, so this only has to catch one that hangs.
+_PATIENCE_S = 60.0
+
+
+class VirtualBoard:
+    """A simulator, booted when the constructor returns and running until `close`.
+
+    Attributes:
+        server:         HOST:PORT of a `litex_server` stand-in that reaches the board over
+                        `transport`. With `transport=None` there is none.
+        csr_csv:        the register map, for `litex_cli` and `RemoteClient`.
+        console:        the firmware's console, a serial device path.
+        uartbone_url:   for `litex_server --uart --uart-port`. It takes one connection at a
+                        time, which with `transport="uart"` is ours.
+        etherbone_port: UDP, on 127.0.0.1.
+        pid:            the simulator's process.
+
+    Waveforms go to `trace` while `trace_start <= step < trace_end`.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        *,
+        transport: Transport | None = "uart",
+        port: int = 0,
+        trace: Path | None = None,
+        trace_start: int = 0,
+        trace_end: int | None = None,
+    ) -> None:
+        if transport not in ("uart", "ethernet", None):
+            choice = suggest(str(transport), ["uart", "ethernet"])
+            raise InputError(f"unknown transport {transport!r}; {choice}")
+        self.csr_csv = simulator.csr_csv
+        command = [str(simulator.executable)]
+        if trace is not None:
+            command += _trace_arguments(simulator, Path(trace), trace_start, trace_end)
+        self._server: Server | None = None
+        with ExitStack() as stack:
+            self._errors = stack.enter_context(tempfile.TemporaryFile())
+            try:
+                self._process = subprocess.Popen(
+                    command,
+                    cwd=simulator.folder,
+                    stdin=subprocess.PIPE,  # The simulator ends when this closes, or we die.
+                    stdout=subprocess.PIPE,
+                    stderr=self._errors,
+                    bufsize=0,
+                    start_new_session=True,  # After Ctrl-C there are still records to fetch.
+                )
+            except OSError as error:
+                raise BoardError(f"cannot start {command[0]}: {error.strerror}") from None
+            stack.callback(self._stop)
+            self.pid = self._process.pid
+            uartbone_port, etherbone_port, self.console = self._await_boot()
+            self.uartbone_url = f"socket://{_HOST}:{uartbone_port}"
+            self.etherbone_port = int(etherbone_port)
+            if transport is not None:
+                link = self._link(transport)
+                stack.callback(link.close)
+                self._server = Server(link, port)
+                stack.callback(self._server.close)
+                # First, so that no thread of the server is left waiting on a hung board.
+                stack.callback(self._stop)
+            self._cleanup = stack.pop_all()
+
+    @property
+    def server(self) -> str:
+        if self._server is None:
+            raise BoardError("this virtual board was started without a server")
+        return self._server.address
+
+    def check(self) -> None:
+        """Raise BoardError if the simulator has ended."""
+        status = self._process.poll()
+        if status is None:
+            return
+        if self._errors.closed:
+            raise BoardError("the virtual board is closed")
+        self._errors.seek(0)
+        said = self._errors.read()[-1000:].decode(errors="replace").strip()
+        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        raise BoardError(f"the virtual board's simulator ended ({how}){said and ': '}{said}")
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _await_boot(self) -> list[str]:
+        output = self._process.stdout
+        assert output
+        while select.select([output], [], [], _PATIENCE_S)[0]:
+            line = output.readline()
+            if line.startswith(b"ready "):
+                return str(line, "utf-8").split()[1:]
+            if not line:
+                self._process.wait()
+                self.check()
+            self._errors.write(line)  # Verilator reports on standard output.
+        raise BoardError(f"the virtual board did not boot in {_PATIENCE_S:g} s")
+
+    def _link(self, transport: Transport) -> Bus:
+        if transport == "uart":
+            return UartLink(self.uartbone_url, timeout_s=_PATIENCE_S)
+        with self.csr_csv.open(encoding="utf-8") as file:
+            receipts = [row[2] for row in csv.reader(file) if row[1:2] == ["etherbone_written"]]
+        if not receipts:
+            raise InputError("this virtual board was built without Ethernet")
+        return UdpLink(
+            _HOST, self.etherbone_port, receipt=int(receipts[0], 0), timeout_s=_PATIENCE_S
+        )
+
+    def _stop(self) -> None:
+        with self._process:  # Closes the pipes and reaps the process.
+            self._process.terminate()  # It finishes the waveform file first.
+            self._process.send_signal(signal.SIGCONT)
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(_PATIENCE_S)
+            self._process.kill()
+
+
+def _trace_arguments(simulator: Simulator, path: Path, start: int, end: int | None) -> list[str]:
+    if not simulator.trace:
+        raise InputError("waveforms need a simulator built with trace=True")
+    end = _LAST_STEP if end is None else min(end, _LAST_STEP)
+    if not 0 <= start < end:
+        raise InputError(f"the waveform window holds no step: it runs from {start} to {end}")
+    try:
+        path.write_bytes(b"")
+    except OSError as error:
+        raise InputError(f"cannot write waveforms to {path}: {error.strerror}") from None
+    return [str(path.absolute()), str(start), str(end)]

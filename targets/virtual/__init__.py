@@ -1,0 +1,1 @@
+"""The virtual board: a whole SoC under Verilator."""

@@ -1,0 +1,118 @@
+"""The cache of built simulators."""
+
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from litespike.cores.errors import ToolError
+from litespike.targets import tools
+from litespike.targets.virtual.simulator import Progress, Simulator
+
+if TYPE_CHECKING:
+    from litespike.targets.virtual.soc import VirtualSoC
+
+__all__ = ["Progress", "Simulator", "build_simulator"]
+
+_PACKAGES = ("cores", "soc", "targets", "firmware")
+_SUFFIXES = {".py", ".c", ".cpp", ".h", ".S", ".ld", ".v"}
+_LIBRARIES = ("migen", "litex", "litedram", "liteeth", "pythondata-cpu-vexriscv")
+_HOST_TOOLS = (tools.VERILATOR, tools.MAKE, tools.CXX)
+_SEAL = "complete"
+
+
+def build_simulator(
+    make_soc: Callable[[], "VirtualSoC"],
+    key: Mapping[str, object],
+    *,
+    trace: bool = False,
+    progress: Progress = lambda stage, done, total: None,
+) -> Simulator:
+    """The simulator of `make_soc()`, which is called only if the cache has none.
+
+    `key` must hold all that shapes the SoC besides LiteSpike's own sources, as JSON values or
+    objects with a complete `repr`. With `trace` the simulator can write waveforms, and is slower.
+    """
+    if not all(tool.find() for tool in _HOST_TOOLS):
+        # Only a SoC with a CPU needs the last one, but most have one: name them all at once.
+        tools.require(*_HOST_TOOLS, tools.RISCV_GCC)
+    cache = tools.cache_directory() / "simulators"
+    simulator = Simulator(cache / _identity(key, trace), trace)
+    if _intact(simulator):
+        return simulator
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        with simulator.folder.with_suffix(".lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                progress("wait", 0, 1)
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                progress("wait", 1, 1)
+            if not _intact(simulator):
+                _build(make_soc, simulator, progress)
+    except OSError as error:
+        raise ToolError(
+            f"cannot build in {cache}: {error}. Set LITESPIKE_CACHE to use another folder"
+        ) from error
+    return simulator
+
+
+def _build(make_soc: Callable[[], "VirtualSoC"], simulator: Simulator, progress: Progress) -> None:
+    from litespike.targets.virtual.compile import compile_simulator
+
+    if simulator.folder.exists():
+        shutil.rmtree(simulator.folder)
+    simulator.folder.mkdir()
+    compile_simulator(make_soc, simulator, progress)
+    (simulator.folder / _SEAL).write_text(_checksum(simulator))
+
+
+def _identity(key: Mapping[str, object], trace: bool) -> str:
+    sources = {}
+    for package in _PACKAGES:
+        root = tools.source_directory(package)
+        sources[package] = _digest(root, (p for p in root.rglob("*") if p.suffix in _SUFFIXES))
+    facts = [
+        dict(key),
+        trace,
+        sources,
+        [tool.fingerprint() for tool in (*_HOST_TOOLS, tools.RISCV_GCC)],
+        [_version(library) for library in _LIBRARIES],
+    ]
+    text = json.dumps(facts, sort_keys=True, default=repr)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def _version(library: str) -> str | None:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:  # A checkout on PYTHONPATH.
+        return None
+
+
+def _intact(simulator: Simulator) -> bool:
+    try:
+        sealed = (simulator.folder / _SEAL).read_bytes() == _checksum(simulator).encode()
+    except OSError:
+        return False
+    return sealed and os.access(simulator.executable, os.X_OK)
+
+
+def _checksum(simulator: Simulator) -> str:
+    # Verilator only warns when a memory's contents are missing, so they count too.
+    files = [simulator.executable, simulator.csr_csv, *simulator.folder.glob("*.init")]
+    return _digest(simulator.folder, files)
+
+
+def _digest(root: Path, files: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(files):
+        content = path.read_bytes()
+        digest.update(f"{path.relative_to(root)}:{len(content)}:".encode() + content)
+    return digest.hexdigest()

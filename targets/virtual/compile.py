@@ -1,0 +1,108 @@
+"""From a VirtualSoC to a simulator: firmware, Verilog, Verilator, make."""
+
+import os
+import shutil
+from collections.abc import Callable
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from litex.build.sim.common import sim_special_overrides
+from litex.soc.integration.export import get_csr_csv
+
+from litespike.soc.bridges import ETHERBONE_PORT
+from litespike.targets import tools
+from litespike.targets.firmware import build_firmware
+from litespike.targets.virtual.simulator import Progress, Simulator
+from litespike.targets.virtual.soc import BOARD_IP, BOARD_MAC, VirtualSoC
+
+_HARNESS = ("harness.cpp", "host.h", "ethernet.h")
+_VERILATOR_FLAGS = (
+    *("--cc", "--exe", "--top-module", "board", "--Mdir", "."),
+    *("-O3", "--x-assign", "fast", "--x-initial", "fast"),
+    *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-COMBDLY", "-Wno-INITIALDLY"),
+    # Each file costs a second of headers, and a huge function stalls the optimiser.
+    *("--output-split", "40000", "--output-split-cfuncs", "4000"),
+)
+_MAKE_VARIABLES = (
+    *("OPT_FAST=-O1", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
+    # Verilator's makefile refuses a folder with spaces, though all our paths are relative.
+    "CURDIR=.",
+)
+
+
+def compile_simulator(
+    make_soc: Callable[[], VirtualSoC], simulator: Simulator, progress: Progress
+) -> None:
+    """Fill `simulator.folder`, which is empty."""
+    verilator, make, cxx = tools.require(tools.VERILATOR, tools.MAKE, tools.CXX)
+    tools.check_migen()
+    log, objects = simulator.folder / "build.log", simulator.folder / "objects"
+    objects.mkdir()
+
+    progress("generate", 0, 1)
+    with tools.litex_log(log):
+        sources = _generate(make_soc(), simulator, objects)
+    progress("generate", 1, 1)
+
+    progress("verilate", 0, 1)
+    waves = ["--trace-fst"] if simulator.trace else []
+    tools.run([verilator, *_VERILATOR_FLAGS, *waves, *sources], cwd=objects, log=log)
+    progress("verilate", 1, 1)
+
+    command: list[str | Path] = [make, "-f", "Vboard.mk", f"CXX={cxx.name}", f"LINK={cxx.name}"]
+    command += _MAKE_VARIABLES
+    plan: list[str] = []
+    tools.run([*command, "--dry-run"], cwd=objects, log=log, on_line=plan.append)
+    total, started = sum(" -c " in line for line in plan), 0
+
+    def count(line: str) -> None:
+        nonlocal started
+        if " -c " in line and started < total:
+            progress("compile", started, total)
+            started += 1
+
+    tools.run([*command, f"-j{_processors()}"], cwd=objects, log=log, on_line=count)
+    (objects / "Vboard").rename(simulator.executable)
+    shutil.rmtree(objects)
+    progress("compile", total, total)
+
+
+def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]:
+    """Write all that Verilator reads, and return its sources relative to `objects`."""
+    soc.finalize()
+    if soc.cpu_type is not None:
+        build_firmware(soc, simulator.folder / "firmware")
+    csr_csv = get_csr_csv(
+        csr_regions=soc.csr_regions, constants=soc.constants, mem_regions=soc.mem_regions
+    )
+    simulator.csr_csv.write_text(csr_csv, encoding="utf-8")
+
+    fragment = soc.get_fragment()
+    soc.platform.finalize(fragment)
+    verilog = soc.platform.get_verilog(
+        fragment, name="board", special_overrides=sim_special_overrides
+    )
+    for name, text in {"board.v": verilog.main_source, **verilog.data_files}.items():
+        (simulator.folder / name).write_text(text, encoding="utf-8")
+
+    constants = {
+        "SYS_HZ": soc.sys_clk_freq,
+        "CORE_HZ": soc.core_clk_freq,
+        "WITH_ETHERNET": hasattr(soc, "etherbone"),
+        "BOARD_IP": IPv4Address(BOARD_IP),
+        "BOARD_MAC": BOARD_MAC,
+        "BOARD_PORT": ETHERBONE_PORT,
+    }
+    lines = [f"constexpr int64_t {name} = {int(value)};\n" for name, value in constants.items()]
+    (objects / "board.h").write_text("#pragma once\n#include <cstdint>\n" + "".join(lines))
+
+    instanced = [Path(path) for path, *_ in soc.platform.sources]
+    for path in *instanced, *(Path(__file__).with_name(name) for name in _HARNESS):
+        shutil.copyfile(path, objects / path.name)
+    return ["../board.v", *(path.name for path in instanced), "harness.cpp"]
+
+
+def _processors() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,69 @@
+"""The DRAM that a virtual board simulates."""
+
+from dataclasses import dataclass
+
+from litedram import modules
+from litedram.common import PhySettings, get_default_cl_cwl, get_sys_latency, get_sys_phase
+from litedram.phy.model import SDRAMPHYModel, get_sdram_phy_settings, sdram_module_nphases
+
+from litespike.cores.errors import InputError, suggest
+
+# Below this LiteDRAM refuses to refresh. The model never forgets, so it can be timed for more.
+_SLOWEST_HZ = 25e6
+# Address line 10 tells a precharge to close all banks.
+_FEWEST_ROWS = 2048
+
+
+@dataclass(frozen=True)
+class Dram:
+    """A chip in `litedram.modules`, its data pins and the controller's rate.
+
+    The simulator holds the whole memory, so `max_bytes` leaves rows out of a large chip,
+    down to 2,048 of them. Timings stay the same.
+    """
+
+    module: str = "MT48LC16M16"
+    data_width: int = 32
+    rate: str = "1:1"
+    max_bytes: int = 64 << 20
+
+    def phy(self, clk_hz: float) -> SDRAMPHYModel:
+        """LiteDRAM's model of PHY and chip. Its `module` has the geometry and the timings."""
+        chips = {
+            name: chip
+            for name, chip in vars(modules).items()
+            if hasattr(chip, "nrows") and getattr(chip, "memtype", "") in sdram_module_nphases
+        }
+        if self.module not in chips:
+            raise InputError(f"unknown DRAM module {self.module!r}; {suggest(self.module, chips)}")
+        chip = chips[self.module]
+        row_bytes = chip.nbanks * chip.ncols * self.data_width // 8
+        rows = chip.nrows
+        while rows > _FEWEST_ROWS and rows * row_bytes > self.max_bytes:
+            rows //= 2
+        clk_hz = max(clk_hz, _SLOWEST_HZ)
+        settings = self._settings(chip.memtype, clk_hz)
+        module = type(self.module, (chip,), {"nrows": rows})(clk_hz, self.rate)
+        return SDRAMPHYModel(module, settings, clk_freq=clk_hz)
+
+    def _settings(self, memtype: str, clk_hz: float) -> PhySettings:
+        if self.rate == f"1:{sdram_module_nphases[memtype]}":
+            return get_sdram_phy_settings(memtype, self.data_width, clk_hz)
+        if (memtype, self.rate) != ("DDR3", "1:2"):
+            raise InputError(f"the virtual board has no model of {memtype} at rate {self.rate}")
+        # The latencies of LiteDRAM's ECP5 PHY, which moves a burst of eight over two phases.
+        cl, cwl = get_default_cl_cwl(memtype, 1 / (2 * clk_hz))
+        read, write = get_sys_latency(2, cl), get_sys_latency(2, cwl)
+        return PhySettings(
+            phytype="SDRAMPHYModel",
+            memtype=memtype,
+            databits=self.data_width,
+            dfi_databits=4 * self.data_width,
+            nphases=2,
+            rdphase=get_sys_phase(2, read, cl),
+            wrphase=get_sys_phase(2, write, cwl),
+            cl=cl,
+            cwl=cwl,
+            read_latency=read + 10,
+            write_latency=write,
+        )

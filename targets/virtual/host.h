@@ -1,0 +1,125 @@
+// The host's ends of the board's cables: a TCP port, a terminal and a UDP port.
+#pragma once
+
+#include <arpa/inet.h>
+#include <fcntl.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+#include <termios.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <string>
+#include <vector>
+
+using Bytes = std::vector<uint8_t>;
+
+inline int must(int result, const char* what) {
+    if (result < 0) {
+        perror(what);
+        exit(1);
+    }
+    return result;
+}
+
+inline int nonblocking(int fd) {
+    must(fcntl(fd, F_SETFL, O_NONBLOCK), "fcntl");
+    return fd;
+}
+
+inline void enable_tcp(int fd, int option) {
+    const int on = 1;
+    setsockopt(fd, IPPROTO_TCP, option, &on, sizeof on);
+}
+
+// A socket on a loopback port that the system picks.
+struct Loopback {
+    int fd, port;
+
+    explicit Loopback(int type) : fd(nonblocking(must(socket(AF_INET, type, 0), "socket"))) {
+        sockaddr_in address{};
+        socklen_t size = sizeof address;
+        address.sin_family = AF_INET;
+        address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+        must(bind(fd, reinterpret_cast<sockaddr*>(&address), size), "bind");
+        must(getsockname(fd, reinterpret_cast<sockaddr*>(&address), &size), "getsockname");
+        if (type == SOCK_STREAM) must(listen(fd, 4), "listen");
+        port = ntohs(address.sin_port);
+    }
+};
+
+// Bytes on their way between a file descriptor and a UART's pins.
+struct Stream {
+    int fd = -1;
+    Bytes out;
+
+    bool drained() const { return next == end; }
+
+    // Call before a rising edge. Returns whether a byte crosses at that edge.
+    bool exchange(uint8_t& rx_valid, uint8_t& rx_data, bool rx_ready, bool tx_valid,
+                  uint8_t tx_data) {
+        rx_valid = rx_ready && !drained();
+        if (rx_valid) rx_data = in[next++];
+        if (tx_valid) out.push_back(tx_data);
+        return rx_valid || tx_valid;
+    }
+
+    // Call when drained. Returns false once the other end has closed.
+    bool receive() {
+        const ssize_t size = read(fd, in, sizeof in);
+        next = 0;
+        end = size > 0 ? size : 0;
+        return size > 0 || (size < 0 && errno == EAGAIN);
+    }
+
+    void send() {
+        const ssize_t size = write(fd, out.data(), out.size());
+        if (size >= 0) out.erase(out.begin(), out.begin() + size);
+        else if (errno != EAGAIN) out.clear();
+    }
+
+  private:
+    uint8_t in[1 << 16];
+    size_t next = 0, end = 0;
+};
+
+// UARTBone's cable. Like a serial port it has one user at a time; the next one waits.
+struct TcpPort : Stream {
+    Loopback listener{SOCK_STREAM};
+
+    void connect() {
+        fd = accept(listener.fd, nullptr, nullptr);
+        if (fd >= 0) enable_tcp(nonblocking(fd), TCP_NODELAY);
+    }
+
+    void receive() {
+        if (!Stream::receive()) {
+            close(fd);
+            fd = -1;
+        }
+#ifdef TCP_QUICKACK
+        // pyserial leaves Nagle's algorithm on: a delayed ACK would cost it 40 ms a command.
+        else enable_tcp(fd, TCP_QUICKACK);
+#endif
+    }
+};
+
+struct Terminal : Stream {
+    std::string path;
+
+    Terminal() {
+        fd = nonblocking(must(posix_openpt(O_RDWR | O_NOCTTY), "posix_openpt"));
+        must(grantpt(fd), "grantpt");
+        must(unlockpt(fd), "unlockpt");
+        path = ptsname(fd);
+        // Held open, so that the terminal outlives its users and keeps the boot messages.
+        const int user = must(open(path.c_str(), O_RDWR | O_NOCTTY), "open terminal");
+        termios mode;
+        must(tcgetattr(user, &mode), "tcgetattr");
+        cfmakeraw(&mode);
+        must(tcsetattr(user, TCSANOW, &mode), "tcsetattr");
+    }
+};
