@@ -80,7 +80,11 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
     fragment = soc.get_fragment()
     soc.platform.finalize(fragment)
     verilog = soc.platform.get_verilog(
-        fragment, name="board", special_overrides=sim_special_overrides
+        fragment,
+        name="board",
+        special_overrides=sim_special_overrides,
+        # One block for each signal: shared ones look like loops, which Verilator iterates.
+        regular_comb=False,
     )
     for name, text in {"board.v": verilog.main_source, **verilog.data_files}.items():
         (simulator.folder / name).write_text(text, encoding="utf-8")
@@ -97,8 +101,11 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
     (objects / "board.h").write_text("#pragma once\n#include <cstdint>\n" + "".join(lines))
 
     instanced = [Path(path) for path, *_ in soc.platform.sources]
-    for path in *instanced, *(Path(__file__).with_name(name) for name in _HARNESS):
-        shutil.copyfile(path, objects / path.name)
+    for path in instanced:
+        # A public signal counts as an input, whose logic is recomputed at every eval().
+        (objects / path.name).write_bytes(path.read_bytes().replace(b"verilator public", b""))
+    for name in _HARNESS:
+        shutil.copyfile(Path(__file__).with_name(name), objects / name)
     return ["../board.v", *(path.name for path in instanced), "harness.cpp"]
 
 
