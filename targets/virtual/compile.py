@@ -21,10 +21,10 @@ _VERILATOR_FLAGS = (
     *("-O3", "--x-assign", "fast", "--x-initial", "fast"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-COMBDLY", "-Wno-INITIALDLY"),
     # Each file costs a second of headers, and a huge function stalls the optimiser.
-    *("--output-split", "40000", "--output-split-cfuncs", "4000"),
+    *("--output-split", "20000", "--output-split-cfuncs", "4000"),
 )
 _MAKE_VARIABLES = (
-    *("OPT_FAST=-O1", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
+    *("OPT_FAST=-O2", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
     # Verilator's makefile refuses a folder with spaces, though all our paths are relative.
     "CURDIR=.",
 )

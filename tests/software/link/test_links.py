@@ -1,0 +1,91 @@
+import random
+import socket
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from litespike.cores.errors import BoardError
+from litespike.link import UartLink, UdpLink
+from support.mock_board import HOST, RECEIPT, Memory, etherbone_board, uartbone_board
+
+
+@pytest.mark.parametrize("receipt", [RECEIPT, None])
+def test_udp_survives_lost_and_late_packets(receipt):
+    memory, chance = Memory(), random.Random(1).random
+    words = np.arange(1, 1001)
+    with (
+        etherbone_board(memory, lambda: chance() < 0.15, lambda: chance() < 0.3) as port,
+        closing(
+            UdpLink(HOST, port, receipt=receipt, burst=15, retry_s=0.005, timeout_s=30)
+        ) as link,
+    ):
+        link.write(0, words)
+        assert link.read(0, 1000).tolist() == words.tolist()
+    assert memory.writes == [(4 * at, min(15, 1000 - at)) for at in range(0, 1000, 15)]
+
+
+def test_udp_never_repeats_a_command_that_reads_back_differently():
+    memory = Memory()
+    memory.write = lambda address, words: memory.writes.append(words)
+    with etherbone_board(memory) as port, closing(UdpLink(HOST, port)) as link:
+        link.write(0, 7)
+        assert memory.writes == [[7]]
+        with pytest.raises(BoardError, match="takes no write"):
+            link.write(0, [7, 8])
+
+
+def test_udp_tells_a_silent_board_from_one_that_went_silent():
+    silent = True
+    with (
+        etherbone_board(Memory(), lambda: silent) as port,
+        closing(UdpLink(HOST, port, timeout_s=0.2)) as link,
+    ):
+        with pytest.raises(BoardError, match="never answered"):
+            link.read(0)
+        silent, link.timeout_s = False, 30
+        link.read(0)
+        silent, link.timeout_s = True, 0.2
+        with pytest.raises(BoardError, match="stopped answering"):
+            link.write(0, 1)
+
+
+def test_two_boards_that_answer_to_one_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind((HOST, 0))
+        port = probe.getsockname()[1]
+    with (
+        etherbone_board(Memory(), host="127.0.0.2", port=port),
+        etherbone_board(Memory(), host="127.0.0.3", port=port),
+        closing(UdpLink("127.0.0.2", port, local_port=port)) as first,
+        closing(UdpLink("127.0.0.3", port, local_port=port)) as second,
+    ):
+        first.write(0, 1)
+        second.write(0, 2)
+        assert (first.read(0), second.read(0)) == (1, 2)
+
+
+def test_uart_recovers_from_a_lost_byte():
+    memory, cuts = Memory(), iter([1])
+    memory.write(0, [0x11223344, 0x55667788])
+    with (
+        uartbone_board(memory, lambda data: data[next(cuts, 0) :]) as port,
+        closing(UartLink(f"socket://{HOST}:{port}", timeout_s=1)) as link,
+    ):
+        with pytest.raises(BoardError, match="no answer"):
+            link.read(0)
+        assert link.read(4) == 0x55667788
+
+
+def test_uart_bursts_fit_the_gateware_timeout_at_the_baud_rate():
+    # pyserial's loop:// gives back what was sent.
+    with closing(UartLink("loop://", 9600)) as link:
+        link.write(0, range(100))
+        command, words = link._port.read(2)
+    assert command == 1
+    assert 0.025 < (6 + 4 * words) * 10 / 9600 < 0.1
+
+
+def test_missing_serial_device(tmp_path):
+    with pytest.raises(BoardError, match=r"cannot open .*ttyUSB9"):
+        UartLink(str(tmp_path / "ttyUSB9"))
