@@ -28,6 +28,10 @@ class BoardError(LiteSpikeError):
     """A board, or the link to it, failed."""
 
 
+class LiteSpikeWarning(UserWarning):
+    """Something was rounded, clamped, late or lost."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the nearest known one, or all of them."""
     by_case = {name.casefold(): name for name in known}

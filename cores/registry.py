@@ -1,18 +1,11 @@
-"""Every core and neuron model, by name."""
+"""Every core and neuron model, by name. A new core is registered here and nowhere else."""
 
+from litespike.cores.array.core import Array
+from litespike.cores.contract import Core
 from litespike.cores.models import NeuronModel
 
+CORES: dict[str, type[Core]] = {core.name: core for core in [Array]}
+DEFAULT_CORE = Array.name
 MODELS: dict[str, NeuronModel] = {
-    "izhikevich": NeuronModel(
-        name="izhikevich",
-        core="array",
-        dt=0.1,
-        defaults={
-            "a": 0.02, "b": 0.2, "c": -65.0, "d": 8.0, "current": 0.0, "noise": 0.0, "noise_dt": 1.0,
-            "v": -65.0, "u": lambda p: p["b"] * p["v"],
-        },
-        state=("v", "u"),
-        choices={"scheme": ("euler",)},
-    )
+    name: model for core in CORES.values() for name, model in core.models.items()
 }
-CORES = {"array": None}

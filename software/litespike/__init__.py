@@ -1,1 +1,54 @@
 """Real-time spiking neural networks as LiteX peripherals."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from litespike.cores.errors import (
+    BoardError,
+    FitError,
+    InputError,
+    LiteSpikeError,
+    LiteSpikeWarning,
+    ToolError,
+)
+
+if TYPE_CHECKING:
+    from litespike.board import Board, connect
+    from litespike.network import Network
+    from litespike.results.result import Result
+    from litespike.running import run
+
+__all__ = [
+    "Board",
+    "BoardError",
+    "FitError",
+    "InputError",
+    "LiteSpikeError",
+    "LiteSpikeWarning",
+    "Network",
+    "Result",
+    "ToolError",
+    "connect",
+    "run",
+]
+
+# Imported on first use, so that `litespike --help` does not wait for NumPy and LiteX.
+_HOMES = {
+    "Board": "board",
+    "connect": "board",
+    "Network": "network",
+    "Result": "results.result",
+    "run": "running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """A network: a document in the form of the file, and the arrays that follow from it."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from litespike.cores.circuit import Circuit
 from litespike.cores.errors import InputError
 from litespike.cores.models import NeuronModel
-from litespike.cores.registry import CORES
+from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.network import saving
 from litespike.network.origin import Origin, read_toml
 from litespike.network.overrides import apply_overrides
@@ -130,6 +132,20 @@ class Network:
         self._read_record(Section(values, ("record",), self._origin))
         self._document["record"] = values
 
+    def _copy(self, **settings: float | None) -> "Network":
+        """A copy that shares the read-only arrays. `settings` must be ones that no draw uses."""
+        twin = copy.copy(self)
+        for name in ("populations", "projections", "stimuli", "recorded"):
+            vars(twin)[name] = copy.copy(vars(self)[name])
+        vars(twin).update(settings, _document=self._document | settings)
+        return twin
+
+    def _circuit(self) -> Circuit:
+        """For `add_litespike`, which lies below the compiler and cannot import it."""
+        from litespike.compiler import compile_network
+
+        return compile_network(self).circuit
+
     def __repr__(self) -> str:
         neurons = sum(population.size for population in self.populations.values())
         synapses = sum(len(projection.pre) for projection in self.projections)
@@ -166,7 +182,7 @@ class Network:
         sections = [group.child(name) for name in group.values]
         self.model = next(filter(None, map(model_of, sections)), None)
         self.dt = root.positive("dt") or (self.model.dt if self.model else 0.1)
-        self.core = root.choice("core", CORES, self.model.core if self.model else "array")
+        self.core = root.choice("core", CORES, self.model.core if self.model else DEFAULT_CORE)
         self.duration = root.positive("duration")
         self.seed = root.integer("seed", 0, (1 << 63) - 1, 0)
         self.weight_bits = root.integer("weight_bits", 2, 24, 16)

@@ -1,0 +1,83 @@
+"""Cut a graph's multiplications to DSP size.
+
+Synthesis tools do not pipeline a wide product, so it is split here into products of at most
+18 by 18 signed bits and narrow sums, each of which gets a register.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from litespike.cores.arith import graph
+from litespike.cores.arith.graph import Node, Op
+
+_LIMB = 17  # unsigned bits that an 18-bit signed multiplier takes
+_MOST_SHIFTS = 3  # a constant factor with more terms than this uses a multiplier
+
+
+def cut_products(outputs: Mapping[str, Node]) -> dict[str, Node]:
+    """The same outputs, with every product small and unrounded."""
+    new: dict[Node, Node] = {}
+    for node in graph.walk(outputs.values()):
+        operands = tuple(new[operand] for operand in node.operands)
+        if node.op is Op.MUL:
+            product = _product(operands[0], operands[1], node.amount)
+            new[node] = graph.narrow(product, node.low, node.high)
+        elif operands == node.operands:
+            new[node] = node
+        else:
+            new[node] = replace(node, operands=operands, serial=graph.fresh_serial())
+    return {name: new[node] for name, node in outputs.items()}
+
+
+def _product(a: Node, b: Node, drop: int) -> Node:
+    half = (1 << drop) >> 1
+    for factor, other in ((a, b), (b, a)):
+        if factor.op is Op.CONST and len(digits := _signed_digits(factor.low)) <= _MOST_SHIFTS:
+            plus, minus = ([graph.shl(other, at) for at, d in digits if d == s] for s in (1, -1))
+            exact = graph.sub(graph.total([*plus, graph.const(half)]), graph.total(minus))
+            return graph.shr(exact, drop)
+
+    limbs_a, limbs_b = _limbs(a), _limbs(b)
+    columns: list[list[Node]] = [[] for _ in range(len(limbs_a) + len(limbs_b) - 1)]
+    for i, x in enumerate(limbs_a):
+        for j, y in enumerate(limbs_b):
+            if a is not b or i == j:
+                columns[i + j].append(graph.mul(x, y))
+            elif i < j:
+                columns[i + j].append(graph.shl(graph.mul(x, y), 1))
+    if drop:
+        at = min((drop - 1) // _LIMB, len(columns) - 1)
+        columns[at].append(graph.const(half >> at * _LIMB))
+
+    # From the low column up. Bits below the next column are final, so they skip its adder,
+    # and those that the rounding drops need no registers.
+    carry, kept = graph.total(columns[0]), graph.const(0)
+    for n, column in enumerate(columns[1:]):
+        kept = graph.bitwise(Op.OR, kept, _placed(graph.wrap(carry, _LIMB), n * _LIMB - drop))
+        carry = graph.add(graph.shr(carry, _LIMB), graph.total(column))
+    top = (len(columns) - 1) * _LIMB - drop
+    return graph.join(carry, kept, top) if top > 0 else graph.shr(carry, -top)
+
+
+def _placed(node: Node, at: int) -> Node:
+    return graph.shl(node, at) if at >= 0 else graph.shr(node, -at)
+
+
+def _limbs(node: Node) -> list[Node]:
+    limbs = []
+    while node.bits > _LIMB + 1:
+        limbs.append(graph.wrap(node, _LIMB))
+        node = graph.shr(node, _LIMB)
+    return [*limbs, node]
+
+
+def _signed_digits(value: int) -> list[tuple[int, int]]:
+    """The fewest (place, ±1) whose powers of two add up to `value`."""
+    digits, place = [], 0
+    while value:
+        if value & 1:
+            digit = 2 - (value & 3)
+            digits.append((place, digit))
+            value -= digit
+        value, place = value >> 1, place + 1
+    return digits

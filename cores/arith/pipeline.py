@@ -1,0 +1,159 @@
+"""The gateware back end: a `Function` as a Migen pipeline that takes one input set per clock.
+
+Migen's simulator and the Verilog that LiteX prints disagree on many signed expressions. This
+is the one place that deals with it: every signal is signed and wide enough for its range, each
+assignment has one operator, and constants and slices pass through such a signal first.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from litex.gen import LiteXModule
+from migen import Cat, If, Mux, Signal
+
+from litespike.cores.arith import graph
+from litespike.cores.arith.function import Function
+from litespike.cores.arith.graph import Node, Op
+from litespike.cores.arith.multiply import cut_products
+
+_REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX}
+_WIRING = {Op.SHL, Op.SHR, Op.WRAP, Op.NARROW}
+
+
+class Schedule:
+    """The stage at which each node of a function has its value.
+
+    Work is done as late as its result allows, and each input is taken at the stage that first
+    needs it, so that a caller can delay a memory's address rather than its data. `steady`
+    inputs hold their value while the pipeline runs and need no delays.
+    """
+
+    def __init__(self, function: Function, steady: Collection[str] = ()) -> None:
+        self.outputs = cut_products(function.outputs)
+        self.nodes = graph.walk(self.outputs.values())
+        self.timeless: set[Node] = set()
+        for node in self.nodes:
+            settled = all(x in self.timeless for x in node.operands) and node.op not in _REGISTERED
+            if node.name in steady if node.op is Op.INPUT else settled:
+                self.timeless.add(node)
+        self.stage: dict[Node, int] = dict.fromkeys(self.timeless, 0)
+        depth = self._earliest()
+        for root in sorted(self.outputs.values(), key=lambda node: -depth[node]):
+            self._place(root)
+        self.inputs = {node.name: node for node in self.nodes if node.op is Op.INPUT}
+        self.needs = {name: self.stage[node] for name, node in self.inputs.items()}
+        self.gives = {name: self.stage[node] for name, node in self.outputs.items()}
+        self.latency = max(self.gives.values())
+        self.multipliers = sum(node.op is Op.MUL for node in self.nodes)
+
+    def operand_stage(self, node: Node) -> int:
+        return self.stage[node] - (node.op in _REGISTERED)
+
+    def _earliest(self) -> dict[Node, int]:
+        earliest = dict(self.stage)
+        for node in self.nodes:
+            ready = max((earliest[x] for x in node.operands), default=0)
+            earliest.setdefault(node, ready + (node.op in _REGISTERED))
+        return earliest
+
+    def _place(self, root: Node) -> None:
+        latest = {root: self._earliest()[root]}
+        for node in reversed(graph.walk([root])):
+            if node not in self.stage:
+                self.stage[node] = latest[node]
+                for operand in node.operands:
+                    needed = self.operand_stage(node)
+                    latest[operand] = min(latest.get(operand, needed), needed)
+
+
+class Pipeline(LiteXModule):
+    """One datapath for a schedule.
+
+    Interface (`sys` domain):
+        valid:   argument; `valid[s]` says that stage `s` holds an item. The caller shifts it
+                 along, so parallel pipelines can share it. Idle stages keep still.
+        inputs:  in, by name, each at stage `schedule.needs[name]`.
+        outputs: out, by name, each at stage `schedule.gives[name]`.
+
+    Throughput: one item per clock. It cannot stall.
+    """
+
+    def __init__(self, schedule: Schedule, valid: list[Signal]) -> None:
+        self._schedule = schedule
+        self._signals: dict[tuple[Node, int], Signal] = {}
+        self._stages: list[list[Any]] = [[] for _ in range(schedule.latency)]
+        self.inputs: Mapping[str, Signal] = {
+            name: Signal((node.bits - (node.low >= 0), node.low < 0), name=name)
+            for name, node in schedule.inputs.items()
+        }
+        self._last_use = dict(schedule.stage)
+        for node in schedule.nodes:
+            for x in node.operands:
+                self._last_use[x] = max(self._last_use[x], schedule.operand_stage(node))
+        for node in schedule.nodes:
+            self._signals[node, schedule.stage[node]] = self._compute(node, schedule.stage[node])
+        self.outputs = {
+            name: self._at(node, schedule.gives[name]) for name, node in schedule.outputs.items()
+        }
+        # Last stage first: Verilator then needs no second copy of each register.
+        for stage, statements in reversed(list(enumerate(self._stages))):
+            self.sync += If(valid[stage], *statements)
+
+    def _at(self, node: Node, stage: int) -> Signal:
+        """The node's value, delayed to `stage`."""
+        if node in self._schedule.timeless:
+            stage = 0
+        if (node, stage) not in self._signals:
+            source = node.operands[0] if node.op in _WIRING else None
+            if source and (node.op is Op.SHL or self._last_use[source] >= stage):
+                signal = self._compute(node, stage)  # share the operand's delay line
+            else:
+                signal = self._register(node.bits, self._at(node, stage - 1), stage)
+            self._signals[node, stage] = signal
+        return self._signals[node, stage]
+
+    def _register(self, bits: int, value: Any, stage: int) -> Signal:
+        signal = Signal((bits, True), name=f"stage{stage}", reset_less=True)
+        self._stages[stage - 1].append(signal.eq(value))
+        return signal
+
+    def _wire(self, bits: int, value: Any) -> Signal:
+        signal = Signal((bits, True), name="term")
+        self.comb += signal.eq(value)
+        return signal
+
+    def _compute(self, node: Node, stage: int) -> Signal:
+        registered = node.op in _REGISTERED
+        x = [self._at(operand, stage - registered) for operand in node.operands]
+        match node.op:
+            case Op.INPUT:
+                value = self.inputs[node.name]
+            case Op.CONST:
+                value = node.low & (1 << node.bits) - 1
+            case Op.ADD:
+                value = x[0] + x[1]
+            case Op.SUB:
+                value = x[0] - x[1]
+            case Op.MUL:
+                value = x[0] * x[1]
+            case Op.SHL:
+                value = x[0] << node.amount
+            case Op.SHR:
+                value = x[0] >> node.amount
+            case Op.WRAP:
+                value = Cat(self._wire(node.amount, x[0]))
+            case Op.NARROW:
+                value = x[0]
+            case Op.JOIN:
+                value = Cat(self._wire(node.amount, x[1]), self._wire(node.bits, x[0]))
+            case Op.XOR:
+                value = x[0] ^ x[1]
+            case Op.OR:
+                value = x[0] | x[1]
+            case Op.LESS:
+                value = Cat(x[0] < x[1])
+            case Op.MUX:
+                value = Mux(x[0][0], x[1], x[2])
+        if registered:
+            return self._register(node.bits, value, stage)
+        return self._wire(node.bits, value)

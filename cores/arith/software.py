@@ -1,0 +1,120 @@
+"""The software back end: a `Function` as machine code that numba kernels call.
+
+It is emitted as LLVM IR, not as Python, because some products need more than 64 bits.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import ArrayLike, NDArray
+
+from litespike.cores.arith import graph
+from litespike.cores.arith.function import Function
+from litespike.cores.arith.graph import Node, Op
+
+_WORD = ir.IntType(64)
+
+
+def column_update(function: Function, rows: Sequence[str], constants: Sequence[str] = ()) -> Any:
+    """`update(table, column, values)` for use inside numba code.
+
+    `table` is an int64 array whose rows are named by `rows`: inputs are read from one column
+    and outputs written back to it. Inputs named in `constants` come from the array `values`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def pointer(argument: int, *index: Any) -> Any:
+            kind = signature.args[argument]
+            array = context.make_array(kind)(context, builder, arguments[argument])
+            return cgutils.get_item_pointer(context, builder, kind, array, list(index))
+
+        def place(name: str) -> Any:
+            if name in constants:
+                return pointer(2, _WORD(constants.index(name)))
+            return pointer(0, _WORD(rows.index(name)), arguments[1])
+
+        values: dict[Node, Any] = {}
+        for node in graph.walk(function.outputs.values()):
+            if node.op is Op.INPUT:
+                values[node] = builder.load(place(node.name))
+            else:
+                values[node] = _emit(builder, node, [values[x] for x in node.operands])
+        for name, node in function.outputs.items():
+            builder.store(_resized(builder, values[node], 64), place(name))
+        return context.get_dummy_value()
+
+    @intrinsic
+    def update(_context: Any, table: Any, _column: Any, values: Any) -> Any:
+        return numba.void(table, numba.int64, values), generate
+
+    return update
+
+
+def evaluator(function: Function) -> Callable[[Mapping[str, ArrayLike]], dict[str, NDArray[Any]]]:
+    """Compile `function` to take and return arrays of raw words, which broadcast."""
+    rows = list(dict.fromkeys([*function.inputs, *function.outputs]))
+    update = column_update(function, rows)
+
+    @numba.njit
+    def update_all(table: NDArray[np.int64], nothing: NDArray[np.int64]) -> None:
+        for column in range(table.shape[1]):
+            update(table, column, nothing)
+
+    def evaluate(inputs: Mapping[str, ArrayLike]) -> dict[str, NDArray[Any]]:
+        shape = np.broadcast_shapes(*(np.shape(x) for x in inputs.values()))
+        table = np.zeros((len(rows), *shape), np.int64)
+        for name in function.inputs:
+            table[rows.index(name)] = inputs[name]
+        update_all(table.reshape(len(rows), math.prod(shape)), np.zeros(0, np.int64))
+        return {name: table[rows.index(name)] for name in function.outputs}
+
+    return evaluate
+
+
+def _resized(builder: Any, value: Any, width: int) -> Any:
+    resize = builder.sext if value.type.width < width else builder.trunc
+    return resize(value, ir.IntType(width))
+
+
+def _whole_words(bits: int) -> int:
+    return -(-bits // 64) * 64
+
+
+def _emit(builder: Any, node: Node, operands: list[Any]) -> Any:
+    needed = node.bits + (node.amount if node.op in (Op.MUL, Op.SHR) else 0)
+    kind = ir.IntType(_whole_words(max([needed, *(x.bits for x in node.operands)])))
+    x = [_resized(builder, operand, kind.width) for operand in operands]
+    match node.op:
+        case Op.CONST:
+            result = kind(node.low)
+        case Op.ADD:
+            result = builder.add(*x)
+        case Op.SUB:
+            result = builder.sub(*x)
+        case Op.MUL:
+            half = kind((1 << node.amount) >> 1)
+            result = builder.ashr(builder.add(builder.mul(*x), half), kind(node.amount))
+        case Op.SHL:
+            result = builder.shl(x[0], kind(node.amount))
+        case Op.SHR:
+            result = builder.ashr(x[0], kind(node.amount))
+        case Op.WRAP:
+            result = builder.and_(x[0], kind(node.high))
+        case Op.XOR:
+            result = builder.xor(*x)
+        case Op.OR:
+            result = builder.or_(*x)
+        case Op.LESS:
+            result = builder.zext(builder.icmp_signed("<", *x), kind)
+        case Op.MUX:
+            result = builder.select(builder.icmp_signed("!=", x[0], kind(0)), x[1], x[2])
+        case _:
+            assert node.op is Op.NARROW, node.op
+            result = x[0]
+    return _resized(builder, result, _whole_words(node.bits))

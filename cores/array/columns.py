@@ -1,0 +1,54 @@
+"""The dense store's view of synapses: a column is a pair of source and delay."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from litespike.cores.arith.graph import signed_bits
+from litespike.cores.circuit import Synapses
+from litespike.cores.models import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Columns in order of source, then delay, and the weights in them."""
+
+    source: Ints
+    delay: Ints
+    _column: Ints  # of each synapse
+    _post: Ints
+    _weight: Ints
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @cached_property
+    def cells(self) -> tuple[Ints, Ints, Ints]:
+        """Target, column and weight of each used cell. Repeated synapses are added up."""
+        stride = max(len(self), 1)
+        cell, which = np.unique(self._post * stride + self._column, return_inverse=True)
+        return cell // stride, cell % stride, np.bincount(which, self._weight).astype(np.int64)
+
+    @property
+    def weight_bits(self) -> int:
+        weight = self.cells[2]
+        return max(signed_bits(int(weight.min(initial=0)), int(weight.max(initial=0))), 2)
+
+    @property
+    def longest_delay(self) -> int:
+        return int(self.delay.max(initial=1))
+
+
+_known: WeakKeyDictionary[Synapses, Columns] = WeakKeyDictionary()
+
+
+def columns_of(synapses: Synapses) -> Columns:
+    if synapses not in _known:
+        pair, column = np.unique(
+            synapses.pre.astype(np.int64) << 32 | synapses.delay, return_inverse=True
+        )
+        post, weight = synapses.post.astype(np.int64), synapses.weight.astype(np.int64)
+        _known[synapses] = Columns(pair >> 32, pair & 0xFFFF_FFFF, column, post, weight)
+    return _known[synapses]

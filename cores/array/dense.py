@@ -1,0 +1,154 @@
+"""The dense synapse store of Pani et al. (2017), which here skips empty spike words."""
+
+from functools import cache
+from types import SimpleNamespace
+
+from litex.gen import LiteXModule
+from migen import Cat, If, Mux, Signal
+
+from litespike.cores.arith import Format, Function, Value, where
+from litespike.cores.arith.function import FLAG
+from litespike.cores.arith.pipeline import Pipeline, Schedule
+from litespike.cores.array.delays import DelayRing
+from litespike.cores.array.shape import Shape
+from litespike.cores.logic import any_of, delay_line, delayed, index_bits, log2, register
+from litespike.cores.ram import READ_LATENCY, Ram
+from litespike.cores.window import Window
+
+
+@cache
+def adder_tree(lanes: int, weight_bits: int) -> Schedule:
+    def body(x: SimpleNamespace) -> dict[str, Value]:
+        given = vars(x)
+        terms = [where(given[f"spike{n}"], given[f"weight{n}"], 0) for n in range(lanes)]
+        return {"total": Value.sum(terms)}
+
+    inputs = {f"weight{n}": Format(weight_bits) for n in range(lanes)}
+    inputs |= {f"spike{n}": FLAG for n in range(lanes)}
+    return Schedule(Function(body, inputs, {"total": Format(weight_bits + log2(lanes))}))
+
+
+def least_lead(shape: Shape) -> int:
+    """The fewest clocks from a row's announcement to its sums."""
+    return 2 * READ_LATENCY + 1 + adder_tree(shape.lanes, shape.weight_bits).latency + 1
+
+
+class DenseStore(LiteXModule):
+    """Give each row of neurons the sums of the weights that are due.
+
+    A step lists the non-empty words of the spike register, per group of lanes. Each row then
+    takes one clock per entry of the longest list, and at least one.
+
+    Interface (`sys` domain):
+        start, clear, sink, busy: as a core's `start`, `restore`, `sink` and `busy`.
+        valid, row, last: out, each row in turn. They cannot be stalled.
+        sums: out, one per unit, `lead` clocks after their row.
+    """
+
+    def __init__(
+        self, shape: Shape, window: Window, step: Signal, stamp: Signal, lead: int
+    ) -> None:
+        self._shape, self._window = shape, window
+        self.ring = ring = DelayRing(shape, window, step, stamp)
+        self.start, self.clear, self.sink = ring.scan, ring.clear, ring.sink
+        self.busy, self.valid, self.last = Signal(), Signal(), Signal()
+        self.row = register(index_bits(shape.rows), "row")
+
+        self._count_bits = index_bits(shape.words + 1)
+        listed, last_pass = self._add_lists()
+
+        waiting, running, row_ends = Signal(), Signal(), Signal()
+        passes = register(self._count_bits, "passes")
+        self.comb += [
+            row_ends.eq(passes == last_pass),
+            self.valid.eq(running & row_ends),
+            self.last.eq(self.row == window.registers["last_row"]),
+            self.busy.eq(waiting | running | ring.busy),
+        ]
+        self.sync += [
+            If(running, passes.eq(Mux(row_ends, 0, passes + 1))),
+            If(self.valid, self.row.eq(self.row + 1), If(self.last, running.eq(0))),
+            If(self.start, waiting.eq(1), passes.eq(0), self.row.eq(0)),
+            If(listed, waiting.eq(0), running.eq(1)),
+        ]
+        # The same walk, later: delaying two flags is cheaper than delaying the sums.
+        lag = lead - least_lead(shape)
+        self.sums = self._add_sums(delayed(self, running, lag), delayed(self, self.valid, lag))
+
+    def _add_lists(self) -> tuple[Signal, Signal]:
+        shape, ring = self._shape, self.ring
+        width = shape.lanes // shape.groups
+        word = delay_line(self, ring.word, 1, [ring.valid])[1]
+        bits = delay_line(self, ring.bits, 1, [ring.valid])[1]
+        self._lists = Ram("spike_words", len(word) + width, shape.words, shape.groups)
+        self._counts = [register(self._count_bits, "count") for _ in range(shape.groups)]
+        longest, last_pass = (register(self._count_bits, name) for name in ("longest", "last_pass"))
+        found, entries = [], []
+        for group, count in enumerate(self._counts):
+            lanes = slice(group * width, (group + 1) * width)
+            found.append(delayed(self, ring.valid & (ring.bits[lanes] != 0), 1))
+            entries.append(Cat(word, bits[lanes]))
+            self.sync += [If(found[-1], count.eq(count + 1)), If(self.start, count.eq(0))]
+        self._lists.write(found, self._counts, entries)
+        grows = any_of(f & (n == longest) for f, n in zip(found, self._counts, strict=True))
+        self.sync += [
+            If(grows, longest.eq(longest + 1), last_pass.eq(longest)),
+            If(self.start, longest.eq(0), last_pass.eq(0)),
+        ]
+        return delayed(self, ring.valid & ring.last, 1), last_pass
+
+    def _add_sums(self, running: Signal, row_ends: Signal) -> list[Signal]:
+        shape = self._shape
+        tree = adder_tree(shape.lanes, shape.weight_bits)
+        width, word_bits = shape.lanes // shape.groups, index_bits(shape.words)
+        fetch, add = READ_LATENCY + 1, 2 * READ_LATENCY + 1  # stages
+        ends = delay_line(self, row_ends, add + tree.latency + 1)
+
+        entry = register(self._count_bits, "entry")
+        self.sync += [
+            If(running, entry.eq(Mux(row_ends, 0, entry + 1))),
+            If(self.start, entry.eq(0)),
+        ]
+        live = [running & (entry < count) for count in self._counts]
+        taps = [delay_line(self, flag, fetch) for flag in live]
+        valid = delay_line(self, any_of(tap[1] for tap in taps), add + tree.latency - 1)
+        valid.insert(0, running)
+        listed = self._lists.read(running, entry)
+
+        address_bits = index_bits(shape.synapses // (shape.units * shape.lanes))
+        base, words = register(address_bits, "base"), register(word_bits + 1, "words")
+        self.sync += [
+            If(ends[READ_LATENCY], base.eq(base + words)),
+            If(self.start, base.eq(0), words.eq(self._window.registers["last_word"] + 1)),
+        ]
+        addresses = [register(address_bits, "address") for _ in listed]
+        masks = [register(width, "mask") for _ in listed]
+        for item, tap, address, mask in zip(listed, taps, addresses, masks, strict=True):
+            self.sync += If(
+                valid[READ_LATENCY],
+                address.eq(base + item[:word_bits]),
+                mask.eq(Mux(tap[READ_LATENCY], item[word_bits:], 0)),
+            )
+        weights = self._window.rams["weights"].read([tap[fetch] for tap in taps], addresses)
+        spikes = delay_line(self, Cat(masks), READ_LATENCY, valid[fetch:])[-1]
+
+        sums = []
+        for unit in range(shape.units):
+            adder = Pipeline(tree, valid[add:])
+            self.submodules += adder
+            for lane in range(shape.lanes):
+                word, at = weights[unit * shape.groups + lane // width], lane % width
+                self.comb += [
+                    adder.inputs[f"spike{lane}"].eq(spikes[lane]),
+                    adder.inputs[f"weight{lane}"].eq(
+                        word[at * shape.weight_bits : (at + 1) * shape.weight_bits]
+                    ),
+                ]
+            total, so_far = register((shape.sum_bits, True), "sum"), Signal((shape.sum_bits, True))
+            term = Signal((shape.sum_bits, True))
+            self.comb += [so_far.eq(Mux(ends[-1], 0, total)), term.eq(adder.outputs["total"])]
+            self.sync += [
+                If(valid[-1], total.eq(so_far + term)).Elif(ends[-1] | self.start, total.eq(0))
+            ]
+            sums.append(total)
+        return sums

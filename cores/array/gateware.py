@@ -1,0 +1,152 @@
+"""The unit array: parallel neuron pipelines, fed by a synapse store."""
+
+from typing import Any
+
+from litex.soc.interconnect import stream
+from migen import Cat, Constant, If, Mux, Signal
+
+from litespike.cores.arith.function import SATURATED
+from litespike.cores.arith.pipeline import Pipeline
+from litespike.cores.array.dense import DenseStore, least_lead
+from litespike.cores.array.shape import Shape
+from litespike.cores.contract import Gateware
+from litespike.cores.logic import delay_line, delayed, index_bits, log2, register
+from litespike.cores.models import Scope
+from litespike.cores.ram import READ_LATENCY
+from litespike.cores.window import Window
+
+
+def pipeline_start(shape: Shape) -> int:
+    """The clocks from a row's announcement to the first stage of its neurons' pipelines."""
+    lookups = 2 if shape.parameter_rows else 1
+    return max(lookups * READ_LATENCY, least_lead(shape) - shape.schedule.needs["weight_sum"])
+
+
+class UnitArray(Gateware):
+    """Each unit updates one neuron per clock. All work on the same row, so they share control.
+
+    Spikes queue up a row at a time, with room for a whole step, so the pipelines never stall.
+    """
+
+    def __init__(self, shape: Shape, window: Window) -> None:
+        super().__init__()
+        self._shape, self._window = shape, window
+        schedule, start = shape.schedule, pipeline_start(shape)
+        lead = start + schedule.needs["weight_sum"]
+        self.store = store = DenseStore(shape, window, self.step, self.stamp, lead)
+        self.comb += [
+            store.start.eq(self.start),
+            store.clear.eq(self.restore),
+            self.sink.connect(store.sink),
+        ]
+
+        # Lists indexed by the clocks since the row's announcement.
+        self._valid = delay_line(self, store.valid, start + schedule.latency + 1)
+        self._row = delay_line(self, store.row, start + schedule.latency + 1, self._valid)
+        self._last = delay_line(self, store.last, start + schedule.latency + 1, self._valid)
+        self._start = start
+        self._units = [Pipeline(schedule, self._valid[start:]) for _ in range(shape.units)]
+        self.submodules += self._units
+
+        self._feed("weight_sum", store.sums)
+        self._feed("step", [self.step] * shape.units)
+        if "id" in schedule.needs:
+            row, bits = self._row[start + schedule.needs["id"]], log2(shape.units)
+            self._feed(
+                "id", [Cat(Constant(n, bits), row) if bits else row for n in range(shape.units)]
+            )
+        self._connect_fields()
+        restoring = self._add_restore()
+        queued = self._add_spike_queue(*self._flags("spike"))
+        self.sync += self.saturations.eq(sum(self._flags(SATURATED)[0]))
+
+        draining = Signal()
+        self.sync += [
+            If(self._valid[-1] & self._last[-1], draining.eq(0)),
+            If(self.start, draining.eq(1)),
+        ]
+        self.comb += self.busy.eq(store.busy | draining | restoring | queued)
+
+    def _feed(self, name: str, values: list[Any]) -> None:
+        for unit, value in zip(self._units, values, strict=True):
+            if name in unit.inputs:
+                self.comb += unit.inputs[name].eq(value)
+
+    def _connect_fields(self) -> None:
+        shape, window = self._shape, self._window
+        needs, gives = shape.schedule.needs, shape.schedule.gives
+        asked = {name: self._start + stage - READ_LATENCY for name, stage in needs.items()}
+        pointers = []
+        if shape.parameter_rows:
+            latest = max(asked.get(name, 0) for name in shape.neuron.fields_in(Scope.SHARED))
+            pointers = [
+                delay_line(self, pointer, latest - READ_LATENCY, self._valid[READ_LATENCY:])
+                for pointer in window.rams["parameter_row"].read(self._valid[0], self._row[0])
+            ]
+        for name, field in shape.neuron.fields.items():
+            if field.scope is Scope.NETWORK:
+                self._feed(name, [window.registers[name]] * shape.units)
+            elif name in asked:
+                at = asked[name]
+                address = self._row[at]
+                if field.scope is Scope.SHARED and pointers:
+                    address = [taps[at - READ_LATENCY] for taps in pointers]
+                self._feed(name, window.rams[name].read(self._valid[at], address))
+            if name in gives:
+                at = self._start + gives[name]
+                results = [unit.outputs[name] for unit in self._units]
+                window.rams[name].write(self._valid[at], self._row[at], results)
+
+    def _add_restore(self) -> Signal:
+        """Copy the initial state, from the upper half of each state memory to the lower."""
+        copying, row = Signal(), register(index_bits(self._shape.rows), "restored")
+        self.sync += [
+            If(copying, row.eq(row + 1), If(row == self._shape.rows - 1, copying.eq(0))),
+            If(self.restore, copying.eq(1), row.eq(0)),
+        ]
+        valid = delay_line(self, copying, READ_LATENCY)
+        target = delay_line(self, row, READ_LATENCY, valid)[-1]
+        for name in self._shape.neuron.fields_in(Scope.STATE):
+            ram = self._window.rams[name]
+            ram.write(valid[-1], target, ram.read(copying, Cat(row, 1)))
+        return Cat(valid) != 0
+
+    def _flags(self, name: str) -> tuple[list[Signal], Signal]:
+        """A one-bit result of each unit that holds a neuron, and their row."""
+        at = self._start + self._shape.schedule.gives[name]
+        used = self._window.registers["last_row_units"]
+        flags = [
+            delayed(
+                self, self._valid[at] & unit.outputs[name][0] & (~self._last[at] | (used > n)), 1
+            )
+            for n, unit in enumerate(self._units)
+        ]
+        return flags, self._row[at + 1]
+
+    def _add_spike_queue(self, spikes: list[Signal], row: Signal) -> Signal:
+        units = self._shape.units
+        layout = [("spikes", units), ("row", len(row))]
+        self.queue = queue = stream.SyncFIFO(layout, self._shape.rows, buffered=True)
+        self.head = head = stream.Buffer(layout)
+        self.comb += [
+            queue.sink.valid.eq(Cat(spikes) != 0),
+            queue.sink.spikes.eq(Cat(spikes)),
+            queue.sink.row.eq(row),
+            queue.source.connect(head.sink),
+        ]
+
+        left, left_row = Signal(units), register(len(row), "spike_row")
+        rest, unit = Signal(units), Signal(index_bits(units))
+        self.comb += [
+            rest.eq(left & (left - 1)),
+            *(If(left[n], unit.eq(n)) for n in reversed(range(units))),
+            self.source.valid.eq(left != 0),
+            self.source.id.eq(Cat(unit, left_row) if units > 1 else left_row),
+            head.source.ready.eq((left == 0) | (self.source.ready & (rest == 0))),
+        ]
+        self.sync += If(
+            head.source.ready,
+            left.eq(Mux(head.source.valid, head.source.spikes, 0)),
+            left_row.eq(head.source.row),
+        ).Elif(self.source.ready, left.eq(rest))
+        return (queue.level != 0) | head.source.valid | self.source.valid

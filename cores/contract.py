@@ -1,0 +1,132 @@
+"""What every core offers, so that one scheduler, recorder and host serve them all."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
+from migen import Signal
+
+from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.errors import FitError
+from litespike.cores.layout import Block, Layout, Segment
+from litespike.cores.models import Ints, NeuronModel
+from litespike.cores.window import Window
+
+STEP_BITS = 48
+ID_BITS = 24
+EVENT = [("id", ID_BITS)]
+
+
+class Gateware(LiteXModule):
+    """A core's logic. Its memories belong to the window whenever `busy` is low.
+
+    Interface (`sys` domain):
+        start:       in, pulse: compute step number `step`.
+        restore:     in, pulse: go back to the initial state, with no spike in flight.
+        busy:        out, high from the clock after a pulse, or after an event enters, until all
+                     is done and every event has left.
+        source:      stream out, the spikes of the core's neurons.
+        sink:        stream in, every spike to deliver, the core's own included. They bear the
+                     stamp `stamp`, which is `step` before `start` and one more after it.
+        saturations: out, how many neurons left a number format in this clock.
+    """
+
+    def __init__(self) -> None:
+        self.start, self.restore, self.busy = Signal(), Signal(), Signal()
+        self.step, self.stamp = Signal(STEP_BITS), Signal(STEP_BITS)
+        self.source, self.sink = stream.Endpoint(EVENT), stream.Endpoint(EVENT)
+        self.saturations = Signal(8)
+
+
+class Activity(NamedTuple):
+    """What a twin computed: its neurons' spikes, and a row of raw probe values per sample."""
+
+    stamps: Ints
+    ids: Ints
+    samples: Ints
+    saturations: int
+
+
+class Twin(ABC):
+    """A core's bit-exact software model, holding one circuit at its initial state."""
+
+    @abstractmethod
+    def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
+        """Compute steps `first` to `last` - 1, with the inputs due in them."""
+
+    @abstractmethod
+    def field(self, name: str) -> Ints:
+        """The raw words of a field, which the caller may change in place."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Core(ABC):
+    """A core's build parameters, which are capacities and never a network."""
+
+    name: ClassVar[str]
+    models: ClassVar[dict[str, NeuronModel]]
+
+    model: str
+    neurons: int
+    ids: int  # neurons and sources together
+
+    @classmethod
+    @abstractmethod
+    def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
+        """A small core that holds `circuit`, with the `given` build parameters."""
+
+    @classmethod
+    @abstractmethod
+    def for_simulation(cls, circuit: Circuit) -> Self:
+        """The core of the virtual board: one of a few size classes, so that builds are reused."""
+
+    @classmethod
+    @abstractmethod
+    def for_neurons(cls, neurons: int, **given: Any) -> Self:
+        """A core for that many neurons, all connected to all."""
+
+    @staticmethod
+    @abstractmethod
+    def twin(circuit: Circuit) -> Twin: ...
+
+    @abstractmethod
+    def blocks(self) -> list[Block]:
+        """Its memories. Each state field is a block of that name, whose entry i is neuron i."""
+
+    @abstractmethod
+    def gateware(self, window: Window) -> Gateware: ...
+
+    @abstractmethod
+    def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        """Parameters and initial state. Writing them leaves the present state alone."""
+
+    @abstractmethod
+    def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]: ...
+
+    @abstractmethod
+    def worst_cycles(self, circuit: Circuit) -> int:
+        """A bound on the clocks from `start` to the end of `busy`, whatever fires."""
+
+    @abstractmethod
+    def delivery_cycles(self, circuit: Circuit) -> int:
+        """A bound on the clocks that a spike from every id takes to deliver."""
+
+    def check(self, circuit: Circuit) -> None:
+        """Raise `FitError` unless the core holds `circuit`."""
+        if circuit.model.name != self.model:
+            raise FitError(
+                f"{circuit.place}: the network's model is {circuit.model.name}, but the board "
+                f"was built for {self.model}"
+            )
+        require(circuit, circuit.neurons, self.neurons, "neurons")
+        require(circuit, circuit.ids, self.ids, "neurons and sources")
+
+
+def require(circuit: Circuit, needed: int, capacity: int, what: str, advice: str = "") -> None:
+    if needed > capacity:
+        raise FitError(
+            f"{circuit.place}: the network has {needed:,} {what}, and the board holds at most "
+            f"{capacity:,}{advice and '; '}{advice}"
+        )

@@ -1,0 +1,128 @@
+"""A core with the capacities of what surrounds it: all that a bitstream fixes."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import Core, require
+from litespike.cores.errors import FitError, suggest
+from litespike.cores.io import inputs, poisson, probes, recorder, scheduler
+from litespike.cores.layout import Layout, Segment, lay_out
+from litespike.cores.logic import power_of_two
+from litespike.cores.registry import CORES
+
+
+@dataclass(frozen=True)
+class Design:
+    """poisson: Poisson sources; with 0 their generator is left out.
+    inputs: entries in the queue of timed inputs, which the host refills during a run.
+    probes: traced variables.
+    records: the queue before the ring buffer, which must hold the records of one step.
+    """
+
+    core: Core
+    poisson: int = 256
+    inputs: int = 512
+    probes: int = 64
+    records: int = 1024
+
+    def __post_init__(self) -> None:
+        for name in ("inputs", "probes", "records"):
+            value = getattr(self, name)
+            if value < 2 or value != power_of_two(value):
+                raise ValueError(f"{name} must be a power of two, at least 2, got {value}")
+        if self.poisson < 0 or self.poisson == 1:
+            raise ValueError(f"poisson must be 0 or at least 2, got {self.poisson}")
+
+    @staticmethod
+    def around(core: Core) -> "Design":
+        """The usual surroundings of a core."""
+        return Design(core, records=power_of_two(max(core.ids + 128, 512)))
+
+    @staticmethod
+    def for_circuit(circuit: Circuit, **given: Any) -> "Design":
+        """A small design that holds `circuit`, whose core has the `given` build parameters."""
+        sources = len(circuit.poisson_chance)
+        design = Design(
+            CORES[circuit.model.core].for_circuit(circuit, **given),
+            poisson=sources and max(sources, 2),
+            inputs=power_of_two(max(2 * circuit.busiest_inputs[0], 512)),
+            probes=power_of_two(max(len(circuit.probes), 16)),
+            records=power_of_two(max(recorder.records_per_step(circuit), 512)),
+        )
+        design.check(circuit)
+        return design
+
+    @staticmethod
+    def for_simulation(circuit: Circuit) -> "Design":
+        """The virtual board's design: one of a few, so that builds are reused."""
+        core = CORES[circuit.model.core].for_simulation(circuit)
+        design = Design(core, poisson=core.ids, inputs=1 << 15, probes=1 << 14, records=1 << 16)
+        design.check(circuit)
+        return design
+
+    def describe(self) -> dict[str, Any]:
+        description = asdict(self)
+        description["core"]["name"] = self.core.name
+        return description
+
+    @staticmethod
+    def from_description(description: dict[str, Any]) -> "Design":
+        parameters = dict(description["core"])
+        name = parameters.pop("name")
+        if name not in CORES:
+            raise ValueError(f"unknown core {name!r}; {suggest(name, CORES)}")
+        return Design(**{**description, "core": CORES[name](**parameters)})
+
+    @cached_property
+    def layout(self) -> Layout:
+        return lay_out(
+            [
+                *self.core.blocks(),
+                scheduler.PERIOD,
+                inputs.block(self.inputs),
+                *(poisson.blocks(self.poisson) if self.poisson else []),
+                *probes.blocks(self.probes),
+                *recorder.blocks(self.core.ids, self.records),
+            ]
+        )
+
+    def check(self, circuit: Circuit) -> None:
+        """Raise `FitError` unless the design holds `circuit`."""
+        self.core.check(circuit)
+        require(circuit, len(circuit.poisson_chance), self.poisson, "Poisson sources")
+        require(circuit, len(circuit.probes), self.probes, "traces")
+        require(circuit, circuit.busiest_inputs[0], self.inputs, "timed inputs in one step")
+        require(circuit, recorder.records_per_step(circuit), self.records, "records in one step")
+
+    def worst_cycles(self, circuit: Circuit) -> int:
+        """A bound on the clocks of a step, whatever fires."""
+        entries, _, currents = circuit.busiest_inputs
+        cycles = scheduler.OVERHEAD + self.core.worst_cycles(circuit)
+        if entries:
+            cycles += (entries + 2) * inputs.ENTRY_CYCLES + currents
+        if np.any((circuit.inputs["tick"] % 2 == 0) & ~circuit.inputs["is_current"]):
+            cycles += self.core.delivery_cycles(circuit)  # of spikes that precede a step
+        if len(circuit.poisson_chance):
+            cycles += len(circuit.poisson_chance) + poisson.LATENCY
+        if circuit.probes:
+            cycles += len(circuit.probes) + probes.LATENCY
+        return cycles
+
+    def parameter_image(self, circuit: Circuit, clock_hz: float) -> list[Segment]:
+        """All that can change without a new upload."""
+        period = round(circuit.dt * 1e-3 * clock_hz * (1 << scheduler.PERIOD_FRACTION))
+        if not 1 << scheduler.PERIOD_FRACTION <= period < 1 << scheduler.PERIOD.width:
+            raise FitError(
+                f"{circuit.place}: a clock of {clock_hz:g} Hz cannot time dt = {circuit.dt}"
+            )
+        return [
+            Segment.of(self.layout[scheduler.PERIOD.name], period),
+            *self.core.parameter_image(circuit, self.layout),
+            *(poisson.image(circuit, self.layout) if self.poisson else []),
+            *probes.image(circuit, self.layout),
+            *recorder.image(circuit, self.layout, self.records),
+        ]

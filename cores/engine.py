@@ -1,0 +1,134 @@
+"""A core and all that shares its clock."""
+
+from typing import Any
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
+from migen import If, Signal
+
+from litespike.cores.contract import EVENT
+from litespike.cores.design import Design
+from litespike.cores.io.checksum import Checksum
+from litespike.cores.io.inputs import InputQueue
+from litespike.cores.io.poisson import PoissonSources
+from litespike.cores.io.probes import Prober
+from litespike.cores.io.recorder import Recorder
+from litespike.cores.io.scheduler import Command, Scheduler
+from litespike.cores.layout import ADDRESS_BITS
+from litespike.cores.logic import any_of, delayed, saturating_counter
+from litespike.cores.window import Window
+
+ACCESS = [("write", 1), ("address", ADDRESS_BITS), ("data", 32)]
+REPLY = [("data", 32)]
+
+
+class Engine(LiteXModule):
+    """No step waits on another clock: all that crosses is these streams and `status`.
+
+    Interface (`sys` domain):
+        commands:    stream in.
+        accesses:    stream in, to the window. They are served between steps, at least one in
+                     each gap; a free-running step waits for them.
+        replies:     stream out, to reads. It cannot stall, so ask for one at a time.
+        records:     stream out.
+        buffer_full: in, the ring buffer after `records` has no room.
+        discarding:  in, that buffer is being emptied after a reset, so no step may start.
+        status:      out, signals by name.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.accesses, self.replies = stream.Endpoint(ACCESS), stream.Endpoint(REPLY)
+        self.buffer_full, self.discarding = Signal(), Signal()
+        self.window = window = Window(design.layout)
+        self.scheduler = scheduler = Scheduler(window)
+        self.core = core = design.core.gateware(window)
+        self.inputs = inputs = InputQueue(window, scheduler, design.inputs)
+        self.prober = Prober(window, scheduler)
+        self.recorder = recorder = Recorder(window, scheduler, self.prober, design.records)
+        self.checksum = Checksum(scheduler, window.data_out)
+        self.commands, self.records = scheduler.commands, recorder.source
+
+        senders: list[Any] = [core, inputs]
+        if design.poisson:
+            self.poisson = PoissonSources(window, scheduler.starts, scheduler.step)
+            senders.append(self.poisson)
+        exchanging = self._add_exchange([sender.source for sender in senders])
+        self._share_window()
+
+        reader_waits, spikes, resets = Signal(), Signal(32), Signal(5)
+        self.sync += [
+            If(scheduler.given[Command.RECORD_WAIT], reader_waits.eq(scheduler.value[0])),
+            If(recorder.spike, spikes.eq(spikes + 1)),
+            If(scheduler.restores, spikes.eq(0), resets.eq(resets + 1)),
+        ]
+        room = recorder.room | (self.buffer_full & ~reader_waits)
+        self.comb += [
+            scheduler.held.eq(self.discarding),
+            core.start.eq(scheduler.starts),
+            core.restore.eq(scheduler.restores),
+            core.step.eq(scheduler.step),
+            core.stamp.eq(scheduler.stamp),
+            scheduler.working.eq(
+                any_of(part.busy for part in [*senders, self.prober, recorder]) | exchanging
+            ),
+            scheduler.willing.eq(inputs.fed & room & ~self.accesses.valid & ~self.checksum.wants),
+        ]
+        self.status = {
+            "busy": scheduler.running,
+            "crc_busy": self.checksum.busy,
+            "done_commands": scheduler.done_commands,
+            "resets": resets,
+            "step": scheduler.step,
+            "spikes": spikes,
+            "overruns": scheduler.overruns,
+            "max_lag": scheduler.max_lag,
+            "cycles": scheduler.cycles,
+            "max_cycles": scheduler.max_cycles,
+            "saturations": saturating_counter(self, core.saturations, scheduler.restores),
+            "dropped": recorder.dropped,
+            "queued": recorder.queued,
+            "gap": recorder.gap,
+            "input_tail": inputs.tail,
+            "late_inputs": inputs.late,
+            "crc": self.checksum.value,
+        }
+
+    def _add_exchange(self, sources: list[stream.Endpoint]) -> Signal:
+        """Send every spike to the core and to the recorder."""
+        self.exchange = exchange = stream.Buffer(EVENT, pipe_ready=True)
+        choice = If(sources[0].valid, *sources[0].connect(exchange.sink))
+        for source in sources[1:]:
+            choice.Elif(source.valid, *source.connect(exchange.sink))
+        self.comb += [
+            choice,
+            exchange.source.connect(self.core.sink),
+            self.recorder.spike.eq(exchange.source.valid & exchange.source.ready),
+            self.recorder.id.eq(exchange.source.id),
+        ]
+        return exchange.source.valid
+
+    def _share_window(self) -> None:
+        window, host, checksum = self.window, self.accesses, self.checksum
+        inputs, prober, idle = self.inputs, self.prober, self.scheduler.idle
+        served = Signal()
+        self.comb += [
+            host.ready.eq(idle),
+            served.eq(idle & host.valid),
+            checksum.granted.eq(idle & ~host.valid & checksum.wants),
+        ]
+        readers = [
+            (served & ~host.write, self.replies.valid),
+            (checksum.granted, checksum.answered),
+            (prober.read, prober.answered),
+        ]
+        for asks, answered in readers:
+            self.comb += answered.eq(delayed(self, asks, 1 + Window.LATENCY))
+        self.comb += self.replies.data.eq(window.data_out)
+        self.sync += [
+            window.read.eq(any_of(asks for asks, _ in readers)),
+            window.write.eq((served & host.write) | inputs.write),
+            If(served, window.address.eq(host.address), window.data_in.eq(host.data)),
+            If(checksum.granted, window.address.eq(checksum.address)),
+            If(prober.read, window.address.eq(prober.address)),
+            If(inputs.write, window.address.eq(inputs.address), window.data_in.eq(inputs.value)),
+        ]

@@ -1,0 +1,1 @@
+"""What surrounds every core: scheduler, inputs, probes and recorder."""

@@ -1,0 +1,65 @@
+"""A CRC over part of the window, with which the host verifies what it loaded."""
+
+import zlib
+from functools import reduce
+from operator import xor
+
+from litex.gen import LiteXModule
+from migen import Cat, If, Signal
+
+from litespike.cores.io.scheduler import Command, Scheduler
+from litespike.cores.layout import ADDRESS_BITS
+from litespike.cores.logic import register
+
+_ONES = (1 << 32) - 1
+
+
+class Checksum(LiteXModule):
+    """zlib's CRC-32 of `CRC_COUNT` little-endian words from `CRC_START`, a word per clock.
+
+    LiteEth's engine is not used because a simulator would evaluate it on every clock.
+
+    Interface (`sys` domain):
+        wants, address: out, a read of the window, which `granted` (in) takes.
+        answered:       in, `data` is the next word.
+        value, busy:    out.
+    """
+
+    def __init__(self, scheduler: Scheduler, data: Signal) -> None:
+        self.wants, self.granted, self.answered, self.busy = (Signal() for _ in range(4))
+        self.address, self.value = register(ADDRESS_BITS, "address"), Signal(32)
+        to_ask, to_hear = (register(ADDRESS_BITS + 1, name) for name in ("to_ask", "to_hear"))
+        state = register(32, "crc")
+
+        # The register after a word is linear in register ^ word; zlib gives each bit's effect.
+        effects = [zlib.crc32((1 << n).to_bytes(4, "little"), _ONES) ^ _ONES for n in range(32)]
+        following = Cat(
+            reduce(xor, (state[n] ^ data[n] for n in range(32) if effects[n] >> bit & 1))
+            for bit in range(32)
+        )
+        some = scheduler.value != 0
+        self.comb += self.value.eq(~state)
+        self.sync += [
+            If(
+                self.granted,
+                self.address.eq(self.address + 1),
+                to_ask.eq(to_ask - 1),
+                If(to_ask == 1, self.wants.eq(0)),
+            ),
+            If(
+                self.answered,
+                state.eq(following),
+                to_hear.eq(to_hear - 1),
+                If(to_hear == 1, self.busy.eq(0)),
+            ),
+            # A repeated command must not restart a sum whose reads are still on their way.
+            If(scheduler.given[Command.CRC_START] & ~self.busy, self.address.eq(scheduler.value)),
+            If(
+                scheduler.given[Command.CRC_COUNT] & ~self.busy,
+                state.eq(_ONES),
+                to_ask.eq(scheduler.value),
+                to_hear.eq(scheduler.value),
+                self.wants.eq(some),
+                self.busy.eq(some),
+            ),
+        ]

@@ -1,0 +1,103 @@
+"""The recorder's front: stamp spikes and probes, and queue them for the ring buffer."""
+
+from typing import Any
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
+from migen import Cat, If, Record, Signal
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import ID_BITS
+from litespike.cores.io.probes import Prober
+from litespike.cores.io.records import RECORD, Kind
+from litespike.cores.io.scheduler import Scheduler
+from litespike.cores.layout import Block, Layout, Segment
+from litespike.cores.logic import delay_line, delayed, index_bits, register, saturating_counter
+from litespike.cores.ram import READ_LATENCY
+from litespike.cores.window import Window
+
+_MARGIN = 16  # records: gap marks, and those on their way while a level is compared
+
+
+def records_per_step(circuit: Circuit) -> int:
+    """The queue space that one step may take."""
+    return circuit.most_spikes + 1 + len(circuit.probes) + _MARGIN
+
+
+def blocks(ids: int, depth: int) -> list[Block]:
+    return [Block("recorded", 1, ids), Block("record_level", index_bits(depth))]
+
+
+def image(circuit: Circuit, layout: Layout, depth: int) -> list[Segment]:
+    return [
+        Segment.of(layout["recorded"], circuit.recorded),
+        Segment.of(layout["record_level"], depth - records_per_step(circuit)),
+    ]
+
+
+class Recorder(LiteXModule):
+    """Queue one record per clock. It never stalls a step: one that waits for `room` loses nothing.
+
+    Once the queue overflows, all is dropped until a whole step fits again, and then two records
+    mark the gap.
+
+    Interface (`sys` domain):
+        spike, id: in.
+        source:    stream out, records.
+        room:      out, the next step's records fit.
+        queued:    out, counts the records that entered the queue, and wraps.
+        gap, dropped, busy: out; `gap` says that a gap is yet to be marked.
+    """
+
+    def __init__(self, window: Window, scheduler: Scheduler, prober: Prober, depth: int) -> None:
+        self.spike, self.id = Signal(), Signal(ID_BITS)
+        self.room, self.gap, self.busy = Signal(), Signal(), Signal()
+        self.queued = Signal(index_bits(depth) + 2)
+        self.queue = queue = stream.SyncFIFO(RECORD, depth, buffered=True)
+        self.output = output = stream.Buffer(RECORD, pipe_ready=True)
+        self.source = output.source
+        self.comb += queue.source.connect(output.sink)
+
+        spiked = delay_line(self, self.spike, READ_LATENCY)
+        spiker = delay_line(self, self.id, READ_LATENCY, spiked)[-1]
+        (wanted,) = window.rams["recorded"].read(self.spike, self.id)
+        stamp = scheduler.stamp[:32]
+        first, last = register(32, "gap_start"), register(32, "gap_end")
+        record, offered = Record(RECORD, reset_less=True), Signal()
+        full, lost, closes = Signal(), Signal(), Signal()
+        closing = delayed(self, closes, 1)
+
+        def offer(kind: Kind, index: Any, value: Any) -> list[Any]:
+            return [
+                offered.eq(1),
+                record.kind.eq(kind),
+                record.index.eq(index),
+                record.value.eq(value),
+            ]
+
+        self.comb += [
+            closes.eq(scheduler.idle & self.gap & self.room),
+            queue.sink.valid.eq(offered & ~self.gap & ~full),
+            queue.sink.payload.raw_bits().eq(record.raw_bits()),
+            self.busy.eq((Cat(spiked[1:]) != 0) | offered),
+        ]
+        self.sync += [
+            self.room.eq(queue.level <= window.registers["record_level"]),
+            full.eq(queue.level >= depth - 2),
+            offered.eq(0),
+            If(spiked[-1] & wanted, *offer(Kind.SPIKE, spiker, stamp)),
+            If(prober.sample, *offer(Kind.SAMPLE, 0, stamp)),
+            If(prober.answered, *offer(Kind.PROBE, prober.index, window.data_out)),
+            If(closes, *offer(Kind.GAP_START, 0, first), self.gap.eq(0)),
+            If(closing, *offer(Kind.GAP_END, 0, last)),
+            If(queue.sink.valid, self.queued.eq(self.queued + 1)),
+            lost.eq(offered & (self.gap | full) & (record.kind != Kind.SAMPLE)),
+            If(
+                offered & (self.gap | full),
+                If(~self.gap, first.eq(stamp)),
+                last.eq(stamp),
+                self.gap.eq(1),
+            ),
+            If(scheduler.restores, self.gap.eq(0)),
+        ]
+        self.dropped = saturating_counter(self, lost, scheduler.restores)

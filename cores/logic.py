@@ -1,0 +1,58 @@
+"""Small pieces of logic that the cores share."""
+
+from collections.abc import Iterable
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from migen import Cat, If, Module, Signal
+
+
+def index_bits(count: int) -> int:
+    """The bits that number `count` things; at least one, as a signal needs."""
+    return max((count - 1).bit_length(), 1)
+
+
+def log2(count: int) -> int:
+    """The bits that number `count` things."""
+    return (count - 1).bit_length()
+
+
+def power_of_two(at_least: int) -> int:
+    return 1 << log2(max(at_least, 1))
+
+
+def any_of(signals: Iterable[Any]) -> Any:
+    return reduce(or_, signals)
+
+
+def register(bits: Any = 1, name: str = "held") -> Signal:
+    """A register with no reset, which keeps the reset net small and the datapath fast."""
+    return Signal(bits, name=name, reset_less=True)
+
+
+def delay_line(
+    module: Module, value: Any, cycles: int, valid: list[Signal] | None = None
+) -> list[Signal]:
+    """`value` after 0 to `cycles` clocks. With `valid`, a tap moves on only while it is valid."""
+    taps = [value, *(register((len(value), False), "delayed") for _ in range(cycles))]
+    for at in reversed(range(cycles)):
+        move = taps[at + 1].eq(taps[at])
+        module.sync += If(valid[at], move) if valid else move
+    return taps
+
+
+def delayed(module: Module, value: Any, cycles: int) -> Signal:
+    return delay_line(module, value, cycles)[-1]
+
+
+def saturating_counter(module: Module, amount: Signal, clear: Signal, bits: int = 32) -> Signal:
+    """The sum of `amount` over time. It sticks at its top, so that a loss never reads as none."""
+    count, shown, full = Signal(bits + 1), Signal(bits), Signal()
+    module.sync += [
+        count.eq(count[:bits] + amount),
+        If(count[bits], full.eq(1)),
+        If(clear, count.eq(0), full.eq(0)),
+    ]
+    module.comb += shown.eq(count[:bits] | Cat([full | count[bits]] * bits))
+    return shown

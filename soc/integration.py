@@ -1,0 +1,161 @@
+"""Putting a core into a LiteX SoC."""
+
+import struct
+from typing import Any, Protocol
+
+from litex.soc.integration.soc import SoC, SoCRegion
+from litex.soc.interconnect import wishbone
+from migen import Memory
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.design import Design
+from litespike.cores.errors import InputError, suggest
+from litespike.cores.layout import window_words
+from litespike.cores.logic import power_of_two
+from litespike.cores.registry import CORES, DEFAULT_CORE
+from litespike.soc import manifest, registers
+from litespike.soc.buffer import BlockStorage, DramStorage, Storage
+from litespike.soc.peripheral import Peripheral
+
+_DEFAULT_NEURONS = 128
+_BLOCK_BUFFER = 16 << 10
+_SMALLEST_BUFFER = 1 << 10
+
+
+class _Network(Protocol):
+    def _circuit(self) -> Circuit: ...
+
+
+def add_litespike(
+    soc: SoC,
+    name: str = "snn",
+    *,
+    network: _Network | None = None,
+    core: str | None = None,
+    neurons: int | None = None,
+    clock_domain: str = "sys",
+    clk_freq: float | None = None,
+    buffer: SoCRegion | int = _BLOCK_BUFFER,
+    **parameters: Any,
+) -> Peripheral:
+    """Add a spiking core to `soc`, whose CPU, BIOS and UART are left alone, and return it.
+
+    The core is sized for `network`, or for `neurons` connected all to all. `parameters` are the
+    core's own, such as the array's `units`, `lanes` and `weight_bits`. `clk_freq` is that of
+    `clock_domain`, which must be reset together with `sys`. `buffer` holds the records: a region
+    of DRAM, the only part of it that is touched, or a number of bytes of block RAM.
+    """
+    if core is not None and core not in CORES:
+        raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
+    circuit = None if network is None else network._circuit()
+    try:
+        if circuit is None:
+            size = _DEFAULT_NEURONS if neurons is None else neurons
+            design = Design.around(CORES[core or DEFAULT_CORE].for_neurons(size, **parameters))
+        else:
+            given = parameters if neurons is None else parameters | {"neurons": neurons}
+            design = Design.for_circuit(circuit, **given)
+    except TypeError as error:
+        raise InputError(f"add_litespike: {error}") from None
+    return add_design(
+        soc, design, name, clock_domain=clock_domain, clk_freq=clk_freq, buffer=buffer
+    )
+
+
+def add_design(
+    soc: SoC,
+    design: Design,
+    name: str = "snn",
+    *,
+    clock_domain: str = "sys",
+    clk_freq: float | None = None,
+    buffer: SoCRegion | int | None = None,
+) -> Peripheral:
+    """`add_litespike` for a finished design. With no `buffer`, the upper half of any DRAM."""
+    if hasattr(soc, name):
+        raise InputError(f"the SoC has a {name!r} already; give this core another name")
+    if (soc.csr.data_width, soc.csr.ordering) != (32, "big"):
+        raise InputError("LiteSpike needs LiteX's default CSR bus: 32 bits wide, ordering 'big'")
+    if clk_freq is None and clock_domain != "sys":
+        raise InputError(f"give clk_freq, the frequency of the clock domain {clock_domain!r}")
+    if buffer is None:
+        buffer = (
+            _upper_half(soc.bus.regions["main_ram"]) if hasattr(soc, "sdram") else _BLOCK_BUFFER
+        )
+
+    storage = _storage(soc, buffer)
+    peripheral = Peripheral(design, storage, clock_domain)
+    soc.add_module(name, peripheral)
+    _reserve(soc, f"{name}_manifest", 1 << 12, "r")
+    window = _reserve(soc, f"{name}_window", 4 * window_words(design.layout), "rw")
+    records = _reserve(soc, f"{name}_records", storage.size, "r")
+    peripheral.comb += peripheral.record_base.status.eq(records)
+
+    bank = _bank_address(soc, name)
+    content = manifest.Manifest(
+        design,
+        clock_hz=round(clk_freq or soc.sys_clk_freq),
+        window=window,
+        registers={key: (bank + 4 * at, n) for key, (at, n) in registers.offsets().items()},
+        boot_status=_bank_address(soc, "boot") if hasattr(soc, "boot") else None,
+    ).encode()
+    words = [word for (word,) in struct.iter_unpack("<I", content)]
+    memory = Memory(32, power_of_two(len(words)), init=words, name=f"{name}_manifest")
+    assert 4 * memory.depth <= soc.bus.regions[f"{name}_manifest"].size
+    peripheral.manifest = wishbone.SRAM(memory, read_only=True)
+    for part, bus in (
+        ("manifest", peripheral.manifest.bus),
+        ("window", peripheral.window.bus),
+        ("records", storage.bus),
+    ):
+        soc.bus.add_slave(f"{name}_{part}", bus)
+    return peripheral
+
+
+def _upper_half(memory: SoCRegion) -> SoCRegion:
+    size = min(memory.size // 2, 1 << 28)
+    return SoCRegion(origin=memory.origin + memory.size - size, size=size)
+
+
+def _storage(soc: SoC, buffer: SoCRegion | int) -> Storage:
+    size = buffer if isinstance(buffer, int) else buffer.size
+    if size < _SMALLEST_BUFFER or size != power_of_two(size):
+        raise InputError(f"the buffer's size must be a power of two, at least 1024, got {size}")
+    if isinstance(buffer, int):
+        return BlockStorage(size)
+    if not hasattr(soc, "sdram"):
+        raise InputError("a buffer region needs DRAM: call add_sdram before add_litespike")
+    memory = soc.bus.regions["main_ram"]
+    if (
+        buffer.origin is None
+        or buffer.origin % 256
+        or not soc.bus.check_region_is_in(buffer, memory)
+    ):
+        raise InputError(
+            f"the buffer must start at a multiple of 256 and lie in main_ram, which is "
+            f"{memory.size:#x} bytes at {memory.origin:#x}"
+        )
+    return DramStorage(soc.sdram.crossbar, buffer.origin - memory.origin, size)
+
+
+def _reserve(soc: SoC, name: str, size: int, mode: str) -> int:
+    """Add an uncached region, where `mem_map` says or else from our usual address up.
+
+    LiteX's own allocator would take addresses that `mem_map` keeps for later, such as the CSRs'.
+    """
+    origin = soc.mem_map.get(name)
+    if origin is None:
+        taken = [(region.origin, region.size_pow2) for region in soc.bus.regions.values()]
+        taken += [(start, 1) for start in soc.mem_map.values()]
+        origin = -(-manifest.ADDRESS // size) * size
+        while ends := [at + n for at, n in taken if at < origin + size and origin < at + n]:
+            origin = -(-max(ends) // size) * size
+    region = SoCRegion(origin=origin, size=size, mode=mode, cached=False)
+    if not soc.bus.check_region_is_io(region):
+        raise InputError(f"found no uncached addresses for {name}; give it some in the mem_map")
+    soc.bus.add_region(name, region)
+    return int(origin)
+
+
+def _bank_address(soc: SoC, name: str) -> int:
+    return int(soc.mem_map["csr"] + soc.csr.paging * soc.csr.address_map(name, None))

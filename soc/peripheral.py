@@ -1,0 +1,105 @@
+"""The one thin wrapper that makes any design a LiteX peripheral."""
+
+from typing import Any
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect.csr import CSRStatus, CSRStorage
+from migen import ClockDomainsRenamer, If, Signal
+from migen.genlib.cdc import MultiReg
+
+from litespike.cores.design import Design
+from litespike.cores.engine import Engine
+from litespike.cores.io.records import RECORD
+from litespike.cores.io.scheduler import COMMAND, Command
+from litespike.cores.layout import window_words
+from litespike.soc.buffer import RingWriter, Storage
+from litespike.soc.crossing import Crossing, Snapshot, WindowBridge
+from litespike.soc.registers import REGISTERS
+
+
+class Peripheral(LiteXModule):
+    """An engine in `clock_domain`, with its registers, window and ring buffer in `sys`.
+
+    Each register of `REGISTERS` is an attribute. Reset the two domains together.
+    """
+
+    def get_memories(self) -> list[Any]:
+        """None, or LiteX would map each one into the CSR space."""
+        return []
+
+    def __init__(self, design: Design, storage: Storage, clock_domain: str) -> None:
+        self.design = design
+        self.engine = engine = ClockDomainsRenamer(clock_domain)(Engine(design))
+        self.storage = storage
+        self.ring = ring = RingWriter(storage)
+        self.window = window = WindowBridge(window_words(design.layout), clock_domain)
+        self.commands = Crossing(COMMAND, "sys", clock_domain)
+        self.records = records = Crossing(RECORD, clock_domain, "sys")
+        self.snapshot = Snapshot(engine.status, clock_domain)
+        self.specials += [
+            MultiReg(ring.full, engine.buffer_full, clock_domain),
+            MultiReg(ring.discard, engine.discarding, clock_domain),
+        ]
+        self.comb += [
+            self.commands.source.connect(engine.commands),
+            window.accesses.connect(engine.accesses),
+            engine.replies.connect(window.replies),
+            engine.records.connect(records.sink),
+            records.source.connect(ring.sink),
+        ]
+
+        for spec in REGISTERS:
+            keys = {"name": spec.name, "description": spec.description}
+            if spec.command or spec.writable:
+                csr = CSRStorage(spec.bits, atomic_write=True, write_from_dev=spec.writable, **keys)
+            else:
+                csr = CSRStatus(spec.bits, **keys)
+            setattr(self, spec.name, csr)
+        self._add_status(self._add_commands())
+
+    def _add_commands(self) -> Signal:
+        """Returns a signal that is high until the snapshot shows the effect of every command."""
+        sink, done = self.commands.sink, self.snapshot.values["done_commands"]
+        sent = Signal(len(done))
+        self.sync += [sink.valid.eq(0), If(sink.valid & sink.ready, sent.eq(sent + 1))]
+        for spec in REGISTERS:
+            if spec.command:
+                csr = getattr(self, spec.name)
+                asked = csr.storage[0] if spec.command in (Command.STOP, Command.RESET) else 1
+                self.sync += If(
+                    csr.re & asked,
+                    sink.valid.eq(1),
+                    sink.command.eq(spec.command),
+                    sink.value.eq(csr.storage),
+                )
+        return sink.valid | (sent != done)
+
+    def _add_status(self, commanding: Signal) -> None:
+        seen, ring, sink = self.snapshot.values, self.ring, self.commands.sink
+        taken, flowing = Signal(len(seen["queued"])), Signal()
+        resets, resetting = Signal(len(seen["resets"])), Signal()
+        self.comb += [
+            resetting.eq(sink.valid & sink.ready & (sink.command == Command.RESET)),
+            flowing.eq((taken != seen["queued"]) | ring.busy),
+            ring.tail.eq(self.record_tail.storage),
+            self.record_tail.we.eq(ring.discard),
+        ]
+        # A reset empties the buffer once the core has taken it and the last old record is gone.
+        restarted = (seen["resets"] == resets) & ~flowing
+        self.sync += [
+            If(ring.sink.valid & ring.sink.ready, taken.eq(taken + 1)),
+            If(restarted, ring.discard.eq(0)),
+            If(resetting, ring.discard.eq(1), resets.eq(resets + 1)),
+            If(self.step.we, self.step_high.status.eq(seen["step"][32:])),
+        ]
+        shown: dict[str, Any] = {
+            **seen,
+            "busy": commanding | seen["busy"] | ring.discard | (flowing & ~ring.full),
+            "crc_busy": commanding | seen["crc_busy"],
+            "record_pending": flowing | seen["gap"],
+            "record_head": ring.head,
+            "record_size": self.storage.size,
+        }
+        for spec in REGISTERS:
+            if spec.name in shown:
+                self.comb += getattr(self, spec.name).status.eq(shown[spec.name])

@@ -1,0 +1,80 @@
+"""The peripheral's registers, declared once for the gateware, the manifest and the documents."""
+
+from dataclasses import dataclass
+
+from litespike.cores.contract import STEP_BITS
+from litespike.cores.io.scheduler import Command
+from litespike.cores.layout import ADDRESS_BITS
+
+
+@dataclass(frozen=True)
+class Register:
+    """Writing one with a `command` sends that to the scheduler."""
+
+    name: str
+    bits: int
+    description: str
+    command: Command | None = None
+    writable: bool = False
+
+
+# The order matters to a host that reads them in one burst: `busy` comes before all that it
+# vouches for, `record_pending` before `record_head`, and that before `step`.
+REGISTERS = (
+    Register("run", 32, "Write N to run N more steps.", Command.RUN),
+    Register(
+        "run_until", STEP_BITS, "Run until `step` is this. Safe to repeat.", Command.RUN_UNTIL
+    ),
+    Register("stop", 1, "Write 1 to stop after the present step.", Command.STOP),
+    Register(
+        "reset",
+        1,
+        "Write 1 to stop, restore the initial state, and clear the counters and the records.",
+        Command.RESET,
+    ),
+    Register("realtime", 1, "1: a step starts every dt. 0: as soon as it can.", Command.REALTIME),
+    Register(
+        "record_wait",
+        1,
+        "1: a reader is attached, and free-running steps wait for it. 0: a full buffer drops.",
+        Command.RECORD_WAIT,
+    ),
+    Register("input_head", 32, "Entries written to the input queue.", Command.INPUT_HEAD),
+    Register(
+        "input_until",
+        STEP_BITS,
+        "Steps before this have all their inputs in the queue. Free-running steps wait for it.",
+        Command.INPUT_UNTIL,
+    ),
+    Register("crc_start", ADDRESS_BITS, "The first word of the window to sum.", Command.CRC_START),
+    Register("crc_count", ADDRESS_BITS + 1, "Write N to sum N words.", Command.CRC_COUNT),
+    Register("record_tail", 32, "Bytes read. The reader advances it to free them.", writable=True),
+    Register("busy", 1, "Steps or a reset are still to be done."),
+    Register("record_pending", 1, "Records are on their way to the buffer, or wait for room."),
+    Register("record_head", 32, "Bytes recorded. Modulo `record_size`, an offset in the buffer."),
+    Register("record_base", 32, "The bus address of the buffer, uncached."),
+    Register("record_size", 32, "The buffer's size in bytes, a power of two."),
+    Register("step", 32, "Steps done, low word. Reading it latches `step_high`."),
+    Register("step_high", STEP_BITS - 32, "Steps done, high word."),
+    Register("spikes", 32, "Spikes of neurons and sources, recorded or not. It wraps."),
+    Register("overruns", 32, "Real-time steps that ended after the next was due."),
+    Register("dropped", 32, "Spikes and probe values that found no room."),
+    Register("saturations", 32, "Updates in which a neuron left a number format."),
+    Register("late_inputs", 32, "Entries of the input queue that came after their step."),
+    Register("input_tail", 32, "Entries taken from the input queue."),
+    Register("max_lag", 32, "The most clocks by which a step ended late."),
+    Register("cycles", 56, "Clocks spent in steps. Read it while `busy` is 0."),
+    Register("max_cycles", 32, "Clocks of the longest step."),
+    Register("crc_busy", 1, "The sum is not ready."),
+    Register("crc", 32, "The CRC-32 of the words summed, as zlib computes it."),
+)
+
+
+def offsets() -> dict[str, tuple[int, int]]:
+    """Each register's first word in the bank, and its number of words, high word first."""
+    places, at = {}, 0
+    for register in REGISTERS:
+        words = -(-register.bits // 32)
+        places[register.name] = (at, words)
+        at += words
+    return places

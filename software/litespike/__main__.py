@@ -1,0 +1,3 @@
+from litespike.cli import main
+
+main()

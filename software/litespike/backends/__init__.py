@@ -1,0 +1,1 @@
+"""The places where a circuit runs. All give the same spikes."""

@@ -1,0 +1,84 @@
+"""What every backend offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.models import Ints
+
+Progress = Callable[[str, int, int], None]
+"""Told the stage, and how much of it is done out of how much."""
+
+MISSING = np.iinfo(np.int64).min
+"""In place of a probe's value that was dropped."""
+
+
+def quiet(stage: str, done: int, total: int) -> None:
+    """Show no progress."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Records in the order of their stamps, each of which lies wholly in one batch."""
+
+    stamps: Ints
+    ids: Ints
+    sample_stamps: Ints
+    samples: NDArray[np.int64]  # raw words: a row per sample, a column per probe
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # first and last stamp with losses
+
+
+class Backend(ABC):
+    """`upload`, then any number of runs: `start`, and `poll` until `running` is false.
+
+    Only `poll`, `stop` and `health` may be called during a run.
+    """
+
+    name: str
+    step = 0  # steps done
+    running = False
+    build_seconds = 0.0
+
+    @abstractmethod
+    def upload(self, circuit: Circuit, progress: Progress) -> None:
+        """Load a circuit, at its initial state. If it does not fit, nothing is touched."""
+
+    @abstractmethod
+    def update(self, circuit: Circuit) -> None:
+        """Take the parameters and the coming inputs of a circuit with the same synapses."""
+
+    @abstractmethod
+    def reset(self) -> None: ...
+
+    @abstractmethod
+    def start(self, until: int, realtime: bool) -> None: ...
+
+    @abstractmethod
+    def poll(self) -> Batch:
+        """What is new. It may wait a moment for that."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End the run early. Go on polling: records may still be on their way."""
+
+    @abstractmethod
+    def read_state(self, name: str, first: int, count: int) -> Ints: ...
+
+    @abstractmethod
+    def write_state(self, name: str, first: int, words: Ints) -> None: ...
+
+    @abstractmethod
+    def health(self) -> dict[str, Any]:
+        """Entries of `run.json`, counted from reset until the last poll."""
+
+    def inputs_end(self) -> int | None:
+        """The first step whose timed inputs still wait on the host, if any do."""
+        return None
+
+    @abstractmethod
+    def close(self) -> None: ...

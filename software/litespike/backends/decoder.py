@@ -1,0 +1,53 @@
+"""From the words of the ring buffer to batches of records."""
+
+import numpy as np
+
+from litespike.backends.base import MISSING, Batch
+from litespike.cores.circuit import Circuit
+from litespike.cores.errors import BoardError
+from litespike.cores.io.records import INDEX_BITS, Kind
+from litespike.cores.layout import Words
+from litespike.cores.models import Ints
+
+
+class Decoder:
+    """Holds back the records of the newest stamp, since more of them may follow."""
+
+    def __init__(self, ids: int, probes: int) -> None:
+        self._ids, self._probes = ids, probes
+        self._held = np.zeros((4, 0), np.int64)  # rows: kind, index, value, stamp
+
+    @staticmethod
+    def of(circuit: Circuit) -> "Decoder":
+        return Decoder(circuit.ids, len(circuit.probes))
+
+    def feed(self, words: Words, step: int, final: bool) -> Batch:
+        """`step` is the board's, read after these records were written."""
+        head, value = words.astype(np.int64).reshape(-1, 2).T
+        kind, index = head >> INDEX_BITS, head & (1 << INDEX_BITS) - 1
+        limit = np.select([kind == Kind.SPIKE, kind == Kind.PROBE], [self._ids, self._probes], 1)
+        if np.any((kind < min(Kind)) | (kind > max(Kind)) | (index >= limit)):
+            raise BoardError("the board's records arrived damaged; check the link and its DRAM")
+        # The step in progress stamps its records one higher.
+        stamp = step + 1 - (step + 1 - value) % (1 << 32)
+        records = np.concatenate([self._held, [kind, index, value, stamp]], axis=1)
+        kind, stamp = records[0], records[3]
+        stamp[:] = np.maximum.accumulate(np.where(kind == Kind.PROBE, -1, stamp))
+
+        ready = len(stamp) if final or not len(stamp) else np.searchsorted(stamp, stamp[-1])
+        starts, ends = (np.flatnonzero(kind[:ready] == k) for k in (Kind.GAP_START, Kind.GAP_END))
+        if len(starts) > len(ends):
+            ready = np.searchsorted(stamp, stamp[starts[-1]])
+        self._held = records[:, ready:]
+        return self._batch(*records[:, :ready])
+
+    def _batch(self, kind: Ints, index: Ints, value: Ints, stamp: Ints) -> Batch:
+        spike, sample, probe = (kind == k for k in (Kind.SPIKE, Kind.SAMPLE, Kind.PROBE))
+        row = np.cumsum(sample)[probe] - 1
+        if len(row) and row[0] < 0:
+            raise BoardError("the board's records arrived damaged: a probe's value has no time")
+        samples = np.full((np.count_nonzero(sample), self._probes), MISSING)
+        samples[row, index[probe]] = value[probe]
+        starts, ends = (stamp[kind == k].tolist() for k in (Kind.GAP_START, Kind.GAP_END))
+        gaps = list(zip(starts, ends, strict=False))
+        return Batch(stamp[spike], index[spike], stamp[sample], samples, gaps)

@@ -1,0 +1,90 @@
+"""The software model as a backend."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from litespike.backends.base import Backend, Batch, Progress
+from litespike.compiler import inputs
+from litespike.cores.arith.software import evaluator
+from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.errors import InputError
+from litespike.cores.io import poisson
+from litespike.cores.models import Ints, Scope
+from litespike.cores.registry import CORES
+
+_UPDATES_PER_POLL = 1 << 20
+_poisson_draws = cache(lambda: evaluator(poisson.draw()))
+
+
+class ModelBackend(Backend):
+    name = "model"
+
+    def upload(self, circuit: Circuit, progress: Progress) -> None:
+        self._twin = CORES[circuit.model.core].twin(circuit)
+        self._circuit, self.step, self._saturations = circuit, 0, 0
+        # No steps, so that compiling counts as loading and not as running.
+        self._twin.advance(0, 0, circuit.inputs[:0])
+        self._poisson_spikes(0, 0)
+
+    def update(self, circuit: Circuit) -> None:
+        self._circuit = circuit
+        for name in circuit.model.fields_in(Scope.NEURON, Scope.SHARED, Scope.NETWORK):
+            self._twin.field(name)[:] = circuit.fields[name]
+
+    def reset(self) -> None:
+        self._twin = CORES[self._circuit.model.core].twin(self._circuit)
+        self.step = self._saturations = 0
+
+    def start(self, until: int, realtime: bool) -> None:
+        if realtime:
+            raise InputError("the software model keeps no time: run in real time on a board")
+        self._until, self.running = until, True
+
+    def poll(self) -> Batch:
+        circuit, first = self._circuit, self.step
+        last = min(
+            self._until, first + _UPDATES_PER_POLL // (circuit.ids + len(circuit.probes)) + 1
+        )
+        begin, end = np.searchsorted(circuit.inputs["tick"], [2 * first, 2 * last])
+        due = inputs.merged(circuit.inputs[begin:end], self._poisson_spikes(first, last))
+        activity = self._twin.advance(first, last, due)
+        self.step, self.running = last, last < self._until
+        self._saturations += activity.saturations
+
+        fired = due[~due["is_current"]]
+        count = fired["count"]
+        within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
+        ids = np.concatenate([activity.ids, np.repeat(fired["id"], count) + within])
+        stamps = np.concatenate([activity.stamps, np.repeat((fired["tick"] + 1) // 2, count)])
+        kept = np.flatnonzero(circuit.recorded[ids])
+        kept = kept[np.argsort(stamps[kept], kind="stable")]
+        every = circuit.probe_interval
+        sampled = np.arange(first // every + 1, last // every + 1) * every
+        taken = len(sampled) if circuit.probes else 0
+        return Batch(stamps[kept], ids[kept], sampled[:taken], activity.samples[:taken])
+
+    def stop(self) -> None:
+        self._until = self.step
+
+    def read_state(self, name: str, first: int, count: int) -> Ints:
+        return self._twin.field(name)[first : first + count].copy()
+
+    def write_state(self, name: str, first: int, words: Ints) -> None:
+        self._twin.field(name)[first : first + len(words)] = words
+
+    def health(self) -> dict[str, Any]:
+        return {"dropped": 0, "saturations": self._saturations}
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _poisson_spikes(self, first: int, last: int) -> Inputs:
+        circuit = self._circuit
+        if not len(circuit.poisson_chance):
+            return inputs.merged()
+        given = {"stream": circuit.poisson_stream, "chance": circuit.poisson_chance}
+        draws = _poisson_draws()(given | {"step": np.arange(first, last)[:, None]})
+        step, source = np.nonzero(draws["spike"])
+        return inputs.entries(2 * (first + step) + 1, circuit.neurons + source)

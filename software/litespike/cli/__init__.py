@@ -1,0 +1,20 @@
+"""The `litespike` command. Each command imports what it needs late, so that help is quick."""
+
+import click
+
+from litespike.cli.board import board
+from litespike.cli.example import example
+from litespike.cli.run import run, upload
+
+
+@click.group(
+    commands=[example, run, upload, board], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(package_name="litespike")
+@click.option("--debug", is_flag=True, help="Show a traceback for any error.")
+def main(debug: bool) -> None:
+    """Real-time spiking neural networks on LiteX SoCs.
+
+    Exit status: 0 done; 2 bad input, or it does not fit; 1 a board or tool failed, or data was
+    lost; 130 interrupted.
+    """

@@ -1,0 +1,164 @@
+"""A compiled network: its circuit, and the way back from ids and words to names and values."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from litespike.compiler import inputs
+from litespike.compiler.parameters import encode_fields, poisson_chances, stream_of
+from litespike.compiler.rounding import Rounding
+from litespike.compiler.weights import compile_synapses
+from litespike.cores.arith import Format
+from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.errors import InputError
+from litespike.cores.models import Floats, Ints, NeuronModel, Scope, Setting
+from litespike.cores.registry import CORES
+from litespike.network import Network, Population, Stimulus
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """The `with_*` methods give a changed copy, with the same synapses."""
+
+    network: Network
+    circuit: Circuit
+    rounding: Rounding
+    first_id: dict[str, int]
+    parameters: dict[str, dict[str, Floats]]  # by population
+    _scales: dict[str, float]
+    _spikes: Inputs
+    _pulses: list[inputs.Pulse]
+
+    @cached_property
+    def origins(self) -> tuple[Ints, Ints]:
+        """For each id, its population's place in the file and its index in that."""
+        population, neuron = np.zeros((2, self.circuit.ids), np.int64)
+        for n, member in enumerate(self.network.populations.values()):
+            population[self.ids_of(member)] = n
+            neuron[self.ids_of(member)] = np.arange(member.size)
+        return population, neuron
+
+    @property
+    def probe_formats(self) -> list[Format]:
+        return [self.circuit.model.fields[name].format for name, _ in self.circuit.probes]
+
+    def ids_of(self, population: Population) -> slice:
+        first = self.first_id[population.name]
+        return slice(first, first + population.size)
+
+    def with_parameters(
+        self, population: Population, changes: dict[str, Floats], place: str
+    ) -> "Compiled":
+        population = replace(population, _places=dict.fromkeys(changes, place))
+        parameters = self.parameters[population.name] | changes
+        network, circuit, ids = self.network, self.circuit, self.ids_of(population)
+        if population.model == "poisson":
+            chance = circuit.poisson_chance.copy()
+            chance[ids.start - circuit.neurons : ids.stop - circuit.neurons] = poisson_chances(
+                population, parameters["rate"], network.dt, self.rounding
+            )
+            circuit = replace(circuit, poisson_chance=chance)
+        else:
+            fields = {name: words.copy() for name, words in circuit.fields.items()}
+            _fill(fields, self, population, parameters)
+            circuit = replace(circuit, fields=fields)
+        return replace(
+            self, circuit=circuit, parameters=self.parameters | {population.name: parameters}
+        )
+
+    def with_spikes(self, stamp: int, ids: Ints) -> "Compiled":
+        """With spikes that come just before step `stamp`."""
+        if len(ids) and self._fire(stamp, ids):
+            raise InputError("a source fires at most once a step, and one of these has fired now")
+        spikes = inputs.merged(self._spikes, inputs.entries(2 * stamp, ids))
+        return replace(self, _spikes=spikes)._with_inputs()
+
+    def with_stimulus(self, stimulus: Stimulus) -> "Compiled":
+        return replace(self, _pulses=[*self._pulses, self._pulse(stimulus)])._with_inputs()
+
+    def with_inputs_of(self, other: "Compiled") -> "Compiled":
+        return replace(self, _spikes=other._spikes, _pulses=other._pulses)._with_inputs()
+
+    def _fire(self, stamp: int, ids: Ints) -> bool:
+        same = self._spikes[(self._spikes["tick"] + 1) // 2 == stamp]
+        return any(((ids >= x["id"]) & (ids < x["id"] + x["count"])).any() for x in same)
+
+    def _pulse(self, stimulus: Stimulus) -> inputs.Pulse:
+        form, first = self.circuit.model.fields["stimulus"].format, self.first_id[stimulus.target]
+        return inputs.pulse_of(stimulus, first, self.network.dt, form, self.rounding)
+
+    def _with_inputs(self) -> "Compiled":
+        form = self.circuit.model.fields["stimulus"].format
+        currents = inputs.current_inputs(self._pulses, self.circuit.neurons, form)
+        return replace(
+            self, circuit=replace(self.circuit, inputs=inputs.merged(currents, self._spikes))
+        )
+
+
+def compile_network(network: Network) -> Compiled:
+    model, rounding, dt = _model_of(network), Rounding(), network.dt
+    members = list(network.populations.values())
+    if not members:
+        raise InputError(f"{network.place}: there are no populations")
+    neurons, poisson, sources = (
+        [p for p in members if p.model == kind] for kind in (model.name, "poisson", "spike_source")
+    )
+    ordered = [*neurons, *poisson, *sources]
+    starts = np.cumsum([0, *(p.size for p in ordered)]).tolist()
+    first_id = {p.name: start for p, start in zip(ordered, starts, strict=False)}
+    synapses, scales = compile_synapses(network, model, first_id, rounding)
+
+    interval, place = network.trace_interval or dt, f"{network.place}: record.interval"
+    none, count = np.zeros(0, np.int64), starts[len(neurons)]
+    chances = [poisson_chances(p, p.parameters["rate"], dt, rounding) for p in poisson]
+    streams = [stream_of(network, p, "rate") + np.arange(p.size) for p in poisson]
+    circuit = Circuit(
+        place=network.place,
+        model=model,
+        dt=dt,
+        weight_bits=network.weight_bits,
+        neurons=count,
+        ids=starts[-1],
+        fields={
+            name: np.zeros(1 if field.scope is Scope.NETWORK else count, np.int64)
+            for name, field in model.fields.items()
+        },
+        synapses=synapses,
+        poisson_chance=np.concatenate([none, *chances]),
+        poisson_stream=np.concatenate([none, *streams]) & 0xFFFF_FFFF,
+        inputs=inputs.merged(),
+        recorded=np.repeat([p.name in network.recorded for p in ordered], np.diff(starts)),
+        probes=tuple((t.variable, first_id[t.population] + t.neuron) for t in network.traces),
+        probe_interval=min(int(rounding.steps(interval, dt, place, least=1)), 0xFFFF_FFFF),
+    )
+    spikes = inputs.merged(
+        *(inputs.spike_inputs(p, first_id[p.name], dt, rounding) for p in sources)
+    )
+    parameters = {p.name: dict(p.parameters) for p in members}
+    compiled = Compiled(network, circuit, rounding, first_id, parameters, scales, spikes, [])
+    for population in neurons:
+        _fill(circuit.fields, compiled, population, population.parameters)
+    return replace(compiled, _pulses=list(map(compiled._pulse, network.stimuli)))._with_inputs()
+
+
+def _model_of(network: Network) -> NeuronModel:
+    models = CORES[network.core].models
+    if network.model is None:  # only sources: any model serves
+        return next(iter(models.values()))
+    if network.model.name not in models:
+        raise InputError(
+            f"{network.place}: core: {network.core} cannot compute {network.model.name}"
+        )
+    return models[network.model.name]
+
+
+def _fill(
+    fields: dict[str, Ints], compiled: Compiled, population: Population, values: dict[str, Floats]
+) -> None:
+    network, model, ids = compiled.network, compiled.circuit.model, compiled.ids_of(population)
+    stream = (stream_of(network, population, "noise") - ids.start) & 0xFFFF_FFFF
+    setting = Setting(network.dt, compiled._scales[population.name], stream)
+    encoded = encode_fields(network, population, values, model, setting, compiled.rounding)
+    for name, words in encoded.items():
+        fields[name][slice(None) if model.fields[name].scope is Scope.NETWORK else ids] = words

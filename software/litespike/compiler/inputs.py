@@ -1,0 +1,102 @@
+"""Source spikes and stimuli as one list of timed inputs."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from litespike.compiler.rounding import Rounding, first_step_from
+from litespike.cores.arith import Format
+from litespike.cores.circuit import INPUT, LONGEST_INPUT, Inputs
+from litespike.cores.errors import InputError
+from litespike.cores.models import Ints
+from litespike.network import Population, Stimulus
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """A current, as a raw word, on `ids` from step `start` until before step `stop`."""
+
+    ids: Ints
+    start: int
+    stop: int | None
+    current: int
+    place: str
+
+
+def pulse_of(
+    stimulus: Stimulus, first_id: int, dt: float, form: Format, rounding: Rounding
+) -> Pulse:
+    if not form.holds(stimulus.current):
+        raise _too_strong(stimulus.place, stimulus.current, form)
+    start, current = first_step_from(stimulus.start, dt), int(form.encode(stimulus.current))
+    stop = None if stimulus.stop is None else first_step_from(stimulus.stop, dt)
+    if start == stop:
+        rounding.notes.append(
+            f"{stimulus.place}: no step begins from start to stop, so it never acts"
+        )
+    elif stimulus.current and not current:
+        rounding.notes.append(f"{stimulus.place}: the current {stimulus.current:g} rounds to zero")
+    return Pulse(stimulus.neurons + first_id, start, stop, current, stimulus.place)
+
+
+def current_inputs(pulses: list[Pulse], neurons: int, form: Format) -> Inputs:
+    """At each start and stop, the new total of each neuron whose total changes."""
+    edges: defaultdict[int, list[tuple[Pulse, int]]] = defaultdict(list)
+    for pulse in pulses:
+        edges[pulse.start].append((pulse, pulse.current))
+        if pulse.stop is not None:
+            edges[pulse.stop].append((pulse, -pulse.current))
+    totals, parts = np.zeros(neurons, np.int64), []
+    for step in sorted(edges):
+        ids = np.unique(np.concatenate([pulse.ids for pulse, _ in edges[step]]))
+        for pulse, change in edges[step]:
+            totals[pulse.ids] += change
+        wrong = totals[ids][(totals[ids] < form.low) | (totals[ids] > form.high)]
+        if len(wrong):
+            raise _too_strong(f"{edges[step][0][0].place}, with others", wrong[0] * form.unit, form)
+        parts.append(entries(2 * step, ids, totals[ids]))
+    return merged(*parts)
+
+
+def spike_inputs(population: Population, first_id: int, dt: float, rounding: Rounding) -> Inputs:
+    place = population.place_of("spikes")
+    stamps = rounding.steps(population.spike_times, dt, place)
+    order = np.lexsort((population.spike_neurons, stamps))
+    stamps, ids = stamps[order], population.spike_neurons[order] + first_id
+    new = (np.diff(stamps, prepend=-1) != 0) | (np.diff(ids, prepend=-1) != 0)
+    if repeats := int(np.count_nonzero(~new)):
+        rounding.spikes_merged += repeats
+        rounding.notes.append(
+            f"{place}: {repeats:,} spike(s) fall in the same step as another of the same source, "
+            "and were merged with it"
+        )
+    # A source fires in the step before its stamp, as a neuron does; stamp 0 has no such step.
+    return entries(np.maximum(2 * stamps[new] - 1, 0), ids[new])
+
+
+def entries(ticks: ArrayLike, ids: Ints, currents: Ints | None = None) -> Inputs:
+    """Spikes, or else currents, with each run of like consecutive ids in one entry."""
+    ticks = np.broadcast_to(ticks, ids.shape)
+    values = np.zeros_like(ids) if currents is None else currents
+    starts = np.ones(len(ids), bool)
+    starts[1:] = (np.diff(ticks) != 0) | (np.diff(ids) != 1) | (np.diff(values) != 0)
+    starts |= ids % LONGEST_INPUT == 0
+    inputs = np.zeros(np.count_nonzero(starts), INPUT)
+    inputs["tick"], inputs["id"], inputs["current"] = ticks[starts], ids[starts], values[starts]
+    inputs["count"] = np.diff(np.flatnonzero(starts), append=len(ids))
+    inputs["is_current"] = currents is not None
+    return inputs
+
+
+def merged(*parts: Inputs) -> Inputs:
+    inputs = np.concatenate([np.zeros(0, INPUT), *parts])
+    return inputs[np.argsort(inputs["tick"], kind="stable")]
+
+
+def _too_strong(place: str, current: float, form: Format) -> InputError:
+    return InputError(
+        f"{place}: a current of {current:g} is outside the core's range, "
+        f"{form.low * form.unit:g} to {form.high * form.unit:.6g}"
+    )

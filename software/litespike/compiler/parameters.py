@@ -1,0 +1,71 @@
+"""A population's parameters as the words that a core stores."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from litespike.compiler.rounding import Rounding
+from litespike.cores.errors import InputError
+from litespike.cores.io.poisson import CHANCE
+from litespike.cores.models import Floats, Ints, NeuronModel, Scope, Setting
+from litespike.network import Network, Population, key_for
+
+
+def stream_of(network: Network, population: Population, key: str) -> int:
+    """The random stream of a population's first neuron, which no other population affects."""
+    return key_for(network.seed, "stream", population.name, key) & 0xFFFF_FFFF
+
+
+def encode_fields(
+    network: Network,
+    population: Population,
+    parameters: Mapping[str, Floats],
+    model: NeuronModel,
+    setting: Setting,
+    rounding: Rounding,
+) -> dict[str, Ints]:
+    """Raises `InputError` for a value outside its format."""
+    given = dict(parameters)
+    for key in model.times:
+        place = population.place_of(key)
+        times, which = np.unique(given[key], return_inverse=True)
+        # A default that is off the grid is not the user's to hear of.
+        account = Rounding() if np.all(times == model.defaults[key]) else rounding
+        given[key] = account.steps(times, setting.dt, place, least=1)[which] * setting.dt
+
+    words = {}
+    for name, value in model.encode(given, setting).items():
+        field = model.fields[name]
+        values = np.broadcast_to(value, 1 if field.scope is Scope.NETWORK else population.size)
+        if field.key in given:
+            place, written = population.place_of(field.key), parameters[field.key]
+        else:
+            place, written = (
+                f"{network.place}: {field.key}",
+                np.broadcast_to(network.dt, len(values)),
+            )
+        if len(wrong := np.flatnonzero(~field.format.holds(values))):
+            at = wrong[0]
+            limit = field.format.high if values[at] > 0 else field.format.low
+            limit *= field.format.unit * written[at] / values[at]
+            which = f" (neuron {at})" if len(wrong) < len(values) else ""
+            raise InputError(
+                f"{place}: {written[at]:g}{which} is outside the core's number format, which "
+                f"ends at about {limit:.6g}"
+            )
+        words[name] = field.format.encode(values)
+        if field.key and (lost := np.count_nonzero((words[name] == 0) & (values != 0))):
+            rounding.notes.append(
+                f"{place}: {lost:,} value(s) are so small that they round to zero"
+            )
+    return words
+
+
+def poisson_chances(population: Population, rates: Floats, dt: float, rounding: Rounding) -> Ints:
+    place, chances = population.place_of("rate"), rates * dt / 1000
+    if np.any(chances < 0) or np.any(chances > 1 + 1e-9):
+        raise InputError(f"{place}: a rate is from 0 to {1000 / dt:g} Hz, one spike a step")
+    words = CHANCE.encode(np.minimum(chances, 1))
+    if lost := np.count_nonzero((words == 0) & (rates != 0)):
+        rounding.notes.append(f"{place}: {lost:,} rate(s) are so small that they round to zero")
+    return words

@@ -1,0 +1,103 @@
+"""Writing a run's folder, which grows during the run and is readable at any moment."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from litespike.cores.errors import InputError, LiteSpikeError
+from litespike.network import Network
+from litespike.results import times
+from litespike.results.cells import to_cell
+from litespike.results.raster import Raster
+from litespike.results.records import Records
+
+FORMAT = 1
+INPUT_COLUMNS = ("time_ms", "action", "target", "value", "duration")
+_PARTS = ("run.json", "spikes.csv", "traces.csv", "inputs.csv", "raster.png", "network")
+
+
+def check_free(path: Path, force: bool) -> None:
+    """Raise `InputError` unless a run may be written to `path`."""
+    nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{path}: {nearest} is a file, and a run needs a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{path}: {nearest} is not writable")
+    found = [name for name in _PARTS if (path / name).exists()]
+    if found and not force:
+        raise InputError(
+            f"{path}: holds a run already ({found[0]}); choose another folder, or overwrite it "
+            "with --force"
+        )
+    if "network" in found and "run.json" not in found:
+        raise InputError(
+            f"{path}: has a folder 'network' that is not a run's; choose another place"
+        )
+
+
+class RunFolder:
+    def __init__(self, path: Path, network: Network, info: Mapping[str, Any], force: bool) -> None:
+        check_free(path, force)
+        self.path, self._dt = path, network.dt
+        self._names = [to_cell(name) for name in network.populations]
+        self._raster = Raster(network)
+        with self._writing():
+            path.mkdir(parents=True, exist_ok=True)
+            if not force:  # of two runs started at once into one folder, one fails here
+                try:
+                    (path / "run.json").touch(exist_ok=False)
+                except FileExistsError:
+                    check_free(path, force)
+            self.update(info)
+            for name in ("inputs.csv", "raster.png"):
+                (path / name).unlink(missing_ok=True)
+            if (path / "network").exists():
+                shutil.rmtree(path / "network")
+            network.save(path / "network" / "network.toml")
+            self._write("spikes.csv", "w", ["time_ms,population,neuron"])
+            header = ",".join(["time_ms", *(to_cell(trace.name) for trace in network.traces)])
+            self._write("traces.csv", "w", [header])
+
+    def add(self, records: Records) -> None:
+        steps, population, neuron = records.spikes
+        spikes = zip(
+            times.texts(steps, self._dt), population.tolist(), neuron.tolist(), strict=True
+        )
+        samples = zip(
+            times.texts(records.sample_steps, self._dt), records.samples.tolist(), strict=True
+        )
+        with self._writing():
+            self._write("spikes.csv", "a", [f"{t},{self._names[p]},{n}" for t, p, n in spikes])
+            self._write("traces.csv", "a", [",".join([t, *map(repr, row)]) for t, row in samples])
+        self._raster.add(records)
+
+    def update(self, info: Mapping[str, Any]) -> None:
+        with self._writing():
+            draft = self.path / "run.json.part"
+            draft.write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", "utf-8")
+            draft.replace(self.path / "run.json")
+
+    def finish(self, info: Mapping[str, Any], inputs: Sequence[Sequence[str]] = ()) -> None:
+        with self._writing():
+            if inputs:
+                rows = [",".join([t, what, to_cell(to), *rest]) for t, what, to, *rest in inputs]
+                self._write("inputs.csv", "w", [",".join(INPUT_COLUMNS), *rows])
+            self.update(info)
+            self._raster.save(self.path / "raster.png", info["steps"])
+
+    def _write(self, name: str, mode: str, lines: list[str]) -> None:
+        if lines:
+            with (self.path / name).open(mode, encoding="utf-8", newline="") as file:
+                file.write("\n".join(lines) + "\n")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            where = error.filename or self.path
+            raise LiteSpikeError(f"{where}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,26 @@
+"""What a run's counters have to tell its user."""
+
+from collections.abc import Mapping
+from typing import Any
+
+#: Counters of lost data, and of what else must not pass in silence.
+LOSSES = {
+    "dropped": "{count:,} record(s) were dropped because the board's buffer was full; "
+    "`gaps` in run.json says when",
+    "late_inputs": "{count:,} timed input(s) reached the board after their step, and acted late",
+}
+_WARNINGS = {
+    "saturations": "{count:,} neuron update(s) saturated: a variable left its number format and "
+    "was clamped",
+    "overruns": "{count:,} step(s) missed their deadline, by up to {max_lag_ms:.3g} ms",
+}
+
+
+def complaints(info: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> list[str]:
+    """A line for each counter of `run.json` that has grown since `before`."""
+    counts = {key: info.get(key, 0) - (before or {}).get(key, 0) for key in LOSSES | _WARNINGS}
+    return [
+        text.format(count=counts[key], **info)
+        for key, text in (LOSSES | _WARNINGS).items()
+        if counts[key] > 0
+    ]

@@ -1,0 +1,120 @@
+"""A run's results in memory."""
+
+import csv
+import json
+import os
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from litespike.cores.errors import InputError
+from litespike.cores.models import Floats
+from litespike.network import Network
+from litespike.results import times
+from litespike.results.cells import from_cell
+from litespike.results.folder import FORMAT, RunFolder
+from litespike.results.records import Records
+
+
+class Result:
+    """Attributes:
+    spikes:      a structured array with `time_ms`, `population` and `neuron`.
+    traces:      an array for each trace, by name, with NaN where a value was dropped.
+    trace_times: their times in ms.
+    info:        the content of `run.json`.
+    network:     the network as it was uploaded.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        records: Records,
+        info: dict[str, Any],
+        inputs: Sequence[Sequence[str]] = (),
+    ) -> None:
+        self.network, self.info = network, info
+        self._records, self._inputs = records, list(inputs)
+        steps, population, neuron = records.spikes
+        names = np.array(list(network.populations))
+        columns = [("time_ms", np.float64), ("population", names.dtype), ("neuron", np.int64)]
+        self.spikes: NDArray[np.void] = np.empty(len(steps), columns)
+        self.spikes["time_ms"] = times.values(steps, network.dt)
+        self.spikes["population"], self.spikes["neuron"] = names[population], neuron
+        self.trace_times = times.values(records.sample_steps, network.dt)
+        self.traces: dict[str, Floats] = {
+            trace.name: records.samples[:, column] for column, trace in enumerate(network.traces)
+        }
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.spikes):,} spikes, {len(self.traces):,} traces>"
+
+    def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        """Write a run's folder. Only `force` overwrites one."""
+        folder = RunFolder(Path(path), self.network, self.info | {"complete": False}, force)
+        folder.add(self._records)
+        folder.finish(self.info, self._inputs)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Result":
+        """Read a run's folder, which may be that of an interrupted or a running run."""
+        folder = Path(path)
+        info = _read_info(folder / "run.json")
+        network = Network.load(folder / "network" / "network.toml")
+        places = {name: place for place, name in enumerate(network.populations)}
+        spikes = _read_numbers(
+            folder / "spikes.csv", 3, lambda row: (row[0], places[from_cell(row[1])], row[2])
+        )
+        samples = _read_numbers(folder / "traces.csv", 1 + len(network.traces), tuple)
+        spikes[:, 0] /= network.dt
+        steps = np.rint(samples[:, 0] / network.dt).astype(np.int64)
+        records = Records(np.rint(spikes.T).astype(np.int64), steps, samples[:, 1:])
+        inputs = []
+        if (folder / "inputs.csv").exists():
+            inputs = [(t, a, from_cell(to), *x) for t, a, to, *x in _rows(folder / "inputs.csv")]
+        return Result(network, records, info, inputs)
+
+
+def _read_info(path: Path) -> dict[str, Any]:
+    try:
+        info: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        newer = info["format"] > FORMAT
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read: {error.strerror}; is this a run's folder?"
+        ) from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: is damaged: {error}") from None
+    if newer:
+        raise InputError(
+            f"{path}: format {info['format']} is newer than this version reads ({FORMAT}); "
+            "upgrade LiteSpike"
+        )
+    return info
+
+
+def _rows(path: Path) -> Iterator[list[str]]:
+    """The rows below the header. A last one that was cut off in mid-write is left out."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            next(file, None)
+            yield from csv.reader(line for line in file if line.endswith("\n"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _read_numbers(path: Path, columns: int, cells: Callable[[list[str]], Sequence[Any]]) -> Floats:
+    numbers = array("d")
+    for line, row in enumerate(_rows(path), 2):
+        try:
+            if len(row) != columns:
+                raise ValueError
+            numbers.extend(map(float, cells(row)))
+        except (ValueError, KeyError):
+            raise InputError(
+                f"{path}:{line}: this row is damaged: {','.join(row)[:80]!r}"
+            ) from None
+    return np.array(numbers).reshape(-1, columns)

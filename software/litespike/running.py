@@ -1,0 +1,103 @@
+"""Running a network from start to end."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from litespike.backends.base import Backend, Progress, quiet
+from litespike.backends.where import Where, open_backend
+from litespike.compiler import compile_network
+from litespike.cores.errors import InputError
+from litespike.network import Network
+from litespike.results.folder import RunFolder, check_free
+from litespike.results.records import Records
+from litespike.results.result import Result
+from litespike.session import Session, steps_in
+
+_INFO_PERIOD_S = 1.0
+
+NetworkLike = Network | str | os.PathLike[str]
+
+
+def as_network(network: NetworkLike) -> Network:
+    """A network of our own, which the caller's later changes do not reach."""
+    return network._copy() if isinstance(network, Network) else Network.load(network)
+
+
+def run(
+    network: NetworkLike,
+    on: Where = "virtual",
+    *,
+    duration: float | None = None,
+    realtime: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    csr_csv: str | os.PathLike[str] | None = None,
+    name: str = "snn",
+) -> Result:
+    """Run a network, or a network file, for its own duration or for `duration` ms.
+
+    With `out`, a run's folder is written as well, and is kept if the run is interrupted.
+    """
+    network, parts = as_network(network), list[Records]()
+    info = execute(
+        network,
+        lambda: open_backend(on, csr_csv, name),
+        duration=duration,
+        realtime=realtime,
+        out=None if out is None else Path(out),
+        force=force,
+        sink=parts.append,
+    )
+    return Result(network, Records.joined(parts, len(network.traces)), info)
+
+
+def execute(
+    network: Network,
+    backend: Callable[[], Backend],
+    *,
+    duration: float | None = None,
+    realtime: bool = False,
+    out: Path | None = None,
+    force: bool = False,
+    sink: Callable[[Records], None] = lambda records: None,
+    progress: Progress = quiet,
+) -> dict[str, Any]:
+    """Check all that can be checked, then run. Returns the content of `run.json`."""
+    duration = network.duration if duration is None else duration
+    if duration is None:
+        raise InputError(f"{network.place}: duration: missing; set it there, or give --duration MS")
+    compiled = compile_network(network)
+    steps = steps_in(duration, compiled)
+    if out is not None:
+        check_free(out, force)
+    with closing(backend()) as opened:
+        session = Session(opened, compiled, progress)
+        session.start(steps, realtime)
+        if out is None:
+            session.follow(sink)
+        else:
+            as_run = network._copy(duration=float(duration) or None)
+            _follow_into(RunFolder(out, as_run, session.info(), force), session, sink)
+        session.warn()
+        return session.info()
+
+
+def _follow_into(folder: RunFolder, session: Session, sink: Callable[[Records], None]) -> None:
+    updated = time.monotonic()
+
+    def write(records: Records) -> None:
+        nonlocal updated
+        folder.add(records)
+        sink(records)
+        if time.monotonic() - updated > _INFO_PERIOD_S:
+            folder.update(session.info())
+            updated = time.monotonic()
+
+    try:
+        session.follow(write)
+    finally:
+        folder.finish(session.info())
