@@ -1,21 +1,19 @@
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
 from litex.tools.remote import etherbone as litex
 
 from litespike.cores.errors import BoardError, InputError
 from litespike.link.bus import as_words, bursts
 from litespike.link.etherbone import HEADER_SIZE, Packet, decode, packet_size
 
-WORD = st.integers(0, 2**32 - 1)
-WORDS = st.lists(WORD, max_size=255)
 
-
-@settings(derandomize=True, max_examples=60, deadline=None)
-@given(base=WORD, words=WORDS, tag=WORD, reads=WORDS)
-@example(base=4, words=list(range(255)), tag=2**32 - 1, reads=list(range(255)))
-def test_codec_agrees_with_litex(base, words, tag, reads):
+@pytest.mark.parametrize("write_count", [0, 1, 2, 100, 255])
+@pytest.mark.parametrize("read_count", [0, 1, 2, 100, 255])
+def test_codec_agrees_with_litex(write_count, read_count):
+    rng = np.random.default_rng([write_count, read_count])
+    (base, tag), words, reads = (
+        rng.integers(2**32, size=count).tolist() for count in (2, write_count, read_count)
+    )
     record = litex.EtherboneRecord()
     record.writes = litex.EtherboneWrites(base_addr=base, datas=words) if words else None
     record.reads = litex.EtherboneReads(base_ret_addr=tag, addrs=reads) if reads else None
