@@ -55,7 +55,9 @@ def add_litespike(
         else:
             given = parameters if neurons is None else parameters | {"neurons": neurons}
             design = Design.for_circuit(circuit, **given)
-    except TypeError as error:
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
         raise InputError(f"add_litespike: {error}") from None
     return add_design(
         soc, design, name, clock_domain=clock_domain, clk_freq=clk_freq, buffer=buffer

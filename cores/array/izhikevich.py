@@ -1,6 +1,6 @@
 """Izhikevich's neuron, stepped as NEST's `izhikevich` model does it: forward Euler.
 
-With z = v + 62.5, the usual 0.04 v² + 5 v + 140 is 0.04 (z² - 25 × 16.25). That leaves
+With z = v + 62.5, the usual 0.04 v² + 5 v + 140 is 0.04 (z² - 406.25). That leaves
 0.04 dt as the one inexact constant, and it is held with many bits.
 """
 

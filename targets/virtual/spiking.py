@@ -2,12 +2,27 @@
 
 from typing import TYPE_CHECKING, Any
 
+from migen import If
+
 from litespike.cores.design import Design
+from litespike.cores.io.scheduler import NEVER
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.simulator import Progress, Simulator
 
 if TYPE_CHECKING:
+    from litespike.soc.peripheral import Peripheral
     from litespike.targets.virtual.soc import VirtualSoC
+
+
+def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
+    """Tell the harness when the core needs its clock, and where it is for the waveforms."""
+    scheduler = snn.engine.scheduler
+    # Before the first step there is only loading, which no window of waveforms should include.
+    loading = scheduler.begun == 0
+    soc.comb += [
+        soc.busy.eq(snn.busy.status | snn.crc_busy.status),
+        If(loading, soc.step.eq(NEVER)).Else(soc.step.eq(scheduler.step)),
+    ]
 
 
 def simulator_for(
@@ -24,11 +39,7 @@ def simulator_for(
         from litespike.targets.virtual.soc import VirtualSoC
 
         soc = VirtualSoC(**options)
-        snn = add_design(soc, design, clock_domain="core", clk_freq=soc.core_clk_freq)
-        soc.comb += [
-            soc.busy.eq(snn.busy.status | snn.crc_busy.status),
-            soc.step.eq(snn.engine.scheduler.step),
-        ]
+        watch(soc, add_design(soc, design, clock_domain="core", clk_freq=soc.core_clk_freq))
         return soc
 
     key = {"design": design.describe(), **options}

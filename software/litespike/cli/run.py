@@ -1,6 +1,6 @@
 """`litespike run` and `litespike upload`."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -56,8 +56,10 @@ def run(
                 progress=progress,
             )
     except BaseException:
-        if out is None and not any(folder.iterdir()):
-            folder.rmdir()
+        if out is None:
+            with suppress(OSError):  # unless they hold something
+                folder.rmdir()
+                folder.parent.rmdir()
         raise
     click.echo(_summary(info, folder))
     if any(info.get(key) for key in LOSSES):

@@ -31,7 +31,8 @@ def encode_fields(
         times, which = np.unique(given[key], return_inverse=True)
         # A default that is off the grid is not the user's to hear of.
         account = Rounding() if np.all(times == model.defaults[key]) else rounding
-        given[key] = account.steps(times, setting.dt, place, least=1)[which] * setting.dt
+        steps = account.steps(times, setting.dt, place, least=1)
+        given[key] = steps[which].astype(np.float64) * setting.dt
 
     words = {}
     for name, value in model.encode(given, setting).items():
@@ -48,9 +49,9 @@ def encode_fields(
             at = wrong[0]
             limit = field.format.high if values[at] > 0 else field.format.low
             limit *= field.format.unit * written[at] / values[at]
-            which = f" (neuron {at})" if len(wrong) < len(values) else ""
+            whose = f" (neuron {at})" if len(wrong) < len(values) else ""
             raise InputError(
-                f"{place}: {written[at]:g}{which} is outside the core's number format, which "
+                f"{place}: {written[at]:g}{whose} is outside the core's number format, which "
                 f"ends at about {limit:.6g}"
             )
         words[name] = field.format.encode(values)

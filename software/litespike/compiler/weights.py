@@ -83,7 +83,7 @@ def _round_weights(
         rounding.weights_lost += lost
         rounding.notes.append(
             f"{projection.place}: {lost:,} weight(s) round to zero and are lost, as weights onto "
-            f"{projection.target!r} are multiples of {scale:.3g}; a higher weight_bits may keep them"
+            f"{projection.target!r} are multiples of {scale:.3g}; more weight_bits may keep them"
         )
     return integers.astype(np.int64)
 

@@ -1,0 +1,75 @@
+"""A board's whole SoC: its litex-boards base, our bridges, the core's clock and the core."""
+
+from typing import Any
+
+from litex.gen import LiteXModule
+from litex.soc.cores.clock import ECP5PLL, S7MMCM, S7PLL, CycloneIVPLL
+from litex.soc.integration.soc import SoC
+from migen import ClockDomain, ResetSignal
+from migen.genlib.resetsync import AsyncResetSynchronizer
+
+from litespike.cores.design import Design
+from litespike.soc.boot import add_boot_status
+from litespike.soc.bridges import add_etherbone_bridge
+from litespike.soc.integration import add_design
+from litespike.targets.options import Options
+from litespike.targets.target import Target, core_clock_hz
+
+KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
+_EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
+
+
+def base_soc(target: Target, options: Options) -> SoC:
+    keys: dict[str, Any] = {
+        "cpu_type": "vexriscv",
+        "cpu_variant": "lite",
+        "integrated_rom_size": 0x8000,
+        "integrated_sram_size": 0x1000,
+        "l2_size": 0,
+        # One serial port: the bus bridge has its pins, and the console is reached through that.
+        "uart_name": "crossover",
+        "with_uartbone": True,
+        "uart_baudrate": options.uart_baudrate,
+        "sys_clk_freq": options.sys_clk_freq and int(options.sys_clk_freq),
+        "toolchain": options.toolchain,
+    }
+    return target.base(options, **{key: value for key, value in keys.items() if value is not None})
+
+
+def assemble(target: Target, options: Options, design: Design) -> SoC:
+    """`soc.clocks` says what frequency each clock domain is meant to reach."""
+    soc = base_soc(target, options)
+    soc.clocks = {"sys": soc.sys_clk_freq}
+    add_boot_status(soc)
+    if target.ethernet:
+        _add_ethernet(soc, target.ethernet(soc, options), options)
+    domain = "sys"
+    if options.core_clk_freq:
+        _add_core_clock(soc, options.core_clk_freq)
+        domain = "core"
+    add_design(soc, design, clock_domain=domain, clk_freq=core_clock_hz(options))
+    return soc
+
+
+def _add_ethernet(soc: SoC, phy: Any, options: Options) -> None:
+    soc.ethphy = phy
+    add_etherbone_bridge(soc, phy, str(options.eth_ip), options.mac)
+    receive, transmit = phy.crg.cd_eth_rx.clk, phy.crg.cd_eth_tx.clk
+    soc.platform.add_period_constraint(receive, 1e9 / phy.rx_clk_freq)
+    soc.platform.add_period_constraint(transmit, 1e9 / phy.tx_clk_freq)
+    soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, receive, transmit)
+    soc.clocks |= {"eth_rx": phy.rx_clk_freq, "eth_tx": phy.tx_clk_freq}
+
+
+def _add_core_clock(soc: SoC, hz: float) -> None:
+    soc.core_crg = crg = LiteXModule()
+    crg.cd_core = ClockDomain("core")
+    pll = soc.crg.pll
+    if isinstance(pll, ECP5PLL):  # whose few outputs share one narrow-ranged oscillator
+        crg.pll = pll = ECP5PLL()
+        pll.register_clkin(soc.crg.pll.clkin, soc.crg.pll.clkin_freq)
+        crg.comb += pll.reset.eq(soc.crg.pll.reset)
+    pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
+    crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
+    soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, crg.cd_core.clk)
+    soc.clocks["core"] = hz

@@ -1,0 +1,46 @@
+"""A SoC's project: Verilog, constraints, scripts, firmware and register documentation."""
+
+import contextlib
+import io
+import os
+import shutil
+from pathlib import Path
+
+from litex.soc.doc import generate_docs
+from litex.soc.integration.export import get_csr_csv
+from litex.soc.integration.soc import SoC
+
+from litespike.targets.firmware import build_firmware
+
+_SCRIPTS = (".ys", ".tcl", ".prj", ".qsf", ".xst", ".sh", ".sdc")
+
+
+def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
+    """Fill `folder`, with the toolchain's files in `gateware/`. Returns each clock's net."""
+    folder = folder.absolute()
+    gateware = folder / "gateware"
+    gateware.mkdir(parents=True)
+    build_firmware(soc, folder / "firmware")
+    csr_csv = get_csr_csv(soc.csr_regions, soc.constants, soc.mem_regions)
+    (folder / "csr.csv").write_text(csr_csv, encoding="utf-8")
+
+    sources = soc.platform.sources
+    for at, (path, *rest) in enumerate(sources):
+        sources[at] = (shutil.copy(path, gateware), *rest)
+    domains = soc._fragment.clock_domains
+    clocks = {domain.name: domain.clk for domain in domains if domain.name in soc.clocks}
+    for clock in clocks.values():
+        clock.attr.add("keep")  # so that the timing report can be matched to it
+    # LiteX works in the build folder, and stays there if it fails.
+    with contextlib.chdir(gateware), contextlib.redirect_stdout(io.StringIO()):
+        names = soc.build(build_dir=str(gateware), build_name=name, run=False)
+        generate_docs(soc, str(folder / "registers"), project_name="LiteSpike", author="LiteSpike")
+        here = os.getcwd()
+    # Relative paths let the project move, and YoWASP cannot see absolute ones under /tmp.
+    for script in gateware.iterdir():
+        if script.suffix in _SCRIPTS:
+            text = script.read_text(encoding="utf-8")
+            for prefix in (gateware, here):
+                text = text.replace(f"{prefix}{os.sep}", "")
+            script.write_text(text, encoding="utf-8")
+    return {domain: names.get_name(clock) for domain, clock in clocks.items()}

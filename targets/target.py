@@ -1,0 +1,76 @@
+"""What LiteSpike needs to know of a board."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from litespike.cores.errors import InputError, suggest
+from litespike.targets.options import Options, flag
+
+__all__ = ["Options", "Target"]
+
+#: For the targets with Ethernet: the address that litex-boards gives every board.
+DEFAULT_IP = "192.168.1.50"
+DEFAULT_BAUD = 115200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    """A board. Its pins, system clock and DRAM come from a litex-boards style `BaseSoC`.
+
+    base: builds that SoC from the options and from keywords for LiteX's `SoCCore`.
+    ethernet: makes the SoC's LiteEth PHY, if the board has one.
+    part: LiteX's name of the FPGA.
+    dram: the chip's name in `litedram.modules`, its data pins and the controller's rate.
+    defaults: the options that the board has. With no `core_clk_freq`, the core runs on `sys`.
+    choices: the values that some of them may take.
+    sys_clk_range: in Hz; outside it, DRAM or Ethernet does not work even if timing is met.
+    loader: how openFPGALoader is told of the board.
+    fixed_cost: the LUTs and block RAMs of the SoC around the core, as measured.
+    verified: how far the target has been tried.
+    """
+
+    name: str
+    title: str
+    base: Callable[..., Any]
+    part: Callable[[Options], str]
+    defaults: Options
+    alias: str | None = None
+    ethernet: Callable[[Any, Options], Any] | None = None
+    dram: Callable[[Options], tuple[str, int, str]] | None = None
+    choices: Mapping[str, Sequence[object]] = field(default_factory=dict)
+    sys_clk_range: tuple[float, float] = (0, float("inf"))
+    loader: Callable[[Options], Sequence[str]] = lambda options: ()
+    fixed_cost: tuple[int, int] | None = None
+    verified: str = "unverified"
+
+    def options(self, given: Options) -> Options:
+        """The defaults with `given` laid over them, checked."""
+        known = {"uart_baudrate", *self.defaults.given(), *self.choices}
+        if self.ethernet:
+            known |= {"eth_ip", "eth_mac"}
+        for name, value in given.given().items():
+            if name not in known:
+                listed = ", ".join(sorted(map(flag, known)))
+                raise InputError(f"{self.name} has no {flag(name)}; its options are {listed}")
+            if self.choices.get(name) and value not in self.choices[name]:
+                advice = suggest(str(value), map(str, self.choices[name]))
+                raise InputError(f"{flag(name)}: {self.name} has no {value!r}; {advice}")
+        usual = Options(uart_baudrate=DEFAULT_BAUD, eth_ip=DEFAULT_IP if self.ethernet else None)
+        options = replace(usual, **self.defaults.given() | given.given())
+        low, high = self.sys_clk_range
+        if options.sys_clk_freq and not low <= options.sys_clk_freq <= high:
+            raise InputError(
+                f"--sys-clk-freq: the DRAM and Ethernet of {self.name} need {low / 1e6:g} to "
+                f"{high / 1e6:g} MHz, got {options.sys_clk_freq / 1e6:g}"
+            )
+        # Below this, the core takes commands more slowly than the CPU can send them.
+        if 2 * (options.core_clk_freq or float("inf")) < (options.sys_clk_freq or 0):
+            raise InputError("--core-clk-freq must be at least half of the system clock")
+        return options
+
+
+def core_clock_hz(options: Options) -> float:
+    clock = options.core_clk_freq or options.sys_clk_freq
+    assert clock
+    return clock

@@ -1,0 +1,32 @@
+import pytest
+
+import litespike
+from support.runs import tight_board
+
+
+@pytest.fixture(scope="session")
+def virtual():
+    with litespike.connect("virtual") as board:
+        yield board
+
+
+@pytest.fixture(scope="session")
+def tight_soc():
+    with tight_board() as board:
+        yield board
+
+
+@pytest.fixture
+def tight(tight_soc):
+    with litespike.connect(tight_soc.server) as board:
+        yield board
+
+
+@pytest.fixture(params=["model", "virtual"])
+def board(request):
+    """Each backend in turn."""
+    if request.param == "virtual":
+        yield request.getfixturevalue("virtual")
+    else:
+        with litespike.connect("model") as model:
+            yield model

@@ -1,0 +1,183 @@
+"""Both back ends against Python's exact fractions. The gateware runs under Verilator."""
+
+import math
+import random
+import subprocess
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from litex.gen.fhdl import verilog
+from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
+
+from litespike.cores.arith import Format, Function, where
+from litespike.cores.arith import random as rng
+from litespike.cores.arith.graph import Op
+from litespike.cores.arith.pipeline import Pipeline, Schedule
+from litespike.cores.arith.software import evaluator
+from litespike.cores.logic import delay_line
+
+INPUTS = {
+    "a": Format(8),
+    "b": Format(8, 3),
+    "u": Format(8, signed=False),
+    "p": Format(35, 30),
+    "q": Format(51, 40, signed=False),
+    "r": Format(32, 22),
+}
+WIDE = Format(63, 20)
+SMALL = Format(6, 1)
+
+
+def nearest(x, fraction):
+    return Fraction(math.floor(x * 2**fraction + Fraction(1, 2)), 2**fraction)
+
+
+def clamp(x):
+    return min(max(nearest(x, 1), -16), Fraction(31, 2))
+
+
+# Each pair is one expression: over values, and over fractions. The first ones are forms that
+# LiteX prints wrongly when they are written in plain Migen.
+CASES = [
+    (lambda x: x.a < -5, lambda x: x.a < -5),
+    (lambda x: x.a + -5, lambda x: x.a - 5),
+    (lambda x: x.a * -3, lambda x: x.a * -3),
+    (lambda x: where(x.a < -100, -100, x.a), lambda x: max(x.a, -100)),
+    (lambda x: (x.a < x.b) + x.a, lambda x: (x.a < x.b) + x.a),
+    (lambda x: x.a + x.b > 127, lambda x: x.a + x.b > 127),
+    (lambda x: x.u * x.u + x.a, lambda x: x.u * x.u + x.a),
+    (lambda x: (x.u - 200).floor() >= 0, lambda x: x.u >= 200),
+    (lambda x: ((x.u - x.a) >> 1).floor(), lambda x: (x.u - x.a) // 2),
+    (lambda x: (x.a >> 4).wrap(4) + x.b, lambda x: (x.a // 16) % 16 + x.b),
+    (lambda x: x.a.wrap(12) ^ x.u, lambda x: int(x.a) % 4096 ^ int(x.u)),
+    (lambda x: -x.b <= x.a, lambda x: -x.b <= x.a),
+    (lambda x: (x.p * x.r).round(20), lambda x: nearest(x.p * x.r, 20)),
+    (lambda x: (x.q * x.r).round(20), lambda x: nearest(x.q * x.r, 20)),
+    (lambda x: (x.q * x.p).round(3), lambda x: nearest(x.q * x.p, 3)),
+    (lambda x: (x.p * x.p).round(19), lambda x: nearest(x.p * x.p, 19)),
+    (lambda x: (x.r * x.b).round(20), lambda x: nearest(x.r * x.b, 20)),
+    (lambda x: (x.q * x.q - x.p).round(7), lambda x: nearest(x.q * x.q - x.p, 7)),
+    (lambda x: (x.r * 0.4375).round(20), lambda x: nearest(x.r * Fraction(7, 16), 20)),
+    (lambda x: (x.r * -1234567).round(9), lambda x: nearest(x.r * -1234567, 9)),
+    (lambda x: x.b.saturate(SMALL), lambda x: clamp(x.b)),
+    (lambda x: (x.b * 2).saturate(SMALL), lambda x: clamp(x.b * 2)),
+]
+NAMES = [f"y{n}" for n in range(len(CASES))]
+FUNCTION = Function(
+    lambda x: {name: case[0](x) for name, case in zip(NAMES, CASES, strict=True)},
+    INPUTS,
+    dict.fromkeys(NAMES, WIDE),
+)
+
+
+@pytest.fixture(scope="module")
+def vectors():
+    draw = random.Random(1)
+    words = {
+        name: [
+            draw.choice(
+                [f.low, f.high, 0, 1, -f.signed, *(draw.randint(f.low, f.high) for _ in "12345")]
+            )
+            for _ in range(600)
+        ]
+        for name, f in INPUTS.items()
+    }
+    expected = {name: [] for name in [*NAMES, "saturated"]}
+    for row in zip(*words.values(), strict=True):
+        exact = {n: Fraction(w, 2 ** INPUTS[n].fraction) for n, w in zip(INPUTS, row, strict=True)}
+        x = type("Inputs", (), exact)
+        for name, (_, reference) in zip(NAMES, CASES, strict=True):
+            expected[name].append(int(reference(x) * 2**WIDE.fraction))
+        expected["saturated"].append(int(any(clamp(y) != nearest(y, 1) for y in (x.b, 2 * x.b))))
+    return words, expected
+
+
+def test_the_software_back_end(vectors):
+    words, expected = vectors
+    assert {name: y.tolist() for name, y in evaluator(FUNCTION)(words).items()} == expected
+
+
+def test_the_gateware_back_end_with_gaps_in_its_input(vectors, tmp_path):
+    words, expected = vectors
+    schedule, top = Schedule(FUNCTION), Module()
+    top.clock_domains.cd_sys = ClockDomain("sys")
+    clock, sent = Signal(16), Signal(16)
+    valid = delay_line(top, (clock[:3] != 5) & (clock[:4] != 6) & (sent < 600), schedule.latency)
+    top.submodules += (pipeline := Pipeline(schedule, valid))
+    top.sync += [clock.eq(clock + 1), sent.eq(sent + valid[0]), If(clock == 1000, Finish())]
+    for name, stage in schedule.needs.items():
+        bits, taken = INPUTS[name].bits, Signal(10)
+        memory = Memory(bits, 1024, init=[word % 2**bits for word in words[name]])
+        top.specials += memory, (port := memory.get_port(async_read=True))
+        top.comb += [port.adr.eq(taken), pipeline.inputs[name].eq(Cat(port.dat_r))]
+        top.sync += taken.eq(taken + valid[stage])
+    for name, stage in schedule.gives.items():
+        top.sync += If(valid[stage], Display(f"{name} %d", pipeline.outputs[name]))
+    output = verilog.convert(top, {top.cd_sys.clk}, platform=type("Platform", (), {"device": ""}))
+    bench = "module bench; reg c = 0; always #1 c = ~c; top t(.sys_clk(c)); endmodule\n"
+    for name, text in {"top.v": output.main_source + bench, **output.data_files}.items():
+        (tmp_path / name).write_text(text)
+    build = ["verilator", "--binary", "-Wno-fatal", "--top-module", "bench", "top.v"]
+    subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
+    printed = subprocess.check_output(["obj_dir/Vbench"], cwd=tmp_path, text=True, timeout=60)
+
+    got = {name: [] for name in expected}
+    for name, value, *_ in map(str.split, printed.splitlines()):
+        if name in got:
+            got[name].append(int(value))
+    assert got == expected
+
+
+def test_products_are_cut_to_the_size_of_a_dsp():
+    products = [node for node in Schedule(FUNCTION).nodes if node.op is Op.MUL]
+    assert len(products) > 20
+    assert max(operand.bits for node in products for operand in node.operands) == 18
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (lambda x: {"y": x.a + 1}, "cannot hold: saturate"),
+        (lambda x: {"y": x.a >> 1}, "more fraction bits"),
+        (lambda x: {"y": x.a * 0.04}, "no short binary form"),
+        (lambda x: {"y": x.a ^ 1}, "cannot be negative"),
+        (lambda x: {"y": where(x.a, 1, 0)}, "must be 0 or 1"),
+        (lambda x: {"y": 1 if x.a < 0 else 0}, "use where"),
+        (lambda x: {"z": x.a}, "expected the results"),
+    ],
+)
+def test_what_could_overflow_or_round_unseen_is_refused(body, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        Function(body, {"a": Format(8)}, {"y": Format(8)})
+
+
+def test_threefry_gives_the_published_answers():
+    word = Format(32, signed=False)
+    function = Function(
+        lambda x: dict(zip("xy", rng.threefry(x.a, x.b, x.c, x.d), strict=True)),
+        dict.fromkeys("abcd", word),
+        dict.fromkeys("xy", word),
+    )
+    # Random123's known-answer vectors for threefry2x32 with 13 rounds.
+    given = [[0] * 4, [0xFFFFFFFF] * 4, [0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344]]
+    got = evaluator(function)(dict(zip("abcd", np.transpose(given), strict=True)))
+    assert got["x"].tolist() == [0x9D1C5EC6, 0xFD36D048, 0xBA3E4725]
+    assert got["y"].tolist() == [0x8BD50731, 0x2D17272C, 0xF27D669E]
+
+
+def test_gaussian_draws_are_normal_and_independent():
+    form = Format(20, 5)
+    function = Function(
+        lambda x: {"y": rng.gaussian(x.stream, x.step)},
+        {"stream": rng.STREAM, "step": rng.STEP},
+        {"y": form},
+    )
+    steps = np.arange(2**32 - 500, 2**32 + 500)[:, None]
+    draws = form.decode(evaluator(function)({"stream": np.arange(400), "step": steps})["y"])
+    draws /= rng.GAUSSIAN_SD
+    assert abs(draws.mean()) < 0.005 and abs(draws.std() - 1) < 0.005
+    for x in (-2.5, -1, 0.3, 2):
+        assert (draws < x).mean() == pytest.approx((1 + math.erf(x / 2**0.5)) / 2, abs=0.005)
+    assert abs((draws[1:] * draws[:-1]).mean()) < 0.005
+    assert abs((draws[:, 1:] * draws[:, :-1]).mean()) < 0.005

@@ -1,0 +1,79 @@
+"""Networks for the tests."""
+
+import numpy as np
+
+from litespike import Network
+
+
+def cell(size=1, duration=20.0, dt=None, **keys):
+    """One population, `cell`, with v traced."""
+    network = Network(duration=duration, dt=dt)
+    network.add_population("cell", "izhikevich", size, **keys)
+    network.record(traces=["cell[0].v"])
+    return network
+
+
+def driven(times, weight=200.0, delay=1.0, duration=40.0, **keys):
+    """A cell that a source drives; by default each spike makes it fire."""
+    network = cell(duration=duration, **keys)
+    spikes = {"time_ms": np.array(times, float), "neuron": np.zeros(len(times), int)}
+    network.add_population("input", "spike_source", 1, spikes=spikes)
+    network.add_projection("input", "cell", one_to_one=True, weight=weight, delay=delay)
+    return network
+
+
+def mixed(seed, size=None, weight_bits=16, duration=30.0, longest_delay=6.4, alike=False):
+    """A seeded network that uses everything. `alike` neurons can share parameter rows."""
+    rng = np.random.default_rng(seed)
+    size = size or int(rng.integers(5, 60))
+    sizes = {"exc": size - size // 3, "inh": size // 3, "drive": 7, "input": 5}
+    network = Network(duration=duration, seed=seed, weight_bits=weight_bits)
+    # Sources come first and last, so the file's order is not that of the ids.
+    network.add_population("drive", "poisson", 7, rate=rng.uniform(0, 900, 7))
+    varied = {} if alike else {"c": {"uniform": [-65, -50]}, "d": {"uniform": [2, 8]}}
+    current = {"uniform": [0, 14]}
+    network.add_population("exc", "izhikevich", sizes["exc"], current=current, noise=3, **varied)
+    network.add_population(
+        "inh", "izhikevich", sizes["inh"], a=0.1, d=2, noise=8, noise_dt=0.3, v={"normal": [-60, 4]}
+    )
+    steps = round(duration * 10)
+    when = rng.choice(5 * steps, 60, replace=False)
+    spikes = {"time_ms": [0, *(when // 5 + 1) / 10], "neuron": [2, *when % 5]}
+    network.add_population("input", "spike_source", 5, spikes=spikes)
+    for source, (low, high) in {
+        "exc": (0, 4),
+        "inh": (-6, 0),
+        "drive": (1, 5),
+        "input": (2, 9),
+    }.items():
+        for target in ("exc", "inh"):
+            cells = sizes[source] * sizes[target]
+            pre, post = np.divmod(rng.choice(cells, cells // 2 + 1, replace=False), sizes[target])
+            delays = rng.choice([0.1, 0.2, 1.3, longest_delay], (sizes[source], 2))
+            connections = {
+                "pre": pre,
+                "post": post,
+                "weight": rng.uniform(low, high, len(pre)).round(1) + 0.13 * np.sign(low + high),
+                "delay": delays[pre, post % 2],
+            }
+            network.add_projection(source, target, connections=connections)
+    for _ in range(3):
+        start = int(rng.integers(steps)) / 10
+        neurons = np.flatnonzero(rng.random(sizes["exc"]) < 0.7).tolist() or [0]
+        network.add_stimulus(
+            "exc", neurons=neurons, start=start, stop=start + 4, current=rng.normal(5, 9)
+        )
+    network.add_stimulus("inh", current=1.5)
+    last = f"exc[{sizes['exc'] - 1}]"
+    network.record(traces=[f"{last}.v", f"{last}.u", "inh[0].v"], interval=0.1 * (1 + seed % 3))
+    return network
+
+
+def all_firing(size, duration, weight_bits=16):
+    """All to all, and every neuron fires in every step."""
+    network = Network(duration=duration, weight_bits=weight_bits)
+    network.add_population("cell", "izhikevich", size, current=1500, d=0.001)
+    matrix = np.random.default_rng(0).integers(1, 64, (size, size))
+    network.add_projection("cell", "cell", matrix=matrix, scale=2**-14, delay=0.1)
+    network.record(traces=[f"cell[{size - 1}].u"])
+    return network
