@@ -9,6 +9,7 @@ from litex.soc.interconnect import stream
 from migen import Signal
 
 from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
 from litespike.cores.models import Ints, NeuronModel
@@ -67,10 +68,13 @@ class Core(ABC):
 
     name: ClassVar[str]
     models: ClassVar[dict[str, NeuronModel]]
+    #: Build parameters that trade area for speed, from the smallest choice to the fastest.
+    speeds: ClassVar[list[dict[str, Any]]]
 
     model: str
     neurons: int
     ids: int  # neurons and sources together
+    weight_bits: int
 
     @classmethod
     @abstractmethod
@@ -96,6 +100,14 @@ class Core(ABC):
         """Its memories. Each state field is a block of that name, whose entry i is neuron i."""
 
     @abstractmethod
+    def cost(self) -> Cost:
+        """Of its gateware, without its blocks."""
+
+    def roomy(self) -> Self:
+        """The same, with memories rounded up to sizes that close timing more easily."""
+        return self
+
+    @abstractmethod
     def gateware(self, window: Window) -> Gateware: ...
 
     @abstractmethod
@@ -108,6 +120,10 @@ class Core(ABC):
     @abstractmethod
     def worst_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks from `start` to the end of `busy`, whatever fires."""
+
+    @abstractmethod
+    def full_cycles(self) -> int:
+        """`worst_cycles` for any circuit that it holds."""
 
     @abstractmethod
     def delivery_cycles(self, circuit: Circuit) -> int:

@@ -1,6 +1,6 @@
 """A core with the capacities of what surrounds it: all that a bitstream fixes."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,11 +8,16 @@ import numpy as np
 
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Core, require
+from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError, suggest
 from litespike.cores.io import inputs, poisson, probes, recorder, scheduler
+from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Layout, Segment, lay_out
 from litespike.cores.logic import power_of_two
 from litespike.cores.registry import CORES
+
+LUT_RAM_DEPTH = 512
+_CONTROL_LUTS = 1900  # of scheduler, queues and checksum, as measured
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Design:
     inputs: entries in the queue of timed inputs, which the host refills during a run.
     probes: traced variables.
     records: the queue before the ring buffer, which must hold the records of one step.
+    lut_ram: keep memories of up to `LUT_RAM_DEPTH` words in LUTs, to spare block RAM.
     """
 
     core: Core
@@ -28,6 +34,7 @@ class Design:
     inputs: int = 512
     probes: int = 64
     records: int = 1024
+    lut_ram: bool = False
 
     def __post_init__(self) -> None:
         for name in ("inputs", "probes", "records"):
@@ -40,7 +47,12 @@ class Design:
     @staticmethod
     def around(core: Core) -> "Design":
         """The usual surroundings of a core."""
-        return Design(core, records=power_of_two(max(core.ids + 128, 512)))
+        return Design(core, records=power_of_two(max(core.ids + 96, 512)))
+
+    @staticmethod
+    def bare(core: Core) -> "Design":
+        """The least surroundings of a core: those of a network with no sources."""
+        return replace(Design.around(core), poisson=0, probes=16)
 
     @staticmethod
     def for_circuit(circuit: Circuit, **given: Any) -> "Design":
@@ -107,10 +119,24 @@ class Design:
         if np.any((circuit.inputs["tick"] % 2 == 0) & ~circuit.inputs["is_current"]):
             cycles += self.core.delivery_cycles(circuit)  # of spikes that precede a step
         if len(circuit.poisson_chance):
-            cycles += len(circuit.poisson_chance) + poisson.LATENCY
+            cycles += len(circuit.poisson_chance) * poisson.SOURCE_CYCLES + poisson.LATENCY
         if circuit.probes:
             cycles += len(circuit.probes) + probes.LATENCY
         return cycles
+
+    def full_cycles(self) -> int:
+        """`worst_cycles` for any circuit that the design holds, timed inputs aside."""
+        sources = self.poisson and self.poisson * poisson.SOURCE_CYCLES + poisson.LATENCY
+        return scheduler.OVERHEAD + self.core.full_cycles() + sources + self.probes + probes.LATENCY
+
+    def cost(self) -> Cost:
+        cost = self.core.cost() + Cost.of_memory(8 * RECORD_BYTES, self.records)
+        cost += poisson.cost() if self.poisson else Cost()
+        for block in self.layout.values():
+            if block.entries > 1:
+                cost += Cost.of_memory(block.width, block.depth) * block.banks
+            cost += Cost(luts=block.width * block.banks)  # the window's way in and out
+        return cost + Cost(luts=_CONTROL_LUTS)
 
     def parameter_image(self, circuit: Circuit, clock_hz: float) -> list[Segment]:
         """All that can change without a new upload."""

@@ -4,10 +4,10 @@ from typing import Any
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import If, Signal
+from migen import Cat, If, Memory, Signal
 
 from litespike.cores.contract import EVENT
-from litespike.cores.design import Design
+from litespike.cores.design import LUT_RAM_DEPTH, Design
 from litespike.cores.io.checksum import Checksum
 from litespike.cores.io.inputs import InputQueue
 from litespike.cores.io.poisson import PoissonSources
@@ -16,6 +16,7 @@ from litespike.cores.io.recorder import Recorder
 from litespike.cores.io.scheduler import Command, Scheduler
 from litespike.cores.layout import ADDRESS_BITS
 from litespike.cores.logic import any_of, delayed, saturating_counter
+from litespike.cores.queues import Skid
 from litespike.cores.window import Window
 
 ACCESS = [("write", 1), ("address", ADDRESS_BITS), ("data", 32)]
@@ -37,7 +38,9 @@ class Engine(LiteXModule):
     """
 
     def __init__(self, design: Design) -> None:
-        self.accesses, self.replies = stream.Endpoint(ACCESS), stream.Endpoint(REPLY)
+        self._lut_ram = design.lut_ram
+        self.host = Skid(ACCESS)
+        self.accesses, self.replies = self.host.sink, stream.Endpoint(REPLY)
         self.buffer_full, self.discarding = Signal(), Signal()
         self.window = window = Window(design.layout)
         self.scheduler = scheduler = Scheduler(window)
@@ -59,8 +62,11 @@ class Engine(LiteXModule):
         self.sync += [
             If(scheduler.given[Command.RECORD_WAIT], reader_waits.eq(scheduler.value[0])),
             If(recorder.spike, spikes.eq(spikes + 1)),
-            If(scheduler.restores, spikes.eq(0), resets.eq(resets + 1)),
+            If(scheduler.restores, spikes.eq(0)),
+            # Late enough for `queued` to include the last record from before the reset.
+            If(delayed(self, scheduler.restores, 4), resets.eq(resets + 1)),
         ]
+        busy = [part.busy for part in [*senders, self.prober, recorder]]
         room = recorder.room | (self.buffer_full & ~reader_waits)
         self.comb += [
             scheduler.held.eq(self.discarding),
@@ -68,10 +74,10 @@ class Engine(LiteXModule):
             core.restore.eq(scheduler.restores),
             core.step.eq(scheduler.step),
             core.stamp.eq(scheduler.stamp),
-            scheduler.working.eq(
-                any_of(part.busy for part in [*senders, self.prober, recorder]) | exchanging
+            scheduler.working.eq(any_of(delayed(self, flag, 1) for flag in [*busy, exchanging])),
+            scheduler.willing.eq(
+                inputs.fed & room & ~self.host.source.valid & ~self.checksum.wants
             ),
-            scheduler.willing.eq(inputs.fed & room & ~self.accesses.valid & ~self.checksum.wants),
         ]
         self.status = {
             "busy": scheduler.running,
@@ -87,20 +93,29 @@ class Engine(LiteXModule):
             "saturations": saturating_counter(self, core.saturations, scheduler.restores),
             "dropped": recorder.dropped,
             "queued": recorder.queued,
-            "gap": recorder.gap,
+            "gap": recorder.unmarked,
             "input_tail": inputs.tail,
             "late_inputs": inputs.late,
             "crc": self.checksum.value,
         }
 
+    def get_fragment(self) -> Any:
+        fragment = super().get_fragment()
+        for memory in fragment.specials:
+            if self._lut_ram and isinstance(memory, Memory) and memory.depth <= LUT_RAM_DEPTH:
+                memory.attr.add(("ram_style", "distributed"))
+        return fragment
+
     def _add_exchange(self, sources: list[stream.Endpoint]) -> Signal:
         """Send every spike to the core and to the recorder."""
-        self.exchange = exchange = stream.Buffer(EVENT, pipe_ready=True)
-        choice = If(sources[0].valid, *sources[0].connect(exchange.sink))
-        for source in sources[1:]:
-            choice.Elif(source.valid, *source.connect(exchange.sink))
+        self.exchange = exchange = Skid(EVENT)
+        # A sender keeps its turn while it has more; then the first that waits gets it.
+        turns = [Signal(name="turn") for _ in sources]
+        for at, (turn, source) in enumerate(zip(turns, sources, strict=True)):
+            self.comb += If(turn, *source.connect(exchange.sink))
+            earlier = Cat(0, *(other.valid for other in sources[:at]))
+            self.sync += If(~exchange.sink.valid, turn.eq(source.valid & (earlier == 0)))
         self.comb += [
-            choice,
             exchange.source.connect(self.core.sink),
             self.recorder.spike.eq(exchange.source.valid & exchange.source.ready),
             self.recorder.id.eq(exchange.source.id),
@@ -108,7 +123,7 @@ class Engine(LiteXModule):
         return exchange.source.valid
 
     def _share_window(self) -> None:
-        window, host, checksum = self.window, self.accesses, self.checksum
+        window, host, checksum = self.window, self.host.source, self.checksum
         inputs, prober, idle = self.inputs, self.prober, self.scheduler.idle
         served = Signal()
         self.comb += [

@@ -6,6 +6,7 @@ from operator import or_
 from typing import Any
 
 from migen import Cat, If, Module, Signal
+from migen.fhdl.structure import wrap
 
 
 def index_bits(count: int) -> int:
@@ -56,3 +57,16 @@ def saturating_counter(module: Module, amount: Signal, clear: Signal, bits: int 
     ]
     module.comb += shown.eq(count[:bits] | Cat([full | count[bits]] * bits))
     return shown
+
+
+def one_hot(module: Module, moves: list[tuple[Signal, Any, Signal]]) -> None:
+    """A state machine with a register for each state. A move is (from, condition, to).
+
+    The conditions out of one state must exclude each other. The first state is the initial one.
+    """
+    moves[0][0].reset = 1
+    states = {id(state): state for move in moves for state in (move[0], move[2])}
+    for state in states.values():
+        enters = [source & condition for source, condition, target in moves if target is state]
+        leaves = any_of(wrap(condition) for source, condition, _ in moves if source is state)
+        module.sync += state.eq(any_of([state & ~leaves, *enters]))

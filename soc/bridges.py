@@ -6,6 +6,7 @@ from liteeth.core import LiteEthUDPIPCore
 from liteeth.frontend.etherbone import LiteEthEtherbone
 from litex.gen import LiteXModule
 from litex.soc.integration.soc import SoC
+from litex.soc.interconnect import wishbone
 from litex.soc.interconnect.csr import CSRStatus
 from migen import ClockDomainsRenamer, If, Module
 
@@ -37,11 +38,29 @@ class EtherboneBridge(LiteXModule):
             with_ip_broadcast=False,
         )
         self.frontend = LiteEthEtherbone(self.stack.udp, port, buffer_depth=_RECORD_WORDS)
-        self.bus = bus = self.frontend.wishbone.bus
+        self.bus = bus = _registered(self, self.frontend.wishbone.bus)
         self.written = CSRStatus(32, name="written", description="Words written over Etherbone.")
 
         written = self.written.status
         self.sync += If(bus.cyc & bus.stb & bus.we & bus.ack, written.eq(written + 1))
+
+
+def _registered(module: Module, master: wishbone.Interface) -> wishbone.Interface:
+    """`master` through registers, or its block RAM starts the system clock's longest path."""
+    bus = wishbone.Interface.like(master)
+    module.comb += bus.cyc.eq(bus.stb)
+    module.sync += [
+        master.ack.eq(bus.stb & bus.ack),
+        If(bus.stb, master.dat_r.eq(bus.dat_r), If(bus.ack, bus.stb.eq(0))).Elif(
+            master.cyc & master.stb & ~master.ack,
+            bus.stb.eq(1),
+            *(
+                getattr(bus, name).eq(getattr(master, name))
+                for name in ("adr", "we", "sel", "dat_w")
+            ),
+        ),
+    ]
+    return bus
 
 
 def add_etherbone_bridge(

@@ -1,5 +1,6 @@
 """A board's whole SoC: its litex-boards base, our bridges, the core's clock and the core."""
 
+from contextlib import suppress
 from typing import Any
 
 from litex.gen import LiteXModule
@@ -15,7 +16,7 @@ from litespike.soc.integration import add_design
 from litespike.targets.options import Options
 from litespike.targets.target import Target, core_clock_hz
 
-KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
+_KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
 _EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
 
 
@@ -34,6 +35,33 @@ def base_soc(target: Target, options: Options) -> SoC:
         "toolchain": options.toolchain,
     }
     return target.base(options, **{key: value for key, value in keys.items() if value is not None})
+
+
+def has_known_pll(soc: SoC) -> bool:
+    return isinstance(getattr(getattr(soc, "crg", None), "pll", None), _KNOWN_PLLS)
+
+
+def default_core_clock(soc: SoC) -> float | None:
+    """For an unverified board: a clock that its PLL can make, if we know that PLL."""
+    if not has_known_pll(soc):
+        return None
+    if not isinstance(soc.crg.pll, ECP5PLL):  # it shares the system's PLL, which makes this one
+        return soc.sys_clk_freq if soc.crg.pll.nclkouts < soc.crg.pll.nclkouts_max else None
+    for hz in (100e6, 96e6, 90e6, 81e6, 75e6):
+        pll = _second_pll(soc.crg.pll)
+        pll.create_clkout(ClockDomain("trial"), hz, margin=_EXACT)
+        with suppress(ValueError):
+            pll.compute_config()
+            return hz
+    return None
+
+
+def _second_pll(first: ECP5PLL) -> ECP5PLL:
+    """An ECP5's PLL has few outputs, and a narrow range for them to share."""
+    pll = ECP5PLL()
+    pll.register_clkin(first.clkin, first.clkin_freq)
+    pll.comb += pll.reset.eq(first.reset)
+    return pll
 
 
 def assemble(target: Target, options: Options, design: Design) -> SoC:
@@ -65,10 +93,8 @@ def _add_core_clock(soc: SoC, hz: float) -> None:
     soc.core_crg = crg = LiteXModule()
     crg.cd_core = ClockDomain("core")
     pll = soc.crg.pll
-    if isinstance(pll, ECP5PLL):  # whose few outputs share one narrow-ranged oscillator
-        crg.pll = pll = ECP5PLL()
-        pll.register_clkin(soc.crg.pll.clkin, soc.crg.pll.clkin_freq)
-        crg.comb += pll.reset.eq(soc.crg.pll.reset)
+    if isinstance(pll, ECP5PLL):
+        crg.pll = pll = _second_pll(pll)
     pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
     crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
     soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, crg.cd_core.clk)

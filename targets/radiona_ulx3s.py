@@ -39,6 +39,7 @@ TARGET = Target(
     },
     sys_clk_range=(25e6, 100e6),
     loader=lambda options: ["--board", "ulx3s"],
+    fixed_cost=(8_000, 10),
     verified="routed",
 )
 

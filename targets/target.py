@@ -26,7 +26,7 @@ class Target:
     choices: the values that some of them may take.
     sys_clk_range: in Hz; outside it, DRAM or Ethernet does not work even if timing is met.
     loader: how openFPGALoader is told of the board.
-    fixed_cost: the LUTs and block RAMs of the SoC around the core, as measured.
+    fixed_cost: the four-input LUTs and 18 kbit block RAMs of the SoC around the core.
     verified: how far the target has been tried.
     """
 
@@ -41,7 +41,7 @@ class Target:
     choices: Mapping[str, Sequence[object]] = field(default_factory=dict)
     sys_clk_range: tuple[float, float] = (0, float("inf"))
     loader: Callable[[Options], Sequence[str]] = lambda options: ()
-    fixed_cost: tuple[int, int] | None = None
+    fixed_cost: tuple[int, int] = (15_000, 14)
     verified: str = "unverified"
 
     def options(self, given: Options) -> Options:

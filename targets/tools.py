@@ -8,14 +8,16 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
 import platformdirs
 
-from litespike.cores.errors import ToolError
+from litespike.cores.errors import InputError, ToolError
 
 _TAIL_LINES = 20
 
@@ -27,7 +29,7 @@ class Tool:
     name: str
     commands: tuple[str, ...]
     apt: str
-    conda: str
+    conda: str | None
 
     def find(self) -> Path | None:
         found = next(filter(None, map(shutil.which, self.commands)), None)
@@ -69,7 +71,7 @@ RISCV_GCC = Tool(
         for bits in ("64", "32", "")
     ),
     "gcc-riscv64-unknown-elf",
-    "gcc_impl_linux-riscv64",
+    None,
 )
 
 
@@ -78,10 +80,11 @@ def require(*tools: Tool) -> list[Path]:
     paths = [tool.find() for tool in tools]
     missing = [tool for tool, path in zip(tools, paths, strict=True) if path is None]
     if missing:
+        conda = [tool.conda for tool in missing if tool.conda]
         raise ToolError(
             f"cannot find {', '.join(tool.name for tool in missing)} on PATH. Install with\n"
-            f"  sudo apt install {' '.join(tool.apt for tool in missing)}\nor\n"
-            f"  conda install -c conda-forge {' '.join(tool.conda for tool in missing)}"
+            f"  sudo apt install {' '.join(tool.apt for tool in missing)}"
+            + (f"\nconda-forge has {', '.join(conda)} too" if conda else "")
         )
     return [path for path in paths if path]
 
@@ -92,9 +95,10 @@ def run(
     cwd: Path,
     log: Path,
     on_line: Callable[[str], None] | None = None,
+    name: str | None = None,
 ) -> None:
     """Run a tool, appending its output to `log`. An interrupt ends it and all its children."""
-    name = Path(command[0]).name
+    name = name or Path(command[0]).name
     with log.open("a", encoding="utf-8") as file:
         print("$", *command, file=file, flush=True)
         try:
@@ -144,6 +148,13 @@ def source_directory(package: str) -> Path:
     return Path(spec.origin).parent
 
 
+def library_version(library: str) -> str | None:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:  # A checkout on PYTHONPATH.
+        return None
+
+
 def check_migen() -> None:
     """Refuse the 0.9.2 release, which cannot name signals on Python 3.11 and later.
 
@@ -174,6 +185,10 @@ def litex_log(log: Path) -> Iterator[None]:
     root.setLevel(logging.WARNING)
     try:
         yield
+    except ValueError as error:
+        if "No PLL config" not in str(error):
+            raise
+        raise InputError("the board's PLL cannot make these clocks; try round numbers") from None
     except SoCError as error:
         raise failure("LiteX refused the SoC", log) from error
     finally:
@@ -181,3 +196,14 @@ def litex_log(log: Path) -> Iterator[None]:
         root.handlers, sys.stderr = handlers, stderr
         root.setLevel(level)
         handler.close()
+
+
+@contextmanager
+def litex_quiet() -> Iterator[None]:
+    """`litex_log` for work that has no folder yet."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            with litex_log(Path(folder, "litex.log")):
+                yield
+        except ToolError as error:
+            raise ToolError(str(error).partition("The whole log is")[0].rstrip()) from error

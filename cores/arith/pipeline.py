@@ -5,11 +5,12 @@ is the one place that deals with it: every signal is signed and wide enough for 
 assignment has one operator, and constants and slices pass through such a signal first.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from litex.gen import LiteXModule
-from migen import Cat, If, Mux, Signal
+from migen import Cat, If, Module, Mux, Signal
+from migen.fhdl.specials import SPECIAL_INPUT, SPECIAL_OUTPUT, Special
 
 from litespike.cores.arith import graph
 from litespike.cores.arith.function import Function
@@ -66,12 +67,41 @@ class Schedule:
                     latest[operand] = min(latest.get(operand, needed), needed)
 
 
+class StageEnable(Special):
+    """Always 1 on an FPGA, where enables cost wires and time and idle results are never used.
+
+    A simulator runs much faster with `WhileValid` as its override.
+    """
+
+    def __init__(self, valid: Signal) -> None:
+        super().__init__()
+        self.valid, self.output = valid, Signal(name="enable")
+
+    def iter_expressions(self) -> Iterator[tuple[Special, str, int]]:
+        yield self, "valid", SPECIAL_INPUT
+        yield self, "output", SPECIAL_OUTPUT
+
+    @staticmethod
+    def lower(enable: "StageEnable") -> Module:
+        module = Module()
+        module.comb += enable.output.eq(1)
+        return module
+
+
+class WhileValid:
+    @staticmethod
+    def lower(enable: StageEnable) -> Module:
+        module = Module()
+        module.comb += enable.output.eq(enable.valid)
+        return module
+
+
 class Pipeline(LiteXModule):
     """One datapath for a schedule.
 
     Interface (`sys` domain):
         valid:   argument; `valid[s]` says that stage `s` holds an item. The caller shifts it
-                 along, so parallel pipelines can share it. Idle stages keep still.
+                 along, so parallel pipelines can share it.
         inputs:  in, by name, each at stage `schedule.needs[name]`.
         outputs: out, by name, each at stage `schedule.gives[name]`.
 
@@ -97,7 +127,8 @@ class Pipeline(LiteXModule):
         }
         # Last stage first: Verilator then needs no second copy of each register.
         for stage, statements in reversed(list(enumerate(self._stages))):
-            self.sync += If(valid[stage], *statements)
+            self.specials += (enable := StageEnable(valid[stage]))
+            self.sync += If(enable.output, *statements)
 
     def _at(self, node: Node, stage: int) -> Signal:
         """The node's value, delayed to `stage`."""

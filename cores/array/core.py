@@ -1,23 +1,27 @@
 """The unit array as a core: sizing, fitting and memory images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from litespike.cores.array.columns import columns_of
+from litespike.cores.array.delays import FANOUT_QUEUE
+from litespike.cores.array.dense import adder_tree
 from litespike.cores.array.gateware import UnitArray, pipeline_start
 from litespike.cores.array.shape import Shape
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Gateware, Twin, require
+from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Layout, Segment
-from litespike.cores.logic import power_of_two
+from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Ints, Scope
 from litespike.cores.window import Window
 
-_SPIKE_LATENCY = 32  # clocks, with margin: around the scan, and from a unit to the delay ring
-_SPARE_SOURCES = 64
+_SPIKE_LATENCY = 40  # clocks, with margin: around the scan, and from a unit to the delay ring
+_LAYER = 2048  # words
+_SPARE_SOURCES = 256
 _CYCLE_GOAL = 6000  # of the weight passes, which leaves real time at 0.1 ms and 75 MHz
 
 
@@ -28,9 +32,8 @@ class Array(Shape):
     @classmethod
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
         room = neurons + _SPARE_SOURCES
-        return cls._holding(
-            {"neurons": neurons, "ids": room, "columns": room, "weight_bits": 16}, given
-        )
+        needs = {"neurons": neurons, "ids": room, "columns": room, "weight_bits": 16}
+        return cls._holding(needs, given, neurons)
 
     @classmethod
     def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
@@ -43,19 +46,19 @@ class Array(Shape):
             "weight_bits": min(columns.weight_bits, 32),
             "max_delay": power_of_two(max(columns.longest_delay, 64)),
         }
-        return cls._holding(needs, given)
+        return cls._holding(needs, given, len(columns))
 
     @classmethod
-    def _holding(cls, needs: dict[str, Any], given: dict[str, Any]) -> Self:
-        size = needs | given
-        # Lanes cost far less than units, so they grow first.
-        width = power_of_two(max(size["neurons"] * size["columns"] // _CYCLE_GOAL + 1, 4))
-        units = size.setdefault("units", min(max(width // 64, 1), 8))
-        lanes = size.setdefault("lanes", min(max(width // max(units, 1), 4), 64))
+    def _holding(cls, needs: dict[str, Any], given: dict[str, Any], columns: int) -> Self:
+        """With weights for `columns` columns, and as fast as the cycle goal asks."""
+        cells = (needs | given)["neurons"] * columns
+        enough = (x for x in cls.speeds if cells <= _CYCLE_GOAL * x["units"] * x["lanes"])
+        size = needs | next(enough, cls.speeds[-1]) | given
+        units, lanes = size["units"], size["lanes"]
         size["neurons"] = max(_round_up(size["neurons"], units), 2 * units)
         size["columns"] = max(_round_up(size["columns"], lanes), 2 * lanes)
         size["ids"] = max(size["ids"], size["neurons"])
-        size.setdefault("synapses", size["neurons"] * size["columns"])
+        size.setdefault("synapses", size["neurons"] * max(_round_up(columns, lanes), lanes))
         return cls(**size)
 
     @classmethod
@@ -77,6 +80,25 @@ class Array(Shape):
         from litespike.cores.array.twin import ArrayTwin  # numba is slow to import
 
         return ArrayTwin(circuit)
+
+    def roomy(self) -> Self:
+        # Synthesis then stacks few layers of block RAM, whose slow outputs need a multiplexer.
+        depth = _round_up(self.depth, min(power_of_two(self.depth), _LAYER))
+        return replace(self, synapses=depth * self.units * self.lanes)
+
+    def cost(self) -> Cost:
+        width, word_bits = self.lanes // self.groups, index_bits(self.words)
+        tree = Cost.of_pipeline(adder_tree(self.lanes, self.weight_bits))
+        unit = Cost.of_pipeline(self.schedule) + tree
+        return (
+            unit * self.units
+            + Cost.of_memory(self.lanes, self.max_delay << word_bits)
+            + Cost.of_memory(1, self.max_delay)
+            + Cost.of_memory(word_bits + width, self.words) * self.groups
+            + Cost.of_memory(sum(self.fanout_widths), FANOUT_QUEUE)
+            + Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.rows))
+            + Cost(luts=500 + 6 * self.lanes)
+        )
 
     def gateware(self, window: Window) -> Gateware:
         return UnitArray(self, window)
@@ -112,6 +134,11 @@ class Array(Shape):
         rows, words = self._used(circuit)
         update = words + rows * words + pipeline_start(self) + self.schedule.latency
         return update + self.delivery_cycles(circuit)  # they overlap, but need not
+
+    def full_cycles(self) -> int:
+        passes = self.words + min(self.rows * self.words, self.depth)
+        delivery = self.ids + self.columns + _SPIKE_LATENCY
+        return passes + pipeline_start(self) + self.schedule.latency + delivery
 
     def delivery_cycles(self, circuit: Circuit) -> int:
         fanout = np.bincount(columns_of(circuit.synapses).source, minlength=circuit.ids)

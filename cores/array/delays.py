@@ -7,10 +7,11 @@ from migen import Cat, If, Mux, Signal
 from litespike.cores.array.shape import Shape
 from litespike.cores.contract import EVENT
 from litespike.cores.logic import any_of, delay_line, delayed, index_bits, log2, register
+from litespike.cores.queues import Queue
 from litespike.cores.ram import READ_LATENCY, Ram
 from litespike.cores.window import Window
 
-_QUEUE = 16
+FANOUT_QUEUE = 16
 
 
 class DelayRing(LiteXModule):
@@ -19,7 +20,7 @@ class DelayRing(LiteXModule):
     Interface (`sys` domain):
         sink:  stream in, spikes stamped `stamp`. Throughput: one column per clock.
         scan:  in, pulse: read out and empty the register of `step`. Spikes wait meanwhile.
-        valid, last, word, bits: out, that register, a word per clock.
+        valid, last, word, bits: out, that register, a word per clock; if it is empty, cut short.
         clear: in, pulse: empty every register.
         busy:  out.
     """
@@ -30,6 +31,7 @@ class DelayRing(LiteXModule):
         self._shape, self._window = shape, window
         self._word_bits, self._slot_bits = index_bits(shape.words), log2(shape.max_delay)
         self._ring = Ram("spike_ring", shape.lanes, shape.max_delay << self._word_bits)
+        self._used = Ram("slot_used", 1, shape.max_delay)
         self._activity: list[Signal] = []
 
         scanning = self._add_scan(step)
@@ -39,12 +41,13 @@ class DelayRing(LiteXModule):
 
     def _add_scan(self, step: Signal) -> Signal:
         reading, word, last = Signal(), register(self._word_bits, "word"), Signal()
-        self.comb += last.eq(word == self._window.registers["last_word"])
+        slot, known = step[: self._slot_bits], delayed(self, self.scan, READ_LATENCY)
+        (used,) = self._used.read(self.scan, slot)
+        self.comb += last.eq((word == self._window.registers["last_word"]) | (known & ~used))
         self.sync += [
             If(reading, word.eq(word + 1), If(last, reading.eq(0))),
             If(self.scan, reading.eq(1), word.eq(0)),
         ]
-        slot = step[: self._slot_bits]
         (self.bits,) = self._ring.read(reading, Cat(word, slot))
         valid = delay_line(self, reading, READ_LATENCY)
         self.valid = valid[-1]
@@ -57,6 +60,7 @@ class DelayRing(LiteXModule):
             If(self.clear, clearing.eq(1), at.eq(0)),
         ]
         self._ring.write(self.valid | clearing, Mux(clearing, at[:-1], Cat(self.word, slot)), 0)
+        self._used.write(known | clearing, Mux(clearing, at[self._word_bits : -1], slot), 0)
         self._activity.append(clearing)
         # What a waiting spike writes comes well after the last word has been emptied.
         return reading
@@ -67,12 +71,10 @@ class DelayRing(LiteXModule):
         taken = delay_line(self, self.sink.valid & self.sink.ready, READ_LATENCY)
         (entry,) = self._window.rams["fanout"].read(taken[0], self.sink.id)
         layout = [("column", first_bits), ("count", count_bits)]
-        self.queue = queue = stream.SyncFIFO(layout, _QUEUE, buffered=True)
-        self.sync += self.sink.ready.eq(queue.level < _QUEUE - READ_LATENCY - 2)
-        self.comb += [
-            queue.sink.valid.eq(taken[-1] & (entry[first_bits:] != 0)),
-            queue.sink.payload.raw_bits().eq(entry),
-        ]
+        self.queue = queue = Queue("fanout_queue", layout, FANOUT_QUEUE)
+        self.sync += self.sink.ready.eq(queue.level < FANOUT_QUEUE - READ_LATENCY - 3)
+        self.comb += queue.sink.payload.raw_bits().eq(delay_line(self, entry, 1, taken[-1:])[1])
+        self.sync += queue.sink.valid.eq(taken[-1] & (entry[first_bits:] != 0))
 
         working, final, valid = Signal(), register(1, "final"), Signal()
         column, left = register(first_bits, "column"), register(count_bits, "left")
@@ -87,7 +89,7 @@ class DelayRing(LiteXModule):
             left.eq(queue.source.count),
             final.eq(queue.source.count == 1),
         ).Elif(valid, column.eq(column + 1), left.eq(left - 1), final.eq(left == 2))
-        self._activity += [*taken[1:], queue.level != 0, working]
+        self._activity += [*taken[1:], queue.sink.valid, queue.busy, working]
         return valid, column
 
     def _add_setter(self, entering: Signal, column: Signal, stamp: Signal) -> None:
@@ -120,4 +122,5 @@ class DelayRing(LiteXModule):
             self.sync += [alive.eq(was_alive), mask.eq(was_mask)]
         (old,) = self._ring.read(fresh, addresses[1])
         self._ring.write(flying[-1], addresses[-1], old | merged[-1])
+        self._used.write(flying[-1], addresses[-1][self._word_bits :], 1)
         self._activity += [*valid[1:], *flying]

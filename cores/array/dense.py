@@ -51,29 +51,34 @@ class DenseStore(LiteXModule):
         self._shape, self._window = shape, window
         self.ring = ring = DelayRing(shape, window, step, stamp)
         self.start, self.clear, self.sink = ring.scan, ring.clear, ring.sink
-        self.busy, self.valid, self.last = Signal(), Signal(), Signal()
-        self.row = register(index_bits(shape.rows), "row")
+        self.busy, self.valid = Signal(), Signal()
+        self.row, self.last = register(index_bits(shape.rows), "row"), register(1, "last")
 
         self._count_bits = index_bits(shape.words + 1)
         listed, last_pass = self._add_lists()
 
         waiting, running, row_ends = Signal(), Signal(), Signal()
-        passes = register(self._count_bits, "passes")
+        passes, row = register(self._count_bits, "passes"), register(len(self.row), "next_row")
+        final = row == window.registers["last_row"]
         self.comb += [
-            row_ends.eq(passes == last_pass),
-            self.valid.eq(running & row_ends),
-            self.last.eq(self.row == window.registers["last_row"]),
+            row_ends.eq(running & (passes == last_pass)),
             self.busy.eq(waiting | running | ring.busy),
         ]
         self.sync += [
-            If(running, passes.eq(Mux(row_ends, 0, passes + 1))),
-            If(self.valid, self.row.eq(self.row + 1), If(self.last, running.eq(0))),
-            If(self.start, waiting.eq(1), passes.eq(0), self.row.eq(0)),
+            self.valid.eq(row_ends),
+            If(
+                running,
+                passes.eq(Mux(row_ends, 0, passes + 1)),
+                self.row.eq(row),
+                self.last.eq(final),
+            ),
+            If(row_ends, row.eq(row + 1), If(final, running.eq(0))),
+            If(self.start, waiting.eq(1), passes.eq(0), row.eq(0)),
             If(listed, waiting.eq(0), running.eq(1)),
         ]
         # The same walk, later: delaying two flags is cheaper than delaying the sums.
         lag = lead - least_lead(shape)
-        self.sums = self._add_sums(delayed(self, running, lag), delayed(self, self.valid, lag))
+        self.sums = self._add_sums(delayed(self, running, lag + 1), delayed(self, self.valid, lag))
 
     def _add_lists(self) -> tuple[Signal, Signal]:
         shape, ring = self._shape, self.ring
@@ -115,7 +120,7 @@ class DenseStore(LiteXModule):
         valid.insert(0, running)
         listed = self._lists.read(running, entry)
 
-        address_bits = index_bits(shape.synapses // (shape.units * shape.lanes))
+        address_bits = index_bits(shape.depth)
         base, words = register(address_bits, "base"), register(word_bits + 1, "words")
         self.sync += [
             If(ends[READ_LATENCY], base.eq(base + words)),

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from litex.soc.interconnect import stream
 from migen import Cat, Constant, If, Mux, Signal
 
 from litespike.cores.arith.function import SATURATED
@@ -12,6 +11,7 @@ from litespike.cores.array.shape import Shape
 from litespike.cores.contract import Gateware
 from litespike.cores.logic import delay_line, delayed, index_bits, log2, register
 from litespike.cores.models import Scope
+from litespike.cores.queues import Queue
 from litespike.cores.ram import READ_LATENCY
 from litespike.cores.window import Window
 
@@ -126,13 +126,11 @@ class UnitArray(Gateware):
     def _add_spike_queue(self, spikes: list[Signal], row: Signal) -> Signal:
         units = self._shape.units
         layout = [("spikes", units), ("row", len(row))]
-        self.queue = queue = stream.SyncFIFO(layout, self._shape.rows, buffered=True)
-        self.head = head = stream.Buffer(layout)
+        self.queue = queue = Queue("spike_queue", layout, self._shape.rows)
         self.comb += [
             queue.sink.valid.eq(Cat(spikes) != 0),
             queue.sink.spikes.eq(Cat(spikes)),
             queue.sink.row.eq(row),
-            queue.source.connect(head.sink),
         ]
 
         left, left_row = Signal(units), register(len(row), "spike_row")
@@ -142,11 +140,11 @@ class UnitArray(Gateware):
             *(If(left[n], unit.eq(n)) for n in reversed(range(units))),
             self.source.valid.eq(left != 0),
             self.source.id.eq(Cat(unit, left_row) if units > 1 else left_row),
-            head.source.ready.eq((left == 0) | (self.source.ready & (rest == 0))),
+            queue.source.ready.eq((left == 0) | (self.source.ready & (rest == 0))),
         ]
         self.sync += If(
-            head.source.ready,
-            left.eq(Mux(head.source.valid, head.source.spikes, 0)),
-            left_row.eq(head.source.row),
+            queue.source.ready,
+            left.eq(Mux(queue.source.valid, queue.source.spikes, 0)),
+            left_row.eq(queue.source.row),
         ).Elif(self.source.ready, left.eq(rest))
-        return (queue.level != 0) | head.source.valid | self.source.valid
+        return queue.sink.valid | queue.busy | self.source.valid

@@ -1,7 +1,7 @@
 """The unit array's build parameters, and the memories that follow from them."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.izhikevich import IZHIKEVICH
@@ -29,11 +29,15 @@ class Shape(Core):
 
     name: ClassVar[str] = "array"
     models: ClassVar[dict[str, NeuronModel]] = {IZHIKEVICH.name: IZHIKEVICH}
+    # Lanes cost far less than units, so they grow first.
+    speeds: ClassVar[list[dict[str, Any]]] = [
+        {"units": units, "lanes": lanes}
+        for units, lanes in [(1, 4), (1, 16), (1, 32), (1, 64), (2, 64), (4, 64), (8, 32), (8, 64)]
+    ]
 
     model: str = IZHIKEVICH.name
     units: int
     lanes: int
-    weight_bits: int
     columns: int
     synapses: int
     max_delay: int = 64
@@ -79,6 +83,11 @@ class Shape(Core):
         return max(self.lanes // GROUP_LANES, 1)
 
     @property
+    def depth(self) -> int:
+        """Of a unit's weight memory."""
+        return self.synapses // (self.units * self.lanes)
+
+    @property
     def sum_bits(self) -> int:
         return self.weight_bits + log2(self.words * self.lanes)
 
@@ -110,7 +119,6 @@ class Shape(Core):
         ]
         if self.parameter_rows:
             blocks.append(Block("parameter_row", index_bits(self.parameter_rows), neurons, units))
-        depth = self.synapses // (units * self.lanes)
         width = self.lanes // groups * self.weight_bits
         return [
             *blocks,
@@ -119,5 +127,5 @@ class Shape(Core):
             Block("last_word", index_bits(self.words)),
             Block("fanout", sum(self.fanout_widths), self.ids),
             Block("delays", log2(self.max_delay), self.words * self.lanes),
-            Block("weights", width, depth * units * groups, units * groups),
+            Block("weights", width, self.depth * units * groups, units * groups),
         ]

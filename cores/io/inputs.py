@@ -2,14 +2,14 @@
 
 import numpy as np
 from litex.gen import LiteXModule
-from litex.soc.interconnect import stream
-from migen import FSM, Cat, If, NextState, NextValue, Signal
+from migen import Cat, If, Signal
 
 from litespike.cores.circuit import LONGEST_INPUT, Inputs
 from litespike.cores.contract import EVENT, STEP_BITS
 from litespike.cores.io.scheduler import NEVER, Command, Scheduler
 from litespike.cores.layout import ADDRESS_BITS, Block, Layout, Words
-from litespike.cores.logic import delayed, log2, register, saturating_counter
+from litespike.cores.logic import delayed, log2, one_hot, register, saturating_counter
+from litespike.cores.queues import Skid
 from litespike.cores.ram import READ_LATENCY
 from litespike.cores.window import Window
 
@@ -22,7 +22,7 @@ _ENTRY = {
     "spare": 32 - ADDRESS_BITS,
     "value": 32,
 }
-ENTRY_CYCLES = 8  # and one for each id or address
+ENTRY_CYCLES = 10  # and one for each id or address
 
 
 def block(depth: int) -> Block:
@@ -57,7 +57,8 @@ class InputQueue(LiteXModule):
     """
 
     def __init__(self, window: Window, scheduler: Scheduler, depth: int) -> None:
-        self.source = stream.Endpoint(EVENT)
+        self.output = Skid(EVENT)
+        self.source = self.output.source
         self.write, self.address = Signal(), register(ADDRESS_BITS, "target")
         self.tail, self.fed, self.busy = Signal(32), Signal(), Signal()
 
@@ -84,36 +85,44 @@ class InputQueue(LiteXModule):
         due, overdue, late = register(1, "due"), register(1, "overdue"), Signal()
         more = register(_ENTRY["more"], "more")
         self.late = saturating_counter(self, late, scheduler.restores)
-        self.comb += self.source.id.eq(self.address)
 
-        self.fsm = fsm = FSM()
-        fsm.act("IDLE", If(scheduler.opens | scheduler.starts, NextState("CHECK")))
-        fsm.act("CHECK", If(pending, NextState("FETCH")).Else(NextState("IDLE")))
-        fsm.act("FETCH", fetch.eq(1), NextState("COMPARE"))
-        fsm.act(
-            "COMPARE",
-            NextValue(due, field["tick"] <= Cat(computing, scheduler.step)),
-            NextValue(overdue, field["tick"][1:] < scheduler.step),
-            NextValue(self.address, field["target"]),
-            NextValue(more, field["more"]),
-            If(delayed(self, fetch, READ_LATENCY), NextState("DECIDE")),
+        idle, checking, fetching, deciding, writing, sending = (Signal() for _ in range(6))
+        compare, final, moves = delayed(self, fetch, READ_LATENCY), register(1, "final"), Signal()
+        out = self.output.sink
+        one_hot(
+            self,
+            [
+                (idle, scheduler.opens | scheduler.starts, checking),
+                (checking, pending, fetch),
+                (checking, ~pending, idle),
+                (fetch, 1, fetching),
+                (fetching, compare, deciding),
+                (deciding, ~due, idle),
+                (deciding, due & field["is_write"], writing),
+                (deciding, due & ~field["is_write"], sending),
+                (writing, final, checking),
+                (sending, final & out.ready, checking),
+            ],
         )
-        fsm.act(
-            "DECIDE",
-            late.eq(overdue),
-            If(due, NextValue(self.tail, self.tail + 1), NextState("ACT")).Else(NextState("IDLE")),
-        )
-        fsm.act(
-            "ACT",
-            self.write.eq(field["is_write"]),
-            self.source.valid.eq(~field["is_write"]),
+        self.comb += [
+            self.write.eq(writing),
+            out.valid.eq(sending),
+            out.id.eq(self.address),
+            moves.eq(writing | (sending & out.ready)),
+            self.busy.eq(~idle | self.source.valid),
+        ]
+        self.sync += [
+            late.eq(deciding & overdue),
             If(
-                field["is_write"] | self.source.ready,
-                NextValue(self.address, self.address + 1),
-                NextValue(more, more - 1),
-                If(more == 0, NextState("CHECK")),
+                compare,
+                due.eq(field["tick"] <= Cat(computing, scheduler.step)),
+                overdue.eq(field["tick"][1:] < scheduler.step),
+                self.address.eq(field["target"]),
+                more.eq(field["more"]),
+                final.eq(field["more"] == 0),
             ),
-        )
-        self.comb += self.busy.eq(~fsm.ongoing("IDLE"))
-        fsm.act("IDLE", If(scheduler.restores, NextValue(self.tail, 0)))
+            If(moves, self.address.eq(self.address + 1), more.eq(more - 1), final.eq(more == 1)),
+            If(deciding & due, self.tail.eq(self.tail + 1)),
+            If(scheduler.restores, self.tail.eq(0)),
+        ]
         self.sync += If(scheduler.restores & overwritten, head.eq(0), until.eq(0))

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 import numpy as np
 from litex.gen import LiteXModule
-from litex.soc.interconnect import stream
 from migen import If, Signal
 
 from litespike.cores.arith import Format, Function, Value, random
@@ -13,14 +12,17 @@ from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Pipeline, Schedule
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import EVENT, ID_BITS
+from litespike.cores.cost import Cost
 from litespike.cores.layout import Block, Layout, Segment
 from litespike.cores.logic import delay_line, index_bits, register
+from litespike.cores.queues import Queue
 from litespike.cores.ram import READ_LATENCY
 from litespike.cores.window import Window
 
 CHANCE = Format(32, 31, signed=False)
 _QUEUE = 32
-LATENCY = 32  # clocks, with margin
+LATENCY = 40  # clocks, with margin
+SOURCE_CYCLES = 4  # its draw, and the exchange's turns to and from its spike
 
 
 @cache
@@ -30,6 +32,15 @@ def draw() -> Function:
 
     inputs = {"stream": random.STREAM, "step": random.STEP, "chance": CHANCE}
     return Function(body, inputs, {"spike": FLAG})
+
+
+@cache
+def _schedule() -> Schedule:
+    return Schedule(draw(), ["step"])
+
+
+def cost() -> Cost:
+    return Cost.of_pipeline(_schedule()) + Cost.of_memory(ID_BITS, _QUEUE)
 
 
 def blocks(sources: int) -> list[Block]:
@@ -60,9 +71,9 @@ class PoissonSources(LiteXModule):
     """
 
     def __init__(self, window: Window, start: Signal, step: Signal) -> None:
-        schedule = Schedule(draw(), ["step"])
+        schedule = _schedule()
         end = READ_LATENCY + schedule.latency
-        self.queue = queue = stream.SyncFIFO(EVENT, _QUEUE, buffered=True)
+        self.queue = queue = Queue("poisson_queue", EVENT, _QUEUE)
         self.source, self.busy = queue.source, Signal()
 
         count = window.registers["poisson_count"]
@@ -91,4 +102,4 @@ class PoissonSources(LiteXModule):
         ]
         undecided = Signal(len(count))
         self.sync += [If(valid[end], undecided.eq(undecided - 1)), If(start, undecided.eq(count))]
-        self.comb += self.busy.eq((undecided != 0) | (queue.level != 0))
+        self.comb += self.busy.eq((undecided != 0) | queue.busy)

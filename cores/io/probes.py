@@ -11,7 +11,7 @@ from litespike.cores.logic import delayed, index_bits, register
 from litespike.cores.ram import READ_LATENCY
 from litespike.cores.window import Window
 
-LATENCY = READ_LATENCY + Window.LATENCY + 6  # and one clock for each probe
+LATENCY = READ_LATENCY + Window.LATENCY + 8  # and one clock for each probe
 
 
 def blocks(probes: int) -> list[Block]:
@@ -48,8 +48,8 @@ class Prober(LiteXModule):
         asking, due, steps, last = Signal(), Signal(), Signal(32, reset=1), register(len(count))
         (self.address,) = window.rams["probes"].read(asking, asked)
         self.read = delayed(self, asking, READ_LATENCY)
-        self.comb += self.sample.eq(scheduler.probes & due)
         self.sync += [
+            self.sample.eq(scheduler.probes & due),
             If(
                 scheduler.starts,
                 due.eq((steps == window.registers["probe_interval"]) & (count != 0)),
@@ -62,6 +62,7 @@ class Prober(LiteXModule):
                 self.index.eq(self.index + 1),
                 If(self.index == last, self.busy.eq(0)),
             ),
-            If(self.sample, asking.eq(1), self.busy.eq(1), asked.eq(0), self.index.eq(0)),
+            If(self.sample, asking.eq(1), asked.eq(0), self.index.eq(0)),
+            If(scheduler.probes & due, self.busy.eq(1)),
             If(self.sample | scheduler.restores, steps.eq(1)),
         ]

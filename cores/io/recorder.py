@@ -3,7 +3,6 @@
 from typing import Any
 
 from litex.gen import LiteXModule
-from litex.soc.interconnect import stream
 from migen import Cat, If, Record, Signal
 
 from litespike.cores.circuit import Circuit
@@ -13,6 +12,7 @@ from litespike.cores.io.records import RECORD, Kind
 from litespike.cores.io.scheduler import Scheduler
 from litespike.cores.layout import Block, Layout, Segment
 from litespike.cores.logic import delay_line, delayed, index_bits, register, saturating_counter
+from litespike.cores.queues import Queue
 from litespike.cores.ram import READ_LATENCY
 from litespike.cores.window import Window
 
@@ -46,17 +46,16 @@ class Recorder(LiteXModule):
         source:    stream out, records.
         room:      out, the next step's records fit.
         queued:    out, counts the records that entered the queue, and wraps.
-        gap, dropped, busy: out; `gap` says that a gap is yet to be marked.
+        unmarked:  out, a gap's records are yet to be queued.
+        dropped, busy: out.
     """
 
     def __init__(self, window: Window, scheduler: Scheduler, prober: Prober, depth: int) -> None:
         self.spike, self.id = Signal(), Signal(ID_BITS)
-        self.room, self.gap, self.busy = Signal(), Signal(), Signal()
+        self.room, self.gap, self.busy, self.unmarked = (Signal() for _ in range(4))
         self.queued = Signal(index_bits(depth) + 2)
-        self.queue = queue = stream.SyncFIFO(RECORD, depth, buffered=True)
-        self.output = output = stream.Buffer(RECORD, pipe_ready=True)
-        self.source = output.source
-        self.comb += queue.source.connect(output.sink)
+        self.queue = queue = Queue("record_queue", RECORD, depth)
+        self.source = queue.source
 
         spiked = delay_line(self, self.spike, READ_LATENCY)
         spiker = delay_line(self, self.id, READ_LATENCY, spiked)[-1]
@@ -76,16 +75,17 @@ class Recorder(LiteXModule):
             ]
 
         self.comb += [
-            closes.eq(scheduler.idle & self.gap & self.room),
             queue.sink.valid.eq(offered & ~self.gap & ~full),
             queue.sink.payload.raw_bits().eq(record.raw_bits()),
+            self.unmarked.eq(self.gap | closing | offered),
             self.busy.eq((Cat(spiked[1:]) != 0) | offered),
         ]
         self.sync += [
             self.room.eq(queue.level <= window.registers["record_level"]),
             full.eq(queue.level >= depth - 2),
-            offered.eq(0),
-            If(spiked[-1] & wanted, *offer(Kind.SPIKE, spiker, stamp)),
+            closes.eq(scheduler.idle & self.gap & self.room & ~closes),
+            *offer(Kind.SPIKE, spiker, stamp),
+            offered.eq(spiked[-1] & wanted),
             If(prober.sample, *offer(Kind.SAMPLE, 0, stamp)),
             If(prober.answered, *offer(Kind.PROBE, prober.index, window.data_out)),
             If(closes, *offer(Kind.GAP_START, 0, first), self.gap.eq(0)),

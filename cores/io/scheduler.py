@@ -4,16 +4,16 @@ from enum import IntEnum, auto
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import FSM, Cat, If, Mux, NextState, Signal
+from migen import Cat, If, Mux, Signal
 
 from litespike.cores.contract import STEP_BITS
 from litespike.cores.layout import Block
-from litespike.cores.logic import delay_line, delayed, register, saturating_counter
+from litespike.cores.logic import delay_line, delayed, one_hot, register, saturating_counter
 from litespike.cores.window import Window
 
 PERIOD_FRACTION = 16  # 1/128 ms is no whole number of clocks
 PERIOD = Block("period", 32 + PERIOD_FRACTION)
-OVERHEAD = 20  # clocks of a step that are the scheduler's own, with margin
+OVERHEAD = 24  # clocks of a step that are the scheduler's own, with margin
 NEVER = (1 << STEP_BITS) - 1
 
 
@@ -41,7 +41,8 @@ class Scheduler(LiteXModule):
 
     Interface (`sys` domain):
         commands: stream in. Each is shown on `value` and `given[command]` for one clock.
-        opens, starts, probes, restores: out, pulses. Whoever is set off by one holds `working`.
+        opens, starts, probes, restores: out, pulses. What they set off holds `working`
+                  from the second clock on.
         idle:     out, between steps, when the host may use the window.
         willing:  in; a free-running step waits for it. Real time never waits.
         held:     in; no step starts, in either mode.
@@ -70,10 +71,10 @@ class Scheduler(LiteXModule):
         self.value = register(STEP_BITS, "value")
         self.given = {command: Signal(name=command.name.lower()) for command in Command}
         # One at a time, with a pause in which the comparisons below settle.
-        taken = delay_line(self, commands.valid & commands.ready, 4)
+        taken = delay_line(self, commands.ready, 4)
         self.done_commands = Signal(8)
-        self.comb += commands.ready.eq((Cat(taken[1:]) == 0) & ~self._resetting)
         self.sync += [
+            commands.ready.eq(commands.valid & (Cat(taken[:-1]) == 0) & ~self._resetting),
             *(self.given[c].eq(taken[0] & (commands.command == c)) for c in Command),
             If(taken[0], self.value.eq(commands.value)),
             If(taken[-1], self.done_commands.eq(self.done_commands + 1)),
@@ -91,45 +92,33 @@ class Scheduler(LiteXModule):
         ]
 
     def _add_phases(self) -> None:
-        ready, working = Signal(), Signal()
+        ready, working, go = Signal(), Signal(), Signal()
         pulses = self.opens | self.starts | self.probes | self.restores
         self.sync += [
-            working.eq(self.working | pulses),
+            working.eq(self.working | pulses | delayed(self, pulses, 1)),
             ready.eq(self._startable & (self.realtime | self.willing)),
         ]
-        self.fsm = fsm = FSM()
-        fsm.act(
-            "IDLE",
-            If(self._resetting, NextState("RESTORE")).Elif(
-                ready & (self._due | ~self.realtime), NextState("OPEN")
-            ),
-        )
-        for state, condition, following in (
-            ("OPEN", 1, "INPUT"),
-            ("INPUT", ~working, "START"),
-            ("START", 1, "COMPUTE"),
-            ("COMPUTE", ~working & self.barrier, "PROBE"),
-            ("PROBE", 1, "PROBING"),
-            ("PROBING", ~working, "FINISH"),
-            ("FINISH", 1, "IDLE"),
-            ("RESTORE", 1, "RESTORING"),
-            ("RESTORING", ~working, "IDLE"),
-        ):
-            fsm.act(state, If(condition, NextState(following)))
-        # Registered copies of the states, for timing.
-        for signal, state in (
-            (self.opens, "OPEN"),
-            (self.starts, "START"),
-            (self.probes, "PROBE"),
-            (self._finish, "FINISH"),
-            (self.restores, "RESTORE"),
-        ):
-            self.sync += signal.eq(fsm.before_entering(state))
         self.comb += [
-            self.idle.eq(fsm.ongoing("IDLE")),
-            self._restoring.eq(fsm.ongoing("RESTORING")),
+            go.eq(~self._resetting & ready & (self._due | ~self.realtime)),
             self.running.eq(~self.idle | self._more | self._resetting),
         ]
+        taking, computing, probing = Signal(), Signal(), Signal()
+        one_hot(
+            self,
+            [
+                (self.idle, go, self.opens),
+                (self.opens, 1, taking),
+                (taking, ~working, self.starts),
+                (self.starts, 1, computing),
+                (computing, ~working & self.barrier, self.probes),
+                (self.probes, 1, probing),
+                (probing, ~working, self._finish),
+                (self._finish, 1, self.idle),
+                (self.idle, self._resetting, self.restores),
+                (self.restores, 1, self._restoring),
+                (self._restoring, ~working, self.idle),
+            ],
+        )
         self.sync += [
             If(self.opens, self.begun.eq(self.begun + 1)),
             If(self.starts, self.stamp.eq(self.begun)),

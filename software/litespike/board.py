@@ -9,7 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from litespike.backends.base import Backend, quiet
+from litespike.backends.base import Backend
+from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, open_backend
 from litespike.compiler import Compiled, compile_network
 from litespike.cores.errors import InputError
@@ -20,16 +21,22 @@ from litespike.results.records import Records
 from litespike.results.result import Result
 from litespike.running import NetworkLike, as_network
 from litespike.session import Session, steps_in, tell
+from litespike.targets.progress import quiet
 
 
 def connect(
-    where: Where = "virtual", *, csr_csv: str | os.PathLike[str] | None = None, name: str = "snn"
+    where: Where = "virtual",
+    *,
+    csr_csv: str | os.PathLike[str] | None = None,
+    name: str = "snn",
+    target: str | None = None,
 ) -> "Board":
     """Reach `virtual`, `model`, a `litex_server` at HOST:PORT, or the board of a `RemoteClient`.
 
     A SoC that is not one of LiteSpike's needs its `csr_csv`, and the core's `name` in it.
+    `target` gives the virtual board the shape, clocks and DRAM of that board.
     """
-    return Board(open_backend(where, csr_csv, name))
+    return Board(open_backend(where, csr_csv, name, VirtualOptions.of(target)))
 
 
 class Board:

@@ -2,20 +2,23 @@
 
 import os
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from litespike.backends.base import Backend, Progress, quiet
+from litespike.backends.base import Backend
+from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
-from litespike.cores.errors import InputError
+from litespike.cores.errors import InputError, LiteSpikeWarning
 from litespike.network import Network
 from litespike.results.folder import RunFolder, check_free
 from litespike.results.records import Records
 from litespike.results.result import Result
 from litespike.session import Session, steps_in
+from litespike.targets.progress import Progress, quiet
 
 _INFO_PERIOD_S = 1.0
 
@@ -37,15 +40,17 @@ def run(
     force: bool = False,
     csr_csv: str | os.PathLike[str] | None = None,
     name: str = "snn",
+    target: str | None = None,
 ) -> Result:
     """Run a network, or a network file, for its own duration or for `duration` ms.
 
     With `out`, a run's folder is written as well, and is kept if the run is interrupted.
+    `target` gives the virtual board the shape, clocks and DRAM of that board.
     """
     network, parts = as_network(network), list[Records]()
     info = execute(
         network,
-        lambda: open_backend(on, csr_csv, name),
+        lambda: open_backend(on, csr_csv, name, VirtualOptions.of(target)),
         duration=duration,
         realtime=realtime,
         out=None if out is None else Path(out),
@@ -76,6 +81,8 @@ def execute(
         check_free(out, force)
     with closing(backend()) as opened:
         session = Session(opened, compiled, progress)
+        if realtime and (risk := opened.deadline_risk()):
+            warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=3)
         session.start(steps, realtime)
         if out is None:
             session.follow(sink)

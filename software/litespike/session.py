@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from litespike.backends.base import Backend, Progress
+from litespike.backends.base import Backend
 from litespike.compiler import Compiled
 from litespike.compiler.rounding import LAST_STEP
 from litespike.cores.errors import InputError, LiteSpikeWarning
@@ -21,6 +21,7 @@ from litespike.results import times
 from litespike.results.folder import FORMAT
 from litespike.results.losses import complaints
 from litespike.results.records import Records
+from litespike.targets.progress import Progress
 
 
 def steps_in(duration: float, compiled: Compiled) -> int:

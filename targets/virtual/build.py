@@ -6,18 +6,18 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Iterable, Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from litespike.cores.errors import ToolError
 from litespike.targets import tools
-from litespike.targets.virtual.simulator import Progress, Simulator
+from litespike.targets.progress import Progress, quiet
+from litespike.targets.virtual.simulator import Simulator
 
 if TYPE_CHECKING:
     from litespike.targets.virtual.soc import VirtualSoC
 
-__all__ = ["Progress", "Simulator", "build_simulator"]
+__all__ = ["Simulator", "build_simulator"]
 
 _PACKAGES = ("cores", "soc", "targets", "firmware")
 _SUFFIXES = {".py", ".c", ".cpp", ".h", ".S", ".ld", ".v"}
@@ -31,7 +31,7 @@ def build_simulator(
     key: Mapping[str, object],
     *,
     trace: bool = False,
-    progress: Progress = lambda stage, done, total: None,
+    progress: Progress = quiet,
 ) -> Simulator:
     """The simulator of `make_soc()`, which is called only if the cache has none.
 
@@ -83,17 +83,10 @@ def _identity(key: Mapping[str, object], trace: bool) -> str:
         trace,
         sources,
         [tool.fingerprint() for tool in (*_HOST_TOOLS, tools.RISCV_GCC)],
-        [_version(library) for library in _LIBRARIES],
+        [tools.library_version(library) for library in _LIBRARIES],
     ]
     text = json.dumps(facts, sort_keys=True, default=repr)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
-
-
-def _version(library: str) -> str | None:
-    try:
-        return metadata.version(library)
-    except metadata.PackageNotFoundError:  # A checkout on PYTHONPATH.
-        return None
 
 
 def _intact(simulator: Simulator) -> bool:

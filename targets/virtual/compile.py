@@ -9,10 +9,12 @@ from pathlib import Path
 from litex.build.sim.common import sim_special_overrides
 from litex.soc.integration.export import get_csr_csv
 
+from litespike.cores.arith.pipeline import StageEnable, WhileValid
 from litespike.soc.bridges import ETHERBONE_PORT
 from litespike.targets import tools
 from litespike.targets.firmware import build_firmware
-from litespike.targets.virtual.simulator import Progress, Simulator
+from litespike.targets.progress import Progress
+from litespike.targets.virtual.simulator import Simulator
 from litespike.targets.virtual.soc import BOARD_IP, BOARD_MAC, VirtualSoC
 
 _HARNESS = ("harness.cpp", "host.h", "ethernet.h")
@@ -82,7 +84,7 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
     verilog = soc.platform.get_verilog(
         fragment,
         name="board",
-        special_overrides=sim_special_overrides,
+        special_overrides=sim_special_overrides | {StageEnable: WhileValid},
         # One block for each signal: shared ones look like loops, which Verilator iterates.
         regular_comb=False,
     )

@@ -1,11 +1,7 @@
 """A built simulator. This module imports no LiteX, so that a cached build starts at once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-
-Progress = Callable[[str, int, int], None]
-"""Told the stage (generate, verilate, compile, or wait for another process), done and total."""
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,18 @@ from migen import If
 
 from litespike.cores.design import Design
 from litespike.cores.io.scheduler import NEVER
+from litespike.targets.progress import Progress, quiet
+from litespike.targets.sizing import Sizer
+from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.build import build_simulator
-from litespike.targets.virtual.simulator import Progress, Simulator
+from litespike.targets.virtual.simulator import Simulator
 
 if TYPE_CHECKING:
     from litespike.soc.peripheral import Peripheral
     from litespike.targets.virtual.soc import VirtualSoC
+
+
+CORE_HZ = 100e6
 
 
 def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
@@ -29,18 +35,28 @@ def simulator_for(
     design: Design,
     *,
     trace: bool = False,
-    progress: Progress = lambda stage, done, total: None,
-    **options: Any,
+    progress: Progress = quiet,
+    board: Sizer | None = None,
 ) -> Simulator:
-    """The built simulator of a `VirtualSoC(**options)` that holds `design`."""
+    """The built simulator that holds `design`, with the clocks and DRAM timings of `board`."""
+    options: dict[str, Any] = {"core_clk_freq": CORE_HZ}
+    dram = None
+    if board:
+        dram = board.target.dram and board.target.dram(board.options)
+        options = {
+            "sys_clk_freq": board.options.sys_clk_freq,
+            "core_clk_freq": core_clock_hz(board.options),
+            "with_dram": dram is not None,
+        }
 
     def make_soc() -> "VirtualSoC":
         from litespike.soc.integration import add_design
+        from litespike.targets.virtual.dram import Dram
         from litespike.targets.virtual.soc import VirtualSoC
 
-        soc = VirtualSoC(**options)
+        soc = VirtualSoC(**options, dram=Dram(*dram or ()))
         watch(soc, add_design(soc, design, clock_domain="core", clk_freq=soc.core_clk_freq))
         return soc
 
-    key = {"design": design.describe(), **options}
+    key = {"design": design.describe(), "dram": dram, **options}
     return build_simulator(make_soc, key, trace=trace, progress=progress)

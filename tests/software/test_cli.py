@@ -159,6 +159,7 @@ def test_a_board_that_stays(tmp_path):
 def test_lost_records_fail_the_run(tight_soc, tmp_path):
     path = saved(all_firing(20, 300), tmp_path)
     done = cli("run", path, "--on", tight_soc.server, "--realtime", status=1, cwd=tmp_path)
+    assert "steps may be late" not in done.stderr
     assert "dropped" in done.stderr and Result.load(tmp_path / "runs" / "1").info["gaps"]
 
 

@@ -1,7 +1,6 @@
 """What every backend offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,16 +9,10 @@ from numpy.typing import NDArray
 
 from litespike.cores.circuit import Circuit
 from litespike.cores.models import Ints
-
-Progress = Callable[[str, int, int], None]
-"""Told the stage, and how much of it is done out of how much."""
+from litespike.targets.progress import Progress
 
 MISSING = np.iinfo(np.int64).min
 """In place of a probe's value that was dropped."""
-
-
-def quiet(stage: str, done: int, total: int) -> None:
-    """Show no progress."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +68,10 @@ class Backend(ABC):
     @abstractmethod
     def health(self) -> dict[str, Any]:
         """Entries of `run.json`, counted from reset until the last poll."""
+
+    def deadline_risk(self) -> str | None:
+        """Why real time cannot be promised, if it cannot."""
+        return None
 
     def inputs_end(self) -> int | None:
         """The first step whose timed inputs still wait on the host, if any do."""

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from litespike.backends.base import Progress, quiet
 from litespike.cores.errors import BoardError
 from litespike.cores.layout import Segment, Words
 from litespike.link import Bus
 from litespike.soc.boot import BootStatus
 from litespike.soc.manifest import Manifest
+from litespike.targets.progress import Progress, quiet
 
 _PATIENCE_S = 60.0
 _WORDS_AT_ONCE = 1 << 14  # between reports of progress

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from litespike.backends.base import Backend, Batch, Progress
+from litespike.backends.base import Backend, Batch
 from litespike.backends.decoder import Decoder
 from litespike.backends.driver import Driver
 from litespike.backends.feeder import Feeder
@@ -15,6 +15,7 @@ from litespike.cores.errors import BoardError
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Segment, Words
 from litespike.cores.models import Ints
+from litespike.targets.progress import Progress
 
 _POINTER = (1 << 32) - 1
 _BYTES_PER_POLL = 1 << 18
@@ -107,6 +108,13 @@ class GatewareBackend(Backend):
                 "budget": round(self._circuit.dt * clock_hz / 1000, 6),
             },
         }
+
+    def deadline_risk(self) -> str | None:
+        worst = self._driver.manifest.design.worst_cycles(self._circuit)
+        budget = self.health()["cycles_per_step"]["budget"]
+        if worst <= budget:
+            return None
+        return f"if all fire at once, a step can take {worst:,} cycles, and it has {budget:,.10g}"
 
     def inputs_end(self) -> int | None:
         return self._feeder.end

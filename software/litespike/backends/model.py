@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from litespike.backends.base import Backend, Batch, Progress
+from litespike.backends.base import Backend, Batch
 from litespike.compiler import inputs
 from litespike.cores.arith.software import evaluator
 from litespike.cores.circuit import Circuit, Inputs
@@ -13,6 +13,7 @@ from litespike.cores.errors import InputError
 from litespike.cores.io import poisson
 from litespike.cores.models import Ints, Scope
 from litespike.cores.registry import CORES
+from litespike.targets.progress import Progress
 
 _UPDATES_PER_POLL = 1 << 20
 _poisson_draws = cache(lambda: evaluator(poisson.draw()))

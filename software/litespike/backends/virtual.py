@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from litespike.backends.base import Progress
 from litespike.backends.driver import Driver
 from litespike.backends.gateware import GatewareBackend
 from litespike.compiler.rounding import first_step_from
@@ -13,26 +12,46 @@ from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
 from litespike.link import ServerBus
 from litespike.soc import manifest
+from litespike.targets.catalogue import find_target
+from litespike.targets.options import Options
+from litespike.targets.progress import Progress
+from litespike.targets.sizing import Sizer
 from litespike.targets.virtual.spiking import simulator_for
 from litespike.virtual import Transport, VirtualBoard
 
 
 @dataclass(frozen=True)
 class VirtualOptions:
-    """Waveforms go to `trace`, from `trace_start` until `trace_end` in ms."""
+    """Waveforms go to `trace`, from `trace_start` until `trace_end` in ms.
 
+    With a `board`, the design is what a build for the network gives, or else `design`.
+    """
+
+    board: Sizer | None = None
+    design: Design | None = None
     transport: Transport = "uart"
     port: int = 0
     trace: Path | None = None
     trace_start: float = 0.0
     trace_end: float | None = None
 
+    @staticmethod
+    def of(target: str | None) -> "VirtualOptions":
+        return VirtualOptions(Sizer(*find_target(target, Options()), {}) if target else None)
+
+    def design_for(self, circuit: Circuit) -> Design:
+        if self.design:
+            return self.design
+        return self.board.for_circuit(circuit) if self.board else Design.for_simulation(circuit)
+
 
 def start_board(
     design: Design, dt: float, options: VirtualOptions, progress: Progress
 ) -> VirtualBoard:
     return VirtualBoard(
-        simulator_for(design, trace=options.trace is not None, progress=progress),
+        simulator_for(
+            design, trace=options.trace is not None, progress=progress, board=options.board
+        ),
         transport=options.transport,
         port=options.port,
         trace=options.trace,
@@ -49,7 +68,7 @@ class VirtualBackend(GatewareBackend):
         self._design: Design | None = None
 
     def upload(self, circuit: Circuit, progress: Progress) -> None:
-        design, began = Design.for_simulation(circuit), time.monotonic()
+        design, began = self._options.design_for(circuit), time.monotonic()
         if design != self._design:
             self.close()
             self.board = start_board(design, circuit.dt, self._options, progress)

@@ -29,7 +29,7 @@ def open_backend(
     if where == "virtual":
         return VirtualBackend(options or VirtualOptions())
     if options and options != VirtualOptions():
-        raise InputError("waveforms and the choice of transport are for the virtual board")
+        raise InputError("--target, --trace and --transport are for the virtual board alone")
     if where == "model":
         from litespike.backends.model import ModelBackend  # numba is slow to import
 

@@ -3,12 +3,15 @@
 import click
 
 from litespike.cli.board import board
+from litespike.cli.build import build, load
 from litespike.cli.example import example
 from litespike.cli.run import run, upload
+from litespike.cli.targets import plan, targets
 
 
 @click.group(
-    commands=[example, run, upload, board], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[example, run, upload, plan, targets, build, load, board],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="litespike")
 @click.option("--debug", is_flag=True, help="Show a traceback for any error.")

@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network, progress_bars
+from litespike.cli.common import PATH, Command, load_network
+from litespike.targets.progress import progress_bars
 
 
 @click.command(cls=Command)
@@ -18,6 +19,7 @@ from litespike.cli.common import PATH, Command, load_network, progress_bars
 )
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default, a free one.")
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON when ready.")
+@common.target_options
 @common.virtual_options
 def board(path: Path | None, as_json: bool, **virtual: Any) -> None:
     """Keep a virtual board running, for litex_cli, RemoteClient and `--on HOST:PORT`."""
@@ -26,13 +28,15 @@ def board(path: Path | None, as_json: bool, **virtual: Any) -> None:
     from litespike.network import Network
     from litespike.session import Session
 
+    sizer = common.take_sizer(virtual)
+    design = sizer.for_device() if sizer and path is None else None
     if path is None:
         network = Network()
         network.add_population("idle", "spike_source", 1)
     else:
         network = load_network(path)
     compiled = compile_network(network)
-    with closing(VirtualBackend(VirtualOptions(**virtual))) as backend:
+    with closing(VirtualBackend(VirtualOptions(sizer, design, **virtual))) as backend:
         with progress_bars() as progress:
             Session(backend, compiled, progress).leave()
         running = backend.board

@@ -1,20 +1,19 @@
 """What the commands share: errors as messages, options, and progress bars."""
 
 import signal
-import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from litespike.cores.errors import LiteSpikeError, LiteSpikeWarning
+from litespike.cores.errors import InputError, LiteSpikeError, LiteSpikeWarning
+from litespike.targets.options import DESCRIPTIONS, Options, flag
 
 if TYPE_CHECKING:
-    from litespike.backends.base import Progress
     from litespike.network import Network
+    from litespike.targets.sizing import Sizer
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
@@ -80,6 +79,18 @@ soc_options = options(
     click.option("--csr-csv", type=PATH, help="The register map of a SoC of your own."),
     click.option("--name", default="snn", help="The core's name in that SoC."),
 )
+_SHAPE = {
+    "neurons": "The core's capacity.",
+    "weight_bits": "The width of its weights.",
+    "units": "Neurons that the array updates per clock.",
+    "lanes": "Weights that each unit adds per clock.",
+    "max_delay": "Its longest delay in steps.",
+}
+target_options = options(
+    click.option("--target", metavar="NAME", help="A board; `litespike targets` lists them."),
+    *(click.option(flag(name), type=kind, help=text) for name, kind, text in DESCRIPTIONS),
+    *(click.option(flag(name), type=click.IntRange(1), help=text) for name, text in _SHAPE.items()),
+)
 virtual_options = options(
     click.option(
         "--transport",
@@ -100,40 +111,15 @@ def load_network(path: Path, settings: tuple[str, ...] = (), **keys: object) -> 
     return Network.load(path, dict(map(parse_override, settings)) | given)
 
 
-_STAGES = {
-    "wait": "waiting for another build",
-    "generate": "generating the SoC",
-    "verilate": "running Verilator",
-    "compile": "compiling the virtual board",
-    "load": "loading",
-    "run": "running",
-}
+def take_sizer(keys: dict[str, Any]) -> "Sizer | None":
+    """The board that `target_options` describe, which are taken out of `keys`."""
+    from litespike.targets.catalogue import find_target
+    from litespike.targets.sizing import Sizer
 
-
-@contextmanager
-def progress_bars() -> Iterator["Progress"]:
-    """A bar for each stage on a terminal; elsewhere, a line when a stage begins."""
-    from tqdm import tqdm
-
-    bar, current = None, None
-
-    def show(stage: str, done: int, total: int) -> None:
-        nonlocal bar, current
-        if stage != current:
-            if bar is not None:
-                bar.close()
-            label, current = _STAGES.get(stage, stage), stage
-            form = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            bar = tqdm(desc=label, total=total, bar_format=form, leave=False, disable=None)
-            if not sys.stderr.isatty():
-                say(f"{label} ...")
-        assert bar is not None
-        bar.update(done - bar.n)
-        if done >= total:
-            bar.close()
-
-    try:
-        yield show
-    finally:
-        if bar is not None:
-            bar.close()
+    name, options = keys.pop("target"), Options(**{key: keys.pop(key) for key, *_ in DESCRIPTIONS})
+    shape = {key: value for key in _SHAPE if (value := keys.pop(key)) is not None}
+    if name is not None:
+        return Sizer(*find_target(name, options), shape)
+    if given := options.given() | shape:
+        raise InputError(f"{flag(next(iter(given)))} needs --target")
+    return None

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network, progress_bars
+from litespike.cli.common import PATH, Command, load_network
 from litespike.cores.errors import InputError
+from litespike.targets.progress import progress_bars
 
 _WHERE = "virtual, model, or the HOST:PORT of a litex_server."
 
@@ -23,6 +24,7 @@ _WHERE = "virtual, model, or the HOST:PORT of a litex_server."
 @click.option("--duration", type=float, metavar="MS", help="In place of the file's.")
 @common.network_options
 @common.soc_options
+@common.target_options
 @common.virtual_options
 def run(
     path: Path,
@@ -44,12 +46,13 @@ def run(
     from litespike.running import execute
 
     network = load_network(path, settings, seed=seed, duration=duration)
+    options = VirtualOptions(common.take_sizer(virtual), **virtual)
     folder = out or _new_folder(Path("runs"))
     try:
         with progress_bars() as progress:
             info = execute(
                 network,
-                lambda: open_backend(on, csr_csv, name, VirtualOptions(**virtual)),
+                lambda: open_backend(on, csr_csv, name, options),
                 realtime=realtime,
                 out=folder,
                 force=force,

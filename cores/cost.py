@@ -1,0 +1,41 @@
+"""What a design takes of an FPGA, in terms that hold for any."""
+
+from dataclasses import dataclass
+
+from litespike.cores.arith.graph import Op
+from litespike.cores.arith.pipeline import Schedule
+
+_LOGIC = (Op.ADD, Op.SUB, Op.LESS, Op.MUX, Op.XOR)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """`memories` are pairs of width and depth; `multipliers` take 18 by 18 bits; `luts` have four
+    inputs, and leave out what the memories take."""
+
+    memories: tuple[tuple[int, int], ...] = ()
+    multipliers: int = 0
+    luts: int = 0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(
+            self.memories + other.memories,
+            self.multipliers + other.multipliers,
+            self.luts + other.luts,
+        )
+
+    def __mul__(self, count: int) -> "Cost":
+        return Cost(self.memories * count, self.multipliers * count, self.luts * count)
+
+    @staticmethod
+    def of_memory(width: int, depth: int) -> "Cost":
+        return Cost(((width, max(depth, 2)),))
+
+    @staticmethod
+    def of_pipeline(schedule: Schedule) -> "Cost":
+        luts = sum(
+            max(x.bits for x in (node, *node.operands))
+            for node in schedule.nodes
+            if node.op in _LOGIC
+        )
+        return Cost((), schedule.multipliers, luts)

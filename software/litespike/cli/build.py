@@ -1,0 +1,85 @@
+"""`litespike build` and `litespike load`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from litespike.cli import common
+from litespike.cli.common import PATH, Command, load_network, say
+from litespike.cores.errors import InputError
+from litespike.targets.progress import progress_bars
+
+
+@click.command(cls=Command)
+@common.target_options
+@click.option(
+    "--core", metavar="NAME", help="The spiking core; by default the network's, or the array."
+)
+@click.option(
+    "--for", "path", type=PATH, metavar="NETWORK", help="Size the core for it, not for the device."
+)
+@click.option("--out", type=PATH, metavar="DIR", help="By default, build/TARGET.")
+@click.option("--no-route", is_flag=True, help="Stop after Verilog, constraints and firmware.")
+@click.option("--nextpnr-seed", type=click.IntRange(1), default=1, help="For another placement.")
+@click.option("--load", "then_load", is_flag=True, help="Load the bitstream.")
+@click.option("--flash", is_flag=True, help="Write it to the board's flash.")
+def build(
+    core: str | None,
+    path: Path | None,
+    out: Path | None,
+    no_route: bool,
+    nextpnr_seed: int,
+    then_load: bool,
+    flash: bool,
+    **keys: Any,
+) -> None:
+    """Build a bitstream for a board."""
+    from litespike.compiler import compile_network
+    from litespike.cores.registry import DEFAULT_CORE
+    from litespike.session import tell
+    from litespike.targets.flow import build as flow
+    from litespike.targets.flow import load as loading
+
+    sizer = common.take_sizer(keys)
+    if sizer is None:
+        raise InputError("give --target NAME; `litespike targets` lists the boards")
+    if no_route and (then_load or flash):
+        raise InputError("--no-route leaves no bitstream to load")
+    if path is None:
+        design = sizer.for_device(core or DEFAULT_CORE)
+    else:
+        compiled = compile_network(load_network(path, core=core))
+        tell(compiled)
+        design = sizer.for_circuit(compiled.circuit)
+        if design.worst_cycles(compiled.circuit) > sizer.budget(compiled.circuit.dt):
+            say("warning: if all neurons fire at once, steps will be late; see `litespike plan`")
+    say(
+        f"{sizer.target.name} ({sizer.target.verified}): {design.core.neurons:,} neurons, {design.core.weight_bits}-bit weights"
+    )
+    folder = out or Path("build", sizer.target.name)
+    with progress_bars() as progress:
+        info = flow.build(
+            sizer.target,
+            sizer.options,
+            design,
+            folder,
+            route=not no_route,
+            seed=nextpnr_seed,
+            progress=progress,
+        )
+    click.echo("\n".join([*flow.summary(info), f"Wrote {folder}"]))
+    if then_load or flash:
+        loading.load(folder, flash=flash)
+
+
+@click.command(cls=Command)
+@click.argument("path", type=PATH, metavar="DIR|BITSTREAM")
+@click.argument("arguments", nargs=-1, metavar="[-- OPENFPGALOADER_ARGUMENTS]")
+@click.option("--flash", is_flag=True, help="Write it to the board's flash.")
+@click.option("--force", is_flag=True, help="Even if it is not known to meet timing.")
+def load(path: Path, arguments: tuple[str, ...], flash: bool, force: bool) -> None:
+    """Load a bitstream, through openFPGALoader."""
+    from litespike.targets.flow import load as loading
+
+    loading.load(path, flash=flash, force=force, arguments=arguments)

@@ -1,0 +1,79 @@
+"""`litespike targets` and `litespike plan`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from litespike.cli import common
+from litespike.cli.common import PATH, Command, load_network
+from litespike.cores.errors import FitError
+from litespike.targets.options import Options, flag
+
+
+@click.command(cls=Command)
+@click.option("--json", "as_json", is_flag=True)
+def targets(as_json: bool) -> None:
+    """List the boards, with their options and what their default build holds."""
+    from litespike.targets.catalogue import our_targets
+    from litespike.targets.sizing import Sizer
+
+    rows = []
+    for target in our_targets():
+        sizer = Sizer(target, target.options(Options()), {})
+        design = sizer.for_device()
+        rows.append(
+            {
+                **{key: getattr(target, key) for key in ("name", "alias", "title", "verified")},
+                "part": target.part(sizer.options),
+                "ethernet": target.ethernet is not None,
+                "options": sizer.options.given(),
+                "choices": dict(target.choices),
+                "design": design.describe(),
+                "resources": sizer.resources(design),
+            }
+        )
+    if as_json:
+        click.echo(json.dumps(rows, indent=2))
+        return
+    for row in rows:
+        click.echo("\n".join(_described(row)))
+    click.echo(
+        "Any other litex-boards target, or a FILE.py with a BaseSoC, is taken as unverified."
+    )
+
+
+def _described(row: dict[str, Any]) -> list[str]:
+    core, alias = row["design"]["core"], f" or {row['alias']}" if row["alias"] else ""
+    lines = [
+        f"{row['name']}{alias}: {row['title']}, {row['part']} ({row['verified']})",
+        f"  holds {core['neurons']:,} neurons, all to all, with {core['weight_bits']}-bit weights",
+    ]
+    for name, value in row["options"].items():
+        others = [str(choice) for choice in row["choices"].get(name, []) if choice != value]
+        shown = f"{value / 1e6:g}e6" if isinstance(value, float) else value
+        lines.append(f"  {flag(name)} {shown}" + (f" (or {', '.join(others)})" if others else ""))
+    return [*lines, ""]
+
+
+@click.command(cls=Command)
+@click.argument("path", type=PATH, metavar="NETWORK")
+@click.option("--json", "as_json", is_flag=True)
+@common.network_options
+@common.target_options
+def plan(
+    path: Path, as_json: bool, seed: int | None, settings: tuple[str, ...], **keys: Any
+) -> None:
+    """Say whether a network fits, whether it keeps time, and what is rounded."""
+    from litespike import planning
+    from litespike.compiler import compile_network
+    from litespike.session import tell
+
+    sizer = common.take_sizer(keys)
+    compiled = compile_network(load_network(path, settings, seed=seed))
+    tell(compiled)
+    result = planning.plan(compiled, sizer)
+    click.echo(json.dumps(result, indent=2) if as_json else "\n".join(planning.describe(result)))
+    if not result["fits"]:
+        raise FitError(result["reason"])

@@ -1,0 +1,71 @@
+"""Whether a network fits a board and keeps time there, before anything is built."""
+
+from typing import Any
+
+from litespike.compiler import Compiled
+from litespike.cores.design import Design
+from litespike.cores.errors import FitError
+from litespike.targets.sizing import LABELS, Sizer
+from litespike.targets.target import core_clock_hz
+from litespike.targets.virtual.spiking import CORE_HZ
+
+
+def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
+    """What `plan --json` prints. With no `sizer`, for the virtual board."""
+    circuit, design, reason = compiled.circuit, None, None
+    try:
+        design = sizer.for_circuit(circuit) if sizer else Design.for_simulation(circuit)
+    except FitError as error:
+        reason = str(error)
+        if sizer:  # the nearest miss shows what is short
+            design = sizer.nearest(sizer.candidates(circuit))
+    clock_hz = core_clock_hz(sizer.options) if sizer else CORE_HZ
+    budget = round(circuit.dt * clock_hz / 1000, 6)
+    worst = design.worst_cycles(circuit) if design else None
+    result = {
+        "target": sizer.target.name if sizer else "virtual",
+        "fits": reason is None,
+        "reason": reason,
+        "realtime": reason is None and worst is not None and worst <= budget,
+        "clock_hz": round(clock_hz),
+        "cycles": {"worst": worst, "budget": budget},
+        "design": design.describe() if design else None,
+        "rounding": compiled.rounding.counts(),
+        "resources": {},
+        "largest": None,
+    }
+    if sizer and design:
+        core, bits = design.core.name, design.core.weight_bits
+        result |= {"verified": sizer.target.verified, "options": sizer.options.given()}
+        result["resources"] = sizer.resources(design)
+        if (most := sizer.largest(core, bits)) is not None:
+            timely = sizer.largest(core, bits, circuit.dt)
+            result["largest"] = {"weight_bits": bits, "neurons": most, "realtime_neurons": timely}
+    return result
+
+
+def describe(plan: dict[str, Any]) -> list[str]:
+    """A plan for people."""
+    cycles, rounding = plan["cycles"], plan["rounding"]
+    tried = f" ({plan['verified']})" if "verified" in plan else ""
+    lines = [f"target: {plan['target']}{tried}", f"fits: {'yes' if plan['fits'] else 'no'}"]
+    if plan["design"]:
+        shape = (f"{key} {value}" for key, value in plan["design"]["core"].items() if value)
+        lines.append(f"core: {', '.join(shape)}")
+    for name, x in plan["resources"].items():
+        lines.append(f"{LABELS[name]}: about {x['used']:,} of {x['available']:,}")
+    if "verified" in plan and not plan["resources"]:
+        lines.append("resources: not known for this FPGA, so only a build can tell")
+    if plan["fits"]:
+        lines.append(
+            f"real time: {'yes' if plan['realtime'] else 'not if all fire at once'}; a step takes at "
+            f"most {cycles['worst']:,} of {cycles['budget']:,.10g} cycles at {plan['clock_hz'] / 1e6:g} MHz"
+        )
+    changed = [f"{key.replace('_', ' ')} {value:.3g}" for key, value in rounding.items() if value]
+    lines.append(f"rounding: {', '.join(changed) or 'none'}")
+    if largest := plan["largest"]:
+        lines.append(
+            f"largest all-to-all network with {largest['weight_bits']}-bit weights: "
+            f"{largest['neurons']:,} neurons, or {largest['realtime_neurons']:,} in real time"
+        )
+    return lines

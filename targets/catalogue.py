@@ -1,0 +1,89 @@
+"""Finding a target by name: ours, any other of litex-boards, or one in a user's file."""
+
+import importlib
+import inspect
+import pkgutil
+import runpy
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from litespike.cores.errors import InputError, LiteSpikeError, ToolError, suggest
+from litespike.targets import tools
+from litespike.targets.options import Options
+from litespike.targets.target import Target
+
+_OURS = (
+    *("radiona_ulx3s", "colorlight_i9", "lambdaconcept_ecpix5", "lattice_versa_ecp5"),
+    *("digilent_arty", "xilinx_kc705", "digilent_atlys", "terasic_de2_115"),
+)
+_PASSED_ON = ("variant", "device", "revision", "sdram_module")
+
+
+def our_targets() -> list[Target]:
+    return [importlib.import_module(f"litespike.targets.{name}").TARGET for name in _OURS]
+
+
+def find_target(name: str, given: Options) -> tuple[Target, Options]:
+    """The target, and its options with the `given` ones laid over the defaults."""
+    ours = {key: t for t in our_targets() for key in (t.name, t.alias) if key}
+    target = ours.get(name) or (_from_file(Path(name), given) if name.endswith(".py") else None)
+    if target is None:
+        import litex_boards.targets as boards
+
+        theirs = [module.name for module in pkgutil.iter_modules(boards.__path__)]
+        if name not in theirs:
+            near = suggest(name, ours)
+            if near.startswith("choose") and "mean" in (other := suggest(name, theirs)):
+                near = other
+            raise InputError(f"there is no target {name!r}; {near}")
+        module = _guarded(name, lambda: importlib.import_module(f"{boards.__name__}.{name}"))
+        target = _unverified(name, vars(module), given)
+    return target, target.options(given)
+
+
+def _from_file(path: Path, given: Options) -> Target:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such target file")
+    names = _guarded(str(path), lambda: runpy.run_path(str(path)))
+    target = names.get("TARGET")
+    return target if isinstance(target, Target) else _unverified(path.stem, names, given)
+
+
+def _unverified(name: str, names: dict[str, Any], given: Options) -> Target:
+    """A target that is known only by its `BaseSoC`, which is built once to see what it has."""
+    from litespike.targets.assembly import base_soc, default_core_clock, has_known_pll
+
+    if "BaseSoC" not in names:
+        raise InputError(f"{name}: defines neither BaseSoC nor TARGET")
+    accepted = inspect.signature(names["BaseSoC"]).parameters
+
+    def base(options: Options, **keys: Any) -> Any:
+        chosen = {key: value for key, value in options.given().items() if key in _PASSED_ON}
+        return _guarded(name, lambda: names["BaseSoC"](**chosen, **keys))
+
+    choices: dict[str, list[object]] = {key: [] for key in ("sys_clk_freq", "core_clk_freq")}
+    choices |= {key: [] for key in (*_PASSED_ON, "toolchain") if key in accepted}
+    target = Target(name=name, title=name, base=base, part=str, defaults=Options(), choices=choices)
+    with tools.litex_quiet():
+        soc = base_soc(target, target.options(given))
+        defaults = Options(sys_clk_freq=soc.sys_clk_freq, core_clk_freq=default_core_clock(soc))
+    if not has_known_pll(soc):
+        del choices["core_clk_freq"]
+    luts, block_rams = (8_000, 10) if hasattr(soc, "sdram") else (5_500, 16)  # 8 hold records
+    return replace(
+        target,
+        part=lambda options: soc.platform.device,
+        defaults=defaults,
+        fixed_cost=(luts, block_rams),
+    )
+
+
+def _guarded(name: str, action: Callable[[], Any]) -> Any:
+    try:
+        return action()
+    except LiteSpikeError:
+        raise
+    except Exception as error:
+        raise ToolError(f"the target {name} failed with {error!r}") from error

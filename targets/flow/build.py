@@ -1,0 +1,153 @@
+"""A build's folder, from the design to the bitstream."""
+
+import hashlib
+import json
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from litespike.cores.design import Design
+from litespike.cores.errors import InputError, LiteSpikeError, ToolError
+from litespike.targets import tools
+from litespike.targets.flow import report, toolchains
+from litespike.targets.options import Options
+from litespike.targets.progress import Progress, quiet
+from litespike.targets.target import Target
+
+FORMAT = 1
+_PARTS = ("gateware", "firmware", "registers", "csr.csv", "build.log", "build.json")
+_LIBRARIES = ("litespike", "migen", "litex", "litedram", "liteeth", "litex-boards")
+_BITSTREAMS = (".bit", ".rbf", ".bin", ".fs")
+
+
+def build(
+    target: Target,
+    options: Options,
+    design: Design,
+    folder: Path,
+    *,
+    route: bool = True,
+    seed: int = 1,
+    progress: Progress = quiet,
+) -> dict[str, Any]:
+    """Write the folder and return its `build.json`. A missed clock raises `ToolError` after that."""
+    tools.require(tools.RISCV_GCC)
+    tools.check_migen()
+    info: dict[str, Any] = {
+        "format": FORMAT,
+        "target": target.name,
+        "verified": target.verified,
+        "options": options.given(),
+        "design": design.describe(),
+        "loader": list(target.loader(options)),
+        "versions": {name: tools.library_version(name) for name in _LIBRARIES},
+        "bitstream": None,
+        **asdict(report.Report()),
+    }
+    log, script = folder / "build.log", folder / "gateware" / f"build_{target.name}.sh"
+    try:
+        progress("generate", 0, 1)
+        required_hz, nets = _write_project(target, options, design, folder, info)
+        progress("generate", 1, 1)
+        if not route:
+            return info
+        if toolchains.is_open(script):
+            toolchains.run_open(script, log, seed, progress)
+            info["versions"] |= toolchains.open_versions()
+            aliases = report.net_aliases(script.with_name(f"{target.name}.json"), nets)
+            result = report.read_nextpnr(script.with_name(toolchains.REPORT), aliases, required_hz)
+        elif missing := toolchains.missing_vendor_tool(script):
+            raise ToolError(
+                f"the project is in {script.parent}, but {missing} is not on PATH. Put it there "
+                f"and build again, or run {script.name} in that folder on a machine that has it"
+            )
+        else:
+            toolchains.run_vendor(script, log, progress)
+            result = report.read_vendor(script.parent)
+        info |= {key: value for key, value in asdict(result).items() if value != {}}
+        info |= _bitstream(folder, target.name, log)
+        _save(folder, info)
+    except OSError as error:
+        raise LiteSpikeError(f"{error.filename or folder}: {error.strerror}") from None
+    if info["timing_met"] is False:
+        raise ToolError(_missed(info, folder))
+    return info
+
+
+def read_build(folder: Path) -> dict[str, Any]:
+    path = folder / "build.json"
+    try:
+        info: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        newer = info["format"] > FORMAT
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: is damaged: {error}") from None
+    if newer:
+        raise InputError(
+            f"{path}: format {info['format']} is newer than {FORMAT}; upgrade LiteSpike"
+        )
+    return info
+
+
+def digest(bitstream: Path) -> str:
+    return hashlib.sha256(bitstream.read_bytes()).hexdigest()
+
+
+def summary(info: dict[str, Any]) -> list[str]:
+    lines = [
+        f"{name}: {clock['reached_hz'] / 1e6:.1f} MHz reached, {clock['required_hz'] / 1e6:g} required"
+        for name, clock in info["clocks"].items()
+        if clock["reached_hz"]
+    ]
+    return lines + [
+        f"{name}: {x['used']:,} of {x['available']:,}" for name, x in info["resources"].items()
+    ]
+
+
+def _write_project(
+    target: Target, options: Options, design: Design, folder: Path, info: dict[str, Any]
+) -> tuple[dict[str, float], dict[str, str]]:
+    from litespike.targets.assembly import assemble  # LiteX is slow to import
+    from litespike.targets.flow.project import write_project
+
+    found = [name for name in _PARTS if (folder / name).exists()]
+    if found and "build.json" not in found:
+        raise InputError(f"{folder}: has {found[0]!r} but is not a LiteSpike build; choose another")
+    # An earlier build goes only once the options have proved good.
+    with tools.litex_quiet():
+        soc = assemble(target, options, design)
+    folder.mkdir(parents=True, exist_ok=True)
+    info["clocks"] = {
+        name: {"required_hz": round(hz), "reached_hz": None} for name, hz in soc.clocks.items()
+    }
+    _save(folder, info)
+    for path in (folder / name for name in found if name != "build.json"):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    with tools.litex_log(folder / "build.log"):
+        return soc.clocks, write_project(soc, target.name, folder)
+
+
+def _save(folder: Path, info: dict[str, Any]) -> None:
+    draft = folder / "build.json.part"
+    draft.write_text(json.dumps(info, indent=2) + "\n", encoding="utf-8")
+    draft.replace(folder / "build.json")
+
+
+def _bitstream(folder: Path, name: str, log: Path) -> dict[str, str]:
+    for suffix in _BITSTREAMS:
+        if (path := folder / "gateware" / f"{name}{suffix}").exists():
+            return {"bitstream": path.relative_to(folder).as_posix(), "sha256": digest(path)}
+    raise tools.failure("the toolchain wrote no bitstream", log)
+
+
+def _missed(info: dict[str, Any], folder: Path) -> str:
+    lines = [
+        f"the clock {name} reached {clock['reached_hz'] / 1e6:.1f} MHz of {clock['required_hz'] / 1e6:g}. "
+        f"Its critical path: {clock['critical_path']}"
+        for name, clock in info["clocks"].items()
+        if "critical_path" in clock
+    ] or [f"the vendor's timing report in {folder / 'gateware'} names the critical path"]
+    advice = "Lower --core-clk-freq or --sys-clk-freq, or try another --nextpnr-seed."
+    return "\n".join(["timing is not met:", *lines, advice])

@@ -1,0 +1,62 @@
+"""Putting a bitstream on a board, through openFPGALoader."""
+
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from litespike.cores.errors import InputError, ToolError
+from litespike.targets import tools
+from litespike.targets.flow.build import digest, read_build
+
+LOADER = tools.Tool("openFPGALoader", ("openFPGALoader",), "openfpgaloader", None)
+_CHOOSES_CABLE = ("-b", "--board", "-c", "--cable")
+
+
+def load(
+    path: Path, *, flash: bool = False, force: bool = False, arguments: Sequence[str] = ()
+) -> None:
+    """Load a build's folder or a bitstream. Unless it is known to meet timing, that takes `force`."""
+    bitstream, info = _find(path)
+    if not force and (doubt := _doubt(bitstream, info)):
+        raise ToolError(f"{bitstream} {doubt}, so the board may misbehave; --force loads it anyway")
+    chosen = any(word.startswith(_CHOOSES_CABLE) for word in arguments)
+    board = [] if chosen else [str(word) for word in info.get("loader", [])]
+    if not board and not chosen:
+        raise InputError(
+            "openFPGALoader must be told the board or the cable, as in: "
+            "litespike load DIR -- --cable digilent_hs2"
+        )
+    if board and (len(board) != 2 or board[0] not in _CHOOSES_CABLE):
+        raise InputError(f"build.json: `loader` must name a board or a cable, got {board}")
+    (loader,) = tools.require(LOADER)
+    command = [str(loader), *board, *(["--write-flash"] if flash else []), *arguments]
+    if status := subprocess.run([*command, bitstream.absolute()]).returncode:
+        raise ToolError(
+            f"openFPGALoader failed with status {status}. Is the board plugged in, and may this "
+            "user open its USB device?"
+        )
+
+
+def _find(path: Path) -> tuple[Path, dict[str, Any]]:
+    if path.is_dir():
+        info = read_build(path)
+        if not info.get("bitstream"):
+            raise InputError(f"{path}: this build has no bitstream; was it made with --no-route?")
+        path /= info["bitstream"]
+    else:
+        folders = [f for f in path.absolute().parents[:2] if (f / "build.json").exists()]
+        info = read_build(folders[0]) if folders else {}
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such bitstream")
+    return path, info
+
+
+def _doubt(bitstream: Path, info: dict[str, Any]) -> str | None:
+    if info.get("timing_met") is False:
+        return "missed timing"
+    if info.get("timing_met") is not True or not info.get("sha256"):
+        return "has no timing report"
+    if info["sha256"] != digest(bitstream):
+        return "is not the bitstream that build.json reports on"
+    return None

@@ -1,0 +1,187 @@
+"""Choosing the design for a board: the one that a network needs, or the largest that it takes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import Core
+from litespike.cores.design import Design
+from litespike.cores.errors import FitError, InputError, suggest
+from litespike.cores.registry import CORES, DEFAULT_CORE
+from litespike.targets.options import Options
+from litespike.targets.parts import estimate, find_part
+from litespike.targets.target import Target, core_clock_hz
+
+DEFAULT_WEIGHT_BITS = 8
+LABELS = {"luts": "LUTs", "block_rams": "block RAMs", "dsps": "DSPs"}
+_ROUTABLE = {"luts": 0.85, "block_rams": 1.0, "dsps": 1.0}
+_COMFORTABLE = {"luts": 0.8, "block_rams": 0.9, "dsps": 1.0}  # for a board's default design
+_STEP, _MOST = 32, 4096  # neurons, in the search for the largest network
+_UNKNOWN_PART_NEURONS = 128
+
+
+@dataclass(frozen=True)
+class Sizer:
+    """A board with its options settled. `given` are build parameters that the user has fixed."""
+
+    target: Target
+    options: Options
+    given: dict[str, Any]
+
+    def resources(self, design: Design) -> dict[str, dict[str, int]]:
+        """Estimated; empty for an FPGA that we have no figures for."""
+        part = find_part(self.target.part(self.options))
+        used = estimate(design, part, self.target.fixed_cost) if part else {}
+        return {name: {"used": n, "available": getattr(part, name)} for name, n in used.items()}
+
+    def budget(self, dt: float) -> float:
+        return round(dt * core_clock_hz(self.options) / 1000, 6)
+
+    def for_circuit(self, circuit: Circuit) -> Design:
+        """A design that keeps real time if one fits, else the fastest that fits."""
+        designs = self.candidates(circuit)
+        chosen = self._best(
+            designs, lambda design: design.worst_cycles(circuit), circuit.dt, _ROUTABLE
+        )
+        if chosen is None:
+            raise FitError(
+                f"{circuit.place}: {self._excess(designs)}; {self._advice(circuit, designs)}"
+            )
+        return chosen
+
+    def candidates(self, circuit: Circuit) -> list[Design]:
+        kind = CORES[circuit.model.core]
+        return list(self._variants(kind, lambda given: Design.for_circuit(circuit, **given)))
+
+    def for_device(self, core: str = DEFAULT_CORE) -> Design:
+        """The largest all-to-all network that keeps real time and leaves routing some room."""
+        if core not in CORES:
+            raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
+        sizer = replace(self, given={"weight_bits": DEFAULT_WEIGHT_BITS} | self.given)
+
+        def roomy(neurons: int) -> list[Design]:
+            return list(
+                sizer._variants(
+                    CORES[core],
+                    lambda given: Design.around(
+                        CORES[core].for_neurons(**{"neurons": neurons} | given)
+                    ),
+                    frugal=False,
+                )
+            )
+
+        def best(neurons: int, limits: dict[str, float]) -> Design | None:
+            designs = roomy(neurons)
+            dt = CORES[core].models[designs[0].core.model].dt
+            design = sizer._best(designs, Design.full_cycles, dt, limits)
+            if design and "neurons" not in self.given and design.full_cycles() > self.budget(dt):
+                return None
+            return design
+
+        if "neurons" in self.given or not find_part(self.target.part(self.options)):
+            design = best(_UNKNOWN_PART_NEURONS, _ROUTABLE)
+        else:
+            neurons = _largest(lambda n: best(n, _COMFORTABLE) is not None)
+            design = best(neurons, _COMFORTABLE) if neurons else best(_STEP, _ROUTABLE)
+        if design is None:
+            raise FitError(f"{self._excess(roomy(_STEP))}; build --for a network, which takes less")
+        return design
+
+    def largest(self, core: str, weight_bits: int, dt: float | None = None) -> int | None:
+        """The most neurons, all to all and with no sources, that fit; with `dt`, in real time."""
+        if not find_part(self.target.part(self.options)):
+            return None
+
+        def fits(neurons: int) -> bool:
+            sized = {
+                "neurons": neurons,
+                "ids": neurons,
+                "columns": neurons,
+                "weight_bits": weight_bits,
+            }
+            designs = self._variants(
+                CORES[core], lambda given: Design.bare(CORES[core].for_neurons(**given | sized))
+            )
+            return any(
+                self._within(design, _ROUTABLE)
+                and (dt is None or design.full_cycles() <= self.budget(dt))
+                for design in designs
+            )
+
+        return _largest(fits)
+
+    def _variants(
+        self, kind: type[Core], make: Callable[[dict[str, Any]], Design], frugal: bool = True
+    ) -> Iterator[Design]:
+        """In order of preference. The `frugal` ones save block RAM, and close timing less easily."""
+        try:
+            for roomy, lut_ram in ((True, False), (False, False), (False, True))[
+                : 3 if frugal else 1
+            ]:
+                for speed in kind.speeds:
+                    design = make(speed | self.given)
+                    core = design.core.roomy() if roomy else design.core
+                    yield replace(design, core=core, lut_ram=lut_ram)
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(f"cannot build such a core: {error}") from None
+
+    def _best(
+        self,
+        designs: list[Design],
+        cycles: Callable[[Design], int],
+        dt: float,
+        limits: dict[str, float],
+    ) -> Design | None:
+        fitting = [design for design in designs if self._within(design, limits)]
+        frugal = [design for design in fitting if design.lut_ram]
+        # Half of the step is the aim: the host reaches memory only in what is left.
+        for group in ([design for design in fitting if not design.lut_ram], frugal):
+            for share in (0.5, 1.0):
+                for design in group:
+                    if cycles(design) <= share * self.budget(dt):
+                        return design
+        return min(fitting, key=cycles, default=None)
+
+    def _load(self, design: Design, limits: dict[str, float]) -> tuple[float, str]:
+        """The share that the design takes of its scarcest resource, and which that is."""
+        shares = self.resources(design).items()
+        return max(
+            ((x["used"] / x["available"] / limits[name], name) for name, x in shares),
+            default=(0, ""),
+        )
+
+    def _within(self, design: Design, limits: dict[str, float]) -> bool:
+        return self._load(design, limits)[0] <= 1
+
+    def nearest(self, designs: list[Design]) -> Design:
+        return min(designs, key=lambda design: self._load(design, _ROUTABLE))
+
+    def _excess(self, designs: list[Design]) -> str:
+        design = self.nearest(designs)
+        name = self._load(design, _ROUTABLE)[1]
+        use = self.resources(design)[name]
+        routable = "" if _ROUTABLE[name] == 1 else f", of which {_ROUTABLE[name]:.0%} can be routed"
+        return (
+            f"the design needs about {use['used']:,} {LABELS[name]}, and {self.target.name} has "
+            f"{use['available']:,}{routable}"
+        )
+
+    def _advice(self, circuit: Circuit, designs: list[Design]) -> str:
+        bits = designs[0].core.weight_bits
+        advice = f"it takes {self.largest(circuit.model.core, bits)} neurons, all to all, with these {bits}-bit weights"
+        for fewer in range(bits - 1, 1, -1):
+            narrower = (replace(d, core=replace(d.core, weight_bits=fewer)) for d in designs)
+            if any(self._within(design, _ROUTABLE) for design in narrower):
+                return f"{advice}, or this network with weight_bits = {fewer}"
+        return advice
+
+
+def _largest(fits: Callable[[int], bool]) -> int:
+    low, high = 0, _MOST // _STEP + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if fits(middle * _STEP) else (low, middle)
+    return low * _STEP

@@ -1,0 +1,80 @@
+import json
+
+import pytest
+
+import litespike
+from litespike import Result
+from litespike.compiler import compile_network
+from litespike.examples import write_example
+from litespike.examples.cortex import cortex
+from litespike.planning import plan
+from litespike.targets.catalogue import find_target
+from litespike.targets.options import Options
+from litespike.targets.sizing import Sizer
+from support.networks import all_firing, cell, mixed
+from support.runs import assert_same, cli, on_model
+
+
+def plan_for(network, target):
+    return plan(compile_network(network), Sizer(*find_target(target, Options()), {}))
+
+
+def test_512_neurons_keep_real_time_on_an_85f_when_all_fire(tmp_path):
+    network = all_firing(512, 1, weight_bits=7)
+    network.save(path := tmp_path / "network.toml")
+    planned = json.loads(cli("plan", path, "--target", "ecpix5", "--json").stdout)
+    assert planned["fits"] and planned["realtime"] and planned["design"]["core"]["weight_bits"] == 7
+    cli("run", path, "--target", "ecpix5", "--realtime", "--out", tmp_path / "run")
+    result = Result.load(tmp_path / "run")
+    assert_same(result, on_model(network))
+    assert (result.info["overruns"], result.info["clock_hz"]) == (0, planned["clock_hz"])
+    assert 4096 < result.info["cycles_per_step"]["max"] <= planned["cycles"]["worst"]
+    print(result.info["cycles_per_step"], planned["cycles"])
+
+
+def test_a_board_with_sixteen_bit_dram():
+    network = mixed(9, 20)
+    result = litespike.run(network, target="ulx3s")
+    assert_same(result, on_model(network))
+    assert result.info["cycles_per_step"]["max"] <= plan_for(network, "ulx3s")["cycles"]["worst"]
+
+
+def test_a_network_that_does_not_fit_is_told_what_would(tmp_path):
+    path = write_example("cortex", tmp_path)
+    done = cli("plan", path, "--target", "ecpix5", "--json", status=2)
+    planned = json.loads(done.stdout)
+    assert not planned["fits"] and not planned["realtime"]
+    assert planned["resources"]["block_rams"]["used"] > 208
+    assert "block RAMs, and lambdaconcept_ecpix5 has 208" in done.stderr
+    assert (
+        "weight_bits = " in done.stderr
+        and f"{planned['largest']['neurons']} neurons" in done.stderr
+    )
+    for command in ("run", path), ("build", "--for", path):
+        assert (
+            planned["reason"] in cli(*command, "--target", "ecpix5", status=2, cwd=tmp_path).stderr
+        )
+    assert not (tmp_path / "build").exists()
+
+    bits = int(planned["reason"].rpartition(" ")[2])
+    cli("plan", path, "--target", "ecpix5", "--set", f"weight_bits={bits}")
+    cli("plan", path, "--target", "ecpix5", "--set", f"weight_bits={bits + 1}", status=2)
+
+
+@pytest.mark.parametrize("target", ["colorlight_i9", "ecpix5"])
+def test_the_largest_network_fits_and_the_next_does_not(target):
+    largest = plan_for(cortex(64), target)["largest"]
+    assert plan_for(cortex(largest["neurons"]), target)["fits"]
+    assert not plan_for(cortex(largest["neurons"] + 32), target)["fits"]
+    assert plan_for(cortex(largest["realtime_neurons"]), target)["realtime"]
+
+
+def test_a_step_too_short_for_real_time():
+    planned = plan_for(cell(200, dt=0.001), "ulx3s")
+    assert planned["fits"] and not planned["realtime"] and planned["cycles"]["budget"] == 100
+
+
+def test_the_plan_of_the_virtual_board_in_words(tmp_path):
+    mixed(1, weight_bits=7).save(tmp_path / "network.toml")
+    words = cli("plan", tmp_path / "network.toml").stdout
+    assert "fits: yes" in words and "real time: yes" in words and "max weight error" in words

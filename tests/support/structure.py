@@ -1,0 +1,127 @@
+"""Checks on a SoC's structure: its clock crossings, and lint of its Verilog."""
+
+import re
+import subprocess
+from collections import defaultdict
+
+from migen import If, Memory, Signal
+from migen.fhdl.structure import Case, _Assign
+from migen.fhdl.tools import list_signals, list_targets
+from migen.genlib.cdc import MultiReg
+from migen.util.misc import flat_iteration
+
+
+def _reads(statements, guards=frozenset()):
+    """Each assigned signal with the signals that decide its value."""
+    for statement in flat_iteration(statements):
+        if isinstance(statement, _Assign):
+            for target in list_targets(statement):
+                yield target, guards | list_signals(statement.r)
+        elif isinstance(statement, If):
+            yield from _reads([statement.t, statement.f], guards | list_signals(statement.cond))
+        elif isinstance(statement, Case):
+            yield from _reads(list(statement.cases.values()), guards | list_signals(statement.test))
+
+
+def name_of(signal):
+    return signal.name_override or signal.backtrace[-1][0]
+
+
+def crossings(soc):
+    """Every register that reads another domain's, as (source, its domain, reader, its domain).
+
+    Synchronisers and dual-clock memories are not among them, but what feeds a synchroniser must
+    be registers alone, and the ports of a memory are checked like registers.
+    """
+    soc.finalize()
+    fragment = soc._fragment
+    domain, inputs, wires, aliases = {}, defaultdict(set), defaultdict(set), {}
+    for target, sources in _reads(fragment.comb):
+        wires[target] |= sources
+    for statement in fragment.comb:
+        if isinstance(statement, _Assign) and {type(statement.l), type(statement.r)} == {Signal}:
+            aliases[statement.l] = statement.r
+    for name, statements in fragment.sync.items():
+        for target, sources in _reads(statements):
+            domain[target] = name
+            inputs[target] |= sources
+    synchronisers = [special for special in fragment.specials if isinstance(special, MultiReg)]
+    for special in synchronisers:
+        domain |= dict.fromkeys(list_signals(special.o), special.odomain)
+    for memory in (special for special in fragment.specials if isinstance(special, Memory)):
+        for port in memory.ports:
+            domain[port.dat_r] = port.clock.cd
+            inputs[port.dat_r] = {
+                x for x in (port.adr, port.we, port.dat_w, port.re) if x is not None
+            }
+
+    def registers(signals):
+        seen, stack = set(), list(signals)
+        while stack:
+            if (signal := stack.pop()) not in seen:
+                seen.add(signal)
+                stack.extend(() if signal in domain else wires[signal])
+        return {signal for signal in seen if signal in domain}
+
+    found = [
+        (source, domain[source], target, domain[target])
+        for target, sources in inputs.items()
+        for source in registers(sources)
+        if domain[source] != domain[target]
+    ]
+    for special in synchronisers:  # logic before one would glitch
+        for signal in list_signals(special.i):
+            while signal in aliases:
+                signal = aliases[signal]
+            if signal not in domain:
+                found += [(x, domain[x], signal, special.odomain) for x in registers([signal])]
+    return found
+
+
+def lint(gateware, top):
+    """Verilator's complaints, with an empty module in place of each vendor primitive."""
+    verilog = (gateware / f"{top}.v").read_text()
+    sources = [path.name for path in gateware.glob("*.v")]
+    parameters, ports = defaultdict(set), defaultdict(dict)
+    for module, body in re.findall(
+        r"// Instance \S+ of (\w+) Module\.\n(.*?)^\);", verilog, re.S | re.M
+    ):
+        kind = None
+        for heading, name in re.findall(
+            r"// (Parameters|Inputs|Outputs|InOuts)\.|^\t\.(\w+)", body, re.M
+        ):
+            kind = heading or kind
+            if name and kind == "Parameters":
+                parameters[module].add(name)
+            elif name:
+                ports[module][name] = kind[:-1].lower()
+    stubs = [
+        f"module {module} #({', '.join(f'parameter {name} = 0' for name in parameters[module])}) "
+        f"({', '.join(f'{kind} wire {name}' for name, kind in pins.items())}); endmodule\n"
+        for module, pins in ports.items()
+        if module != "VexRiscv"
+    ]
+    (gateware / "stubs.sv").write_text("`timescale 1ns / 1ps\n" + "".join(stubs))
+    # Migen relies on Verilog's width rules, and prints <= in combinational blocks.
+    allowed = (
+        "WIDTH",
+        "CMPCONST",
+        "UNSIGNED",
+        "COMBDLY",
+        "INITIALDLY",
+        "CASEINCOMPLETE",
+        "PINMISSING",
+        "UNOPTFLAT",
+        "TIMESCALEMOD",
+    )
+    command = [
+        "verilator",
+        "--lint-only",
+        "--top-module",
+        top,
+        *(f"-Wno-{name}" for name in allowed),
+    ]
+    done = subprocess.run(
+        [*command, "stubs.sv", *sources], cwd=gateware, capture_output=True, text=True
+    )
+    return done.stderr if done.returncode else ""

@@ -1,0 +1,162 @@
+"""Every target, as far as it can be taken without placing it."""
+
+import json
+import os
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+from migen import Memory, Signal
+
+from litespike import InputError
+from litespike.cores.engine import Engine
+from litespike.targets import tools
+from litespike.targets.assembly import assemble
+from litespike.targets.catalogue import find_target, our_targets
+from litespike.targets.flow.build import build
+from litespike.targets.options import Options
+from litespike.targets.sizing import Sizer
+from support.runs import TIGHT, cli
+from support.structure import crossings, lint, name_of
+
+TARGETS = {target.name: target for target in our_targets()}
+CONSTRAINTS = {"trellis": ".lpf", "vivado": ".xdc", "ise": ".ucf", "quartus": ".qsf"}
+
+
+def sizer_of(name, **options):
+    return Sizer(*find_target(name, Options(**options)), {})
+
+
+def unsafe_crossings(soc):
+    """All but a snapshot, which holds still while it is read, and LiteX's own slow signals."""
+    return {
+        (name_of(source), there, here)
+        for source, there, _, here in crossings(soc)
+        if (name_of(source), there, here) != ("snapshot", "core", "sys")
+        and {there, here} != {"sys", "sdram_half"}  # in phase, from one PLL
+        and not (
+            name_of(source) in ("link_status", "clock_speed", "duplex_status", "mode")
+            and "core" not in (there, here)
+        )
+    }
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_a_target_elaborates_and_lints(name, tmp_path):
+    sizer, folder = sizer_of(name), tmp_path / "my build"
+    info = build(sizer.target, sizer.options, sizer.for_device(), folder, route=False)
+    assert info == json.loads((folder / "build.json").read_text())
+    assert (info["bitstream"], info["timing_met"]) == (None, None)
+    gateware, registers = folder / "gateware", (folder / "csr.csv").read_text()
+    assert lint(gateware, name) == ""
+    assert (gateware / f"{name}{CONSTRAINTS[sizer.options.toolchain]}").stat().st_size > 1000
+    assert (folder / "firmware" / "firmware.bin").stat().st_size > 2000
+    assert "SNN_RUN_UNTIL" in (folder / "registers" / "snn.rst").read_text()
+    assert "memory_region,snn_manifest,0xa0000000" in registers and "main_ram" in registers
+    assert ("etherbone_written" in registers) == (name != "radiona_ulx3s")
+    assert not [path.name for path in gateware.iterdir() if str(tmp_path) in path.read_text()]
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_every_clock_crossing_is_synchronised(name):
+    sizer = sizer_of(name)
+    with tools.litex_quiet():
+        soc = assemble(sizer.target, sizer.options, TIGHT)
+        assert unsafe_crossings(soc) == set()
+    assert soc.platform.device == sizer.target.part(sizer.options)
+    module, pins, rate = sizer.target.dram(sizer.options)
+    phy = soc.sdram.controller.settings.phy
+    assert (pins, rate) == (phy.databits, f"1:{phy.nphases}"), module
+
+
+def test_a_bare_crossing_would_be_found():
+    sizer = sizer_of("ulx3s")
+    with tools.litex_quiet():
+        soc = assemble(sizer.target, sizer.options, TIGHT)
+        planted = Signal(name="planted")
+        soc.sync += planted.eq(~planted)
+        soc.sync.core += Signal().eq(planted & 1)
+        assert unsafe_crossings(soc) == {("planted", "sys", "core")}
+
+
+def test_the_cost_lists_the_memories_that_the_gateware_has():
+    for design in (TIGHT, sizer_of("ecpix5").for_device()):
+        specials = Engine(design).get_fragment().specials
+        built = [(memory.width, memory.depth) for memory in specials if isinstance(memory, Memory)]
+        assert Counter(design.cost().memories) == Counter(built)
+
+
+def test_options_reach_the_soc():
+    sizer = sizer_of("arty", variant="a7-100", eth_ip="127.0.3.4", core_clk_freq=80e6)
+    with tools.litex_quiet():
+        soc = assemble(sizer.target, sizer.options, TIGHT)
+    assert (soc.platform.device, soc.clocks["core"]) == ("xc7a100tcsg324-1", 80e6)
+    assert sizer.options.mac == 0x02_00_7F_00_03_04
+    assert sizer.target.loader(sizer.options) == ["--board", "arty_a7_100t"]
+    assert Options(eth_mac="10:e2:d5:00:00:01").mac == 0x10E2D5000001
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("ecpix", {}, "did you mean 'ecpix5'"),
+        ("lattice_ecp5_env", {}, "did you mean 'lattice_ecp5_evn'"),
+        ("gone.py", {}, "no such target file"),
+        ("ulx3s", {"device": "LFE5U-85"}, "did you mean 'LFE5U-85F'"),
+        ("arty", {"variant": "a7-10"}, "did you mean 'a7-100'"),
+        ("ulx3s", {"eth_ip": "127.0.0.9"}, "has no --eth-ip"),
+        ("atlys", {"core_clk_freq": 50e6}, "has no --core-clk-freq"),
+        ("arty", {"sys_clk_freq": 70e6}, "need 75 to 125 MHz"),
+        ("arty", {"sys_clk_freq": 100.0}, "--sys-clk-freq must be"),
+        ("arty", {"core_clk_freq": 20e6}, "at least half"),
+        ("arty", {"eth_ip": "127.0.0"}, "four numbers"),
+        ("arty", {"eth_mac": "01:00:00:00:00:01"}, "group address"),
+    ],
+)
+def test_a_wrong_target_or_option(name, options, message):
+    with pytest.raises(InputError, match=message):
+        sizer_of(name, **options)
+
+
+def test_a_clock_that_the_pll_cannot_make_exactly(tmp_path):
+    done = cli(
+        "build",
+        "--target",
+        "ulx3s",
+        "--core-clk-freq",
+        99.9e6,
+        "--no-route",
+        status=2,
+        cwd=tmp_path,
+    )
+    assert "PLL cannot make" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "clocks"),
+    [
+        ("lattice_ecp5_evn", {"sys", "core"}),
+        ("digilent_nexys4", {"sys", "core"}),
+        ("terasic_de10lite", {"sys"}),
+    ],
+)
+def test_any_other_litex_board_is_unverified(name, clocks, tmp_path):
+    assert "unverified" in cli("build", "--target", name, "--no-route", "--out", tmp_path).stderr
+    assert json.loads((tmp_path / "build.json").read_text())["clocks"].keys() == clocks
+
+
+def test_a_target_runs_as_a_litex_boards_one_does(tmp_path):
+    module = [sys.executable, "-m", "litespike.targets.digilent_arty", "--output-dir", tmp_path]
+    subprocess.run([*module, "--build", "--no-compile-gateware", "--variant", "a7-100"], check=True)
+    assert json.loads((tmp_path / "build.json").read_text())["options"]["variant"] == "a7-100"
+    done = subprocess.run([*module, "--load"], capture_output=True, text=True, env=os.environ)
+    assert done.returncode == 2 and "no bitstream" in done.stderr
+
+
+def test_the_list_of_targets():
+    listed = json.loads(cli("targets", "--json").stdout)
+    assert [row["name"] for row in listed] == list(TARGETS)
+    for row in listed:
+        assert all(use["used"] <= use["available"] for use in row["resources"].values())
+    assert "--device LFE5U-45F (or LFE5U-12F, LFE5U-25F, LFE5U-85F)" in cli("targets").stdout
