@@ -75,11 +75,18 @@ class Ram(LiteXModule):
 
     def _chosen(self, requests: list[_Request], part: str, bits: int) -> list[Signal]:
         """Registers for an address or for data, shared among the banks where that is possible."""
-        held = [register(bits, part) for _ in range(max(len(getattr(r, part)) for r in requests))]
+        count = max(len(getattr(r, part)) for r in requests)
+        if part == "addresses":  # one register cannot drive every block of a large memory in time
+            count = max(count, *(len(r.enables) for r in requests))
+        held = [register(bits, part) for _ in range(count)]
         for request in requests:
-            values = getattr(request, part)
-            loads = [signal.eq(_of(values, bank)) for bank, signal in enumerate(held)]
-            self.sync += If(Cat(request.enables) != 0, *loads)
+            loads = [
+                signal.eq(_of(getattr(request, part), bank)) for bank, signal in enumerate(held)
+            ]
+            if len(request.enables) == count > 1:
+                self.sync += [If(on, load) for on, load in zip(request.enables, loads, strict=True)]
+            else:
+                self.sync += If(Cat(request.enables) != 0, *loads)
         return held
 
 
