@@ -20,7 +20,8 @@ from litespike.soc.registers import REGISTERS
 class Peripheral(LiteXModule):
     """An engine in `clock_domain`, with its registers, window and ring buffer in `sys`.
 
-    Each register of `REGISTERS` is an attribute. Reset the two domains together.
+    Each register of `REGISTERS` is an attribute. Reset the two domains together, for at least
+    100 clocks: pipelines have no reset, and must run empty.
     """
 
     def get_memories(self) -> list[Any]:
@@ -62,6 +63,10 @@ class Peripheral(LiteXModule):
         sink, done = self.commands.sink, self.snapshot.values["done_commands"]
         sent = Signal(len(done))
         self.sync += [sink.valid.eq(0), If(sink.valid & sink.ready, sent.eq(sent + 1))]
+        self.sync += If(
+            sink.valid & (~sink.ready | (sink.command == Command.RESET)),
+            self.lost_command.status.eq(~sink.ready),
+        )
         for spec in REGISTERS:
             if spec.command:
                 csr = getattr(self, spec.name)

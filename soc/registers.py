@@ -61,6 +61,7 @@ REGISTERS = (
     Register("dropped", 32, "Spikes and probe values that found no room."),
     Register("saturations", 32, "Updates in which a neuron left a number format."),
     Register("late_inputs", 32, "Entries of the input queue that came after their step."),
+    Register("lost_command", 1, "A command was written while 16 others waited, and was ignored."),
     Register("input_tail", 32, "Entries taken from the input queue."),
     Register("max_lag", 32, "The most clocks by which a step ended late."),
     Register("cycles", 56, "Clocks spent in steps. Read it while `busy` is 0."),

@@ -29,7 +29,7 @@ class Checksum(LiteXModule):
         self.wants, self.granted, self.answered, self.busy = (Signal() for _ in range(4))
         self.address, self.value = register(ADDRESS_BITS, "address"), Signal(32)
         to_ask, to_hear = (register(ADDRESS_BITS + 1, name) for name in ("to_ask", "to_hear"))
-        state = register(32, "crc")
+        state, start = register(32, "crc"), register(ADDRESS_BITS, "start")
 
         # The register after a word is linear in register ^ word; zlib gives each bit's effect.
         effects = [zlib.crc32((1 << n).to_bytes(4, "little"), _ONES) ^ _ONES for n in range(32)]
@@ -52,10 +52,11 @@ class Checksum(LiteXModule):
                 to_hear.eq(to_hear - 1),
                 If(to_hear == 1, self.busy.eq(0)),
             ),
+            If(scheduler.given[Command.CRC_START], start.eq(scheduler.value)),
             # A repeated command must not restart a sum whose reads are still on their way.
-            If(scheduler.given[Command.CRC_START] & ~self.busy, self.address.eq(scheduler.value)),
             If(
                 scheduler.given[Command.CRC_COUNT] & ~self.busy,
+                self.address.eq(start),
                 state.eq(_ONES),
                 to_ask.eq(scheduler.value),
                 to_hear.eq(scheduler.value),

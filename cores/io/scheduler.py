@@ -102,7 +102,7 @@ class Scheduler(LiteXModule):
             go.eq(~self._resetting & ready & (self._due | ~self.realtime)),
             self.running.eq(~self.idle | self._more | self._resetting),
         ]
-        taking, computing, probing = Signal(), Signal(), Signal()
+        taking, computing, probing, closing = (Signal() for _ in range(4))
         one_hot(
             self,
             [
@@ -114,7 +114,8 @@ class Scheduler(LiteXModule):
                 (self.probes, 1, probing),
                 (probing, ~working, self._finish),
                 (self._finish, 1, self.idle),
-                (self.idle, self._resetting, self.restores),
+                (self.idle, self._resetting, closing),  # lets the host's last access pass
+                (closing, 1, self.restores),
                 (self.restores, 1, self._restoring),
                 (self._restoring, ~working, self.idle),
             ],

@@ -50,6 +50,8 @@ class Driver:
         }
         if status["record_size"] != self._size or status["busy"] > 1:
             raise BoardError("the board's registers read wrongly; was it reloaded or switched off?")
+        if status["lost_command"]:
+            raise BoardError("the board was sent commands faster than it takes them; reset it")
         status["step"] |= status.pop("step_high") << 32
         return status
 

@@ -17,13 +17,18 @@ class Feeder:
     def __init__(self, driver: Driver, inputs: Inputs, step: int) -> None:
         self._driver, self._design = driver, driver.manifest.design
         self._waiting = inputs[np.searchsorted(inputs["tick"], 2 * step) :]
-        self._head = driver.read("input_tail")
+        self._head = self._first = driver.read("input_tail")
+        self._ticks = self._waiting["tick"].copy()
         self._send(self._design.inputs)
 
     @property
     def end(self) -> int | None:
         """The first step with inputs that the board does not have."""
         return int(self._waiting["tick"][0]) // 2 if len(self._waiting) else None
+
+    def overdue(self, tail: int, step: int) -> int:
+        """The entries that were due before `step`, and that the board has not taken."""
+        return max(int(np.searchsorted(self._ticks, 2 * step)) - (tail - self._first & _POINTER), 0)
 
     def refill(self, tail: int) -> bool:
         """Send more if the queue has room, and say whether it had."""

@@ -44,7 +44,9 @@ class GatewareBackend(Backend):
         pairs = zip(parameters, self._parameters, strict=True)
         self._driver.load([new for new, old in pairs if not np.array_equal(new.words, old.words)])
         if circuit.inputs is not self._circuit.inputs:
+            self._never_sent = self._missed_inputs()
             self._feeder = Feeder(self._driver, circuit.inputs, self.step)
+            self._status = self._driver.status()
         self._circuit, self._parameters = circuit, parameters
 
     def reset(self) -> None:
@@ -55,11 +57,12 @@ class GatewareBackend(Backend):
         driver.await_idle()
         self._feeder = Feeder(driver, self._circuit.inputs, 0)
         self._decoder, self._status = Decoder.of(self._circuit), driver.status()
-        self._tail = self.step = 0
+        self._tail = self.step = self._never_sent = 0
         self.running = False
 
     def start(self, until: int, realtime: bool) -> None:
         self._until, self._stopped, self._began = until, False, time.monotonic()
+        self._feeder.refill(self._driver.read("input_tail"))
         self._driver.write("record_wait", 1)
         self._driver.write("realtime", realtime)
         self._driver.write("run_until", until)
@@ -99,7 +102,8 @@ class GatewareBackend(Backend):
     def health(self) -> dict[str, Any]:
         status, clock_hz = self._status, self._driver.manifest.clock_hz
         return {
-            **{key: status[key] for key in ("dropped", "saturations", "overruns", "late_inputs")},
+            **{key: status[key] for key in ("dropped", "saturations", "overruns")},
+            "late_inputs": status["late_inputs"] + self._missed_inputs(),
             "clock_hz": clock_hz,
             "max_lag_ms": 1000 * status["max_lag"] / clock_hz,
             "cycles_per_step": {
@@ -125,6 +129,10 @@ class GatewareBackend(Backend):
                 self.stop()
                 self._driver.write("record_wait", 0)
         self._driver.bus.close()
+
+    def _missed_inputs(self) -> int:
+        """Those that are late and have not acted yet, which the board cannot count."""
+        return self._never_sent + self._feeder.overdue(self._status["input_tail"], self.step)
 
     def _drain(self, status: dict[str, int]) -> Words:
         """Read records, and only then free them."""

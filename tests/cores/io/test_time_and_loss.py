@@ -1,11 +1,13 @@
 """The scheduler, the input queue and the recorder, on a board that is easy to outrun."""
 
 import time
+import zlib
 
 import numpy as np
 import pytest
 
 from litespike import LiteSpikeWarning, Network
+from litespike.backends.feeder import Feeder
 from support.networks import all_firing, cell, driven
 from support.runs import TIGHT, TIGHT_BUFFER, assert_same, driver_of, on_model, times_of
 
@@ -107,9 +109,39 @@ def test_overdue_inputs_act_late_and_are_counted(tight, tight_soc):
         driver.write("realtime", 1)
         driver.write("run", 400)
         driver.await_idle()
-    tight._backend._feeder.refill(TIGHT.inputs)
     with pytest.warns(LiteSpikeWarning, match="3 timed input.* acted late"):
         assert times_of(tight.run(50), "input")[-4:] == [32.0, 40.0, 40.0, 40.0]
+
+
+def test_short_real_time_runs_get_all_their_inputs(tight):
+    network = driven(np.arange(1, 4 * TIGHT.inputs) / 10, weight=0.1, duration=14)
+    network.record(traces=[], spikes=["input"])
+    tight.upload(network)
+    for _ in range(14):
+        tight.run(1, realtime=True)
+    assert_same(tight.recording, on_model(network))
+
+
+def test_inputs_that_a_real_time_run_never_got_are_counted(tight, monkeypatch):
+    network = driven(np.arange(1, TIGHT.inputs + 6), weight=0.1)
+    network.record(traces=[])
+    tight.upload(network)
+    monkeypatch.setattr(Feeder, "refill", lambda *_: False)  # a host that cannot keep up
+    with pytest.warns(LiteSpikeWarning, match="5 timed input"):
+        assert len(tight.run(40, realtime=True).spikes) == TIGHT.inputs
+
+
+def test_a_repeated_checksum_command_gives_the_same_sum(tight, tight_soc):
+    tight.upload(cell(5, v=[-60, -61, -62, -63, -64]))
+    with driver_of(tight_soc) as driver:
+        address = TIGHT.layout["v"].base
+        expected = zlib.crc32(driver.read_window(address, 2).tobytes())
+        driver.write("crc_start", address)
+        for _ in range(2):
+            driver.write("crc_count", 2)
+            while driver.read("crc_busy"):
+                pass
+            assert driver.read("crc") == expected
 
 
 def test_free_running_steps_wait_for_their_inputs(tight, tight_soc):
