@@ -28,7 +28,7 @@ TARGET = Target(
         revision="2.0",
         toolchain="trellis",
         sys_clk_freq=50e6,
-        core_clk_freq=100e6,
+        core_clk_freq=80e6,
         sdram_module="MT48LC16M16",
     ),
     choices={

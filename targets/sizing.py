@@ -114,7 +114,7 @@ class Sizer:
     def _variants(
         self, kind: type[Core], make: Callable[[dict[str, Any]], Design], frugal: bool = True
     ) -> Iterator[Design]:
-        """In order of preference. The `frugal` ones save block RAM, and close timing less easily."""
+        """In order of preference. `frugal` ones save block RAM, and close timing less easily."""
         try:
             for roomy, lut_ram in ((True, False), (False, False), (False, True))[
                 : 3 if frugal else 1
@@ -171,7 +171,8 @@ class Sizer:
 
     def _advice(self, circuit: Circuit, designs: list[Design]) -> str:
         bits = designs[0].core.weight_bits
-        advice = f"it takes {self.largest(circuit.model.core, bits)} neurons, all to all, with these {bits}-bit weights"
+        most = self.largest(circuit.model.core, bits)
+        advice = f"it takes {most} neurons, all to all, with these {bits}-bit weights"
         for fewer in range(bits - 1, 1, -1):
             narrower = (replace(d, core=replace(d.core, weight_bits=fewer)) for d in designs)
             if any(self._within(design, _ROUTABLE) for design in narrower):

@@ -99,7 +99,7 @@ def run(
 ) -> None:
     """Run a tool, appending its output to `log`. An interrupt ends it and all its children."""
     name = name or Path(command[0]).name
-    with log.open("a", encoding="utf-8") as file:
+    with log.open("a", buffering=1, encoding="utf-8") as file:
         print("$", *command, file=file, flush=True)
         try:
             process = subprocess.Popen(

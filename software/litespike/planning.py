@@ -57,9 +57,10 @@ def describe(plan: dict[str, Any]) -> list[str]:
     if "verified" in plan and not plan["resources"]:
         lines.append("resources: not known for this FPGA, so only a build can tell")
     if plan["fits"]:
+        verdict = "yes" if plan["realtime"] else "not if all fire at once"
         lines.append(
-            f"real time: {'yes' if plan['realtime'] else 'not if all fire at once'}; a step takes at "
-            f"most {cycles['worst']:,} of {cycles['budget']:,.10g} cycles at {plan['clock_hz'] / 1e6:g} MHz"
+            f"real time: {verdict}; a step takes at most {cycles['worst']:,} of "
+            f"{cycles['budget']:,.10g} cycles at {plan['clock_hz'] / 1e6:g} MHz"
         )
     changed = [f"{key.replace('_', ' ')} {value:.3g}" for key, value in rounding.items() if value]
     lines.append(f"rounding: {', '.join(changed) or 'none'}")

@@ -31,7 +31,7 @@ def build(
     seed: int = 1,
     progress: Progress = quiet,
 ) -> dict[str, Any]:
-    """Write the folder and return its `build.json`. A missed clock raises `ToolError` after that."""
+    """Write the folder and return its `build.json`. A missed clock then raises `ToolError`."""
     tools.require(tools.RISCV_GCC)
     tools.check_migen()
     info: dict[str, Any] = {
@@ -97,7 +97,8 @@ def digest(bitstream: Path) -> str:
 
 def summary(info: dict[str, Any]) -> list[str]:
     lines = [
-        f"{name}: {clock['reached_hz'] / 1e6:.1f} MHz reached, {clock['required_hz'] / 1e6:g} required"
+        f"{name}: {clock['reached_hz'] / 1e6:.1f} MHz reached, "
+        f"{clock['required_hz'] / 1e6:g} required"
         for name, clock in info["clocks"].items()
         if clock["reached_hz"]
     ]
@@ -144,8 +145,8 @@ def _bitstream(folder: Path, name: str, log: Path) -> dict[str, str]:
 
 def _missed(info: dict[str, Any], folder: Path) -> str:
     lines = [
-        f"the clock {name} reached {clock['reached_hz'] / 1e6:.1f} MHz of {clock['required_hz'] / 1e6:g}. "
-        f"Its critical path: {clock['critical_path']}"
+        f"the clock {name} reached {clock['reached_hz'] / 1e6:.1f} MHz of "
+        f"{clock['required_hz'] / 1e6:g}. Its critical path: {clock['critical_path']}"
         for name, clock in info["clocks"].items()
         if "critical_path" in clock
     ] or [f"the vendor's timing report in {folder / 'gateware'} names the critical path"]

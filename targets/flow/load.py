@@ -16,7 +16,7 @@ _CHOOSES_CABLE = ("-b", "--board", "-c", "--cable")
 def load(
     path: Path, *, flash: bool = False, force: bool = False, arguments: Sequence[str] = ()
 ) -> None:
-    """Load a build's folder or a bitstream. Unless it is known to meet timing, that takes `force`."""
+    """Load a build's folder or a bitstream, which must be known to meet timing unless `force`."""
     bitstream, info = _find(path)
     if not force and (doubt := _doubt(bitstream, info)):
         raise ToolError(f"{bitstream} {doubt}, so the board may misbehave; --force loads it anyway")

@@ -54,9 +54,8 @@ def build(
         design = sizer.for_circuit(compiled.circuit)
         if design.worst_cycles(compiled.circuit) > sizer.budget(compiled.circuit.dt):
             say("warning: if all neurons fire at once, steps will be late; see `litespike plan`")
-    say(
-        f"{sizer.target.name} ({sizer.target.verified}): {design.core.neurons:,} neurons, {design.core.weight_bits}-bit weights"
-    )
+    shape = f"{design.core.neurons:,} neurons, {design.core.weight_bits}-bit weights"
+    say(f"{sizer.target.name} ({sizer.target.verified}): {shape}")
     folder = out or Path("build", sizer.target.name)
     with progress_bars() as progress:
         info = flow.build(

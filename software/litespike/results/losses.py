@@ -7,7 +7,8 @@ from typing import Any
 LOSSES = {
     "dropped": "{count:,} record(s) were dropped because the board's buffer was full; "
     "`gaps` in run.json says when",
-    "late_inputs": "{count:,} timed input(s) did not reach the board in time, and acted late or not at all",
+    "late_inputs": "{count:,} timed input(s) did not reach the board in time, and acted late "
+    "or not at all",
 }
 _WARNINGS = {
     "saturations": "{count:,} neuron update(s) saturated: a variable left its number format and "
