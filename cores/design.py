@@ -43,6 +43,7 @@ class Design:
                 raise ValueError(f"{name} must be a power of two, at least 2, got {value}")
         if self.poisson < 0 or self.poisson == 1:
             raise ValueError(f"poisson must be 0 or at least 2, got {self.poisson}")
+        _ = self.layout  # which refuses memories beyond the window
 
     @staticmethod
     def around(core: Core) -> "Design":

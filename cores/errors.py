@@ -20,6 +20,10 @@ class FitError(InputError):
     """A network is valid, but the board cannot hold it."""
 
 
+class TooLarge(FitError):
+    """A design is beyond what its addresses and counters can hold."""
+
+
 class ToolError(LiteSpikeError):
     """An outside tool is missing or failed."""
 

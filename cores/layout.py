@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from litespike.cores.errors import TooLarge
 from litespike.cores.logic import power_of_two
 
 Words = NDArray[np.uint32]
@@ -73,7 +74,9 @@ def lay_out(blocks: Iterable[Block]) -> Layout:
         layout[block.name] = replace(block, base=base)
         base += block.span
     if base > 1 << ADDRESS_BITS:
-        raise ValueError(f"the memories need {base} words; the window has {1 << ADDRESS_BITS}")
+        raise TooLarge(
+            f"the memories need {base:,} words, and the window has {1 << ADDRESS_BITS:,}"
+        )
     return layout
 
 

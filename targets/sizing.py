@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Core
 from litespike.cores.design import Design
-from litespike.cores.errors import FitError, InputError, suggest
+from litespike.cores.errors import FitError, InputError, TooLarge, suggest
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.targets.options import Options
 from litespike.targets.parts import estimate, find_part
@@ -52,7 +53,12 @@ class Sizer:
 
     def candidates(self, circuit: Circuit) -> list[Design]:
         kind = CORES[circuit.model.core]
-        return list(self._variants(kind, lambda given: Design.for_circuit(circuit, **given)))
+        try:
+            return list(self._variants(kind, lambda given: Design.for_circuit(circuit, **given)))
+        except TooLarge as error:
+            most = self.largest(kind.name, DEFAULT_WEIGHT_BITS)
+            advice = f"; {self.target.name} takes {most} neurons, all to all" if most else ""
+            raise FitError(f"{circuit.place}: too large for any FPGA: {error}{advice}") from None
 
     def for_device(self, core: str = DEFAULT_CORE) -> Design:
         """The largest all-to-all network that keeps real time and leaves routing some room."""
@@ -115,18 +121,17 @@ class Sizer:
         self, kind: type[Core], make: Callable[[dict[str, Any]], Design], frugal: bool = True
     ) -> Iterator[Design]:
         """In order of preference. `frugal` ones save block RAM, and close timing less easily."""
-        try:
-            for roomy, lut_ram in ((True, False), (False, False), (False, True))[
-                : 3 if frugal else 1
-            ]:
-                for speed in kind.speeds:
-                    design = make(speed | self.given)
-                    core = design.core.roomy() if roomy else design.core
-                    yield replace(design, core=core, lut_ram=lut_ram)
-        except InputError:
-            raise
-        except (TypeError, ValueError) as error:
-            raise InputError(f"cannot build such a core: {error}") from None
+        ways = [(True, False), *([(False, False), (False, True)] if frugal else [])]
+        for (roomy, lut_ram), speed in product(ways, kind.speeds):
+            try:
+                design = make(speed | self.given)
+                yield replace(
+                    design, core=design.core.roomy() if roomy else design.core, lut_ram=lut_ram
+                )
+            except InputError:
+                raise
+            except (TypeError, ValueError) as error:
+                raise InputError(f"cannot build such a core: {error}") from None
 
     def _best(
         self,

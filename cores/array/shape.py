@@ -7,6 +7,7 @@ from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.izhikevich import IZHIKEVICH
 from litespike.cores.array.neuron import ArrayNeuron, step_schedule
 from litespike.cores.contract import ID_BITS, Core
+from litespike.cores.errors import TooLarge
 from litespike.cores.layout import Block
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import NeuronModel, Scope
@@ -56,7 +57,8 @@ class Shape(Core):
             ("synapses", 2 * self.units * self.lanes, 1 << 30),
         ):
             if not low <= getattr(self, name) <= high:
-                raise ValueError(f"{name} must be {low} to {high}, got {getattr(self, name)}")
+                kind = TooLarge if getattr(self, name) > high else ValueError
+                raise kind(f"{name} must be {low:,} to {high:,}, got {getattr(self, name):,}")
         if self.parameter_rows is not None and self.parameter_rows < 2:
             raise ValueError(f"parameter_rows must be at least 2, got {self.parameter_rows}")
         if self.model not in self.models:

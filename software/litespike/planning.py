@@ -1,5 +1,6 @@
 """Whether a network fits a board and keeps time there, before anything is built."""
 
+from contextlib import suppress
 from typing import Any
 
 from litespike.compiler import Compiled
@@ -18,7 +19,8 @@ def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
     except FitError as error:
         reason = str(error)
         if sizer:  # the nearest miss shows what is short
-            design = sizer.nearest(sizer.candidates(circuit))
+            with suppress(FitError):
+                design = sizer.nearest(sizer.candidates(circuit))
     clock_hz = core_clock_hz(sizer.options) if sizer else CORE_HZ
     budget = round(circuit.dt * clock_hz / 1000, 6)
     worst = design.worst_cycles(circuit) if design else None

@@ -69,6 +69,14 @@ def test_the_largest_network_fits_and_the_next_does_not(target):
     assert plan_for(cortex(largest["realtime_neurons"]), target)["realtime"]
 
 
+@pytest.mark.parametrize("size", [20_000, 100_000])
+def test_a_network_far_too_large(size):
+    network = cell(size)
+    network.add_projection("cell", "cell", one_to_one=True, weight=1)
+    planned = plan_for(network, "ecpix5")
+    assert not planned["fits"] and "neurons, all to all" in planned["reason"]
+
+
 def test_a_step_too_short_for_real_time():
     planned = plan_for(cell(200, dt=0.001), "ulx3s")
     assert planned["fits"] and not planned["realtime"] and planned["cycles"]["budget"] == 100
