@@ -129,6 +129,10 @@ class Core(ABC):
     def delivery_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks that a spike from every id takes to deliver."""
 
+    def waste(self, circuit: Circuit) -> str | None:
+        """What makes `circuit` take more than its neurons suggest, if anything does."""
+        return None
+
     def check(self, circuit: Circuit) -> None:
         """Raise `FitError` unless the core holds `circuit`."""
         if circuit.model.name != self.model:

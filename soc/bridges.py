@@ -34,6 +34,7 @@ class EtherboneBridge(LiteXModule):
             clk_freq=int(clk_hz),
             dw=32,
             with_sys_datapath=True,
+            tx_cdc_depth=16,  # one layer of LUT RAM, for 125 MHz on the slowest ECP5
             # Otherwise every board on a switch takes every packet.
             with_ip_broadcast=False,
         )

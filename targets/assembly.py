@@ -1,6 +1,5 @@
 """A board's whole SoC: its litex-boards base, our bridges, the core's clock and the core."""
 
-from contextlib import suppress
 from typing import Any
 
 from litex.gen import LiteXModule
@@ -10,6 +9,7 @@ from migen import ClockDomain, ResetSignal
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litespike.cores.design import Design
+from litespike.cores.errors import InputError
 from litespike.soc.boot import add_boot_status
 from litespike.soc.bridges import add_etherbone_bridge
 from litespike.soc.integration import add_design
@@ -47,13 +47,41 @@ def default_core_clock(soc: SoC) -> float | None:
         return None
     if not isinstance(soc.crg.pll, ECP5PLL):  # it shares the system's PLL, which makes this one
         return soc.sys_clk_freq if soc.crg.pll.nclkouts < soc.crg.pll.nclkouts_max else None
-    for hz in (100e6, 96e6, 90e6, 81e6, 75e6):
-        pll = _second_pll(soc.crg.pll)
+    return next((hz for hz in (100e6, 96e6, 90e6, 81e6, 75e6) if _can_make(soc.crg.pll, hz)), None)
+
+
+def check_clocks(target: Target, options: Options) -> None:
+    """Raise `InputError` unless the board's PLLs can make the clocks of `options`."""
+    soc, hz = base_soc(target, options), options.core_clk_freq
+    if not has_known_pll(soc):
+        return
+    pll, advice = (
+        soc.crg.pll,
+        "a core clock equal to the system clock, in whole MHz, is the easiest",
+    )
+    if hz and not isinstance(pll, ECP5PLL):
+        _add_core_clock(soc, hz)
+    elif hz and not _can_make(pll, hz):
+        near = sorted((1e6 * mhz for mhz in range(10, 400)), key=lambda other: abs(other - hz))
+        nearest = next(other for other in near if _can_make(pll, other))
+        raise InputError(
+            f"--core-clk-freq: the PLL cannot make exactly {hz / 1e6:g} MHz; did you mean "
+            f"{nearest / 1e6:g}e6?"
+        )
+    try:
+        pll.compute_config()
+    except ValueError:
+        raise InputError(f"the PLL of {target.name} cannot make these clocks; {advice}") from None
+
+
+def _can_make(first: ECP5PLL, hz: float) -> bool:
+    pll = _second_pll(first)
+    try:
         pll.create_clkout(ClockDomain("trial"), hz, margin=_EXACT)
-        with suppress(ValueError):
-            pll.compute_config()
-            return hz
-    return None
+        pll.compute_config()
+    except (AssertionError, ValueError):  # LiteX asserts the output's range
+        return False
+    return True
 
 
 def _second_pll(first: ECP5PLL) -> ECP5PLL:

@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import pkgutil
+import re
 import runpy
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any
 
 from litespike.cores.errors import InputError, LiteSpikeError, ToolError, suggest
 from litespike.targets import tools
-from litespike.targets.options import Options
+from litespike.targets.options import Options, flag
 from litespike.targets.target import Target
 
 _OURS = (
@@ -40,15 +42,30 @@ def find_target(name: str, given: Options) -> tuple[Target, Options]:
             raise InputError(f"there is no target {name!r}; {near}")
         module = _guarded(name, lambda: importlib.import_module(f"{boards.__name__}.{name}"))
         target = _unverified(name, vars(module), given)
-    return target, target.options(given)
+    return target, settle(target, given)
+
+
+def settle(target: Target, given: Options) -> Options:
+    """`target.options`, with any clocks that were given tried on the board's PLL."""
+    options = target.options(given)
+    if given.sys_clk_freq or given.core_clk_freq:
+        from litespike.targets.assembly import check_clocks
+
+        with tools.litex_quiet():
+            _guarded(target.name, lambda: check_clocks(target, options), given)
+    return options
 
 
 def _from_file(path: Path, given: Options) -> Target:
     if not path.is_file():
         raise InputError(f"{path}: there is no such target file")
+    sys.path.append(str(path.absolute().parent))  # for a platform file beside it
     names = _guarded(str(path), lambda: runpy.run_path(str(path)))
     target = names.get("TARGET")
-    return target if isinstance(target, Target) else _unverified(path.stem, names, given)
+    if isinstance(target, Target):
+        return target
+    # The name becomes that of a Verilog module.
+    return _unverified(re.sub(r"[^A-Za-z0-9_]|^(?=\d)", "_", path.stem), names, given)
 
 
 def _unverified(name: str, names: dict[str, Any], given: Options) -> Target:
@@ -58,10 +75,20 @@ def _unverified(name: str, names: dict[str, Any], given: Options) -> Target:
     if "BaseSoC" not in names:
         raise InputError(f"{name}: defines neither BaseSoC nor TARGET")
     accepted = inspect.signature(names["BaseSoC"]).parameters
+    needed = [
+        key
+        for key, parameter in accepted.items()
+        if parameter.default is parameter.empty and parameter.kind is not parameter.VAR_KEYWORD
+    ]
+    if missing := [key for key in needed if key not in given.given()]:
+        raise InputError(
+            f"{name} needs {', '.join(missing)}. Give those that are options, or else use a "
+            "FILE.py whose BaseSoC sets them"
+        )
 
     def base(options: Options, **keys: Any) -> Any:
         chosen = {key: value for key, value in options.given().items() if key in _PASSED_ON}
-        return _guarded(name, lambda: names["BaseSoC"](**chosen, **keys))
+        return _guarded(name, lambda: names["BaseSoC"](**chosen, **keys), given)
 
     choices: dict[str, list[object]] = {key: [] for key in ("sys_clk_freq", "core_clk_freq")}
     choices |= {key: [] for key in (*_PASSED_ON, "toolchain") if key in accepted}
@@ -80,10 +107,17 @@ def _unverified(name: str, names: dict[str, Any], given: Options) -> Target:
     )
 
 
-def _guarded(name: str, action: Callable[[], Any]) -> Any:
+def _guarded(name: str, action: Callable[[], Any], given: Options | None = None) -> Any:
+    """Someone else's code, which refuses an option by failing in any way at all."""
     try:
         return action()
     except LiteSpikeError:
         raise
     except Exception as error:
+        if "Resource not found: serial" in str(error):
+            raise InputError(
+                f"{name} has no serial port; use a FILE.py whose platform adds one on spare pins"
+            ) from error
+        if given and (chosen := " ".join(f"{flag(k)} {x}" for k, x in given.given().items())):
+            raise InputError(f"{name} does not take {chosen}: {error!r}") from error
         raise ToolError(f"the target {name} failed with {error!r}") from error

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from litespike.cores.errors import LiteSpikeError
 from litespike.cores.registry import DEFAULT_CORE
+from litespike.targets.catalogue import settle
 from litespike.targets.flow.build import build, summary
 from litespike.targets.flow.load import load
 from litespike.targets.options import DESCRIPTIONS, Options, flag
@@ -33,8 +34,10 @@ def main(target: Target) -> None:
     given = parser.parse_args()
     if not (given.build or given.load or given.flash):
         parser.error("give --build, --load or --flash")
+    if given.build and given.no_compile_gateware and (given.load or given.flash):
+        parser.error("--no-compile-gateware leaves no bitstream to load")
     try:
-        options = target.options(Options(**{name: vars(given)[name] for name, *_ in DESCRIPTIONS}))
+        options = settle(target, Options(**{name: vars(given)[name] for name, *_ in DESCRIPTIONS}))
         if given.build:
             design = Sizer(target, options, {}).for_device(given.core)
             keys = {"route": not given.no_compile_gateware, "seed": given.nextpnr_seed}

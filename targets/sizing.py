@@ -9,6 +9,7 @@ from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Core
 from litespike.cores.design import Design
 from litespike.cores.errors import FitError, InputError, TooLarge, suggest
+from litespike.cores.io import scheduler
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.targets.options import Options
 from litespike.targets.parts import estimate, find_part
@@ -17,7 +18,7 @@ from litespike.targets.target import Target, core_clock_hz
 DEFAULT_WEIGHT_BITS = 8
 LABELS = {"luts": "LUTs", "block_rams": "block RAMs", "dsps": "DSPs"}
 _ROUTABLE = {"luts": 0.85, "block_rams": 1.0, "dsps": 1.0}
-_COMFORTABLE = {"luts": 0.8, "block_rams": 0.9, "dsps": 1.0}  # for a board's default design
+_COMFORTABLE = {"luts": 0.8, "block_rams": 0.85, "dsps": 1.0}  # for a board's default design
 _STEP, _MOST = 32, 4096  # neurons, in the search for the largest network
 _UNKNOWN_PART_NEURONS = 128
 
@@ -37,7 +38,7 @@ class Sizer:
         return {name: {"used": n, "available": getattr(part, name)} for name, n in used.items()}
 
     def budget(self, dt: float) -> float:
-        return round(dt * core_clock_hz(self.options) / 1000, 6)
+        return scheduler.budget(dt, core_clock_hz(self.options))
 
     def for_circuit(self, circuit: Circuit) -> Design:
         """A design that keeps real time if one fits, else the fastest that fits."""
@@ -178,10 +179,15 @@ class Sizer:
         bits = designs[0].core.weight_bits
         most = self.largest(circuit.model.core, bits)
         advice = f"it takes {most} neurons, all to all, with these {bits}-bit weights"
+        if (cause := designs[0].core.waste(circuit)) is not None:
+            advice = f"{cause}; {advice}"
         for fewer in range(bits - 1, 1, -1):
             narrower = (replace(d, core=replace(d.core, weight_bits=fewer)) for d in designs)
             if any(self._within(design, _ROUTABLE) for design in narrower):
-                return f"{advice}, or this network with weight_bits = {fewer}"
+                return (
+                    f"{advice}, or this network with weight_bits = {fewer}; `plan` with that "
+                    "shows how many weights it loses"
+                )
         return advice
 
 

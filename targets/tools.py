@@ -10,14 +10,14 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
 import platformdirs
 
-from litespike.cores.errors import InputError, ToolError
+from litespike.cores.errors import ToolError
 
 _TAIL_LINES = 20
 
@@ -184,11 +184,8 @@ def litex_log(log: Path) -> Iterator[None]:
     root.handlers = [handler]
     root.setLevel(logging.WARNING)
     try:
-        yield
-    except ValueError as error:
-        if "No PLL config" not in str(error):
-            raise
-        raise InputError("the board's PLL cannot make these clocks; try round numbers") from None
+        with redirect_stdout(handler.stream):  # boards print advice, which would spoil --json
+            yield
     except SoCError as error:
         raise failure("LiteX refused the SoC", log) from error
     finally:

@@ -103,6 +103,15 @@ class Array(Shape):
     def gateware(self, window: Window) -> Gateware:
         return UnitArray(self, window)
 
+    def waste(self, circuit: Circuit) -> str | None:
+        columns = columns_of(circuit.synapses)
+        if len(columns) == (sources := len(np.unique(columns.source))):
+            return None
+        return (
+            f"each distinct delay of a source takes a column, here {len(columns):,} for "
+            f"{sources:,} sources, so use fewer delays"
+        )
+
     def check(self, circuit: Circuit) -> None:
         super().check(circuit)
         columns, (rows, words) = columns_of(circuit.synapses), self._used(circuit)
@@ -113,9 +122,7 @@ class Array(Shape):
             "steps in its longest delay",
             f"keep every delay to {self.max_delay * circuit.dt:g} ms",
         )
-        advice = ""
-        if len(columns) > len(np.unique(columns.source)):
-            advice = "each distinct delay of a source takes a column, so use fewer delays"
+        advice = self.waste(circuit) or ""
         require(circuit, len(columns), self.columns, "columns (pairs of source and delay)", advice)
         cells = rows * self.units * words * self.lanes
         require(circuit, cells, self.synapses, "weight cells (neurons times columns)", advice)

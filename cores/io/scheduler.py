@@ -17,6 +17,11 @@ OVERHEAD = 24  # clocks of a step that are the scheduler's own, with margin
 NEVER = (1 << STEP_BITS) - 1
 
 
+def budget(dt: float, clock_hz: float) -> float:
+    """The clocks in a step of `dt` ms."""
+    return round(dt * clock_hz / 1000, 6)
+
+
 class Command(IntEnum):
     RUN = auto()
     RUN_UNTIL = auto()

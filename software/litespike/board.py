@@ -45,6 +45,7 @@ class Board:
     def __init__(self, backend: Backend) -> None:
         self._backend, self._worker = backend, ThreadPoolExecutor(1)
         self._loaded: Session | None = None
+        self._closed = False
         self._background: Future[None] | None = None
 
     def __enter__(self) -> Self:
@@ -58,11 +59,13 @@ class Board:
         try:
             self._halt()
         finally:
+            self._closed = True
             self._worker.shutdown()
             self._backend.close()
 
     def upload(self, network: NetworkLike) -> None:
         """Load a network, or a network file, at its initial state."""
+        self._check_open()
         compiled = compile_network(as_network(network))
         self._halt()
         self._loaded = Session(self._backend, compiled, quiet)
@@ -149,6 +152,8 @@ class Board:
         network = self._session.compiled.network
         population, neurons, key = parse_selector(network, selector)
         is_source = population.model == "spike_source"
+        if is_source and duration is not None:
+            raise InputError(f"{selector!r}: a spike has no duration")
         if key or population.model == "poisson" or is_source != (current is None):
             raise InputError(
                 f"{selector!r}: inject takes spike sources alone, or neurons and a current"
@@ -178,9 +183,14 @@ class Board:
 
     @property
     def _idle_session(self) -> Session:
+        self._check_open()
         if self._background:
             raise InputError("the board is running: call stop() first")
         return self._session
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise InputError("this connection is closed")
 
     def _variable(self, selector: str) -> tuple[Population, Ints, str]:
         population, neurons, key = parse_selector(self._session.compiled.network, selector)
@@ -230,7 +240,10 @@ class Board:
 
 
 def _numbers(selector: str, value: ArrayLike, count: int) -> Floats:
-    numbers = np.asarray(value)
+    try:
+        numbers = np.asarray(value)
+    except ValueError:  # ragged
+        numbers = np.asarray(None)
     if numbers.dtype.kind not in "iuf" or numbers.shape not in ((), (count,)):
         raise InputError(f"{selector!r}: give one number, or {count:,}")
     if not np.isfinite(numbers).all():

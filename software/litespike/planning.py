@@ -6,6 +6,7 @@ from typing import Any
 from litespike.compiler import Compiled
 from litespike.cores.design import Design
 from litespike.cores.errors import FitError
+from litespike.cores.io import scheduler
 from litespike.targets.sizing import LABELS, Sizer
 from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.spiking import CORE_HZ
@@ -22,7 +23,7 @@ def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
             with suppress(FitError):
                 design = sizer.nearest(sizer.candidates(circuit))
     clock_hz = core_clock_hz(sizer.options) if sizer else CORE_HZ
-    budget = round(circuit.dt * clock_hz / 1000, 6)
+    budget = scheduler.budget(circuit.dt, clock_hz)
     worst = design.worst_cycles(circuit) if design else None
     result = {
         "target": sizer.target.name if sizer else "virtual",
@@ -64,7 +65,11 @@ def describe(plan: dict[str, Any]) -> list[str]:
             f"real time: {verdict}; a step takes at most {cycles['worst']:,} of "
             f"{cycles['budget']:,.10g} cycles at {plan['clock_hz'] / 1e6:g} MHz"
         )
-    changed = [f"{key.replace('_', ' ')} {value:.3g}" for key, value in rounding.items() if value]
+    changed = [
+        f"{key.replace('_', ' ')} {value:{',' if isinstance(value, int) else '.3g'}}"
+        for key, value in rounding.items()
+        if value
+    ]
     lines.append(f"rounding: {', '.join(changed) or 'none'}")
     if largest := plan["largest"]:
         lines.append(

@@ -1,7 +1,6 @@
 """A build's folder, from the design to the bitstream."""
 
 import hashlib
-import json
 import shutil
 from dataclasses import asdict
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 from litespike.cores.design import Design
 from litespike.cores.errors import InputError, LiteSpikeError, ToolError
-from litespike.targets import tools
+from litespike.targets import stored, tools
 from litespike.targets.flow import report, toolchains
 from litespike.targets.options import Options
 from litespike.targets.progress import Progress, quiet
@@ -67,7 +66,7 @@ def build(
             result = report.read_vendor(script.parent)
         info |= {key: value for key, value in asdict(result).items() if value != {}}
         info |= _bitstream(folder, target.name, log)
-        _save(folder, info)
+        stored.write(folder / "build.json", info)
     except OSError as error:
         raise LiteSpikeError(f"{error.filename or folder}: {error.strerror}") from None
     if info["timing_met"] is False:
@@ -76,19 +75,7 @@ def build(
 
 
 def read_build(folder: Path) -> dict[str, Any]:
-    path = folder / "build.json"
-    try:
-        info: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        newer = info["format"] > FORMAT
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: is damaged: {error}") from None
-    if newer:
-        raise InputError(
-            f"{path}: format {info['format']} is newer than {FORMAT}; upgrade LiteSpike"
-        )
-    return info
+    return stored.read(folder / "build.json", FORMAT)
 
 
 def digest(bitstream: Path) -> str:
@@ -114,26 +101,20 @@ def _write_project(
     from litespike.targets.flow.project import write_project
 
     found = [name for name in _PARTS if (folder / name).exists()]
-    if found and "build.json" not in found:
+    if found and not stored.is_ours(folder / "build.json", FORMAT, "design", "loader"):
         raise InputError(f"{folder}: has {found[0]!r} but is not a LiteSpike build; choose another")
-    # An earlier build goes only once the options have proved good.
     with tools.litex_quiet():
         soc = assemble(target, options, design)
+        soc.finalize()  # an earlier build goes only once this one has proved possible
     folder.mkdir(parents=True, exist_ok=True)
     info["clocks"] = {
         name: {"required_hz": round(hz), "reached_hz": None} for name, hz in soc.clocks.items()
     }
-    _save(folder, info)
+    stored.write(folder / "build.json", info)
     for path in (folder / name for name in found if name != "build.json"):
         shutil.rmtree(path) if path.is_dir() else path.unlink()
     with tools.litex_log(folder / "build.log"):
         return soc.clocks, write_project(soc, target.name, folder)
-
-
-def _save(folder: Path, info: dict[str, Any]) -> None:
-    draft = folder / "build.json.part"
-    draft.write_text(json.dumps(info, indent=2) + "\n", encoding="utf-8")
-    draft.replace(folder / "build.json")
 
 
 def _bitstream(folder: Path, name: str, log: Path) -> dict[str, str]:

@@ -1,7 +1,6 @@
 """A SoC's project: Verilog, constraints, scripts, firmware and register documentation."""
 
 import contextlib
-import io
 import os
 import shutil
 from pathlib import Path
@@ -32,7 +31,7 @@ def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
     for clock in clocks.values():
         clock.attr.add("keep")  # so that the timing report can be matched to it
     # LiteX works in the build folder, and stays there if it fails.
-    with contextlib.chdir(gateware), contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.chdir(gateware):
         names = soc.build(build_dir=str(gateware), build_name=name, run=False)
         generate_docs(soc, str(folder / "registers"), project_name="LiteSpike", author="LiteSpike")
         here = os.getcwd()

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -56,7 +57,7 @@ def test_a_network_that_does_not_fit_is_told_what_would(tmp_path):
         )
     assert not (tmp_path / "build").exists()
 
-    bits = int(planned["reason"].rpartition(" ")[2])
+    bits = int(re.search(r"weight_bits = (\d+)", planned["reason"])[1])
     cli("plan", path, "--target", "ecpix5", "--set", f"weight_bits={bits}")
     cli("plan", path, "--target", "ecpix5", "--set", f"weight_bits={bits + 1}", status=2)
 
@@ -77,9 +78,16 @@ def test_a_network_far_too_large(size):
     assert not planned["fits"] and "neurons, all to all" in planned["reason"]
 
 
+def test_many_delays_are_named_as_the_cause():
+    network = cell(300)
+    network.add_projection("cell", "cell", probability=0.5, weight=1, delay={"uniform": [1, 5]})
+    with_wide_weights = network.replace({"projections.0.weight": {"uniform": [0, 1]}})
+    assert "for 300 sources, so use fewer delays" in plan_for(with_wide_weights, "ulx3s")["reason"]
+
+
 def test_a_step_too_short_for_real_time():
     planned = plan_for(cell(200, dt=0.001), "ulx3s")
-    assert planned["fits"] and not planned["realtime"] and planned["cycles"]["budget"] == 100
+    assert planned["fits"] and not planned["realtime"] and planned["cycles"]["budget"] == 80
 
 
 def test_the_plan_of_the_virtual_board_in_words(tmp_path):

@@ -17,6 +17,7 @@ from litespike.targets.catalogue import find_target, our_targets
 from litespike.targets.flow.build import build
 from litespike.targets.options import Options
 from litespike.targets.sizing import Sizer
+from support.networks import cell
 from support.runs import TIGHT, cli
 from support.structure import crossings, lint, name_of
 
@@ -110,6 +111,11 @@ def test_options_reach_the_soc():
         ("arty", {"sys_clk_freq": 70e6}, "need 75 to 125 MHz"),
         ("arty", {"sys_clk_freq": 100.0}, "--sys-clk-freq must be"),
         ("arty", {"core_clk_freq": 20e6}, "at least half"),
+        ("ulx3s", {"core_clk_freq": 99.9e6}, "cannot make exactly 99.9 MHz; did you mean 100e6"),
+        ("arty", {"core_clk_freq": 99.9e6}, "cannot make these clocks"),
+        ("digilent_arty_s7", {"variant": "bogus"}, "does not take --variant bogus"),
+        ("colorlight_5a_75x", {}, "needs board, revision"),
+        ("gsd_orangecrab", {}, "has no serial port"),
         ("arty", {"eth_ip": "127.0.0"}, "four numbers"),
         ("arty", {"eth_mac": "01:00:00:00:00:01"}, "group address"),
     ],
@@ -119,18 +125,12 @@ def test_a_wrong_target_or_option(name, options, message):
         sizer_of(name, **options)
 
 
-def test_a_clock_that_the_pll_cannot_make_exactly(tmp_path):
-    done = cli(
-        "build",
-        "--target",
-        "ulx3s",
-        "--core-clk-freq",
-        99.9e6,
-        "--no-route",
-        status=2,
-        cwd=tmp_path,
-    )
-    assert "PLL cannot make" in done.stderr
+def test_a_file_target_imports_its_neighbour_and_keeps_json_clean(tmp_path):
+    (tmp_path / "neighbour.py").write_text("from litex_boards.targets.lattice_ecp5_evn import *")
+    (tmp_path / "my board.py").write_text("from neighbour import BaseSoC")
+    cell().save(tmp_path / "net.toml")
+    done = cli("plan", tmp_path / "net.toml", "--target", tmp_path / "my board.py", "--json")
+    assert json.loads(done.stdout)["target"] == "my_board"
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from litespike.backends.driver import Driver
 from litespike.backends.feeder import Feeder
 from litespike.cores.circuit import Circuit
 from litespike.cores.errors import BoardError
+from litespike.cores.io import scheduler
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Segment, Words
 from litespike.cores.models import Ints
@@ -109,7 +110,7 @@ class GatewareBackend(Backend):
             "cycles_per_step": {
                 "mean": status["cycles"] / max(status["step"], 1),
                 "max": status["max_cycles"],
-                "budget": round(self._circuit.dt * clock_hz / 1000, 6),
+                "budget": scheduler.budget(self._circuit.dt, clock_hz),
             },
         }
 

@@ -26,6 +26,8 @@ def open_backend(
         if len(where) != 1:
             raise InputError(f"this version runs on one board at a time, got {len(where)}")
         where = where[0]
+    if where in ("virtual", "model") and (csr_csv is not None or name != "snn"):
+        raise InputError(f"--csr-csv and --name are for a SoC of your own, not for {where!r}")
     if where == "virtual":
         return VirtualBackend(options or VirtualOptions())
     if options and options != VirtualOptions():

@@ -1,6 +1,5 @@
 """Writing a run's folder, which grows during the run and is readable at any moment."""
 
-import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +13,7 @@ from litespike.results import times
 from litespike.results.cells import to_cell
 from litespike.results.raster import Raster
 from litespike.results.records import Records
+from litespike.targets import stored
 
 FORMAT = 1
 INPUT_COLUMNS = ("time_ms", "action", "target", "value", "duration")
@@ -33,7 +33,9 @@ def check_free(path: Path, force: bool) -> None:
             f"{path}: holds a run already ({found[0]}); choose another folder, or overwrite it "
             "with --force"
         )
-    if "network" in found and "run.json" not in found:
+    if "network" in found and not stored.is_ours(
+        path / "run.json", FORMAT, "started_utc", "rounding"
+    ):
         raise InputError(
             f"{path}: has a folder 'network' that is not a run's; choose another place"
         )
@@ -77,9 +79,7 @@ class RunFolder:
 
     def update(self, info: Mapping[str, Any]) -> None:
         with self._writing():
-            draft = self.path / "run.json.part"
-            draft.write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", "utf-8")
-            draft.replace(self.path / "run.json")
+            stored.write(self.path / "run.json", info)
 
     def finish(self, info: Mapping[str, Any], inputs: Sequence[Sequence[str]] = ()) -> None:
         with self._writing():

@@ -1,7 +1,6 @@
 """A run's results in memory."""
 
 import csv
-import json
 import os
 from array import array
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +17,7 @@ from litespike.results import times
 from litespike.results.cells import from_cell
 from litespike.results.folder import FORMAT, RunFolder
 from litespike.results.records import Records
+from litespike.targets import stored
 
 
 class Result:
@@ -54,7 +54,9 @@ class Result:
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
         """Write a run's folder. Only `force` overwrites one."""
-        folder = RunFolder(Path(path), self.network, self.info | {"complete": False}, force)
+        (duration,) = times.values(np.array([self.info["steps"]]), self.network.dt).tolist()
+        as_run = self.network._copy(duration=duration or None)
+        folder = RunFolder(Path(path), as_run, self.info | {"complete": False}, force)
         folder.add(self._records)
         folder.finish(self.info, self._inputs)
 
@@ -62,7 +64,7 @@ class Result:
     def load(path: str | os.PathLike[str]) -> "Result":
         """Read a run's folder, which may be that of an interrupted or a running run."""
         folder = Path(path)
-        info = _read_info(folder / "run.json")
+        info = stored.read(folder / "run.json", FORMAT)
         network = Network.load(folder / "network" / "network.toml")
         places = {name: place for place, name in enumerate(network.populations)}
         spikes = _read_numbers(
@@ -76,24 +78,6 @@ class Result:
         if (folder / "inputs.csv").exists():
             inputs = [(t, a, from_cell(to), *x) for t, a, to, *x in _rows(folder / "inputs.csv")]
         return Result(network, records, info, inputs)
-
-
-def _read_info(path: Path) -> dict[str, Any]:
-    try:
-        info: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        newer = info["format"] > FORMAT
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read: {error.strerror}; is this a run's folder?"
-        ) from None
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: is damaged: {error}") from None
-    if newer:
-        raise InputError(
-            f"{path}: format {info['format']} is newer than this version reads ({FORMAT}); "
-            "upgrade LiteSpike"
-        )
-    return info
 
 
 def _rows(path: Path) -> Iterator[list[str]]:

@@ -55,6 +55,18 @@ def test_a_row_cut_off_by_a_crash_is_left_out_and_a_damaged_one_named(saved):
         Result.load(folder)
 
 
+def test_force_spares_a_folder_that_is_not_a_runs(saved, tmp_path):
+    (tmp_path / "network").mkdir()
+    (tmp_path / "run.json").write_text('{"format": 1}')
+    with pytest.raises(InputError, match="not a run's"):
+        saved[0].save(tmp_path, force=True)
+
+
+def test_the_saved_network_has_the_duration_that_was_run(tmp_path):
+    on_model(mixed(2), duration=0.3).save(tmp_path)
+    assert Result.load(tmp_path).network.duration == 0.3
+
+
 def test_a_newer_format_is_refused(saved):
     (saved[1] / "run.json").write_text('{"format": 99}')
     with pytest.raises(InputError, match="format 99 is newer"):

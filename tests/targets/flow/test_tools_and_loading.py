@@ -86,11 +86,12 @@ def test_a_vendor_project_waits_for_its_tool_and_then_builds(stand_in, tmp_path)
 
 def test_a_folder_of_someone_elses_is_left_alone(tmp_path):
     (tmp_path / "gateware").mkdir()
+    (tmp_path / "build.json").write_text('{"format": 1}')
     assert (
         "not a LiteSpike build"
         in cli("build", "--target", "ulx3s", "--out", tmp_path, status=2).stderr
     )
-    assert [path.name for path in tmp_path.iterdir()] == ["gateware"]
+    assert {path.name for path in tmp_path.iterdir()} == {"gateware", "build.json"}
 
 
 def test_only_a_whole_report_with_every_clock_passes(tmp_path):

@@ -1,0 +1,40 @@
+"""The JSON files that describe a build's folder and a run's."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from litespike.cores.errors import InputError
+
+
+def read(path: Path, newest: int) -> dict[str, Any]:
+    """Refuses a `format` after `newest`."""
+    try:
+        info: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        newer = info["format"] > newest
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: is damaged, or not LiteSpike's: {error!r}") from None
+    if newer:
+        raise InputError(
+            f"{path}: format {info['format']} is newer than this version reads ({newest}); "
+            "upgrade LiteSpike"
+        )
+    return info
+
+
+def is_ours(path: Path, newest: int, *keys: str) -> bool:
+    """Whether LiteSpike wrote it, so that what lies beside it may be replaced."""
+    try:
+        return set(keys) <= read(path, newest).keys()
+    except InputError:
+        return False
+
+
+def write(path: Path, info: Mapping[str, Any]) -> None:
+    """All or nothing, so that a reader never finds half of it."""
+    draft = path.with_suffix(".part")
+    draft.write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    draft.replace(path)
