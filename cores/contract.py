@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Signal
@@ -12,7 +13,7 @@ from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.models import Ints, NeuronModel
+from litespike.cores.models import Ints, NeuronModel, Scope
 from litespike.cores.window import Window
 
 STEP_BITS = 48
@@ -128,6 +129,15 @@ class Core(ABC):
     @abstractmethod
     def delivery_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks that a spike from every id takes to deliver."""
+
+    def entries(self, circuit: Circuit, field: str) -> Ints | None:
+        """For each neuron, the entry of the field's block that it uses; None if no block has it.
+
+        The image's directory follows this, and so does the console.
+        """
+        if circuit.model.fields[field].scope is Scope.NETWORK:
+            return np.zeros(circuit.neurons, np.int64)
+        return np.arange(circuit.neurons)
 
     def waste(self, circuit: Circuit) -> str | None:
         """What makes `circuit` take more than its neurons suggest, if anything does."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +19,14 @@ class Scope(Enum):
     NEURON = auto()  # one per neuron
     SHARED = auto()  # in a parameter row, which like neurons may share
     NETWORK = auto()  # one for all
+
+
+class Link(Enum):
+    """What a projection carries."""
+
+    SPIKES = auto()  # with a weight and a delay
+    GRADED = auto()  # each source neuron's output of the previous step, with a weight
+    POOLED = auto()  # the source population's mean output of the previous step, with a coupling
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,10 @@ class NeuronModel:
     fields: what the core stores. `stimulus` takes timed currents and `scale` the weight scale.
     least_weight: the smallest weight that changes the state.
     encode: the fields' values for a population.
+    trial: a network file's content in which a few connected neurons fire within 2,000 steps. It
+        fits the smallest board, and is `doctor`'s known answer.
+    allowed: numeric keys that take only these values.
+    dt_fault: why the core cannot honour a `dt`, with one that works; else None.
     """
 
     name: str
@@ -59,7 +72,11 @@ class NeuronModel:
     fields: Mapping[str, Field]
     least_weight: float
     encode: Callable[[Mapping[str, Floats], Setting], Mapping[str, ArrayLike]]
+    trial: Mapping[str, Any]
+    link: Link = Link.SPIKES
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    allowed: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    dt_fault: Callable[[float], str | None] = lambda dt: None
     times: tuple[str, ...] = ()
 
     def fields_in(self, *scopes: Scope) -> dict[str, Format]:

@@ -103,6 +103,12 @@ class Array(Shape):
     def gateware(self, window: Window) -> Gateware:
         return UnitArray(self, window)
 
+    def entries(self, circuit: Circuit, field: str) -> Ints | None:
+        if self.parameter_rows and self.neuron.fields[field].scope is Scope.SHARED:
+            neurons = np.arange(circuit.neurons)
+            return self._parameter_rows(circuit) * self.units + neurons % self.units
+        return super().entries(circuit, field)
+
     def waste(self, circuit: Circuit) -> str | None:
         columns = columns_of(circuit.synapses)
         if len(columns) == (sources := len(np.unique(columns.source))):

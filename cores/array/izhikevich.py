@@ -73,5 +73,11 @@ IZHIKEVICH = ArrayNeuron(
     },
     least_weight=V.unit,
     encode=encode,
+    trial={
+        "duration": 100,
+        "populations": {"cells": {"model": "izhikevich", "size": 2, "current": [12, 3]}},
+        "projections": [{"from": "cells", "to": "cells", "matrix": [[0, 20], [-10, 0]]}],
+        "record": {"traces": ["cells[1].v"], "interval": 5},
+    },
     update=update,
 )

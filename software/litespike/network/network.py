@@ -182,6 +182,8 @@ class Network:
         sections = [group.child(name) for name in group.values]
         self.model = next(filter(None, map(model_of, sections)), None)
         self.dt = root.positive("dt") or (self.model.dt if self.model else 0.1)
+        if self.model and (fault := self.model.dt_fault(self.dt)):
+            raise root.error("dt", fault)
         self.core = root.choice("core", CORES, self.model.core if self.model else DEFAULT_CORE)
         self.duration = root.positive("duration")
         self.seed = root.integer("seed", 0, (1 << 63) - 1, 0)

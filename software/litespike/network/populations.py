@@ -63,6 +63,10 @@ def read_population(section: Section, *, seed: int, dt: float, room: int) -> Pop
         section, numeric, size, lambda key: Stream(key_for(seed, "population", name, key))
     )
     _check_ranges(given, dt)
+    for key, values in (model.allowed if model else {}).items():
+        if key in given:
+            rule = f"must be {' or '.join(f'{value:g}' for value in values)}"
+            given[key].require(np.isin(given[key].values, values), rule)
     parameters: dict[str, Floats] = {}
     for key in numeric:
         if key in given:

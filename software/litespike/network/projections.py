@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from litespike.cores.errors import InputError
+from litespike.cores.models import Link
+from litespike.cores.registry import MODELS
 from litespike.network import connectors
 from litespike.network.draws import Stream, key_for
 from litespike.network.matrices import Matrix, as_array, read_matrix
-from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, Population, Projection
+from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, SOURCES, Population, Projection
 from litespike.network.populations import check_name, find_population, find_target
 from litespike.network.section import Section
 from litespike.network.values import Numbers
@@ -28,6 +30,10 @@ def read_projection(
     section.allow(_KEYS, unsupported=("coupling", "synapse"))
     source = find_population(populations, section.text("from"), section.place_of("from"))
     target = find_target(populations, section)
+    graded = MODELS[target.model].link is not Link.SPIKES
+    if graded and source.model in SOURCES:
+        cause = f"{source.name!r} is a {source.model}, and {target.model} synapses take no spikes"
+        raise section.error("from", f"{cause}; drive the neurons with [[stimuli]]")
     name, identity = _identify(section, source.name, target.name, earlier)
     room = MAX_SYNAPSES - sum(len(projection.pre) for projection in earlier)
 
@@ -55,6 +61,9 @@ def read_projection(
     else:
         pre, post = _by_rule(section, way, source, target, stream("pairs"), reserve)
 
+    if graded and ("delay" in section or "delay" in given):
+        cause = f"{target.model} synapses read the previous step's output, and take no delay"
+        raise section.error("delay" if "delay" in section else way, cause)
     for key in ("weight", "delay"):
         if key in section:
             if key in given:
