@@ -59,7 +59,9 @@ class Engine(LiteXModule):
         self._share_window()
 
         reader_waits, spikes, resets = Signal(), Signal(32), Signal(5)
+        clocks = Signal(32)
         self.sync += [
+            clocks.eq(clocks + 1),
             If(scheduler.given[Command.RECORD_WAIT], reader_waits.eq(scheduler.value[0])),
             If(recorder.spike, spikes.eq(spikes + 1)),
             If(scheduler.restores, spikes.eq(0)),
@@ -97,6 +99,7 @@ class Engine(LiteXModule):
             "input_tail": inputs.tail,
             "late_inputs": inputs.late,
             "crc": self.checksum.value,
+            "clocks": clocks,
         }
 
     def get_fragment(self) -> Any:

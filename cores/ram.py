@@ -34,6 +34,7 @@ class Ram(LiteXModule):
     def __init__(self, name: str, width: int, depth: int, banks: int = 1) -> None:
         self._name, self._width, self._depth = name, width, max(depth, 2)
         self.data = [register(width, f"{name}_data") for _ in range(banks)]
+        self.initial: dict[int, int] = {}  # by entry, which is `row * banks + bank`
         self._reads: list[_Request] = []
         self._writes: list[_Request] = []
 
@@ -52,7 +53,9 @@ class Ram(LiteXModule):
         write_at = self._chosen(self._writes, "addresses", address_bits)
         written = self._chosen(self._writes, "data", self._width)
         for bank, data in enumerate(self.data):
-            memory = Memory(self._width, self._depth, name=self._name)
+            entries = range(bank, self._depth * len(self.data), len(self.data))
+            init = [self.initial.get(entry, 0) for entry in entries] if self.initial else None
+            memory = Memory(self._width, self._depth, init, name=self._name)
             memory.attr = {("no_rw_check", 1)}  # or Yosys adds a bypass after the slow output
             writer = memory.get_port(write_capable=True, mode=READ_FIRST, has_re=True)
             reader = memory.get_port(mode=READ_FIRST, has_re=True)

@@ -1,11 +1,12 @@
 """The memories and registers of a design, behind one pipelined bus."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from litex.gen import LiteXModule
 from migen import Case, Cat, Constant, If, Signal
 
-from litespike.cores.layout import ADDRESS_BITS, Block, Layout, window_words
+from litespike.cores.layout import ADDRESS_BITS, Block, Layout, Segment, window_words
 from litespike.cores.logic import any_of, delay_line, delayed, log2, register
 from litespike.cores.ram import READ_LATENCY, Ram
 
@@ -29,6 +30,7 @@ class Window(LiteXModule):
         self.write, self.read = register(1, "write"), register(1, "read")
         self.address = register(ADDRESS_BITS, "address")
         self.data_in, self.data_out = register(32, "data_in"), register(32, "data_out")
+        self._layout = layout
         self.rams: dict[str, Ram] = {}
         self.registers: dict[str, Signal] = {}
 
@@ -58,6 +60,18 @@ class Window(LiteXModule):
             If(reading[-1], self.data_out.eq(any_of(partial))),
             If(reading[-2], *(p.eq(any_of(g)) for p, g in zip(partial, groups, strict=True))),
         ]
+
+    def preload(self, segments: Iterable[Segment]) -> None:
+        """Have the bitstream hold `segments` from power-on."""
+        for segment in segments:
+            block = self._layout[segment.name]
+            rows = segment.words.astype("<u4").reshape(-1, block.stride)
+            values = (int.from_bytes(row.tobytes(), "little") for row in rows)
+            if block.entries == 1:
+                self.registers[block.name].reset = Constant(next(values), block.width)
+            else:
+                first = (segment.address - block.base) // block.stride
+                self.rams[block.name].initial |= enumerate(values, first)
 
     def _stage(self, block: Block, hit: Signal, entry: Signal) -> None:
         """Collect the words of an entry."""

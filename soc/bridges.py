@@ -7,14 +7,15 @@ from liteeth.frontend.etherbone import LiteEthEtherbone
 from litex.gen import LiteXModule
 from litex.soc.integration.soc import SoC
 from litex.soc.interconnect import wishbone
-from litex.soc.interconnect.csr import CSRStatus
-from migen import ClockDomainsRenamer, If, Module
+from litex.soc.interconnect.csr import CSRStorage
+from migen import Cat, ClockDomainsRenamer, If, Module
 
 from litespike.cores.errors import InputError
+from litespike.soc.inbox import Inbox
 
 ETHERBONE_PORT = 1234
-# 255 words and their base address. A record that outgrows the buffer hangs the stack.
-_RECORD_WORDS = 256
+_RECORD_WORDS = 256  # 255, and their base address
+_HEADER_BYTES = 12
 
 
 class EtherboneBridge(LiteXModule):
@@ -22,15 +23,19 @@ class EtherboneBridge(LiteXModule):
 
     Interface (``sys`` domain):
         bus:     Wishbone master.
-        written: read-only CSR, the number of words written through the bridge; wraps.
-                 Etherbone never acknowledges a write, so this is the host's receipt.
+        ip, mac: CSRs, the board's addresses.
     """
 
-    def __init__(self, phy: Module, *, ip: int, mac: int, port: int, clk_hz: float) -> None:
+    def __init__(
+        self, phy: Module, *, ip: int, mac: int, port: int, clk_hz: float, depth: int, domain: str
+    ) -> None:
+        self.longest_burst = depth - 1  # the base address takes a word
+        self.ip = CSRStorage(32, name="ip", reset=ip, description="The board's IP address.")
+        self.mac = CSRStorage(48, name="mac", reset=mac, description="Its MAC address.")
         self.stack = LiteEthUDPIPCore(
             phy,
-            mac_address=mac,
-            ip_address=ip,
+            mac_address=self.mac.storage,
+            ip_address=self.ip.storage,
             clk_freq=int(clk_hz),
             dw=32,
             with_sys_datapath=True,
@@ -38,12 +43,15 @@ class EtherboneBridge(LiteXModule):
             # Otherwise every board on a switch takes every packet.
             with_ip_broadcast=False,
         )
-        self.frontend = LiteEthEtherbone(self.stack.udp, port, buffer_depth=_RECORD_WORDS)
-        self.bus = bus = _registered(self, self.frontend.wishbone.bus)
-        self.written = CSRStatus(32, name="written", description="Words written over Etherbone.")
-
-        written = self.written.status
-        self.sync += If(bus.cyc & bus.stb & bus.we & bus.ack, written.eq(written + 1))
+        self.inbox = Inbox(self.stack.udp, _HEADER_BYTES + 4 * depth)
+        self.frontend = LiteEthEtherbone(self.inbox, port, buffer_depth=depth)
+        self.registers = Module()
+        record = self.frontend.record
+        levels = (part.fifo.payload_fifo.level for part in (record.receiver, record.sender))
+        self.registers.sync += self.inbox.busy.eq(Cat(*levels, self.frontend.wishbone.bus.cyc) != 0)
+        self.bus = _registered(self.registers, self.frontend.wishbone.bus)
+        for part in self.stack, self.inbox, self.frontend, self.registers:
+            ClockDomainsRenamer(domain)(part)
 
 
 def _registered(module: Module, master: wishbone.Interface) -> wishbone.Interface:
@@ -71,16 +79,18 @@ def add_etherbone_bridge(
     mac: int,
     *,
     port: int = ETHERBONE_PORT,
-    clock_domain: str = "sys",
+    depth: int = _RECORD_WORDS,
+    domain: str = "sys",
 ) -> None:
     """Add `soc.etherbone` on a LiteEth `phy`, whose clocks the caller constrains.
 
-    `clock_domain` is `sys` or a gated copy of it: there is no crossing to the bus.
+    The stack's `domain` is `sys` or a gated copy of it: there is no crossing to the bus.
     """
     try:
         address = int(IPv4Address(ip))
     except AddressValueError:
         raise InputError(f"the board's IP address must be four numbers, got {ip!r}") from None
-    bridge = EtherboneBridge(phy, ip=address, mac=mac, port=port, clk_hz=soc.sys_clk_freq)
-    soc.etherbone = ClockDomainsRenamer(clock_domain)(bridge)
-    soc.bus.add_master(name="etherbone", master=bridge.bus)
+    soc.etherbone = EtherboneBridge(
+        phy, ip=address, mac=mac, port=port, clk_hz=soc.sys_clk_freq, depth=depth, domain=domain
+    )
+    soc.bus.add_master(name="etherbone", master=soc.etherbone.bus)

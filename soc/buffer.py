@@ -117,7 +117,8 @@ class RingWriter(LiteXModule):
         self.heads = heads = stream.SyncFIFO([("head", 32)], 8)
 
         slots = storage.line_bytes // RECORD_BYTES
-        position, used, dirty, writing = Signal(32), Signal(32), Signal(), Signal()
+        self.position = position = Signal(32)  # of the next record
+        used, dirty, writing = Signal(32), Signal(), Signal()
         slot = position[log2(RECORD_BYTES) : log2(storage.line_bytes)] if slots > 1 else Signal()
         line, taken, record = storage.sink, Signal(), sink.payload.raw_bits()
         self.comb += [

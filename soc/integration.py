@@ -7,14 +7,18 @@ from litex.soc.integration.soc import SoC, SoCRegion
 from litex.soc.interconnect import wishbone
 from migen import Memory
 
+from litespike.cores import directory
 from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
 from litespike.cores.errors import InputError, suggest
-from litespike.cores.layout import window_words
+from litespike.cores.image import Image
+from litespike.cores.layout import Segment, window_words
 from litespike.cores.logic import power_of_two
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.soc import manifest, registers
+from litespike.soc.boot import BootStatus
 from litespike.soc.buffer import BlockStorage, DramStorage, Storage
+from litespike.soc.facts import bank_address, facts_of
 from litespike.soc.peripheral import Peripheral
 
 _DEFAULT_NEURONS = 128
@@ -23,6 +27,8 @@ _SMALLEST_BUFFER = 1 << 10
 
 
 class _Network(Protocol):
+    populations: dict[str, Any]
+
     def _circuit(self) -> Circuit: ...
 
 
@@ -33,6 +39,7 @@ def add_litespike(
     network: _Network | None = None,
     core: str | None = None,
     neurons: int | None = None,
+    embed: bool = False,
     clock_domain: str = "sys",
     clk_freq: float | None = None,
     buffer: SoCRegion | int = _BLOCK_BUFFER,
@@ -43,10 +50,13 @@ def add_litespike(
     The core is sized for `network`, or for `neurons` connected all to all. `parameters` are the
     core's own, such as the array's `units`, `lanes` and `weight_bits`. `clk_freq` is that of
     `clock_domain`, which must be reset together with `sys`. `buffer` holds the records: a region
-    of DRAM, the only part of it that is touched, or a number of bytes of block RAM.
+    of DRAM, the only part of it that is touched, or a number of bytes of block RAM. With `embed`,
+    the bitstream holds `network` and runs it in real time from power-on.
     """
     if core is not None and core not in CORES:
         raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
+    if embed and network is None:
+        raise InputError("add_litespike: embed=True needs the network to embed")
     circuit = None if network is None else network._circuit()
     try:
         if circuit is None:
@@ -59,8 +69,12 @@ def add_litespike(
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"add_litespike: {error}") from None
+    image = None
+    if embed and network and circuit:
+        image = Image(circuit, directory.members_of(network.populations))
+        design = image.with_room(design)
     return add_design(
-        soc, design, name, clock_domain=clock_domain, clk_freq=clk_freq, buffer=buffer
+        soc, design, name, clock_domain=clock_domain, clk_freq=clk_freq, buffer=buffer, image=image
     )
 
 
@@ -72,34 +86,50 @@ def add_design(
     clock_domain: str = "sys",
     clk_freq: float | None = None,
     buffer: SoCRegion | int | None = None,
+    image: Image | None = None,
 ) -> Peripheral:
-    """`add_litespike` for a finished design. With no `buffer`, the upper half of any DRAM."""
+    """`add_litespike` for a finished design. With no `buffer`, the upper half of any DRAM.
+
+    An `image` is embedded, and `design` must be one that it has made room in.
+    """
     if hasattr(soc, name):
         raise InputError(f"the SoC has a {name!r} already; give this core another name")
     if (soc.csr.data_width, soc.csr.ordering) != (32, "big"):
         raise InputError("LiteSpike needs LiteX's default CSR bus: 32 bits wide, ordering 'big'")
     if clk_freq is None and clock_domain != "sys":
         raise InputError(f"give clk_freq, the frequency of the clock domain {clock_domain!r}")
+    owns_dram = buffer is None and hasattr(soc, "sdram")
     if buffer is None:
-        buffer = (
-            _upper_half(soc.bus.regions["main_ram"]) if hasattr(soc, "sdram") else _BLOCK_BUFFER
-        )
+        buffer = _upper_half(soc.bus.regions["main_ram"]) if owns_dram else _BLOCK_BUFFER
+    clock_hz = round(clk_freq or soc.sys_clk_freq)
 
     storage = _storage(soc, buffer)
     peripheral = Peripheral(design, storage, clock_domain)
     soc.add_module(name, peripheral)
     _reserve(soc, f"{name}_manifest", 1 << 12, "r")
+    names = _reserve(soc, f"{name}_directory", directory.SIZE, "rw")
     window = _reserve(soc, f"{name}_window", 4 * window_words(design.layout), "rw")
     records = _reserve(soc, f"{name}_records", storage.size, "r")
     peripheral.comb += peripheral.record_base.status.eq(records)
 
-    bank = _bank_address(soc, name)
+    bank = bank_address(soc, name)
+    offsets = registers.offsets()
+    if soc.irq.enabled:
+        peripheral.add_events()
+        soc.irq.add(name, use_loc_if_exists=True)
+        offsets = registers.offsets(registers.EVENTS)
+    if image:
+        _embed(soc, peripheral, image, clock_hz)
+    listed = image.directory(design) if image else directory.encode(design)
+    peripheral.directory = wishbone.SRAM(directory.SIZE, init=listed.tolist())
     content = manifest.Manifest(
         design,
-        clock_hz=round(clk_freq or soc.sys_clk_freq),
+        clock_hz=clock_hz,
+        directory=names,
         window=window,
-        registers={key: (bank + 4 * at, n) for key, (at, n) in registers.offsets().items()},
-        boot_status=_bank_address(soc, "boot") if hasattr(soc, "boot") else None,
+        registers={key: (bank + 4 * at, n) for key, (at, n) in offsets.items()},
+        boot_status=bank_address(soc, "boot") if hasattr(soc, "boot") else None,
+        soc=facts_of(soc, owns_dram=owns_dram),
     ).encode()
     words = [word for (word,) in struct.iter_unpack("<I", content)]
     memory = Memory(32, power_of_two(len(words)), init=words, name=f"{name}_manifest")
@@ -107,11 +137,21 @@ def add_design(
     peripheral.manifest = wishbone.SRAM(memory, read_only=True)
     for part, bus in (
         ("manifest", peripheral.manifest.bus),
+        ("directory", peripheral.directory.bus),
         ("window", peripheral.window.bus),
         ("records", storage.bus),
     ):
         soc.bus.add_slave(f"{name}_{part}", bus)
     return peripheral
+
+
+def _embed(soc: SoC, peripheral: Peripheral, image: Image, clock_hz: int) -> None:
+    design = peripheral.design
+    queue = Segment("inputs", design.layout["inputs"].base, image.inputs(design))
+    peripheral.engine.window.preload([*image.segments(design, clock_hz), queue])
+    peripheral.start_alone(len(image.circuit.inputs))
+    if hasattr(soc, "boot"):  # records must not go to DRAM before it works
+        soc.comb += peripheral.may_start.eq(soc.boot.status.storage != int(BootStatus.BOOTING))
 
 
 def _upper_half(memory: SoCRegion) -> SoCRegion:
@@ -157,7 +197,3 @@ def _reserve(soc: SoC, name: str, size: int, mode: str) -> int:
         raise InputError(f"found no uncached addresses for {name}; give it some in the mem_map")
     soc.bus.add_region(name, region)
     return int(origin)
-
-
-def _bank_address(soc: SoC, name: str) -> int:
-    return int(soc.mem_map["csr"] + soc.csr.paging * soc.csr.address_map(name, None))

@@ -7,10 +7,12 @@ import json
 import struct
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from litespike.cores.design import Design
 from litespike.cores.errors import BoardError
+from litespike.cores.image import signature
 
 ADDRESS = 0xA000_0000
 FORMAT = 1
@@ -19,18 +21,34 @@ _HEADER = struct.Struct("<4sIII")
 _LONGEST = 1 << 16
 
 
+class BadManifest(BoardError):
+    """The board answers, but not with a manifest that this version reads."""
+
+
 @dataclass(frozen=True)
 class Manifest:
-    """Addresses are in bytes on the SoC's bus. `registers` gives each one's address and words."""
+    """Addresses are in bytes on the SoC's bus. `registers` gives each one's address and words.
+
+    `soc` is what `facts_of` says of the rest of the SoC.
+    """
 
     design: Design
     clock_hz: int
     window: int
+    directory: int
     registers: dict[str, tuple[int, int]]
     boot_status: int | None = None
+    soc: dict[str, Any] = field(default_factory=dict)
 
     def encode(self) -> bytes:
-        facts = vars(self) | {"design": self.design.describe(), "blocks": _blocks(self.design)}
+        bank = min(address for address, _ in self.registers.values())
+        facts = vars(self) | {
+            "design": self.design.describe(),
+            "signature": signature(self.design),
+            "blocks": _blocks(self.design),
+            "bank": bank,
+            "registers": {name: (at - bank, n) for name, (at, n) in self.registers.items()},
+        }
         text = json.dumps(facts, separators=(",", ":")).encode()
         header = _HEADER.pack(_MAGIC, FORMAT, len(text), zlib.crc32(text))
         return header + text + bytes(-len(text) % 4)
@@ -38,28 +56,34 @@ class Manifest:
     @staticmethod
     def read(read_words: Callable[[int, int], bytes], address: int) -> "Manifest":
         magic, version, length, crc = _HEADER.unpack(read_words(address, _HEADER.size // 4))
+        if magic == b"\xff" * 4:  # as LiteX answers for an address that nothing decodes
+            raise BadManifest(
+                f"there is nothing at the address {address:#x}, where the manifest should be. "
+                "Load a LiteSpike bitstream or, for a SoC of your own, give its present csr.csv"
+            )
         if magic != _MAGIC:
-            raise BoardError(
+            raise BadManifest(
                 f"there is no LiteSpike manifest at {address:#x} (it reads {magic.hex()}). Load a "
                 "LiteSpike bitstream or, for a SoC of your own, give its present csr.csv"
             )
         if version > FORMAT:
-            raise BoardError(
+            raise BadManifest(
                 f"the board's manifest has format {version}, and this version reads up to "
                 f"{FORMAT}; upgrade LiteSpike"
             )
         text = read_words(address + _HEADER.size, -(-min(length, _LONGEST) // 4))[:length]
         if zlib.crc32(text) != crc:
-            raise BoardError("the board's manifest arrived damaged; check the link")
+            raise BadManifest("the board's manifest arrived damaged; check the link")
         try:
             facts = json.loads(text)
             design, blocks = Design.from_description(facts.pop("design")), facts.pop("blocks")
             if blocks != _blocks(design):
                 raise ValueError("its memories lie elsewhere")
-            registers = {name: (at, words) for name, (at, words) in facts.pop("registers").items()}
+            bank, _ = facts.pop("bank"), facts.pop("signature")
+            registers = {name: (bank + at, n) for name, (at, n) in facts.pop("registers").items()}
             return Manifest(design, registers=registers, **facts)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
-            raise BoardError(
+            raise BadManifest(
                 f"the board was built by another version of LiteSpike ({error}); rebuild it"
             ) from None
 

@@ -4,14 +4,20 @@ from typing import Any
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect.csr import CSRStatus, CSRStorage
-from migen import ClockDomainsRenamer, If, Signal
+from litex.soc.interconnect.csr_eventmanager import (
+    EventManager,
+    EventSourceLevel,
+    EventSourcePulse,
+)
+from migen import Case, ClockDomainsRenamer, Constant, If, Signal
 from migen.genlib.cdc import MultiReg
 
 from litespike.cores.design import Design
 from litespike.cores.engine import Engine
 from litespike.cores.io.records import RECORD
-from litespike.cores.io.scheduler import COMMAND, Command
+from litespike.cores.io.scheduler import COMMAND, NEVER, Command
 from litespike.cores.layout import window_words
+from litespike.cores.logic import delayed, register
 from litespike.soc.buffer import RingWriter, Storage
 from litespike.soc.crossing import Crossing, Snapshot, WindowBridge
 from litespike.soc.registers import REGISTERS
@@ -22,6 +28,10 @@ class Peripheral(LiteXModule):
 
     Each register of `REGISTERS` is an attribute. Reset the two domains together, for at least
     100 clocks: pipelines have no reset, and must run empty.
+
+    Interface (`sys` domain):
+        ev:        interrupts: `done`, `records` and `overrun`.
+        may_start: in, 1 unless driven; an embedded network waits for it.
     """
 
     def get_memories(self) -> list[Any]:
@@ -56,7 +66,47 @@ class Peripheral(LiteXModule):
             else:
                 csr = CSRStatus(spec.bits, **keys)
             setattr(self, spec.name, csr)
+        self.may_start = Signal(reset=1)
         self._add_status(self._add_commands())
+
+    def add_events(self) -> None:
+        self.ev = ev = EventManager()
+        ev.done = EventSourcePulse("done", "The steps are done, and their records stored.")
+        ev.records = EventSourceLevel("records", "The buffer holds records that are not freed.")
+        ev.overrun = EventSourcePulse("overrun", "A real-time step ended late.")
+        ev.finalize()
+        overruns, stepped = self.overruns.status, Signal()
+        moved = (self.step.status != delayed(self, self.step.status, 1)) & ~self.ring.discard
+        self.sync += [
+            stepped.eq(moved | (stepped & self.busy.status)),
+            ev.done.trigger.eq(stepped & ~self.busy.status),
+            ev.records.trigger.eq(self.ring.head != self.ring.tail),
+            ev.overrun.trigger.eq((overruns != delayed(self, overruns, 1)) & (overruns != 0)),
+        ]
+
+    def start_alone(self, inputs: int) -> None:
+        """Run in real time after each reset, until a host brings a network of its own.
+
+        The window holds the network, and its queue that many `inputs`.
+        """
+        script = {
+            Command.RESET: 1,
+            Command.INPUT_HEAD: inputs,
+            Command.REALTIME: 1,
+            Command.RUN_UNTIL: NEVER,
+        }
+        for spec in REGISTERS:
+            if spec.command in script:
+                getattr(self, spec.name).storage.reset = Constant(script[spec.command], spec.bits)
+        sink, done, replaced = self.commands.sink, Signal(max=len(script) + 1), register()
+        cases = {
+            at: [sink.valid.eq(1), sink.command.eq(command), sink.value.eq(value), done.eq(at + 1)]
+            for at, (command, value) in enumerate(script.items())
+        }
+        self.sync += [
+            If(self.session.re, replaced.eq(1)),
+            If(self.may_start & ~replaced & ~sink.valid, Case(done, cases)),
+        ]
 
     def _add_commands(self) -> Signal:
         """Returns a signal that is high until the snapshot shows the effect of every command."""
@@ -88,11 +138,13 @@ class Peripheral(LiteXModule):
             flowing.eq((taken != seen["queued"]) | ring.busy),
             ring.tail.eq(self.record_tail.storage),
             self.record_tail.we.eq(ring.discard),
+            self.session.we.eq(resetting),
         ]
         # A reset empties the buffer once the core has taken it and the last old record is gone.
         restarted = (seen["resets"] == resets) & ~flowing
         self.sync += [
             If(ring.sink.valid & ring.sink.ready, taken.eq(taken + 1)),
+            self.bus_clocks.status.eq(self.bus_clocks.status + 1),
             If(restarted, ring.discard.eq(0)),
             If(resetting, ring.discard.eq(1), resets.eq(resets + 1)),
             If(self.step.we, self.step_high.status.eq(seen["step"][32:])),

@@ -19,7 +19,7 @@ class Register:
 
 
 # The order matters to a host that reads them in one burst: `busy` comes before all that it
-# vouches for, `record_pending` before `record_head`, and that before `step`.
+# vouches for, `record_pending` before `record_head`, that before `step`, and `session` last.
 REGISTERS = (
     Register("run", 32, "Write N to run N more steps.", Command.RUN),
     Register(
@@ -68,13 +68,20 @@ REGISTERS = (
     Register("max_cycles", 32, "Clocks of the longest step."),
     Register("crc_busy", 1, "The sum is not ready."),
     Register("crc", 32, "The CRC-32 of the words summed, as zlib computes it."),
+    Register("clocks", 32, "Clocks of the core since power-on. It wraps."),
+    Register("bus_clocks", 32, "Clocks of the bus since power-on. It wraps."),
+    Register("session", 32, "A host's mark on the run. Any reset clears it.", writable=True),
 )
 
 
-def offsets() -> dict[str, tuple[int, int]]:
+#: LiteX's event manager puts these after them, where the SoC has interrupts.
+EVENTS = tuple(Register(f"ev_{name}", 3, "") for name in ("status", "pending", "enable"))
+
+
+def offsets(more: tuple[Register, ...] = ()) -> dict[str, tuple[int, int]]:
     """Each register's first word in the bank, and its number of words, high word first."""
     places, at = {}, 0
-    for register in REGISTERS:
+    for register in REGISTERS + more:
         words = -(-register.bits // 32)
         places[register.name] = (at, words)
         at += words

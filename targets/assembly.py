@@ -4,6 +4,8 @@ from typing import Any
 
 from litex.gen import LiteXModule
 from litex.soc.cores.clock import ECP5PLL, S7MMCM, S7PLL, CycloneIVPLL
+from litex.soc.cores.uart import UARTPHY
+from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
 from litex.soc.integration.soc import SoC
 from migen import ClockDomain, ResetSignal
 from migen.genlib.resetsync import AsyncResetSynchronizer
@@ -12,7 +14,9 @@ from litespike.cores.design import Design
 from litespike.cores.errors import InputError
 from litespike.soc.boot import add_boot_status
 from litespike.soc.bridges import add_etherbone_bridge
-from litespike.soc.integration import add_design
+from litespike.soc.courier import add_courier
+from litespike.soc.serial import SharedPort, add_console, add_port
+from litespike.targets.extras import NO_EXTRAS, Extras
 from litespike.targets.options import Options
 from litespike.targets.target import Target, core_clock_hz
 
@@ -27,14 +31,28 @@ def base_soc(target: Target, options: Options) -> SoC:
         "integrated_rom_size": 0x8000,
         "integrated_sram_size": 0x1000,
         "l2_size": 0,
-        # One serial port: the bus bridge has its pins, and the console is reached through that.
+        # The port is ours to add. Some boards look at this name, and claim pins for the default.
+        "with_uart": False,
         "uart_name": "crossover",
-        "with_uartbone": True,
-        "uart_baudrate": options.uart_baudrate,
         "sys_clk_freq": options.sys_clk_freq and int(options.sys_clk_freq),
         "toolchain": options.toolchain,
     }
-    return target.base(options, **{key: value for key, value in keys.items() if value is not None})
+    soc = target.base(options, **{key: value for key, value in keys.items() if value is not None})
+    add_console(soc, [_add_port(soc, target, options)])
+    return soc
+
+
+def _add_port(soc: SoC, target: Target, options: Options) -> SharedPort:
+    hz = soc.sys_clk_freq
+    if target.usb_fifo:
+        phy = FT245PHYAsynchronous(target.usb_fifo(soc), hz)
+        return add_port(soc, "usb", SharedPort(phy, hz, stalls=True))
+    if (pins := soc.platform.request("serial", loose=True)) is None:
+        raise InputError(
+            f"{target.name} has no serial port; use a FILE.py whose platform adds one on spare pins"
+        )
+    phy = UARTPHY(pins, hz, options.uart_baudrate)
+    return add_port(soc, "serial", SharedPort(phy, hz, stalls=False))
 
 
 def has_known_pll(soc: SoC) -> bool:
@@ -92,18 +110,19 @@ def _second_pll(first: ECP5PLL) -> ECP5PLL:
     return pll
 
 
-def assemble(target: Target, options: Options, design: Design) -> SoC:
+def assemble(target: Target, options: Options, design: Design, extras: Extras = NO_EXTRAS) -> SoC:
     """`soc.clocks` says what frequency each clock domain is meant to reach."""
     soc = base_soc(target, options)
     soc.clocks = {"sys": soc.sys_clk_freq}
     add_boot_status(soc)
+    add_courier(soc)
     if target.ethernet:
         _add_ethernet(soc, target.ethernet(soc, options), options)
     domain = "sys"
     if options.core_clk_freq:
         _add_core_clock(soc, options.core_clk_freq)
         domain = "core"
-    add_design(soc, design, clock_domain=domain, clk_freq=core_clock_hz(options))
+    extras.add_core(soc, design, domain, core_clock_hz(options))
     return soc
 
 

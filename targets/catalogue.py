@@ -17,7 +17,7 @@ from litespike.targets.options import Options, flag
 from litespike.targets.target import Target
 
 _OURS = (
-    *("radiona_ulx3s", "colorlight_i9", "lambdaconcept_ecpix5", "lattice_versa_ecp5"),
+    *("radiona_ulx3s", "colorlight_i9", "lambdaconcept_ecpix5", "lattice_versa_ecp5", "fpc_iii"),
     *("digilent_arty", "xilinx_kc705", "digilent_atlys", "terasic_de2_115"),
 )
 _PASSED_ON = ("variant", "device", "revision", "sdram_module")
@@ -98,7 +98,7 @@ def _unverified(name: str, names: dict[str, Any], given: Options) -> Target:
         defaults = Options(sys_clk_freq=soc.sys_clk_freq, core_clk_freq=default_core_clock(soc))
     if not has_known_pll(soc):
         del choices["core_clk_freq"]
-    luts, block_rams = (8_000, 10) if hasattr(soc, "sdram") else (5_500, 16)  # 8 hold records
+    luts, block_rams = (9_200, 24) if hasattr(soc, "sdram") else (6_700, 30)  # 8 hold records
     return replace(
         target,
         part=lambda options: soc.platform.device,
@@ -114,10 +114,6 @@ def _guarded(name: str, action: Callable[[], Any], given: Options | None = None)
     except LiteSpikeError:
         raise
     except Exception as error:
-        if "Resource not found: serial" in str(error):
-            raise InputError(
-                f"{name} has no serial port; use a FILE.py whose platform adds one on spare pins"
-            ) from error
         if given and (chosen := " ".join(f"{flag(k)} {x}" for k, x in given.given().items())):
             raise InputError(f"{name} does not take {chosen}: {error!r}") from error
         raise ToolError(f"the target {name} failed with {error!r}") from error

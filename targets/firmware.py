@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import litex.soc
@@ -23,11 +24,11 @@ _FLAGS = (
 )
 
 
-def build_firmware(soc: SoC, directory: Path) -> Path:
+def build_firmware(soc: SoC, directory: Path, own: Sequence[Path] = ()) -> Path:
     """Finalize `soc`, compile its firmware in `directory`, fill its ROM and return the image.
 
     The SoC needs a 32-bit RISC-V CPU, `rom`, `sram`, a timer and `add_boot_status`. The ROM
-    shrinks to the size of the image.
+    shrinks to the size of the image. `own` C files take the place of the console's.
     """
     (gcc,) = tools.require(tools.RISCV_GCC)
     soc.finalize()
@@ -35,14 +36,15 @@ def build_firmware(soc: SoC, directory: Path) -> Path:
     _write_headers(soc, directory / "generated")
 
     ours = tools.source_directory("firmware")
-    sources = [*sorted(ours.glob("*.S")), *sorted(ours.glob("*.c"))]
+    sources = [*sorted(ours.glob("*.S")), *sorted(ours.glob("*.c")), *(own or _console(soc, ours))]
     if hasattr(soc, "sdram"):
         sources += [_LITEX / name for name in _DRAM_SOURCES]
     cpu = Path(inspect.getfile(type(soc.cpu))).parent
-    includes = [f"-I{path}" for path in (ours / "include", ".", _LITEX, _LITEX / "include", cpu)]
+    headers = (ours / "include", ours / "driver")
+    includes = [f"-I{path}" for path in (*headers, ".", _LITEX, _LITEX / "include", cpu)]
     # With a multiplier nothing needs libgcc, of which Linux toolchains have no 32-bit build.
     multiplies = re.search(r"-march=rv32i(2p0)?_?m", soc.cpu.gcc_flags)
-    arch = ["-march=rv32im"] if multiplies else ["-march=rv32i", "-lgcc"]
+    arch = ["-march=rv32i2p0_m"] if multiplies else ["-march=rv32i", "-lgcc"]
 
     log, image = directory / "firmware.log", directory / "firmware.bin"
     log.unlink(missing_ok=True)
@@ -54,6 +56,13 @@ def build_firmware(soc: SoC, directory: Path) -> Path:
     soc.init_rom("rom", get_mem_data(str(image), endianness="little"))
     soc.integrated_rom_initialized = True  # Or LiteX's Builder would compile its BIOS.
     return image
+
+
+def _console(soc: SoC, ours: Path) -> list[Path]:
+    sources = [ours / "driver" / "litespike.c", *sorted((ours / "shell").glob("*.c"))]
+    if hasattr(soc, "snn"):  # a core may bring commands of its own
+        sources += sorted(Path(inspect.getfile(type(soc.snn.design.core))).parent.glob("*.c"))
+    return sources
 
 
 def _write_headers(soc: SoC, directory: Path) -> None:

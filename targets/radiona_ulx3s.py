@@ -39,7 +39,7 @@ TARGET = Target(
     },
     sys_clk_range=(25e6, 100e6),
     loader=lambda options: ["--board", "ulx3s"],
-    fixed_cost=(8_000, 10),
+    fixed_cost=(9_200, 24),
     verified="routed",
 )
 

@@ -18,7 +18,7 @@ from litespike.targets.target import Target, core_clock_hz
 DEFAULT_WEIGHT_BITS = 8
 LABELS = {"luts": "LUTs", "block_rams": "block RAMs", "dsps": "DSPs"}
 _ROUTABLE = {"luts": 0.85, "block_rams": 1.0, "dsps": 1.0}
-_COMFORTABLE = {"luts": 0.8, "block_rams": 0.85, "dsps": 1.0}  # for a board's default design
+_COMFORTABLE = {"luts": 0.8, "block_rams": 0.9, "dsps": 1.0}  # for a board's default design
 _STEP, _MOST = 32, 4096  # neurons, in the search for the largest network
 _UNKNOWN_PART_NEURONS = 128
 
@@ -51,6 +51,12 @@ class Sizer:
                 f"{circuit.place}: {self._excess(designs)}; {self._advice(circuit, designs)}"
             )
         return chosen
+
+    def checked(self, design: Design, place: str) -> Design:
+        """`design`, or a `FitError` if the board cannot hold it."""
+        if not self._within(design, _ROUTABLE):
+            raise FitError(f"{place}: {self._excess([design])}")
+        return design
 
     def candidates(self, circuit: Circuit) -> list[Design]:
         kind = CORES[circuit.model.core]

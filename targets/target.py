@@ -20,6 +20,8 @@ class Target:
 
     base: builds that SoC from the options and from keywords for LiteX's `SoCCore`.
     ethernet: makes the SoC's LiteEth PHY, if the board has one.
+    usb_fifo: gives the pins of an FT245 FIFO, which then takes the serial port's place.
+    fastest_baud: of the board's USB serial chip.
     part: LiteX's name of the FPGA.
     dram: the chip's name in `litedram.modules`, its data pins and the controller's rate.
     defaults: the options that the board has. With no `core_clk_freq`, the core runs on `sys`.
@@ -37,16 +39,20 @@ class Target:
     defaults: Options
     alias: str | None = None
     ethernet: Callable[[Any, Options], Any] | None = None
+    usb_fifo: Callable[[Any], Any] | None = None
+    fastest_baud: float = float("inf")
     dram: Callable[[Options], tuple[str, int, str]] | None = None
     choices: Mapping[str, Sequence[object]] = field(default_factory=dict)
     sys_clk_range: tuple[float, float] = (0, float("inf"))
     loader: Callable[[Options], Sequence[str]] = lambda options: ()
-    fixed_cost: tuple[int, int] = (15_000, 14)
+    fixed_cost: tuple[int, int] = (16_500, 29)
     verified: str = "unverified"
 
     def options(self, given: Options) -> Options:
         """The defaults with `given` laid over them, checked."""
-        known = {"uart_baudrate", *self.defaults.given(), *self.choices}
+        known = {*self.defaults.given(), *self.choices}
+        if not self.usb_fifo:
+            known.add("uart_baudrate")
         if self.ethernet:
             known |= {"eth_ip", "eth_mac"}
         for name, value in given.given().items():
@@ -56,8 +62,16 @@ class Target:
             if self.choices.get(name) and value not in self.choices[name]:
                 advice = suggest(str(value), map(str, self.choices[name]))
                 raise InputError(f"{flag(name)}: {self.name} has no {value!r}; {advice}")
-        usual = Options(uart_baudrate=DEFAULT_BAUD, eth_ip=DEFAULT_IP if self.ethernet else None)
+        usual = Options(
+            uart_baudrate=None if self.usb_fifo else DEFAULT_BAUD,
+            eth_ip=DEFAULT_IP if self.ethernet else None,
+        )
         options = replace(usual, **self.defaults.given() | given.given())
+        if (options.uart_baudrate or 0) > self.fastest_baud:
+            raise InputError(
+                f"--uart-baudrate: the serial chip of {self.name} goes up to "
+                f"{self.fastest_baud:.0f} baud, got {options.uart_baudrate}"
+            )
         low, high = self.sys_clk_range
         if options.sys_clk_freq and not low <= options.sys_clk_freq <= high:
             raise InputError(

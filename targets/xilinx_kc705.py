@@ -27,6 +27,7 @@ TARGET = Target(
     dram=lambda options: ("MT8JTF12864", 64, "1:4"),
     defaults=Options(toolchain="vivado", sys_clk_freq=125e6, core_clk_freq=125e6),
     choices={"toolchain": ["vivado"]},
+    fastest_baud=921_600,
     sys_clk_range=(75e6, 200e6),
     loader=lambda options: ["--board", "kc705"],
     verified="project only",

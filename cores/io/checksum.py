@@ -14,6 +14,16 @@ from litespike.cores.logic import register
 _ONES = (1 << 32) - 1
 
 
+def crc_step(state: Signal, data: Signal) -> Cat:
+    """CRC-32's register after the bytes of `data`. zlib shows it inverted."""
+    # That is linear in register ^ data, and zlib gives each bit's effect.
+    effects = [zlib.crc32(bytes(len(data) // 8), _ONES ^ 1 << n) ^ _ONES for n in range(32)]
+    mixed = [state[n] ^ data[n] if n < len(data) else state[n] for n in range(32)]
+    return Cat(
+        reduce(xor, (mixed[n] for n in range(32) if effects[n] >> bit & 1)) for bit in range(32)
+    )
+
+
 class Checksum(LiteXModule):
     """zlib's CRC-32 of `CRC_COUNT` little-endian words from `CRC_START`, a word per clock.
 
@@ -31,12 +41,7 @@ class Checksum(LiteXModule):
         to_ask, to_hear = (register(ADDRESS_BITS + 1, name) for name in ("to_ask", "to_hear"))
         state, start = register(32, "crc"), register(ADDRESS_BITS, "start")
 
-        # The register after a word is linear in register ^ word; zlib gives each bit's effect.
-        effects = [zlib.crc32((1 << n).to_bytes(4, "little"), _ONES) ^ _ONES for n in range(32)]
-        following = Cat(
-            reduce(xor, (state[n] ^ data[n] for n in range(32) if effects[n] >> bit & 1))
-            for bit in range(32)
-        )
+        following = crc_step(state, data)
         some = scheduler.value != 0
         self.comb += self.value.eq(~state)
         self.sync += [

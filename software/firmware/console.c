@@ -1,19 +1,32 @@
 #include <console.h>
 #include <generated/csr.h>
-#include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 
-#ifdef CSR_UART_BASE
-
-/* A poll takes several cycles, so this outlasts a character at 9600 baud. */
+/* A poll takes several cycles, so the first outlasts a character at 9600 baud. */
 #define POLLS_PER_CHARACTER (CONFIG_CLOCK_FREQUENCY / 1000)
+#define POLLS_FOR_A_READER (CONFIG_CLOCK_FREQUENCY / 16)
+
+/* What is typed, or pasted, while a command runs. */
+static uint8_t ahead[128], head, tail;
+static bool attended;
+
+static void take_keys(void)
+{
+    while ((uint8_t)(head - tail) < sizeof ahead && !uart_rxempty_read()) {
+        ahead[head++ % sizeof ahead] = uart_rxtx_read();
+        uart_ev_pending_write(1 << CSR_UART_EV_PENDING_RX_OFFSET);
+        attended = true;
+    }
+}
 
 /* A crossover or USB console that nobody reads fills up: wait once, then drop until it drains. */
 static void send(char c)
 {
     static bool unread;
     for (int polls = 0; uart_txfull_read(); polls++) {
-        if (unread || polls == POLLS_PER_CHARACTER) {
+        take_keys();
+        if (unread || polls >= (attended ? POLLS_FOR_A_READER : POLLS_PER_CHARACTER)) {
             unread = true;
             return;
         }
@@ -32,23 +45,18 @@ int putchar(int c)
 
 int console_poll(void)
 {
-    if (uart_rxempty_read())
-        return -1;
-    int c = uart_rxtx_read();
-    uart_ev_pending_write(1 << CSR_UART_EV_PENDING_RX_OFFSET);
-    return c;
+    take_keys();
+    return head == tail ? -1 : ahead[tail++ % sizeof ahead];
 }
 
-#else
-
-int putchar(int c)
+bool console_interrupted(void)
 {
-    return c;
+    take_keys();
+    for (uint8_t at = tail; at != head; at++) {
+        if (ahead[at % sizeof ahead] == CTRL('C')) {
+            tail = at + 1;
+            return true;
+        }
+    }
+    return false;
 }
-
-int console_poll(void)
-{
-    return -1;
-}
-
-#endif

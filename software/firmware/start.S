@@ -18,4 +18,5 @@ _start:
     sw zero, 0(a0)
     addi a0, a0, 4
     j 3b
-4:  j main
+4:  call main
+5:  j 5b

@@ -30,13 +30,15 @@ def connect(
     csr_csv: str | os.PathLike[str] | None = None,
     name: str = "snn",
     target: str | None = None,
+    take_over: bool = False,
 ) -> "Board":
-    """Reach `virtual`, `model`, a `litex_server` at HOST:PORT, or the board of a `RemoteClient`.
+    """Reach any `WHERE` of the command line, or the board of a `RemoteClient`.
 
     A SoC that is not one of LiteSpike's needs its `csr_csv`, and the core's `name` in it.
-    `target` gives the virtual board the shape, clocks and DRAM of that board.
+    `target` gives the virtual board the shape, clocks and DRAM of that board. With `take_over`,
+    an upload ends whatever a busy board is doing.
     """
-    return Board(open_backend(where, csr_csv, name, VirtualOptions.of(target)))
+    return Board(open_backend(where, csr_csv, name, VirtualOptions.of(target), take_over))
 
 
 class Board:

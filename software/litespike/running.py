@@ -14,7 +14,7 @@ from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.cores.errors import InputError, LiteSpikeWarning
 from litespike.network import Network
-from litespike.results.folder import RunFolder, check_free
+from litespike.results.folder import RunFolder, check_free, read_checkpoint
 from litespike.results.records import Records
 from litespike.results.result import Result
 from litespike.session import Session, steps_in
@@ -41,16 +41,18 @@ def run(
     csr_csv: str | os.PathLike[str] | None = None,
     name: str = "snn",
     target: str | None = None,
+    take_over: bool = False,
 ) -> Result:
     """Run a network, or a network file, for its own duration or for `duration` ms.
 
     With `out`, a run's folder is written as well, and is kept if the run is interrupted.
-    `target` gives the virtual board the shape, clocks and DRAM of that board.
+    `target` gives the virtual board the shape, clocks and DRAM of that board. `take_over` ends
+    whatever a busy board is doing.
     """
     network, parts = as_network(network), list[Records]()
     info = execute(
         network,
-        lambda: open_backend(on, csr_csv, name, VirtualOptions.of(target)),
+        lambda: open_backend(on, csr_csv, name, VirtualOptions.of(target), take_over),
         duration=duration,
         realtime=realtime,
         out=None if out is None else Path(out),
@@ -83,28 +85,60 @@ def execute(
         session = Session(opened, compiled, progress)
         if realtime and (risk := opened.deadline_risk()):
             warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=3)
-        session.start(steps, realtime)
         if out is None:
+            session.start(steps, realtime)
             session.follow(sink)
         else:
-            as_run = network._copy(duration=float(duration) or None)
-            _follow_into(RunFolder(out, as_run, session.info(), force), session, sink)
+            folder = RunFolder(out, network._copy(duration=float(duration) or None))
+            folder.begin(session.info() | {"complete": False}, force)
+            _run_into(folder, session, opened.step + steps, realtime, sink)
         session.warn()
         return session.info()
 
 
-def _follow_into(folder: RunFolder, session: Session, sink: Callable[[Records], None]) -> None:
-    updated = time.monotonic()
+def resume(
+    network: Network, backend: Callable[[], Backend], out: Path, progress: Progress = quiet
+) -> dict[str, Any]:
+    """Go on with the run in `out`, in its time mode and to its end. Returns its `run.json`."""
+    checkpoint, compiled = read_checkpoint(out), compile_network(network)
+    with closing(backend()) as opened:
+        session = Session(opened, compiled, progress, checkpoint)
+        if checkpoint["realtime"] and not opened.running and opened.step < checkpoint["steps"]:
+            pause = f"the board had stopped at step {opened.step:,}, so real time has a pause there"
+            warnings.warn(pause, LiteSpikeWarning, stacklevel=2)
+        folder = RunFolder(out, Network.load(out / "network" / "network.toml"))
+        folder.reopen(checkpoint)
+        _run_into(folder, session, checkpoint["steps"], checkpoint["realtime"], lambda _: None)
+        session.warn(since_reset=True)
+        return session.info()
+
+
+def _run_into(
+    folder: RunFolder, session: Session, until: int, realtime: bool, sink: Callable[[Records], None]
+) -> None:
+    updated, marked = time.monotonic(), None
+
+    def mark() -> None:
+        nonlocal marked
+        if (checkpoint := session.checkpoint()) and checkpoint["board"] != marked:
+            folder.mark(checkpoint | {"steps": until, "realtime": realtime})
+            marked = checkpoint["board"]
 
     def write(records: Records) -> None:
         nonlocal updated
         folder.add(records)
+        mark()
         sink(records)
         if time.monotonic() - updated > _INFO_PERIOD_S:
             folder.update(session.info())
             updated = time.monotonic()
 
     try:
+        mark()
+        session.start(max(until - session.backend.step, 0), realtime)
         session.follow(write)
+    except BaseException:
+        session.complete = False
+        raise
     finally:
         folder.finish(session.info())

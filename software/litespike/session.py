@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from litespike.backends.base import Backend
+from litespike.backends.base import Backend, Batch
 from litespike.compiler import Compiled
 from litespike.compiler.rounding import LAST_STEP
-from litespike.cores.errors import InputError, LiteSpikeWarning
+from litespike.cores.directory import members_of
+from litespike.cores.errors import BoardError, InputError, LiteSpikeWarning
 from litespike.results import times
 from litespike.results.folder import FORMAT
 from litespike.results.losses import complaints
@@ -41,22 +42,42 @@ def tell(compiled: Compiled) -> None:
 
 
 class Session:
-    """Uploads when it is made."""
+    """Uploads when it is made, unless it takes up the run of a `checkpoint`."""
 
-    def __init__(self, backend: Backend, compiled: Compiled, progress: Progress) -> None:
+    _gaps: list[tuple[int, int]]
+
+    def __init__(
+        self,
+        backend: Backend,
+        compiled: Compiled,
+        progress: Progress,
+        checkpoint: dict[str, Any] | None = None,
+    ) -> None:
         self.backend, self.compiled, self._progress = backend, compiled, progress
         self.halt = threading.Event()
         tell(compiled)
         began = time.monotonic()
-        backend.upload(compiled.circuit, progress)
+        if checkpoint is None:
+            backend.upload(compiled.circuit, progress, members_of(compiled.network.populations))
+        else:
+            backend.resume(compiled.circuit, checkpoint["board"])
         self._load_seconds = time.monotonic() - began - backend.build_seconds
         self.clear()
+        if checkpoint is not None:
+            self._started, self._spikes = checkpoint["started_utc"], checkpoint["spikes"]
+            self._gaps, self._run_seconds = checkpoint["gaps"], checkpoint["seconds"]
+
+    def checkpoint(self) -> dict[str, Any] | None:
+        """Where the run stands, once the records handed out so far are stored."""
+        board = self.backend.checkpoint()
+        account = {"started_utc": self._started, "spikes": self._spikes, "gaps": self._gaps}
+        return board and account | {"seconds": self._run_seconds, "board": board}
 
     def clear(self) -> None:
         """Start the account anew."""
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
         self._spikes, self._run_seconds = 0, 0.0
-        self._gaps: list[tuple[int, int]] = []
+        self._gaps = []
         self.complete = True
 
     def leave(self) -> None:
@@ -86,19 +107,25 @@ class Session:
                     if self.halt.is_set() and not stopping:
                         backend.stop()
                         stopping = True
-                    batch = backend.poll()
-                    self._spikes += len(batch.stamps)
-                    self._gaps += batch.gaps
-                    sink(Records.of(batch, self.compiled))
+                    sink(self._count(backend.poll()))
                     if self._steps:
                         self._progress("run", backend.step - self._first, self._steps)
-            finally:
-                self._run_seconds += time.monotonic() - self._began
+            except BoardError:
+                if remains := backend.remains():
+                    sink(self._count(remains))
+                raise
             self.complete = self._whole_so_far and backend.step - self._first >= (self._steps or 0)
 
-    def warn(self) -> None:
+    def _count(self, batch: Batch) -> Records:
+        now = time.monotonic()
+        self._run_seconds, self._began = self._run_seconds + now - self._began, now
+        self._spikes += len(batch.stamps)
+        self._gaps += batch.gaps
+        return Records.of(batch, self.compiled)
+
+    def warn(self, since_reset: bool = False) -> None:
         """Warn of what the last run lost or clamped."""
-        for line in complaints(self.backend.health(), self._before):
+        for line in complaints(self.backend.health(), None if since_reset else self._before):
             warnings.warn(line, LiteSpikeWarning, stacklevel=3)
 
     def info(self) -> dict[str, Any]:

@@ -1,24 +1,27 @@
 """Running a virtual board."""
 
-import csv
 import select
 import signal
 import subprocess
 import tempfile
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from litespike.cores.errors import BoardError, InputError, suggest
 from litespike.link import Bus, Server, UartLink, UdpLink
+from litespike.link.opening import protect
+from litespike.soc import manifest
 from litespike.targets.virtual.simulator import Simulator
 
-Transport = Literal["uart", "ethernet"]
+Transport = Literal["uart", "ethernet", "usb"]
 
 _HOST = "127.0.0.1"
 _LAST_STEP = (1 << 48) - 1
 # A simulator that dies closes its sockets, so this only has to catch one that hangs.
 _PATIENCE_S = 60.0
+_PATIENCE_WITH_FAULTS_S = 10.0
 
 
 class VirtualBoard:
@@ -29,12 +32,14 @@ class VirtualBoard:
                         `transport`. With `transport=None` there is none.
         csr_csv:        the register map, for `litex_cli` and `RemoteClient`.
         console:        the firmware's console, a serial device path.
+        serial, usb:    the devices of its serial port and its FT245. Each is console and bridge.
         uartbone_url:   for `litex_server --uart --uart-port`. It takes one connection at a
                         time, which with `transport="uart"` is ours.
         etherbone_port: UDP, on 127.0.0.1.
         pid:            the simulator's process.
 
-    Waveforms go to `trace` while `trace_start <= step < trace_end`.
+    Waveforms go to `trace` while `trace_start <= step < trace_end`. `faults` are those of
+    `litespike.targets.virtual.faults`.
     """
 
     def __init__(
@@ -46,13 +51,17 @@ class VirtualBoard:
         trace: Path | None = None,
         trace_start: int = 0,
         trace_end: int | None = None,
+        faults: Mapping[str, float] | None = None,
     ) -> None:
-        if transport not in ("uart", "ethernet", None):
-            choice = suggest(str(transport), ["uart", "ethernet"])
+        if transport not in (*get_args(Transport), None):
+            choice = suggest(str(transport), get_args(Transport))
             raise InputError(f"unknown transport {transport!r}; {choice}")
-        self.csr_csv = simulator.csr_csv
-        command = [str(simulator.executable)]
+        self.csr_csv, self.analyzer_csv = simulator.csr_csv, simulator.analyzer_csv
+        self._faults = faults = faults or {}
+        command = [str(simulator.executable), *(str(x) for pair in faults.items() for x in pair)]
         if trace is not None:
+            if "reset" in faults:
+                raise InputError("waveforms cannot be written across the fault 'reset'")
             command += _trace_arguments(simulator, Path(trace), trace_start, trace_end)
         self._server: Server | None = None
         with ExitStack() as stack:
@@ -71,12 +80,15 @@ class VirtualBoard:
                 raise BoardError(f"cannot start {command[0]}: {error.strerror}") from None
             stack.callback(self._stop)
             self.pid = self._process.pid
-            uartbone_port, etherbone_port, self.console = self._await_boot()
+            uartbone_port, etherbone_port, self.console, self.serial, self.usb = self._await_boot()
             self.uartbone_url = f"socket://{_HOST}:{uartbone_port}"
             self.etherbone_port = int(etherbone_port)
             if transport is not None:
                 link = self._link(transport)
                 stack.callback(link.close)
+                # A socket loses nothing, and loads faster with no letters.
+                if (faults or transport != "uart") and self._has("memory_region,snn_manifest"):
+                    link, _ = protect(link, manifest.ADDRESS)
                 self._server = Server(link, port)
                 stack.callback(self._server.close)
                 # First, so that no thread of the server is left waiting on a hung board.
@@ -88,6 +100,17 @@ class VirtualBoard:
         if self._server is None:
             raise BoardError("this virtual board was started without a server")
         return self._server.address
+
+    def links(self) -> dict[str, str]:
+        """What `--on` takes to reach it without its server, by scheme."""
+        links = {
+            "serial": ("serial", self.serial),
+            "ft245": ("usb", self.usb),
+            "udp": ("etherbone", f"{_HOST}:{self.etherbone_port}"),
+        }
+        return {
+            k: f"{k}://{at}" for k, (bank, at) in links.items() if self._has(f"csr_base,{bank}")
+        }
 
     def check(self) -> None:
         """Raise BoardError if the simulator has ended."""
@@ -110,6 +133,9 @@ class VirtualBoard:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _has(self, row: str) -> bool:
+        return f"\n{row}," in self.csr_csv.read_text(encoding="utf-8")
+
     def _await_boot(self) -> list[str]:
         output = self._process.stdout
         assert output
@@ -124,15 +150,16 @@ class VirtualBoard:
         raise BoardError(f"the virtual board did not boot in {_PATIENCE_S:g} s")
 
     def _link(self, transport: Transport) -> Bus:
+        patience = _PATIENCE_WITH_FAULTS_S if self._faults else _PATIENCE_S
+        times = {"timeout_s": patience} | ({} if self._faults else {"retry_s": patience})
         if transport == "uart":
-            return UartLink(self.uartbone_url, timeout_s=_PATIENCE_S)
-        with self.csr_csv.open(encoding="utf-8") as file:
-            receipts = [row[2] for row in csv.reader(file) if row[1:2] == ["etherbone_written"]]
-        if not receipts:
-            raise InputError("this virtual board was built without Ethernet")
-        return UdpLink(
-            _HOST, self.etherbone_port, receipt=int(receipts[0], 0), timeout_s=_PATIENCE_S
-        )
+            return UartLink(self.uartbone_url, None, **times)
+        scheme, name = ("ft245", "USB") if transport == "usb" else ("udp", "Ethernet")
+        if scheme not in self.links():
+            raise InputError(f"this virtual board was built without {name}")
+        if transport == "usb":
+            return UartLink(self.usb, None, **times)
+        return UdpLink(_HOST, self.etherbone_port, timeout_s=patience)
 
     def _stop(self) -> None:
         with self._process:  # Closes the pipes and reaps the process.
@@ -153,4 +180,4 @@ def _trace_arguments(simulator: Simulator, path: Path, start: int, end: int | No
         path.write_bytes(b"")
     except OSError as error:
         raise InputError(f"cannot write waveforms to {path}: {error.strerror}") from None
-    return [str(path.absolute()), str(start), str(end)]
+    return ["trace", str(path.absolute()), "trace_start", str(start), "trace_end", str(end)]

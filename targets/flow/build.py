@@ -9,13 +9,14 @@ from typing import Any
 from litespike.cores.design import Design
 from litespike.cores.errors import InputError, LiteSpikeError, ToolError
 from litespike.targets import stored, tools
+from litespike.targets.extras import NO_EXTRAS, Extras
 from litespike.targets.flow import report, toolchains
 from litespike.targets.options import Options
 from litespike.targets.progress import Progress, quiet
 from litespike.targets.target import Target
 
 FORMAT = 1
-_PARTS = ("gateware", "firmware", "registers", "csr.csv", "build.log", "build.json")
+_PARTS = ("gateware", "firmware", "registers", "csr.csv", "analyzer.csv", "build.log", "build.json")
 _LIBRARIES = ("litespike", "migen", "litex", "litedram", "liteeth", "litex-boards")
 _BITSTREAMS = (".bit", ".rbf", ".bin", ".fs")
 
@@ -26,6 +27,7 @@ def build(
     design: Design,
     folder: Path,
     *,
+    extras: Extras = NO_EXTRAS,
     route: bool = True,
     seed: int = 1,
     progress: Progress = quiet,
@@ -39,6 +41,7 @@ def build(
         "verified": target.verified,
         "options": options.given(),
         "design": design.describe(),
+        "embedded": extras.image is not None,
         "loader": list(target.loader(options)),
         "versions": {name: tools.library_version(name) for name in _LIBRARIES},
         "bitstream": None,
@@ -47,7 +50,7 @@ def build(
     log, script = folder / "build.log", folder / "gateware" / f"build_{target.name}.sh"
     try:
         progress("generate", 0, 1)
-        required_hz, nets = _write_project(target, options, design, folder, info)
+        required_hz, nets = _write_project(target, options, design, extras, folder, info)
         progress("generate", 1, 1)
         if not route:
             return info
@@ -95,7 +98,12 @@ def summary(info: dict[str, Any]) -> list[str]:
 
 
 def _write_project(
-    target: Target, options: Options, design: Design, folder: Path, info: dict[str, Any]
+    target: Target,
+    options: Options,
+    design: Design,
+    extras: Extras,
+    folder: Path,
+    info: dict[str, Any],
 ) -> tuple[dict[str, float], dict[str, str]]:
     from litespike.targets.assembly import assemble  # LiteX is slow to import
     from litespike.targets.flow.project import write_project
@@ -104,7 +112,7 @@ def _write_project(
     if found and not stored.is_ours(folder / "build.json", FORMAT, "design", "loader"):
         raise InputError(f"{folder}: has {found[0]!r} but is not a LiteSpike build; choose another")
     with tools.litex_quiet():
-        soc = assemble(target, options, design)
+        soc = assemble(target, options, design, extras)
         soc.finalize()  # an earlier build goes only once this one has proved possible
     folder.mkdir(parents=True, exist_ok=True)
     info["clocks"] = {

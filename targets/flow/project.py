@@ -34,6 +34,8 @@ def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
     with contextlib.chdir(gateware):
         names = soc.build(build_dir=str(gateware), build_name=name, run=False)
         generate_docs(soc, str(folder / "registers"), project_name="LiteSpike", author="LiteSpike")
+        if hasattr(soc, "analyzer"):
+            soc.analyzer.export_csv(names, str(folder / "analyzer.csv"))
         here = os.getcwd()
     # Relative paths let the project move, and YoWASP cannot see absolute ones under /tmp.
     for script in gateware.iterdir():

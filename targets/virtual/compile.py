@@ -3,7 +3,6 @@
 import os
 import shutil
 from collections.abc import Callable
-from ipaddress import IPv4Address
 from pathlib import Path
 
 from litex.build.sim.common import sim_special_overrides
@@ -15,9 +14,9 @@ from litespike.targets import tools
 from litespike.targets.firmware import build_firmware
 from litespike.targets.progress import Progress
 from litespike.targets.virtual.simulator import Simulator
-from litespike.targets.virtual.soc import BOARD_IP, BOARD_MAC, VirtualSoC
+from litespike.targets.virtual.soc import VirtualSoC
 
-_HARNESS = ("harness.cpp", "host.h", "ethernet.h")
+_HARNESS = ("harness.cpp", "host.h", "ethernet.h", "faults.h", "ft245.h")
 _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--top-module", "board", "--Mdir", "."),
     *("-O3", "--x-assign", "fast", "--x-initial", "fast"),
@@ -73,7 +72,7 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
     """Write all that Verilator reads, and return its sources relative to `objects`."""
     soc.finalize()
     if soc.cpu_type is not None:
-        build_firmware(soc, simulator.folder / "firmware")
+        build_firmware(soc, simulator.folder / "firmware", soc.firmware)
     csr_csv = get_csr_csv(
         csr_regions=soc.csr_regions, constants=soc.constants, mem_regions=soc.mem_regions
     )
@@ -90,13 +89,14 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
     )
     for name, text in {"board.v": verilog.main_source, **verilog.data_files}.items():
         (simulator.folder / name).write_text(text, encoding="utf-8")
+    if hasattr(soc, "analyzer"):
+        soc.analyzer.export_csv(verilog.ns, str(simulator.analyzer_csv))
 
     constants = {
         "SYS_HZ": soc.sys_clk_freq,
         "CORE_HZ": soc.core_clk_freq,
         "WITH_ETHERNET": hasattr(soc, "etherbone"),
-        "BOARD_IP": IPv4Address(BOARD_IP),
-        "BOARD_MAC": BOARD_MAC,
+        "WITH_USB": hasattr(soc, "usb"),
         "BOARD_PORT": ETHERBONE_PORT,
     }
     lines = [f"constexpr int64_t {name} = {int(value)};\n" for name, value in constants.items()]

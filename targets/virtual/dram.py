@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 from litedram import modules
 from litedram.common import PhySettings, get_default_cl_cwl, get_sys_latency, get_sys_phase
+from litedram.phy.dfi import Interface
 from litedram.phy.model import SDRAMPHYModel, get_sdram_phy_settings, sdram_module_nphases
+from litex.gen import LiteXModule
+from migen import Memory, Mux, Replicate, Signal
 
 from litespike.cores.errors import InputError, suggest
 
@@ -67,3 +70,27 @@ class Dram:
             read_latency=read + 10,
             write_latency=write,
         )
+
+
+class FaultyPhy(LiteXModule):
+    """`model`, with the data lines of `stuck` reading 1 and the row lines of `alias` at 0."""
+
+    def __init__(self, model: SDRAMPHYModel, stuck: Signal, alias: Signal) -> None:
+        self.model, self.settings, self.module = model, model.settings, model.module
+        self.dfi = Interface(
+            *(len(getattr(model.dfi.p0, name)) for name in ("address", "bank", "cs_n", "wrdata")),
+            nphases=len(model.dfi.phases),
+        )
+        ones, zeros = Signal(self.settings.databits), Signal(len(self.dfi.p0.address))
+        self.sync += [ones.eq(stuck), zeros.eq(alias)]
+        for ours, theirs in zip(self.dfi.phases, model.dfi.phases, strict=True):
+            opens_row = ~ours.ras_n & ours.cas_n & ours.we_n
+            self.comb += [
+                ours.connect(theirs, omit={"address", "rddata"}),
+                theirs.address.eq(Mux(opens_row, ours.address & ~zeros, ours.address)),
+                ours.rddata.eq(theirs.rddata | Replicate(ones, len(ours.rddata) // len(ones))),
+            ]
+
+    def get_memories(self) -> list[Memory]:
+        """None, or LiteX would map each one into the CSR space."""
+        return []

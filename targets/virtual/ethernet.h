@@ -1,21 +1,62 @@
-// Carries datagrams between a loopback UDP port and the board's Ethernet PHY, in frames
+// Carries datagrams between loopback UDP ports and the board's Ethernet PHY, in frames
 // with no preamble or FCS, and answers the board's ARP requests.
 #pragma once
 
 #include <algorithm>
+#include <deque>
 
 #include "board.h"
+#include "faults.h"
 #include "host.h"
+
+struct Datagram {
+    size_t socket;
+    sockaddr_in peer;
+    Bytes payload;
+};
+
+// One direction of a network that may be poor.
+class Path {
+  public:
+    std::deque<Datagram> due;
+
+    void send(const Datagram& datagram, Faults& faults) {
+        if (faults.strikes(faults.lose)) return;
+        const bool overtaken = faults.strikes(faults.reorder);
+        if (!overtaken) due.push_back(datagram);
+        for (auto held = late.begin(); held != late.end();) {
+            if (overtaken || --held->first) {
+                ++held;
+            } else {
+                due.push_back(held->second);
+                held = late.erase(held);
+            }
+        }
+        if (overtaken) late.emplace_back(1 + faults.random() % 4, datagram);
+        if (faults.strikes(faults.repeat)) late.emplace_back(1 + faults.random() % 16, datagram);
+    }
+
+  private:
+    std::vector<std::pair<int, Datagram>> late;  // with the packets that are to pass it
+};
 
 class Ethernet {
   public:
-    Loopback udp{SOCK_DGRAM};
+    // One for each loopback address that the board has had, all on one port. A frame bears the
+    // address of its socket, so it is the gateware that ignores the old ones.
+    std::vector<Loopback> sockets{Loopback(SOCK_DGRAM)};
+
+    explicit Ethernet(Faults& faults) : faults(faults) {}
+
+    void follow(uint32_t ip, uint64_t mac) {
+        board_ip = ip, board_mac = mac;
+        for (const Loopback& socket : sockets)
+            if (socket.ip == ip) return;
+        if (ip >> 24 == IN_LOOPBACKNET) sockets.emplace_back(SOCK_DGRAM, ip, sockets[0].port);
+    }
 
     // Whether the stack needs its clock.
-    bool awake() const { return quiet < SLEEP_CYCLES; }
-
-    // LiteEth hangs when requests overrun its buffers, so they wait until it has gone quiet.
-    bool wants_frame() const { return quiet >= GAP_CYCLES && next == rx.size(); }
+    bool awake() const { return quiet < SLEEP_CYCLES || !inward.due.empty(); }
 
     // Call before a rising edge, while awake.
     void exchange(uint8_t& rx_valid, uint8_t& rx_data, bool tx_valid, uint8_t tx_data,
@@ -23,42 +64,40 @@ class Ethernet {
         rx_valid = next < rx.size();
         if (rx_valid) rx_data = rx[next++];
         quiet = rx_valid || tx_valid || on_bus ? 0 : quiet + 1;
-        if (!tx_valid) return;
-        tx.push_back(tx_data);
-        if (!tx_last) return;
-        deliver();
-        tx.clear();
+        gap = rx_valid ? 0 : gap + 1;
+        if (tx_valid) tx.push_back(tx_data);
+        if (tx_valid && tx_last) deliver(), tx.clear();
+        // The simulated board is far slower than the host, so frames wait as if it were not.
+        if (gap >= WIRE_GAP && asked) answer_arp();
+        else if (!inward.due.empty() && (faults.crowd ? gap >= WIRE_GAP : quiet >= GAP_CYCLES))
+            admit();
     }
 
-    void receive() {
+    void receive(size_t socket) {
         uint8_t payload[1472];
-        socklen_t peer_size = sizeof peer;
-        const ssize_t size = recvfrom(udp.fd, payload, sizeof payload, 0,
-                                      reinterpret_cast<sockaddr*>(&peer), &peer_size);
-        if (size <= 0) return;
-        begin(IPV4);
-        put(0x4500, 2), put(20 + 8 + size, 2), put(0, 4), put(64, 1), put(IPPROTO_UDP, 1);
-        put(0, 2), put(HOST_IP, 4), put(BOARD_IP, 4);
-        uint32_t sum = 0;
-        for (size_t at = IP_AT; at < UDP_AT; at += 2) sum += get16(rx, at);
-        while (sum >> 16) sum = (sum & 0xffff) + (sum >> 16);
-        rx[IP_AT + 10] = ~sum >> 8;
-        rx[IP_AT + 11] = ~sum;
-        put(BOARD_PORT, 2), put(BOARD_PORT, 2), put(8 + size, 2), put(0, 2);
-        rx.insert(rx.end(), payload, payload + size);
-        finish();
+        Datagram datagram{socket, {}, {}};
+        socklen_t size = sizeof datagram.peer;
+        const auto from = reinterpret_cast<sockaddr*>(&datagram.peer);
+        for (ssize_t n; (n = recvfrom(sockets[socket].fd, payload, sizeof payload, 0, from, &size)) > 0;) {
+            datagram.payload.assign(payload, payload + n);
+            if (inward.due.size() < LONGEST_QUEUE) inward.send(datagram, faults);
+        }
     }
 
   private:
-    static constexpr unsigned GAP_CYCLES = 96, SLEEP_CYCLES = 512;
-    static constexpr unsigned IPV4 = 0x0800, ARP = 0x0806;
+    static constexpr unsigned WIRE_GAP = 12, GAP_CYCLES = 96, SLEEP_CYCLES = 512;
+    static constexpr unsigned IPV4 = 0x0800, ARP = 0x0806, LONGEST_QUEUE = 256;
     static constexpr size_t IP_AT = 14, UDP_AT = 34, PAYLOAD_AT = 42, SHORTEST = 60;
-    static constexpr uint64_t HOST_MAC = 0x020000000001, HOST_IP = INADDR_LOOPBACK;
+    static constexpr uint64_t HOST_MAC = 0x020000000001, HOST_IP = 0x7ffffffe;
 
+    Faults& faults;
+    Path inward, outward;
     Bytes rx, tx;
     size_t next = 0;
-    unsigned quiet = SLEEP_CYCLES;
-    sockaddr_in peer{};
+    unsigned quiet = SLEEP_CYCLES, gap = 0;
+    uint64_t board_ip = 0, board_mac = 0;
+    bool asked = false;
+    Datagram last{};
 
     static unsigned get16(const Bytes& frame, size_t at) { return frame[at] << 8 | frame[at + 1]; }
 
@@ -68,26 +107,52 @@ class Ethernet {
 
     void begin(unsigned type) {
         rx.clear();
-        put(BOARD_MAC, 6), put(HOST_MAC, 6), put(type, 2);
+        put(board_mac, 6), put(HOST_MAC, 6), put(type, 2);
     }
 
     void finish() {
         if (rx.size() < SHORTEST) rx.resize(SHORTEST);
-        next = quiet = 0;
+        next = quiet = gap = 0;
+    }
+
+    void admit() {
+        last = std::move(inward.due.front());
+        inward.due.pop_front();
+        const size_t size = last.payload.size();
+        begin(IPV4);
+        put(0x4500, 2), put(20 + 8 + size, 2), put(0, 4), put(64, 1), put(IPPROTO_UDP, 1);
+        put(0, 2), put(HOST_IP, 4), put(sockets[last.socket].ip, 4);
+        uint32_t sum = 0;
+        for (size_t at = IP_AT; at < UDP_AT; at += 2) sum += get16(rx, at);
+        while (sum >> 16) sum = (sum & 0xffff) + (sum >> 16);
+        rx[IP_AT + 10] = ~sum >> 8;
+        rx[IP_AT + 11] = ~sum;
+        put(BOARD_PORT, 2), put(BOARD_PORT, 2), put(8 + size, 2), put(0, 2);
+        rx.insert(rx.end(), last.payload.begin(), last.payload.end());
+        finish();
+    }
+
+    void answer_arp() {
+        asked = false;
+        begin(ARP);
+        put(1, 2), put(IPV4, 2), put(6, 1), put(4, 1), put(2, 2);
+        put(HOST_MAC, 6), put(HOST_IP, 4), put(board_mac, 6), put(board_ip, 4);
+        finish();
     }
 
     // A real board answers to its own port number; here the last sender gets the answer.
     void deliver() {
         if (tx.size() < PAYLOAD_AT) return;
         if (get16(tx, 12) == ARP) {
-            begin(ARP);
-            put(1, 2), put(IPV4, 2), put(6, 1), put(4, 1), put(2, 2);
-            put(HOST_MAC, 6), put(HOST_IP, 4), put(BOARD_MAC, 6), put(BOARD_IP, 4);
-            finish();
+            asked = true;
         } else if (tx[IP_AT + 9] == IPPROTO_UDP) {
             const size_t size = std::min<size_t>(get16(tx, UDP_AT + 4) - 8, tx.size() - PAYLOAD_AT);
-            sendto(udp.fd, tx.data() + PAYLOAD_AT, size, 0, reinterpret_cast<sockaddr*>(&peer),
-                   sizeof peer);
+            last.payload.assign(tx.begin() + PAYLOAD_AT, tx.begin() + PAYLOAD_AT + size);
+            for (outward.send(last, faults); !outward.due.empty(); outward.due.pop_front()) {
+                const Datagram& out = outward.due.front();
+                sendto(sockets[out.socket].fd, out.payload.data(), out.payload.size(), 0,
+                       reinterpret_cast<const sockaddr*>(&out.peer), sizeof out.peer);
+            }
         }
     }
 };

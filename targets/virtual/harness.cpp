@@ -1,17 +1,21 @@
 // Clocks the SoC of soc.py and plugs its cables into the host.
 //
-//     simulator [FILE.fst FIRST_STEP END_STEP]
+//     simulator [NAME VALUE]...
 //
-// Once the SoC has booted it prints "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE".
+// The names are those of faults.h, and `trace`, `trace_start` and `trace_end`. Once the SoC has
+// booted it prints "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE SERIAL USB".
 // It runs until its standard input closes, and so never outlives its parent.
 
 #include <poll.h>
 
 #include <csignal>
+#include <memory>
 
 #include "Vboard.h"
 #include "board.h"
 #include "ethernet.h"
+#include "faults.h"
+#include "ft245.h"
 #include "host.h"
 #include "verilated.h"
 #if VM_TRACE
@@ -24,114 +28,197 @@ namespace {
 constexpr int SHORT_BURST = 48, LONG_BURST = 256;
 // Work crosses clock domains unseen, so the board runs this many `core` cycles before it sleeps.
 constexpr int64_t LINGER_CYCLES = SYS_HZ > CORE_HZ ? 512 * SYS_HZ / CORE_HZ : 512;
-constexpr int SLEEP_MS = 20;
+constexpr int SLEEP_MS = 20, USB_LINGER_CYCLES = 256;
+// A damaged address that nothing decodes costs a board 0.1 s, but the simulator minutes.
+constexpr int64_t ASTRAY_CYCLES = 20000;
+constexpr uint64_t NEVER = (uint64_t(1) << 48) - 1;
 
 volatile sig_atomic_t stopping = 0;
 
 class Board {
   public:
-    Board() { soc.eval(); }
+    explicit Board(const Arguments& given) : faults(given) {
+        power_on();
+#if VM_TRACE
+        if (given.text("trace").empty()) return;
+        soc->trace(&waves, 99);
+        waves.open(given.text("trace").c_str());
+        first_step = given.number("trace_start");
+        end_step = given.number("trace_end");
+#endif
+    }
 
     ~Board() {
-        soc.final();
+        soc->final();
 #if VM_TRACE
         waves.close();
 #endif
     }
 
-#if VM_TRACE
-    void trace(const char* path, uint64_t first, uint64_t end) {
-        soc.trace(&waves, 99);
-        waves.open(path);
-        first_step = first;
-        end_step = end;
-    }
-#endif
-
     void run() {
-        while (!stopping && !soc.pin_state_booted) turn();
-        printf("ready %d %d %s\n", bridge.listener.port, ethernet.udp.port, console.path.c_str());
+        while (!stopping && !soc->pin_state_booted) turn();
+        printf("ready %d %d %s %s %s\n", socket.listener.port, ethernet.sockets[0].port,
+               console.path.c_str(), serial.path.c_str(), usb.host.path.c_str());
         fflush(stdout);
         while (!stopping) turn();
     }
 
   private:
-    Vboard soc;
-    TcpPort bridge;
+    std::unique_ptr<Vboard> soc;
+    Faults faults;
+    // Two cables to the one serial port, which serves the one that spoke last.
+    TcpPort socket;
+    Terminal serial;
+    Stream* bridge = &socket;
     Terminal console;
-    Ethernet ethernet;
+    Ft245 usb;
+    Ethernet ethernet{faults};
     // In units of 1 / (SYS_HZ * CORE_HZ) seconds from the last `sys` edge, which is exact.
     int64_t core_due = SYS_HZ;
-    int64_t idle_cycles = 0;
-    bool bridge_active = false;
+    int64_t idle_cycles = 0, usb_quiet = 0, bus_wait = 0;
+    bool bridge_active = false, usb_active = false;
 
     bool asleep() const { return idle_cycles >= LINGER_CYCLES; }
 
+    void power_on() {
+        soc.reset();
+        soc = std::make_unique<Vboard>();
+        soc->pin_fault_stuck = faults.stuck_bit < 0 ? 0 : 1 << faults.stuck_bit;
+        soc->pin_fault_alias = faults.alias_bit < 0 ? 0 : 1 << faults.alias_bit;
+        soc->pin_usb_rxf_n = 1;
+        soc->eval();
+        idle_cycles = usb_quiet = 0;
+    }
+
     void turn() {
-        const size_t answered = bridge.out.size();
-        const bool bulk = soc.pin_state_busy || !bridge.drained();
-        bridge_active = false;
+        const size_t answered = bridge->out.size();
+        const bool bulk = soc->pin_state_busy || !bridge->drained() || usb_active;
+        bridge_active = usb_active = false;
         for (int left = bulk ? LONG_BURST : SHORT_BURST; left; left--) cycle();
 
         // An answer goes out in one piece, once it has stopped growing.
-        const bool growing = bridge.out.size() > answered && (soc.pin_bridge_on_bus || soc.pin_bridge_tx_valid);
-        if (!bridge.out.empty() && (!growing || bridge.out.size() >= 1024)) bridge.send();
+        const bool growing = bridge->out.size() > answered &&
+                             (soc->pin_bridge_on_bus || soc->pin_bridge_tx_valid);
+        if (!bridge->out.empty() && (!growing || bridge->out.size() >= 1024)) bridge->send();
+        if (!usb.host.out.empty()) usb.host.send();
         if (!console.out.empty()) console.send();
         console.out.clear();  // What the terminal has no room for is lost, as on a real one.
+        if (bridge_active) serial.used();
+        if (faults.corrupt > 0 && bus_wait > ASTRAY_CYCLES) {
+            bridge->discard();
+            start_afresh(*bridge);
+        }
+        if (usb_active) usb.host.used();
+        if (faults.reset >= 0 && soc->pin_state_step >= faults.reset && soc->pin_state_step != NEVER) {
+            faults.reset = -1;
+            power_on();
+        }
+        if (WITH_ETHERNET) ethernet.follow(soc->pin_wire_ip, soc->pin_wire_mac);
         listen();
     }
 
     void listen() {
-        const bool vacant = bridge.fd < 0 && bridge.drained() && !bridge_active;
-        pollfd fds[] = {
+        const bool vacant = bridge->drained() && !bridge_active;
+        std::vector<pollfd> fds = {
             {STDIN_FILENO, POLLIN, 0},
-            {vacant ? bridge.listener.fd : -1, POLLIN, 0},
-            {bridge.drained() ? bridge.fd : -1, POLLIN, 0},
+            {vacant && socket.fd < 0 ? socket.listener.fd : -1, POLLIN, 0},
+            {(bridge == &socket ? socket.drained() : vacant) ? socket.fd : -1, POLLIN, 0},
+            {(bridge == &serial ? serial.drained() : vacant) ? serial.fd : -1, POLLIN, 0},
             {console.drained() ? console.fd : -1, POLLIN, 0},
-            {WITH_ETHERNET && ethernet.wants_frame() ? ethernet.udp.fd : -1, POLLIN, 0},
+            {WITH_USB && usb.host.drained() ? usb.host.fd : -1, POLLIN, 0},
         };
-        if (poll(fds, sizeof fds / sizeof *fds, asleep() ? SLEEP_MS : 0) <= 0) return;
+        const size_t first_udp = fds.size();
+        if (WITH_ETHERNET)
+            for (const Loopback& udp : ethernet.sockets) fds.push_back({udp.fd, POLLIN, 0});
+        if (poll(fds.data(), fds.size(), asleep() ? SLEEP_MS : 0) <= 0) return;
         if (fds[0].revents) stopping = 1;
         if (fds[1].revents) {
-            bridge.connect();
-            soc.pin_bridge_reset = 1;  // The last user may have left half a command.
-            cycle();
-            soc.pin_bridge_reset = 0;
-            bridge.out.clear();
+            socket.connect();
+            start_afresh(socket);
+        } else if (fds[2].revents) {
+            if (bridge != &socket) start_afresh(socket);
+            socket.receive();
+        } else if (fds[3].revents) {
+            if (bridge != &serial || serial.rested()) start_afresh(serial);
+            serial.receive();
+            serial.used();
         }
-        if (fds[2].revents) bridge.receive();
-        if (fds[3].revents) console.receive();
-        if (fds[4].revents) ethernet.receive();
+        if (fds[4].revents) console.receive();
+        if (fds[5].revents) {
+            usb_quiet = 0;
+            if (usb.host.rested()) pulse(soc->pin_usb_abandon), usb.host.out.clear();
+            usb.host.receive();
+            usb.host.used();
+        }
+        for (size_t at = first_udp; at < fds.size(); at++)
+            if (fds[at].revents) ethernet.receive(at - first_udp);
+    }
+
+    // The last user may have left half a command.
+    void start_afresh(Stream& cable) {
+        pulse(soc->pin_bridge_abandon);
+        bridge = &cable;
+        cable.out.clear();
+    }
+
+    void pulse(uint8_t& pin) {
+        pin = 1;
+        cycle();
+        pin = 0;
+        cycle();
+    }
+
+    bool exchange_serial() {
+        const bool moved =
+            bridge->exchange(soc->pin_bridge_rx_valid, soc->pin_bridge_rx_data,
+                             soc->pin_bridge_rx_ready, soc->pin_bridge_tx_valid,
+                             faults.over_serial(soc->pin_bridge_tx_data));
+        soc->pin_bridge_rx_data = faults.over_serial(soc->pin_bridge_rx_data);
+        bus_wait = soc->pin_bridge_on_bus ? bus_wait + 1 : 0;
+        return moved || soc->pin_bridge_on_bus;
+    }
+
+    bool exchange_usb() {
+        const bool moved = usb.advance(1e9 / SYS_HZ, soc->pin_usb_rd_n, soc->pin_usb_wr_n,
+                                       soc->pin_usb_driven, soc->pin_usb_data_out);
+        soc->pin_usb_rxf_n = usb.rxf_n;
+        soc->pin_usb_txe_n = usb.txe_n;
+        soc->pin_usb_data_in = usb.data;
+        return moved || soc->pin_usb_on_bus;
     }
 
     // One period of `sys`, with the `core` edges that fall in it.
     void cycle() {
         bool with_core = true;
-        if (soc.pin_state_busy || CORE_HZ < SYS_HZ) {
+        if (soc->pin_state_busy || CORE_HZ < SYS_HZ) {
             for (; core_due < CORE_HZ; core_due += SYS_HZ) {
-                soc.pin_clock_core = 1;
+                soc->pin_clock_core = 1;
                 edge(core_due, std::min(core_due + SYS_HZ, CORE_HZ));
             }
             with_core = core_due == CORE_HZ;
             core_due += (with_core ? SYS_HZ : 0) - CORE_HZ;
         }
 
-        bool active = bridge.exchange(soc.pin_bridge_rx_valid, soc.pin_bridge_rx_data,
-                                      soc.pin_bridge_rx_ready, soc.pin_bridge_tx_valid,
-                                      soc.pin_bridge_tx_data);
-        bridge_active |= active |= soc.pin_bridge_on_bus;
-        active |= console.exchange(soc.pin_console_rx_valid, soc.pin_console_rx_data,
-                                   soc.pin_console_rx_ready, soc.pin_console_tx_valid,
-                                   soc.pin_console_tx_data);
-        if ((soc.pin_clock_net = ethernet.awake()))
-            ethernet.exchange(soc.pin_wire_rx_valid, soc.pin_wire_rx_data, soc.pin_wire_tx_valid,
-                              soc.pin_wire_tx_data, soc.pin_wire_tx_last, soc.pin_wire_on_bus);
-        soc.pin_clock_cpu = soc.pin_state_cpu_awake;
-        active |= soc.pin_clock_net | soc.pin_clock_cpu | soc.pin_state_busy;
+        bool active = exchange_serial();
+        bridge_active |= active;
+        if (soc->pin_state_cpu_awake) usb_quiet = 0;  // It may print.
+        if ((soc->pin_clock_usb = WITH_USB && usb_quiet < USB_LINGER_CYCLES)) {
+            const bool moved = exchange_usb();
+            usb_quiet = moved ? 0 : usb_quiet + 1;
+            usb_active |= moved;
+        }
+        active |= console.exchange(soc->pin_console_rx_valid, soc->pin_console_rx_data,
+                                   soc->pin_console_rx_ready, soc->pin_console_tx_valid,
+                                   soc->pin_console_tx_data);
+        if ((soc->pin_clock_net = ethernet.awake()))
+            ethernet.exchange(soc->pin_wire_rx_valid, soc->pin_wire_rx_data, soc->pin_wire_tx_valid,
+                              soc->pin_wire_tx_data, soc->pin_wire_tx_last, soc->pin_wire_on_bus);
+        soc->pin_clock_cpu = soc->pin_state_cpu_awake;
+        active |= soc->pin_clock_net | soc->pin_clock_usb | soc->pin_clock_cpu | soc->pin_state_busy;
         idle_cycles = active ? 0 : idle_cycles + 1;
 
-        soc.pin_clock_sys = 1;
-        soc.pin_clock_core = with_core;
+        soc->pin_clock_sys = 1;
+        soc->pin_clock_core = with_core;
         edge(CORE_HZ, CORE_HZ + std::min(core_due, CORE_HZ));
 #if VM_TRACE
         cycles++;
@@ -141,10 +228,11 @@ class Board {
     // Evaluates the clocks that have been raised, then lowers them. Nothing in the SoC is
     // sensitive to a falling edge, so the second evaluation only rearms the triggers.
     void edge(int64_t now, int64_t next) {
-        soc.eval();
+        soc->eval();
         dump(now);
-        soc.pin_clock_sys = soc.pin_clock_core = soc.pin_clock_cpu = soc.pin_clock_net = 0;
-        soc.eval();
+        soc->pin_clock_sys = soc->pin_clock_core = soc->pin_clock_cpu = 0;
+        soc->pin_clock_net = soc->pin_clock_usb = 0;
+        soc->eval();
         dump((now + next) / 2);
     }
 
@@ -153,7 +241,7 @@ class Board {
     uint64_t first_step = 0, end_step = 0, cycles = 0, earliest_ps = 0;
 
     void dump(int64_t offset) {
-        if (soc.pin_state_step < first_step || soc.pin_state_step >= end_step || asleep()) return;
+        if (soc->pin_state_step < first_step || soc->pin_state_step >= end_step || asleep()) return;
         const uint64_t ps = (cycles + double(offset) / CORE_HZ) * (1e12 / SYS_HZ) + 0.5;
         earliest_ps = std::max(earliest_ps, ps);  // Two edges may be less than 1 ps apart.
         waves.dump(earliest_ps++);
@@ -172,9 +260,5 @@ int main(int argc, char** argv) {
     // Verilator would start an idle thread for every processor.
     Verilated::threadContextp()->threads(1);
     Verilated::traceEverOn(VM_TRACE);
-    Board board;
-#if VM_TRACE
-    if (argc == 4) board.trace(argv[1], std::stoull(argv[2]), std::stoull(argv[3]));
-#endif
-    board.run();
+    Board(Arguments(argc, argv)).run();
 }

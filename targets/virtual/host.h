@@ -1,4 +1,4 @@
-// The host's ends of the board's cables: a TCP port, a terminal and a UDP port.
+// The host's ends of the board's cables: TCP and UDP ports, and terminals.
 #pragma once
 
 #include <arpa/inet.h>
@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <chrono>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -35,15 +36,18 @@ inline void enable_tcp(int fd, int option) {
     setsockopt(fd, IPPROTO_TCP, option, &on, sizeof on);
 }
 
-// A socket on a loopback port that the system picks.
+// A socket on a loopback address, by default on a port that the system picks.
 struct Loopback {
     int fd, port;
+    uint32_t ip;
 
-    explicit Loopback(int type) : fd(nonblocking(must(socket(AF_INET, type, 0), "socket"))) {
+    explicit Loopback(int type, uint32_t ip = INADDR_LOOPBACK, int wanted = 0)
+        : fd(nonblocking(must(socket(AF_INET, type, 0), "socket"))), ip(ip) {
         sockaddr_in address{};
         socklen_t size = sizeof address;
         address.sin_family = AF_INET;
-        address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+        address.sin_addr.s_addr = htonl(ip);
+        address.sin_port = htons(wanted);
         must(bind(fd, reinterpret_cast<sockaddr*>(&address), size), "bind");
         must(getsockname(fd, reinterpret_cast<sockaddr*>(&address), &size), "getsockname");
         if (type == SOCK_STREAM) must(listen(fd, 4), "listen");
@@ -58,11 +62,15 @@ struct Stream {
 
     bool drained() const { return next == end; }
 
+    uint8_t peek() const { return in[next]; }
+    uint8_t take() { return in[next++]; }
+    void discard() { next = end; }
+
     // Call before a rising edge. Returns whether a byte crosses at that edge.
     bool exchange(uint8_t& rx_valid, uint8_t& rx_data, bool rx_ready, bool tx_valid,
                   uint8_t tx_data) {
         rx_valid = rx_ready && !drained();
-        if (rx_valid) rx_data = in[next++];
+        if (rx_valid) rx_data = take();
         if (tx_valid) out.push_back(tx_data);
         return rx_valid || tx_valid;
     }
@@ -110,6 +118,13 @@ struct TcpPort : Stream {
 struct Terminal : Stream {
     std::string path;
 
+    void used() { last_used = std::chrono::steady_clock::now(); }
+
+    // Whether it has rested for as long as a board waits for the rest of a command.
+    bool rested() const {
+        return std::chrono::steady_clock::now() - last_used > std::chrono::milliseconds(100);
+    }
+
     Terminal() {
         fd = nonblocking(must(posix_openpt(O_RDWR | O_NOCTTY), "posix_openpt"));
         must(grantpt(fd), "grantpt");
@@ -122,4 +137,7 @@ struct Terminal : Stream {
         cfmakeraw(&mode);
         must(tcsetattr(user, TCSANOW, &mode), "tcsetattr");
     }
+
+  private:
+    std::chrono::steady_clock::time_point last_used;
 };

@@ -18,3 +18,7 @@ class Simulator:
     @property
     def csr_csv(self) -> Path:
         return self.folder / "csr.csv"
+
+    @property
+    def analyzer_csv(self) -> Path:
+        return self.folder / "analyzer.csv"

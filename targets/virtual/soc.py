@@ -1,49 +1,58 @@
 """The virtual board's SoC, and the pins through which harness.cpp drives it.
 
 Verilator recomputes all the logic that depends on an input pin at every `eval()`, so each
-input here goes straight into a register. The CPU and the Ethernet stack have their own copies
-of the `sys` clock, which the harness stops while they have nothing to do.
+input here goes straight into a register. The CPU, the Ethernet stack and the USB bridge have
+their own copies of the `sys` clock, which the harness stops while they have nothing to do.
 """
 
+from pathlib import Path
 from types import SimpleNamespace
 from typing import ClassVar
 
 from liteeth.phy.model import LiteEthPHYModel
 from litex.build.generic_platform import GenericPlatform, Pins, Subsignal
 from litex.gen import LiteXModule
-from litex.soc.cores.uart import UART, UARTBone
+from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
 from litex.soc.integration.soc_core import SoCCore
 from litex.soc.interconnect import stream
 from litex.soc.interconnect.csr import CSR
-from migen import ClockDomain, ClockDomainsRenamer, If, Module, Record, ResetInserter, Signal
+from migen import ClockDomain, ClockDomainsRenamer, If, Module, Record, Signal
+from migen.fhdl.specials import Tristate
 
 from litespike.cores.errors import InputError
 from litespike.soc.boot import BootStatus, add_boot_status
 from litespike.soc.bridges import add_etherbone_bridge
-from litespike.targets.virtual.dram import Dram
+from litespike.soc.courier import add_courier
+from litespike.soc.serial import SharedPort, add_console, add_port
+from litespike.targets.virtual.dram import Dram, FaultyPhy
 
-# These exist only between the harness and the gateware.
-BOARD_IP = "127.0.0.2"
+BOARD_IP = "127.0.0.1"
 BOARD_MAC = 0x02_00_00_00_00_02
 
 _BYTES = {"rx_valid": 1, "rx_ready": 1, "rx_data": 8, "tx_valid": 1, "tx_data": 8}
 _PINS = {
-    "clock": {"sys": 1, "core": 1, "cpu": 1, "net": 1},
+    "clock": {"sys": 1, "core": 1, "cpu": 1, "net": 1, "usb": 1},
     "state": {"booted": 1, "busy": 1, "cpu_awake": 1, "step": 48},
     "console": _BYTES,
-    "bridge": {**_BYTES, "reset": 1, "on_bus": 1},
-    "wire": {"rx_valid": 1, "rx_data": 8, "tx_valid": 1, "tx_data": 8, "tx_last": 1, "on_bus": 1},
+    "bridge": {**_BYTES, "abandon": 1, "on_bus": 1},
+    "wire": {"rx_valid": 1, "rx_data": 8, "tx_valid": 1, "tx_data": 8, "tx_last": 1, "on_bus": 1}
+    | {"ip": 32, "mac": 48},
+    "usb": {"rxf_n": 1, "txe_n": 1, "rd_n": 1, "wr_n": 1, "abandon": 1, "on_bus": 1}
+    | {"data_in": 8, "data_out": 8, "driven": 1},
+    "fault": {"stuck": 16, "alias": 16},
 }
 _DEFAULT_DRAM = Dram()
+_SLOWEST_USB_HZ = 1 / 49e-9  # or the bridge would miss the pulses of the chip's flags
 
 
 class VirtualSoC(SoCCore):
-    """VexRiscv, DRAM, a console, UARTBone and Etherbone, with clock domains `sys` and `core`.
+    """VexRiscv, DRAM, a console and three bridges, with clock domains `sys` and `core`.
 
     For whoever adds a core to drive:
         busy: `sys` domain, high while the core has work. While it is low, `core` ticks no
               faster than `sys`, and the simulator sleeps unless the host is talking to it.
         step: `core` domain, compared with the waveform window.
+        firmware: C files with a `main`, to take the place of the console's.
     """
 
     mem_map: ClassVar[dict[str, int]] = {
@@ -62,6 +71,7 @@ class VirtualSoC(SoCCore):
         with_dram: bool = True,
         with_ethernet: bool = True,
         with_cpu: bool = True,
+        etherbone_depth: int = 256,
         dram: Dram = _DEFAULT_DRAM,
     ) -> None:
         for name, hz in ("sys_clk_freq", sys_clk_freq), ("core_clk_freq", core_clk_freq):
@@ -72,7 +82,9 @@ class VirtualSoC(SoCCore):
             for group, pins in _PINS.items()
         ]
         platform = GenericPlatform("virtual", io, name="board")
-        clock, state, console, bridge, wire = (platform.request(name) for name, *_ in io)
+        clock, state, console, bridge, wire, usb, fault = (
+            platform.request(name) for name, *_ in io
+        )
         super().__init__(
             platform,
             int(sys_clk_freq),
@@ -86,6 +98,7 @@ class VirtualSoC(SoCCore):
         self.core_clk_freq = int(core_clk_freq)
         self.busy = Signal()
         self.step = Signal(48)
+        self.firmware: list[Path] = []
         self.crg = _Clocks(clock)
         add_boot_status(self)
         self.comb += [
@@ -93,34 +106,33 @@ class VirtualSoC(SoCCore):
             state.busy.eq(self.busy),
             state.step.eq(self.step),
         ]
-        self._add_uartbone(bridge)
+        add_courier(self)
+        ports = [self._add_port("serial", _BytePhy(bridge), bridge, "sys")]
+        if sys_clk_freq > _SLOWEST_USB_HZ:
+            ports.append(self._add_port("usb", _usb_phy(usb, sys_clk_freq), usb, "usb"))
         if with_cpu:
-            self._add_console(console)
+            self.terminal = _BytePhy(console)
+            add_console(self, ports, first=self.terminal)
             self.cpu_clock = _CpuClock(self.cpu, clock.cpu, wake=self.uart.rx_fifo.source.valid)
             self.comb += state.cpu_awake.eq(self.cpu_clock.awake)
+        else:
+            self.comb += [port.source.ready.eq(1) for port in ports]
         if with_dram:
-            self.sdrphy = dram.phy(sys_clk_freq)
+            self.sdrphy = FaultyPhy(dram.phy(sys_clk_freq), fault.stuck, fault.alias)
             self.add_sdram(phy=self.sdrphy, module=self.sdrphy.module, l2_cache_size=l2_size)
             self.add_config("BIOS_NO_DELAYS")
             self.add_constant("MEMTEST_DATA_SIZE", 64)
         if with_ethernet:
-            self._add_ethernet(wire)
+            self._add_ethernet(wire, etherbone_depth)
 
-    def _add_console(self, pins: Record) -> None:
-        self.uart_phy = _BytePhy(pins)
-        self.uart = UART(self.uart_phy)
+    def _add_port(self, name: str, phy: Module, pins: Record, domain: str) -> SharedPort:
+        # Simulated time says nothing about a slow host, so the harness times the silences.
+        port = ClockDomainsRenamer(domain)(SharedPort(phy, None, stalls=True))
+        port.sync += port.abandon.eq(pins.abandon)
+        self.comb += pins.on_bus.eq(port.bus.cyc)
+        return add_port(self, name, port)
 
-    def _add_uartbone(self, pins: Record) -> None:
-        # UARTBone drops a command after a tenth of clk_freq cycles, but simulated time says
-        # nothing about a slow host. The harness resets it for each new connection instead.
-        self.uartbone = ResetInserter()(UARTBone(_BytePhy(pins), clk_freq=1e15))
-        self.bus.add_master(name="uartbone", master=self.uartbone.wishbone)
-        self.comb += [
-            self.uartbone.reset.eq(pins.reset),
-            pins.on_bus.eq(self.uartbone.wishbone.cyc),
-        ]
-
-    def _add_ethernet(self, pins: Record) -> None:
+    def _add_ethernet(self, pins: Record, depth: int) -> None:
         pads = SimpleNamespace(
             sink_valid=Signal(),
             sink_data=Signal(8),
@@ -129,18 +141,39 @@ class VirtualSoC(SoCCore):
         )
         self.sync.net += [pads.sink_valid.eq(pins.rx_valid), pads.sink_data.eq(pins.rx_data)]
         self.ethphy = ClockDomainsRenamer("net")(LiteEthPHYModel(pads))
-        add_etherbone_bridge(self, self.ethphy, BOARD_IP, BOARD_MAC, clock_domain="net")
+        add_etherbone_bridge(self, self.ethphy, BOARD_IP, BOARD_MAC, depth=depth, domain="net")
         self.comb += [
             pins.tx_last.eq(self.ethphy.sink.last),
             pins.on_bus.eq(self.etherbone.bus.cyc),
+            pins.ip.eq(self.etherbone.ip.storage),
+            pins.mac.eq(self.etherbone.mac.storage),
         ]
+
+
+def _usb_phy(pins: Record, clk_hz: float) -> Module:
+    """LiteX's FT245 PHY, with its bidirectional pins taken apart."""
+    pads = SimpleNamespace(data=Signal(8), rd_n=Signal(), wr_n=Signal())
+    pads.rxf_n, pads.txe_n = pins.rxf_n, pins.txe_n
+    phy = FT245PHYAsynchronous(pads, clk_hz)
+    (both_ways,) = (x for x in phy._fragment.specials if isinstance(x, Tristate))
+    phy._fragment.specials.remove(both_ways)
+    for synchroniser in phy._fragment.specials:
+        synchroniser.reset = 1  # a board's power-on reset gives the flags time to come through
+    phy.comb += [
+        pins.rd_n.eq(pads.rd_n),
+        pins.wr_n.eq(pads.wr_n),
+        pins.data_out.eq(both_ways.o),
+        pins.driven.eq(both_ways.oe),
+        both_ways.i.eq(pins.data_in),
+    ]
+    return phy
 
 
 class _Clocks(LiteXModule):
     """Registers start at their reset values, so the resets stay low and Verilator drops them."""
 
     def __init__(self, pins: Record) -> None:
-        for name in "sys", "core", "net":
+        for name in "sys", "core", "net", "usb":
             domain = ClockDomain(name)
             setattr(self, f"cd_{name}", domain)
             self.comb += [domain.clk.eq(getattr(pins, name)), domain.rst.eq(0)]

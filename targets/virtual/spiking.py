@@ -6,6 +6,7 @@ from migen import If
 
 from litespike.cores.design import Design
 from litespike.cores.io.scheduler import NEVER
+from litespike.targets.extras import NO_EXTRAS, Extras
 from litespike.targets.progress import Progress, quiet
 from litespike.targets.sizing import Sizer
 from litespike.targets.target import core_clock_hz
@@ -37,6 +38,7 @@ def simulator_for(
     trace: bool = False,
     progress: Progress = quiet,
     board: Sizer | None = None,
+    extras: Extras = NO_EXTRAS,
 ) -> Simulator:
     """The built simulator that holds `design`, with the clocks and DRAM timings of `board`."""
     options: dict[str, Any] = {"core_clk_freq": CORE_HZ}
@@ -50,13 +52,12 @@ def simulator_for(
         }
 
     def make_soc() -> "VirtualSoC":
-        from litespike.soc.integration import add_design
         from litespike.targets.virtual.dram import Dram
         from litespike.targets.virtual.soc import VirtualSoC
 
         soc = VirtualSoC(**options, dram=Dram(*dram or ()))
-        watch(soc, add_design(soc, design, clock_domain="core", clk_freq=soc.core_clk_freq))
+        watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq))
         return soc
 
-    key = {"design": design.describe(), "dram": dram, **options}
+    key = {"design": design.describe(), "dram": dram, **options, **extras.describe(design)}
     return build_simulator(make_soc, key, trace=trace, progress=progress)

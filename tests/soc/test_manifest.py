@@ -9,7 +9,9 @@ from litespike import BoardError
 from litespike.soc.manifest import FORMAT, Manifest
 from support.runs import TIGHT
 
-MANIFEST = Manifest(TIGHT, 100_000_000, 0xA010_0000, {"run": (0xF000_0000, 1)}, 0xF000_0800)
+MANIFEST = Manifest(
+    TIGHT, 100_000_000, 0xA010_0000, 0xA000_1000, {"run": (0xF000_0000, 1)}, 0xF000_0800
+)
 
 
 def read(rom):

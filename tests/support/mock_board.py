@@ -10,7 +10,6 @@ import numpy as np
 from litex.tools.remote.etherbone import EtherbonePacket, EtherboneRecord, EtherboneWrites
 
 HOST = "127.0.0.1"
-RECEIPT = 0xF000_0000
 
 
 class Memory:
@@ -70,7 +69,6 @@ def etherbone_board(memory, loses=lambda: False, doubles=lambda: False, host=HOS
         (record,) = request.records
         if record.writes is not None:
             memory.write(record.writes.base_addr, record.writes.get_datas())
-            memory.words[RECEIPT] += record.wcount
             return
         answer = EtherbonePacket(32)
         answer.records = [EtherboneRecord()]

@@ -14,6 +14,7 @@ from litespike.compiler import compile_network
 from litespike.cores.array.core import Array
 from litespike.cores.design import Design
 from litespike.link import ServerBus
+from litespike.link.opening import read_manifest
 from litespike.soc import manifest
 from litespike.soc.integration import add_design
 from litespike.targets.virtual.build import build_simulator
@@ -105,7 +106,7 @@ def driver_of(board):
     host, port = board.server.split(":")
     bus = ServerBus(host, int(port), timeout_s=60)
     try:
-        yield Driver(bus, manifest.ADDRESS)
+        yield Driver(bus, read_manifest(bus, manifest.ADDRESS))
     finally:
         bus.close()
 

@@ -55,7 +55,7 @@ def test_a_target_elaborates_and_lints(name, tmp_path):
     assert (folder / "firmware" / "firmware.bin").stat().st_size > 2000
     assert "SNN_RUN_UNTIL" in (folder / "registers" / "snn.rst").read_text()
     assert "memory_region,snn_manifest,0xa0000000" in registers and "main_ram" in registers
-    assert ("etherbone_written" in registers) == (name != "radiona_ulx3s")
+    assert ("etherbone_ip" in registers) == (sizer.target.ethernet is not None)
     assert not [path.name for path in gateware.iterdir() if str(tmp_path) in path.read_text()]
 
 

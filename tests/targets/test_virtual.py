@@ -132,10 +132,10 @@ def test_litex_cli_through_our_server(simulator, transport):
         assert "0x0000abcd ctrl_scratch" in litex_cli(board.server, board.csr_csv, "--regs")
 
 
-def test_console_shows_each_boot_and_takes_keys(simulator):
+def test_console_shows_each_boot(simulator):
     def until_ready():
         text = b""
-        while not text.endswith(b"ready\r\n"):
+        while not text.endswith(b"ready\r\nlitespike> "):
             assert select.select([console], [], [], 60)[0]
             text += os.read(console, 1024)
         return text
@@ -144,11 +144,8 @@ def test_console_shows_each_boot_and_takes_keys(simulator):
         console = os.open(board.console, os.O_RDWR | os.O_NOCTTY)
         first = until_ready()
         assert b"Memtest at 0x40000000 (64B)" in first
-        os.write(console, b"more keys than the UART has room for")
-        empty = register(board, "uart_rxempty")
         bus.write(register(board, "ctrl_reset"), 1)
         assert until_ready() == first
-        eventually(lambda: bus.read(empty) == 1)
         os.close(console)
 
 

@@ -1,6 +1,7 @@
 """What every backend offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.circuit import Circuit
+from litespike.cores.directory import Member
+from litespike.cores.errors import InputError
 from litespike.cores.models import Ints
 from litespike.targets.progress import Progress
 
@@ -38,7 +41,7 @@ class Backend(ABC):
     build_seconds = 0.0
 
     @abstractmethod
-    def upload(self, circuit: Circuit, progress: Progress) -> None:
+    def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
         """Load a circuit, at its initial state. If it does not fit, nothing is touched."""
 
     @abstractmethod
@@ -69,9 +72,21 @@ class Backend(ABC):
     def health(self) -> dict[str, Any]:
         """Entries of `run.json`, counted from reset until the last poll."""
 
+    def remains(self) -> Batch | None:
+        """After `poll` has failed: the records that had arrived, and that it was holding back."""
+        return None
+
+    def checkpoint(self) -> dict[str, Any] | None:
+        """What `resume` needs to go on after the last batch; None if the run cannot outlive us."""
+        return None
+
+    def resume(self, circuit: Circuit, checkpoint: dict[str, Any]) -> None:
+        """In place of `upload`. `running` then says whether the board has gone on by itself."""
+        raise InputError(f"a run on {self.name!r} ends with its host; give the board with --on")
+
+    @abstractmethod
     def deadline_risk(self) -> str | None:
         """Why real time cannot be promised, if it cannot."""
-        return None
 
     def inputs_end(self) -> int | None:
         """The first step whose timed inputs still wait on the host, if any do."""

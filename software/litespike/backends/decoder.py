@@ -15,7 +15,7 @@ class Decoder:
 
     def __init__(self, ids: int, probes: int) -> None:
         self._ids, self._probes = ids, probes
-        self._held = np.zeros((4, 0), np.int64)  # rows: kind, index, value, stamp
+        self.held = np.zeros((4, 0), np.int64)  # rows: kind, index, value, stamp
 
     @staticmethod
     def of(circuit: Circuit) -> "Decoder":
@@ -30,7 +30,7 @@ class Decoder:
             raise BoardError("the board's records arrived damaged; check the link and its DRAM")
         # The step in progress stamps its records one higher.
         stamp = step + 1 - (step + 1 - value) % (1 << 32)
-        records = np.concatenate([self._held, [kind, index, value, stamp]], axis=1)
+        records = np.concatenate([self.held, [kind, index, value, stamp]], axis=1)
         kind, stamp = records[0], records[3]
         stamp[:] = np.maximum.accumulate(np.where(kind == Kind.PROBE, -1, stamp))
 
@@ -38,7 +38,7 @@ class Decoder:
         starts, ends = (np.flatnonzero(kind[:ready] == k) for k in (Kind.GAP_START, Kind.GAP_END))
         if len(starts) > len(ends):
             ready = np.searchsorted(stamp, stamp[starts[-1]])
-        self._held = records[:, ready:]
+        self.held = records[:, ready:]
         return self._batch(*records[:, :ready])
 
     def _batch(self, kind: Ints, index: Ints, value: Ints, stamp: Ints) -> Batch:

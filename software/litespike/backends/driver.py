@@ -15,27 +15,64 @@ from litespike.targets.progress import Progress, quiet
 
 _PATIENCE_S = 60.0
 _WORDS_AT_ONCE = 1 << 14  # between reports of progress
+_WRITE_ATTEMPTS = 10
+_ACTIONS = ("stop", "reset", "crc_count")  # which act even when their value stays the same
+
+
+class BoardBusy(BoardError):
+    """Another host, or nobody, is running a network on the board."""
 
 
 class Driver:
-    def __init__(self, bus: Bus, manifest_address: int) -> None:
-        self.bus = bus
-        self.manifest = Manifest.read(
-            lambda address, count: bus.read(address, count).astype("<u4").tobytes(),
-            manifest_address,
-        )
-        if (address := self.manifest.boot_status) is not None:
-            _await(lambda: bus.read(address)[0] != BootStatus.BOOTING, "finish booting")
-            if bus.read(address)[0] != BootStatus.READY:
-                raise BoardError("the board's DRAM failed its test; its console has the details")
+    def __init__(self, bus: Bus, manifest: Manifest) -> None:
+        self.bus, self.manifest = bus, manifest
         self._size = self.read("record_size")
+
+    def booted(self) -> bool:
+        """Wait for the firmware, and say whether it found the DRAM working."""
+        if (address := self.manifest.boot_status) is None:
+            return True
+        _await(lambda: self.bus.read(address)[0] != BootStatus.BOOTING, "finish booting")
+        return bool(self.bus.read(address)[0] == BootStatus.READY)
+
+    def check_booted(self) -> None:
+        if not self.booted():
+            raise BoardError("the board's DRAM failed its test; `litespike doctor --on` says how")
+
+    def check_vacant(self, token: int = 0) -> None:
+        """Raise unless the board is at rest, or bears our `token`."""
+        status = self.status()
+        if (status["busy"] or self.read("record_wait")) and not 0 < token == status["session"]:
+            doing = "running a network" if status["busy"] else "held by another host"
+            raise BoardBusy(
+                f"the board is busy: it is {doing}, at step {status['step']:,}. If that run's "
+                "host has died, continue it with `run --resume`; to end it, give --take-over"
+            )
 
     def read(self, name: str) -> int:
         return _joined(self.bus.read(*self.manifest.registers[name]))
 
     def write(self, name: str, value: int) -> None:
-        address, words = self.manifest.registers[name]
-        self.bus.write(address, [value >> 32 * n & 0xFFFF_FFFF for n in reversed(range(words))])
+        address, count = self.manifest.registers[name]
+        words = [value >> 32 * n & 0xFFFF_FFFF for n in reversed(range(count))]
+        if not getattr(self.bus, "loses_writes", False):
+            self.bus.write(address, words)
+            return
+        # With no courier, only a register that changes shows that a write has landed.
+        if name in _ACTIONS:
+            self._insist(address, [value ^ 1])
+        self._insist(address, words)
+
+    def _insist(self, address: int, words: list[int]) -> None:
+        for _ in range(_WRITE_ATTEMPTS):
+            self.bus.write(address, words)
+            if self.bus.read(address, len(words)).tolist() == words:
+                return
+        raise BoardError(f"the board answers, but takes no write at {address:#010x}")
+
+    def list_names(self, words: Words) -> None:
+        """Write the directory, which the console reads."""
+        self.bus.write(self.manifest.directory, words)
 
     def status(self) -> dict[str, int]:
         """Every register from `busy` on, read in order. `step` is the whole count."""
@@ -62,7 +99,12 @@ class Driver:
         return self.bus.read(self.manifest.window + 4 * address, count)
 
     def load(self, segments: list[Segment], progress: Progress = quiet) -> None:
-        """Write segments, and verify each by a CRC that the board computes."""
+        self.write_window(segments, progress)
+        for segment in segments:
+            if len(segment.words):
+                self.verify(segment)
+
+    def write_window(self, segments: list[Segment], progress: Progress = quiet) -> None:
         done, total = 0, sum(len(segment.words) for segment in segments)
         for segment in segments:
             for at in range(0, len(segment.words), _WORDS_AT_ONCE):
@@ -70,14 +112,15 @@ class Driver:
                 self.bus.write(self.manifest.window + 4 * (segment.address + at), part)
                 done += len(part)
                 progress("load", done, total)
-            if len(segment.words):
-                self._verify(segment)
 
-    def _verify(self, segment: Segment) -> None:
+    def verify(self, segment: Segment) -> None:
+        """Compare it with a CRC that the board computes of its memory."""
         self.write("crc_start", segment.address)
         self.write("crc_count", len(segment.words))
         _await(lambda: not self.read("crc_busy"), "sum its memory")
         if self.read("crc") != zlib.crc32(segment.words.astype("<u4").tobytes()):
+            if not self.read("session"):
+                raise BoardError("the board was reset while it was being loaded")
             raise BoardError(
                 f"the board's memory {segment.name!r} does not hold what was written; check the "
                 "link, and that the bitstream met timing"

@@ -12,14 +12,20 @@ _POINTER = (1 << 32) - 1
 
 
 class Feeder:
-    """Replaces what a stopped board has queued by those of `inputs` from `step` on."""
+    """Replaces what a stopped board has queued by those of `inputs` from `step` on.
 
-    def __init__(self, driver: Driver, inputs: Inputs, step: int) -> None:
+    One that is `resumed` takes over from a feeder that began at a reset, and replaces nothing.
+    """
+
+    def __init__(self, driver: Driver, inputs: Inputs, step: int, resumed: bool = False) -> None:
         self._driver, self._design = driver, driver.manifest.design
         self._waiting = inputs[np.searchsorted(inputs["tick"], 2 * step) :]
         self._head = self._first = driver.read("input_tail")
         self._ticks = self._waiting["tick"].copy()
-        self._send(self._design.inputs)
+        if resumed:
+            self._head, self._first = driver.read("input_head"), 0
+            self._waiting = self._waiting[self._head :]
+        self._send(0 if resumed else self._design.inputs)
 
     @property
     def end(self) -> int | None:

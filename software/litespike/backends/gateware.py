@@ -1,6 +1,9 @@
 """A board as a backend. Nothing here can tell a virtual board from a real one."""
 
+import secrets
 import time
+import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,93 +13,133 @@ from litespike.backends.base import Backend, Batch
 from litespike.backends.decoder import Decoder
 from litespike.backends.driver import Driver
 from litespike.backends.feeder import Feeder
+from litespike.cores import directory
 from litespike.cores.circuit import Circuit
-from litespike.cores.errors import BoardError
+from litespike.cores.errors import BoardError, InputError
 from litespike.cores.io import scheduler
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Segment, Words
 from litespike.cores.models import Ints
+from litespike.link.bus import faults_of
 from litespike.targets.progress import Progress
 
 _POINTER = (1 << 32) - 1
 _BYTES_PER_POLL = 1 << 18
+_FEWEST_BYTES = 1 << 10
 _LONGEST_PAUSE_S = 0.05
+_LONGEST_DRAIN_S = 0.5  # so that a slow link still feeds inputs, and hears Ctrl-C
 
 
 class GatewareBackend(Backend):
-    def __init__(self, driver: Driver, name: str) -> None:
-        self._driver, self.name = driver, name
+    """Only with `take_over` is a board taken from another host, or from a run of its own."""
 
-    def upload(self, circuit: Circuit, progress: Progress) -> None:
-        driver, design = self._driver, self._driver.manifest.design
-        design.check(circuit)
-        parameters = design.parameter_image(circuit, driver.manifest.clock_hz)
-        synapses = design.core.synapse_image(circuit, design.layout)
+    _token = 0  # our mark in the register `session`
+    _claimed = _failed = False
+    _circuit: Circuit
+    _members: Sequence[directory.Member]
+    _parameters: list[Segment]
+    _digest: int
+    _freed: int | None = None  # what the board has been told of `_tail`
+
+    def __init__(self, driver: Driver, name: str, take_over: bool = False) -> None:
+        self._driver, self.name, self._take_over = driver, name, take_over
+
+    def upload(
+        self, circuit: Circuit, progress: Progress, members: Sequence[directory.Member] = ()
+    ) -> None:
+        driver = self._driver
+        synapses = self._adopt(circuit, members)
+        if not self._take_over:
+            driver.check_vacant(self._token)
+        self._token, self._claimed, self._failed = secrets.randbelow(_POINTER) + 1, True, False
+        driver.write("session", self._token)
         driver.write("stop", 1)
+        driver.write("record_wait", 1)  # which tells other hosts that the board is taken
         driver.await_idle()
-        driver.load([*parameters, *synapses], progress)
-        self._circuit, self._parameters = circuit, parameters
-        self.reset()
+        driver.load([*self._parameters, *synapses], progress)
+        driver.list_names(directory.encode(driver.manifest.design, circuit, members))
+        self._check_mark(driver.read("session"))
+        self._restart()
 
     def update(self, circuit: Circuit) -> None:
-        manifest = self._driver.manifest
+        driver, manifest = self._driver, self._driver.manifest
         manifest.design.check(circuit)
         parameters = manifest.design.parameter_image(circuit, manifest.clock_hz)
+        self._check_mark(driver.read("session"))
         pairs = zip(parameters, self._parameters, strict=True)
-        self._driver.load([new for new, old in pairs if not np.array_equal(new.words, old.words)])
+        if changed := [new for new, old in pairs if not np.array_equal(new.words, old.words)]:
+            driver.load(changed)
+            driver.list_names(directory.encode(manifest.design, circuit, self._members))
         if circuit.inputs is not self._circuit.inputs:
             self._never_sent = self._missed_inputs()
-            self._feeder = Feeder(self._driver, circuit.inputs, self.step)
-            self._status = self._driver.status()
+            self._feeder = Feeder(driver, circuit.inputs, self.step)
+            self._status = driver.status()
         self._circuit, self._parameters = circuit, parameters
 
     def reset(self) -> None:
-        driver = self._driver
-        driver.write("reset", 1)
-        driver.write("realtime", 0)
-        driver.write("record_wait", 0)
-        driver.await_idle()
-        self._feeder = Feeder(driver, self._circuit.inputs, 0)
-        self._decoder, self._status = Decoder.of(self._circuit), driver.status()
-        self._tail = self.step = self._never_sent = 0
-        self.running = False
+        self._check_mark(self._driver.read("session"))
+        self._restart()
 
     def start(self, until: int, realtime: bool) -> None:
+        self._check_mark(self._driver.read("session"))
         self._until, self._stopped, self._began = until, False, time.monotonic()
+        self._pause, self._portion, self._failed = 0.0, 4 * _FEWEST_BYTES, False
         self._feeder.refill(self._driver.read("input_tail"))
+        self._claimed = True
         self._driver.write("record_wait", 1)
         self._driver.write("realtime", realtime)
         self._driver.write("run_until", until)
         self.running = True
 
     def poll(self) -> Batch:
-        status = self._driver.status()
-        if status["step"] < self.step:
-            raise BoardError("the board was reset during the run")
-        self._status, self.step = status, status["step"]
-        fed = status["busy"] and self._feeder.refill(status["input_tail"])
-        words = self._drain(status)
-        done = not (
-            status["busy"] or status["record_pending"] or status["record_head"] != self._tail
-        )
-        if done and self.step < self._until and not self._stopped and not len(words):
-            raise BoardError(f"the board stopped at step {self.step}: is another host using it?")
-        if done and (self.step >= self._until or self._stopped):
-            self._driver.write("record_wait", 0)
-            self._status, self.running = self._driver.status(), False
-        elif not fed and 4 * len(words) < min(status["record_size"] // 4, _BYTES_PER_POLL):
-            time.sleep(min((time.monotonic() - self._began) / 8, _LONGEST_PAUSE_S))
-        return self._decoder.feed(words, self.step, final=not self.running)
+        try:
+            return self._poll()
+        except BoardError:
+            self._failed, self.running = True, False
+            raise
 
     def stop(self) -> None:
         self._driver.write("stop", 1)
         self._stopped = True
 
+    def remains(self) -> Batch:
+        self._failed = True
+        return self._decoder.feed(np.zeros(0, np.uint32), self.step, final=True)
+
+    def checkpoint(self) -> dict[str, Any] | None:
+        place = {"token": self._token, "tail": self._tail, "held": self._decoder.held.tolist()}
+        return None if self._failed else place | {"network": self._digest}
+
+    def resume(self, circuit: Circuit, checkpoint: dict[str, Any]) -> None:
+        driver = self._driver
+        self._adopt(circuit, ())
+        status = driver.status()
+        if status["session"] != checkpoint["token"]:
+            raise BoardError(
+                f"{self.name} no longer holds this run: it was reset or given another network, "
+                "or it is another board"
+            )
+        if self._digest != checkpoint["network"]:
+            raise InputError(
+                f"{circuit.place}: this is not the network that is running; give the same file, "
+                "--seed and --set as before, or the run's own network/network.toml"
+            )
+        if (checkpoint["tail"] - driver.read("record_tail")) & _POINTER > status["record_size"]:
+            raise BoardError("something else has taken records of this run from the board")
+        self._token, self._tail, self._freed = checkpoint["token"], checkpoint["tail"], None
+        self._decoder = Decoder.of(circuit)
+        self._decoder.held = np.array(checkpoint["held"], np.int64)
+        self._feeder = Feeder(driver, circuit.inputs, 0, resumed=True)
+        self._status, self.step, self._never_sent = status, status["step"], 0
+        self.running = bool(status["busy"])
+
     def read_state(self, name: str, first: int, count: int) -> Ints:
+        self._check_mark(self._driver.read("session"))
         block = self._driver.manifest.design.layout[name]
         return self._driver.read_window(block.address(first), count).astype(np.int64)
 
     def write_state(self, name: str, first: int, words: Ints) -> None:
+        self._check_mark(self._driver.read("session"))
         block = self._driver.manifest.design.layout[name]
         self._driver.load([Segment.of(block, words, first=first)])
 
@@ -105,6 +148,7 @@ class GatewareBackend(Backend):
         return {
             **{key: status[key] for key in ("dropped", "saturations", "overruns")},
             "late_inputs": status["late_inputs"] + self._missed_inputs(),
+            "link_faults": faults_of(self._driver.bus),
             "clock_hz": clock_hz,
             "max_lag_ms": 1000 * status["max_lag"] / clock_hz,
             "cycles_per_step": {
@@ -125,25 +169,89 @@ class GatewareBackend(Backend):
         return self._feeder.end
 
     def close(self) -> None:
-        if self.running:
+        # After a failure the board is left running: it may be another host's, or be resumed.
+        if self._claimed and not self._failed:
             with suppress(BoardError):
+                self._check_mark(self._driver.read("session"))
                 self.stop()
                 self._driver.write("record_wait", 0)
         self._driver.bus.close()
+
+    def _adopt(self, circuit: Circuit, members: Sequence[directory.Member]) -> list[Segment]:
+        """Work out the circuit's image, and return its synapses. The board is not touched."""
+        manifest, design = self._driver.manifest, self._driver.manifest.design
+        design.check(circuit)
+        parameters = design.parameter_image(circuit, manifest.clock_hz)
+        synapses = design.core.synapse_image(circuit, design.layout)
+        self._circuit, self._members, self._parameters = circuit, members, parameters
+        self._digest = 0
+        columns = (circuit.inputs[name] for name in circuit.inputs.dtype.names or ())
+        for array in *columns, *(segment.words for segment in (*parameters, *synapses)):
+            self._digest = zlib.crc32(array.tobytes(), self._digest)
+        return synapses
+
+    def _restart(self) -> None:
+        driver = self._driver
+        driver.write("reset", 1)
+        driver.write("session", self._token)
+        driver.write("realtime", 0)
+        driver.await_idle()
+        self._feeder = Feeder(driver, self._circuit.inputs, 0)
+        driver.write("record_wait", 0)
+        self._decoder, self._status = Decoder.of(self._circuit), driver.status()
+        self._tail = self._freed = self._status["record_head"]
+        self.step, self._never_sent = self._status["step"], 0
+        self.running = self._claimed = False
+
+    def _check_mark(self, session: int) -> None:
+        if session == 0:
+            raise BoardError("the board was reset, and has lost its place in the run")
+        if session != self._token:
+            raise BoardError("another host has taken the board")
+
+    def _poll(self) -> Batch:
+        driver = self._driver
+        # Not before now, when the caller has stored them: a host that dies must lose nothing.
+        if self._freed != self._tail:
+            self._check_mark(driver.read("session"))
+            driver.write("record_tail", self._tail)
+            self._freed = self._tail
+        time.sleep(self._pause)
+        status = driver.status()
+        self._check_mark(status["session"])
+        self._status, self.step = status, status["step"]
+        fed = status["busy"] and self._feeder.refill(status["input_tail"])
+        words = self._drain(status)
+        self._pause = 0.0
+        caught_up = (
+            status["record_head"] == self._tail and words.nbytes < status["record_size"] // 4
+        )
+        if not (status["busy"] or status["record_pending"] or len(words)):
+            if self.step < self._until and not self._stopped:
+                raise BoardError(f"something else stopped the board at step {self.step:,}")
+            driver.write("record_wait", 0)
+            self._status, self.running, self._claimed = driver.status(), False, False
+        elif status["busy"] and caught_up and not fed:
+            self._pause = min((time.monotonic() - self._began) / 8, _LONGEST_PAUSE_S)
+        return self._decoder.feed(words, self.step, final=not self.running)
 
     def _missed_inputs(self) -> int:
         """Those that are late and have not acted yet, which the board cannot count."""
         return self._never_sent + self._feeder.overdue(self._status["input_tail"], self.step)
 
     def _drain(self, status: dict[str, int]) -> Words:
-        """Read records, and only then free them."""
         size, waiting = status["record_size"], status["record_head"] - self._tail & _POINTER
         if waiting > size or waiting % RECORD_BYTES:
             raise BoardError("the board's record pointers are wrong: is another host using it?")
-        at = self._tail % size
-        count = min(waiting, size - at, _BYTES_PER_POLL)
+        at, began = self._tail % size, time.monotonic()
+        count = min(waiting, size - at, self._portion)
         words = self._driver.bus.read(status["record_base"] + at, count // 4)
         if count:
+            self._check_mark(self._driver.read("session"))  # or the words may be of another run
             self._tail = self._tail + count & _POINTER
-            self._driver.write("record_tail", self._tail)
+        if count == self._portion:
+            quick = time.monotonic() - began < _LONGEST_DRAIN_S
+            self._portion = int(
+                np.clip(count * 2 if quick else count // 2, _FEWEST_BYTES, _BYTES_PER_POLL)
+            )
         return words

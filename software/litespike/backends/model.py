@@ -1,5 +1,6 @@
 """The software model as a backend."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -9,6 +10,7 @@ from litespike.backends.base import Backend, Batch
 from litespike.compiler import inputs
 from litespike.cores.arith.software import evaluator
 from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.directory import Member
 from litespike.cores.errors import InputError
 from litespike.cores.io import poisson
 from litespike.cores.models import Ints, Scope
@@ -22,7 +24,7 @@ _poisson_draws = cache(lambda: evaluator(poisson.draw()))
 class ModelBackend(Backend):
     name = "model"
 
-    def upload(self, circuit: Circuit, progress: Progress) -> None:
+    def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
         self._twin = CORES[circuit.model.core].twin(circuit)
         self._circuit, self.step, self._saturations = circuit, 0, 0
         # No steps, so that compiling counts as loading and not as running.
@@ -40,7 +42,7 @@ class ModelBackend(Backend):
 
     def start(self, until: int, realtime: bool) -> None:
         if realtime:
-            raise InputError("the software model keeps no time: run in real time on a board")
+            self.deadline_risk()
         self._until, self.running = until, True
 
     def poll(self) -> Batch:
@@ -77,6 +79,9 @@ class ModelBackend(Backend):
 
     def health(self) -> dict[str, Any]:
         return {"dropped": 0, "saturations": self._saturations}
+
+    def deadline_risk(self) -> str | None:
+        raise InputError("the software model keeps no time: run in real time on a board")
 
     def close(self) -> None:
         """There is nothing to release."""

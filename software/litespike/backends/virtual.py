@@ -1,21 +1,32 @@
 """The virtual board as a backend: a board that is built and started for the network."""
 
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+from litespike.backends.base import Backend
 from litespike.backends.driver import Driver
 from litespike.backends.gateware import GatewareBackend
+from litespike.compiler import compile_network
 from litespike.compiler.rounding import first_step_from
 from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
+from litespike.cores.directory import Member
+from litespike.cores.errors import InputError, suggest
+from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.link import ServerBus
+from litespike.link.opening import read_manifest
+from litespike.network import Network
 from litespike.soc import manifest
 from litespike.targets.catalogue import find_target
+from litespike.targets.extras import NO_EXTRAS, Extras
 from litespike.targets.options import Options
 from litespike.targets.progress import Progress
 from litespike.targets.sizing import Sizer
+from litespike.targets.virtual.faults import Faults
 from litespike.targets.virtual.spiking import simulator_for
 from litespike.virtual import Transport, VirtualBoard
 
@@ -24,16 +35,19 @@ from litespike.virtual import Transport, VirtualBoard
 class VirtualOptions:
     """Waveforms go to `trace`, from `trace_start` until `trace_end` in ms.
 
-    With a `board`, the design is what a build for the network gives, or else `design`.
+    With a `board`, the design is what a build for the network gives, or else `design`. The
+    `transport` is by default the UART, or Ethernet if `faults` are of packets.
     """
 
     board: Sizer | None = None
     design: Design | None = None
-    transport: Transport = "uart"
+    transport: Transport | None = None
     port: int = 0
     trace: Path | None = None
     trace_start: float = 0.0
     trace_end: float | None = None
+    faults: Faults = field(default_factory=dict)
+    extras: Extras = NO_EXTRAS
 
     @staticmethod
     def of(target: str | None) -> "VirtualOptions":
@@ -45,14 +59,31 @@ class VirtualOptions:
         return self.board.for_circuit(circuit) if self.board else Design.for_simulation(circuit)
 
 
+def usual_design(board: Sizer | None, core: str | None = None) -> Design:
+    """For a virtual board that has no network yet."""
+    core = core or DEFAULT_CORE
+    if core not in CORES:
+        raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
+    if board:
+        return board.for_device(core)
+    trial = next(iter(CORES[core].models.values())).trial
+    return Design.for_simulation(compile_network(Network.from_dict(trial)).circuit)
+
+
 def start_board(
     design: Design, dt: float, options: VirtualOptions, progress: Progress
 ) -> VirtualBoard:
+    of_packets = options.faults.keys() & {"lose", "repeat", "reorder", "crowd"}
     return VirtualBoard(
         simulator_for(
-            design, trace=options.trace is not None, progress=progress, board=options.board
+            design,
+            trace=options.trace is not None,
+            progress=progress,
+            board=options.board,
+            extras=options.extras,
         ),
-        transport=options.transport,
+        transport=options.transport or ("ethernet" if of_packets else "uart"),
+        faults=options.faults,
         port=options.port,
         trace=options.trace,
         trace_start=first_step_from(options.trace_start, dt),
@@ -66,19 +97,31 @@ class VirtualBackend(GatewareBackend):
     def __init__(self, options: VirtualOptions) -> None:
         self._options, self._open = options, ExitStack()
         self._design: Design | None = None
+        self._take_over = True
 
-    def upload(self, circuit: Circuit, progress: Progress) -> None:
-        design, began = self._options.design_for(circuit), time.monotonic()
+    def power_on(self, design: Design, dt: float, progress: Progress) -> Driver:
+        """Start a board of that design, unless it is running."""
         if design != self._design:
             self.close()
-            self.board = start_board(design, circuit.dt, self._options, progress)
+            self.board = start_board(design, dt, self._options, progress)
             self._open.enter_context(self.board)
             host, _, port = self.board.server.rpartition(":")
             bus = ServerBus(host, int(port), timeout_s=60)
             self._open.callback(bus.close)
-            self._driver, self._design = Driver(bus, manifest.ADDRESS), design
+            self._driver, self._design = Driver(bus, read_manifest(bus, manifest.ADDRESS)), design
+        return self._driver
+
+    def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
+        began = time.monotonic()
+        self.power_on(self._options.design_for(circuit), circuit.dt, progress).check_booted()
         self.build_seconds = time.monotonic() - began
-        super().upload(circuit, progress)
+        super().upload(circuit, progress, members)
+
+    def checkpoint(self) -> None:
+        return None
+
+    def resume(self, circuit: Circuit, checkpoint: dict[str, Any]) -> None:
+        Backend.resume(self, circuit, checkpoint)
 
     def close(self) -> None:
         self._design = None

@@ -2,77 +2,96 @@
 
 import csv
 import os
-import re
 
 from litespike.backends.base import Backend
 from litespike.backends.driver import Driver
 from litespike.backends.gateware import GatewareBackend
 from litespike.backends.virtual import VirtualBackend, VirtualOptions
 from litespike.cores.errors import InputError, suggest
-from litespike.link import Bus, ServerBus, as_bus
+from litespike.link import Bus, as_bus
+from litespike.link.opening import open_link, protect
 from litespike.soc import manifest
 
 Where = object
-"""`virtual`, `model`, the `HOST:PORT` of a `litex_server`, or LiteX's `RemoteClient`."""
+"""`virtual`, `model`, a form of `link.opening.FORMS`, or LiteX's `RemoteClient`."""
+_Path = str | os.PathLike[str]
 
 
 def open_backend(
     where: Where,
-    csr_csv: str | os.PathLike[str] | None = None,
+    csr_csv: _Path | None = None,
     name: str = "snn",
     options: VirtualOptions | None = None,
+    take_over: bool = False,
 ) -> Backend:
     if isinstance(where, list | tuple):
         if len(where) != 1:
             raise InputError(f"this version runs on one board at a time, got {len(where)}")
         where = where[0]
-    if where in ("virtual", "model") and (csr_csv is not None or name != "snn"):
-        raise InputError(f"--csr-csv and --name are for a SoC of your own, not for {where!r}")
+    check_options(where, csr_csv, name, options)
     if where == "virtual":
         return VirtualBackend(options or VirtualOptions())
-    if options and options != VirtualOptions():
-        raise InputError("--target, --trace and --transport are for the virtual board alone")
     if where == "model":
         from litespike.backends.model import ModelBackend  # numba is slow to import
 
         return ModelBackend()
+    driver = open_driver(where, csr_csv, name)
+    try:
+        driver.check_booted()
+    except BaseException:
+        driver.bus.close()
+        raise
+    return GatewareBackend(driver, where if isinstance(where, str) else "board", take_over)
 
-    region = f"{name}_manifest"
-    address = manifest.ADDRESS
+
+def check_options(
+    where: Where, csr_csv: _Path | None, name: str, options: VirtualOptions | None
+) -> None:
+    if where in ("virtual", "model") and (csr_csv is not None or name != "snn"):
+        raise InputError(f"--csr-csv and --name are for a SoC of your own, not for {where!r}")
+    if where != "virtual" and options and options != VirtualOptions():
+        raise InputError(
+            "--target, --trace, --transport and --fault are for the virtual board alone"
+        )
+
+
+def open_driver(where: Where, csr_csv: _Path | None = None, name: str = "snn") -> Driver:
+    """Reach a board's core. Nothing is written."""
+    region, source, places = f"{name}_manifest", csr_csv, dict[str, int]()
     if csr_csv is not None:
-        address = _region_in(csr_csv, region)
+        places = _places_in(csr_csv, region)
     elif hasattr(where, "mems") and hasattr(where.mems, region):
-        address = getattr(where.mems, region).base
+        source, places = "the client's csr.csv", {region: getattr(where.mems, region).base}
+        places |= {key: register.addr for key, register in vars(where)["regs"].d.items()}
     elif name != "snn":
         raise InputError(f"give the SoC's csr.csv to find the core {name!r}")
-    bus = _server(where) if isinstance(where, str) else as_bus(where)
+    bus: Bus = open_link(where, ("virtual", "model")) if isinstance(where, str) else as_bus(where)
     try:
-        return GatewareBackend(Driver(bus, address), where if isinstance(where, str) else "board")
+        address = places.get(region, manifest.ADDRESS)
+        driver = Driver(*protect(bus, address))
+        for key, (actual, _) in driver.manifest.registers.items():
+            if (listed := places.get(f"{name}_{key}", actual)) != actual:
+                raise manifest.BadManifest(
+                    f"{source} does not match the board: it has {name}_{key} at {listed:#x}, and "
+                    f"the board at {actual:#x}. Use the one built with the loaded bitstream"
+                )
+        return driver
     except BaseException:
         bus.close()
         raise
 
 
-def _server(where: str) -> Bus:
-    if found := re.fullmatch(r"([^/:\s]+):([0-9]{1,5})", where):
-        return ServerBus(found[1], int(found[2]))
-    advice = suggest(where, ["virtual", "model", "HOST:PORT"])
-    if "://" in where:
-        advice = "start litex_server for that link, and give its HOST:PORT"
-    raise InputError(f"cannot run on {where!r}; {advice}")
-
-
-def _region_in(path: str | os.PathLike[str], region: str) -> int:
+def _places_in(path: _Path, region: str) -> dict[str, int]:
+    """The addresses of its regions and registers."""
     try:
         with open(path, encoding="utf-8-sig", newline="") as file:
-            regions = {
-                row[1]: int(row[2], 0) for row in csv.reader(file) if row[:1] == ["memory_region"]
-            }
+            rows = [r for r in csv.reader(file) if r[:1] in (["memory_region"], ["csr_register"])]
+            places = {row[1]: int(row[2], 0) for row in rows}
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (ValueError, IndexError, csv.Error):
         raise InputError(f"{path}: this is not a csr.csv that LiteX wrote") from None
-    if region not in regions:
-        known = [name for name in regions if name.endswith("_manifest")]
+    if region not in places:
+        known = [name for name in places if name.endswith("_manifest")]
         raise InputError(f"{path}: there is no region {region!r}; {suggest(region, known)}")
-    return regions[region]
+    return places

@@ -2,15 +2,31 @@
 
 import click
 
-from litespike.cli.board import board
+from litespike.cli.board import board, serve
 from litespike.cli.build import build, load
+from litespike.cli.console import console
+from litespike.cli.doctor import doctor
 from litespike.cli.example import example
+from litespike.cli.export import export
 from litespike.cli.run import run, upload
 from litespike.cli.targets import plan, targets
 
 
 @click.group(
-    commands=[example, run, upload, plan, targets, build, load, board],
+    commands=[
+        example,
+        run,
+        upload,
+        plan,
+        targets,
+        build,
+        load,
+        board,
+        serve,
+        doctor,
+        console,
+        export,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="litespike")

@@ -1,4 +1,4 @@
-"""`litespike board`."""
+"""`litespike board` and `litespike serve`."""
 
 import json
 import time
@@ -9,41 +9,56 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network
+from litespike.cli.common import PATH, Command, load_network, say
+from litespike.cores.errors import InputError
 from litespike.targets.progress import progress_bars
+
+_PORT = click.IntRange(0, 65535)
 
 
 @click.command(cls=Command)
 @click.option(
     "--for", "path", type=PATH, metavar="NETWORK", help="Size the board for it, and load it."
 )
-@click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default, a free one.")
+@click.option("--embed", is_flag=True, help="Put it in the gateware, to start at power-on.")
+@click.option("--port", type=_PORT, default=0, help="By default, a free one.")
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON when ready.")
+@common.analyzer_option
 @common.target_options
 @common.virtual_options
-def board(path: Path | None, as_json: bool, **virtual: Any) -> None:
+def board(
+    path: Path | None, embed: bool, as_json: bool, with_analyzer: bool, **virtual: Any
+) -> None:
     """Keep a virtual board running, for litex_cli, RemoteClient and `--on HOST:PORT`."""
-    from litespike.backends.virtual import VirtualBackend, VirtualOptions
+    from litespike.backends.virtual import VirtualBackend, VirtualOptions, usual_design
     from litespike.compiler import compile_network
-    from litespike.network import Network
+    from litespike.cores.directory import members_of
+    from litespike.cores.image import Image
     from litespike.session import Session
+    from litespike.targets.extras import Extras
 
-    sizer = common.take_sizer(virtual)
-    design = sizer.for_device() if sizer and path is None else None
-    if path is None:
-        network = Network()
-        network.add_population("idle", "spike_source", 1)
-    else:
-        network = load_network(path)
-    compiled = compile_network(network)
-    with closing(VirtualBackend(VirtualOptions(sizer, design, **virtual))) as backend:
+    if embed and path is None:
+        raise InputError("--embed needs the network: give --for NETWORK")
+    sizer, image = common.take_sizer(virtual), None
+    compiled = path and compile_network(load_network(path))
+    design = VirtualOptions(sizer).design_for(compiled.circuit) if compiled else usual_design(sizer)
+    if compiled and embed:
+        image = Image(compiled.circuit, members_of(compiled.network.populations))
+        design = image.with_room(design)
+    options = VirtualOptions(sizer, design, extras=Extras(image, with_analyzer), **virtual)
+    dt = compiled.network.dt if compiled else design.core.models[design.core.model].dt
+    with closing(VirtualBackend(options)) as backend:
         with progress_bars() as progress:
-            Session(backend, compiled, progress).leave()
+            backend.power_on(design, dt, progress)
+            if compiled and not embed:
+                Session(backend, compiled, progress).leave()
         running = backend.board
         facts = {
             "server": running.server,
             "csr_csv": str(running.csr_csv),
             "console": running.console,
+            **running.links(),
+            **({"analyzer_csv": str(running.analyzer_csv)} if with_analyzer else {}),
         }
         lines = [f"{key}: {value}" for key, value in facts.items()]
         with suppress(KeyboardInterrupt):
@@ -51,3 +66,27 @@ def board(path: Path | None, as_json: bool, **virtual: Any) -> None:
             while True:
                 running.check()
                 time.sleep(0.2)
+
+
+@click.command(cls=Command)
+@click.option("--on", required=True, metavar="WHERE", help=f"{common.LINKS}.")
+@click.option("--port", type=_PORT, default=1234, show_default=True, help="0 for a free one.")
+@click.option("--bind", default="127.0.0.1", show_default=True, metavar="ADDRESS")
+@common.soc_options
+def serve(on: str, port: int, bind: str, csr_csv: Path | None, name: str) -> None:
+    """Be a board's litex_server, with writes that land exactly once."""
+    from litespike.backends.where import open_driver
+    from litespike.link import Server
+
+    if on in ("virtual", "model"):
+        raise InputError("serve needs a link to a board; `litespike board` serves a virtual one")
+    with closing(Server(open_driver(on, csr_csv, name).bus, port, bind)) as server:
+        if not bind.startswith(("127.", "localhost")):
+            say(f"warning: there is no password: whoever reaches {bind} controls the board")
+        with suppress(KeyboardInterrupt):
+            click.echo(f"server: {server.address}\nCtrl-C ends it.")
+            while True:
+                time.sleep(0.2)
+                if error := server.error:
+                    server.error = None
+                    say(f"warning: {error}")

@@ -19,6 +19,8 @@ from litespike.targets.progress import progress_bars
 @click.option(
     "--for", "path", type=PATH, metavar="NETWORK", help="Size the core for it, not for the device."
 )
+@click.option("--embed", is_flag=True, help="Start that network at power-on, with no host.")
+@common.analyzer_option
 @click.option("--out", type=PATH, metavar="DIR", help="By default, build/TARGET.")
 @click.option("--no-route", is_flag=True, help="Stop after Verilog, constraints and firmware.")
 @click.option("--nextpnr-seed", type=click.IntRange(1), default=1, help="For another placement.")
@@ -27,6 +29,8 @@ from litespike.targets.progress import progress_bars
 def build(
     core: str | None,
     path: Path | None,
+    embed: bool,
+    with_analyzer: bool,
     out: Path | None,
     no_route: bool,
     nextpnr_seed: int,
@@ -36,8 +40,11 @@ def build(
 ) -> None:
     """Build a bitstream for a board."""
     from litespike.compiler import compile_network
+    from litespike.cores.directory import members_of
+    from litespike.cores.image import Image
     from litespike.cores.registry import DEFAULT_CORE
     from litespike.session import tell
+    from litespike.targets.extras import Extras
     from litespike.targets.flow import build as flow
     from litespike.targets.flow import load as loading
 
@@ -46,12 +53,18 @@ def build(
         raise InputError("give --target NAME; `litespike targets` lists the boards")
     if no_route and (then_load or flash):
         raise InputError("--no-route leaves no bitstream to load")
+    if embed and path is None:
+        raise InputError("--embed needs the network: give --for NETWORK")
+    image = None
     if path is None:
         design = sizer.for_device(core or DEFAULT_CORE)
     else:
         compiled = compile_network(load_network(path, core=core))
         tell(compiled)
         design = sizer.for_circuit(compiled.circuit)
+        if embed:
+            image = Image(compiled.circuit, members_of(compiled.network.populations))
+            design = sizer.checked(image.with_room(design), f"{path}: with all its timed inputs")
         if design.worst_cycles(compiled.circuit) > sizer.budget(compiled.circuit.dt):
             say("warning: if all neurons fire at once, steps will be late; see `litespike plan`")
     shape = f"{design.core.neurons:,} neurons, {design.core.weight_bits}-bit weights"
@@ -63,6 +76,7 @@ def build(
             sizer.options,
             design,
             folder,
+            extras=Extras(image, with_analyzer),
             route=not no_route,
             seed=nextpnr_seed,
             progress=progress,

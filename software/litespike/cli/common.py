@@ -10,6 +10,7 @@ import click
 
 from litespike.cores.errors import InputError, LiteSpikeError, LiteSpikeWarning
 from litespike.targets.options import DESCRIPTIONS, Options, flag
+from litespike.targets.virtual.faults import SWITCHES, Faults, parse_faults
 
 if TYPE_CHECKING:
     from litespike.network import Network
@@ -65,6 +66,16 @@ def options(*decorators: Callable[[Function], Function]) -> Callable[[Function],
     return apply
 
 
+def _faults(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Faults:
+    try:
+        return parse_faults(texts)
+    except InputError as error:
+        raise click.UsageError(str(error)) from None
+
+
+LINKS = "HOST:PORT of a litex_server, udp://IP[:PORT], serial://DEVICE[?baud=N] or ft245://DEVICE"
+take_over_option = click.option("--take-over", is_flag=True, help="Even if the board is busy.")
+analyzer_option = click.option("--with-analyzer", is_flag=True, help="Put LiteScope on the core.")
 network_options = options(
     click.option("--seed", type=int, help="In place of the file's."),
     click.option(
@@ -94,9 +105,16 @@ target_options = options(
 virtual_options = options(
     click.option(
         "--transport",
-        type=click.Choice(["uart", "ethernet"]),
-        default="uart",
-        help="How the host reaches the virtual board.",
+        type=click.Choice(["uart", "ethernet", "usb"]),
+        help="How the host reaches the virtual board; by default uart.",
+    ),
+    click.option(
+        "--fault",
+        "faults",
+        multiple=True,
+        metavar="NAME[=VALUE]",
+        callback=_faults,
+        help=f"A fault of the virtual board: {', '.join(SWITCHES)}. May be repeated.",
     ),
     click.option("--trace", type=PATH, metavar="FILE.fst", help="Write its waveforms."),
     click.option("--trace-start", type=click.FloatRange(0), default=0.0, metavar="MS"),

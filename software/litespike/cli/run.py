@@ -1,6 +1,7 @@
 """`litespike run` and `litespike upload`."""
 
 from contextlib import closing, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from litespike.cli.common import PATH, Command, load_network
 from litespike.cores.errors import InputError
 from litespike.targets.progress import progress_bars
 
-_WHERE = "virtual, model, or the HOST:PORT of a litex_server."
+_WHERE = f"virtual, model, {common.LINKS}."
 
 
 @click.command(cls=Command)
@@ -21,6 +22,8 @@ _WHERE = "virtual, model, or the HOST:PORT of a litex_server."
 @click.option("--realtime", is_flag=True, help="Start a step every dt, and never wait.")
 @click.option("--out", type=PATH, metavar="DIR", help="By default, the next free runs/N.")
 @click.option("--force", is_flag=True, help="Overwrite a run in DIR.")
+@click.option("--resume", is_flag=True, help="Go on with the run in DIR, whose host died.")
+@common.take_over_option
 @click.option("--duration", type=float, metavar="MS", help="In place of the file's.")
 @common.network_options
 @common.soc_options
@@ -32,6 +35,8 @@ def run(
     realtime: bool,
     out: Path | None,
     force: bool,
+    resume: bool,
+    take_over: bool,
     duration: float | None,
     seed: int | None,
     settings: tuple[str, ...],
@@ -40,24 +45,25 @@ def run(
     **virtual: Any,
 ) -> None:
     """Run a network file, and write spikes, traces and a raster to a folder."""
+    from litespike import running
     from litespike.backends.virtual import VirtualOptions
     from litespike.backends.where import open_backend
     from litespike.results.losses import LOSSES
-    from litespike.running import execute
 
     network = load_network(path, settings, seed=seed, duration=duration)
     options = VirtualOptions(common.take_sizer(virtual), **virtual)
-    folder = out or _new_folder(Path("runs"))
+    if resume and (force or take_over):
+        raise InputError("--resume goes on with a run, and --force and --take-over end one")
+    backend = partial(open_backend, on, csr_csv, name, options, take_over)
+    folder = out or (_last_unfinished if resume else _new_folder)(Path("runs"))
     try:
         with progress_bars() as progress:
-            info = execute(
-                network,
-                lambda: open_backend(on, csr_csv, name, options),
-                realtime=realtime,
-                out=folder,
-                force=force,
-                progress=progress,
-            )
+            if resume:
+                info = running.resume(network, backend, folder, progress)
+            else:
+                info = running.execute(
+                    network, backend, realtime=realtime, out=folder, force=force, progress=progress
+                )
     except BaseException:
         if out is None:
             with suppress(OSError):  # unless they hold something
@@ -71,12 +77,14 @@ def run(
 
 @click.command(cls=Command)
 @click.argument("path", type=PATH, metavar="NETWORK")
-@click.option("--on", multiple=True, required=True, metavar="HOST:PORT", help="A litex_server.")
+@click.option("--on", multiple=True, required=True, metavar="WHERE", help=f"{common.LINKS}.")
+@common.take_over_option
 @common.network_options
 @common.soc_options
 def upload(
     path: Path,
     on: tuple[str, ...],
+    take_over: bool,
     seed: int | None,
     settings: tuple[str, ...],
     csr_csv: Path | None,
@@ -93,9 +101,21 @@ def upload(
             "and give its HOST:PORT"
         )
     compiled = compile_network(load_network(path, settings, seed=seed))
-    with closing(open_backend(on, csr_csv, name)) as backend, progress_bars() as progress:
+    with (
+        closing(open_backend(on, csr_csv, name, take_over=take_over)) as backend,
+        progress_bars() as progress,
+    ):
         Session(backend, compiled, progress).leave()
     click.echo(f"Uploaded {path} to {backend.name}.")
+
+
+def _last_unfinished(parent: Path) -> Path:
+    from litespike.results.folder import CHECKPOINT
+
+    marks = sorted(parent.glob(f"*/{CHECKPOINT}"), key=lambda mark: mark.stat().st_mtime)
+    if not marks:
+        raise InputError(f"{parent}: holds no run that can be resumed; give its folder with --out")
+    return marks[-1].parent
 
 
 def _new_folder(parent: Path) -> Path:

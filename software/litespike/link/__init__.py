@@ -2,8 +2,9 @@
 
 from litespike.link.bus import Bus, Words
 from litespike.link.client import ServerBus, as_bus
+from litespike.link.sealed import Sealed
 from litespike.link.server import Server
 from litespike.link.uart import UartLink
 from litespike.link.udp import UdpLink
 
-__all__ = ["Bus", "Server", "ServerBus", "UartLink", "UdpLink", "Words", "as_bus"]
+__all__ = ["Bus", "Sealed", "Server", "ServerBus", "UartLink", "UdpLink", "Words", "as_bus"]

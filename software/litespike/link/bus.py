@@ -12,6 +12,8 @@ Words = NDArray[np.uint32]
 
 MAX_BURST = 255
 """Etherbone and UARTBone both count words in one byte."""
+STOCK_UDP_BURST = 15
+"""A longer one hangs LiteEth's Etherbone as LiteX builds it."""
 
 
 @runtime_checkable
@@ -23,6 +25,23 @@ class Bus(Protocol):
     def write(self, address: int, words: ArrayLike) -> None: ...
 
     def close(self) -> None: ...
+
+
+class Link(Bus, Protocol):
+    """A Bus on which a write may go astray. `burst` is the most words that one can hold."""
+
+    burst: int
+    loses_writes: bool
+
+    def post(self, address: int, words: Words) -> None:
+        """Send one burst, once."""
+
+    def faults(self) -> dict[str, int]:
+        """How often each kind of trouble was met and overcome."""
+
+
+def faults_of(bus: Bus) -> dict[str, int]:
+    return {kind: n for kind, n in getattr(bus, "faults", dict)().items() if n}
 
 
 def as_words(values: ArrayLike) -> Words:

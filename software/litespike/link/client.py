@@ -1,5 +1,6 @@
 """The client of `litex_server`, stock or ours."""
 
+import re
 import socket
 from contextlib import suppress
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from litespike.cores.errors import BoardError, InputError
 from litespike.link import tcp
-from litespike.link.bus import Bus, Words, as_words, bursts
+from litespike.link.bus import MAX_BURST, STOCK_UDP_BURST, Bus, Words, as_words, bursts
 from litespike.link.etherbone import Packet, addresses
 
 # Under a second's worth at 115,200 baud, so that the timeout need not grow with the transfer.
@@ -28,9 +29,13 @@ class ServerBus:
             raise InputError(f"a port must be 1..65535, got {port}")
         self.host, self.port, self.timeout_s = host, port, timeout_s
         self._socket: socket.socket | None = None
-        self._in_flight = 1
+        self._greeting = b""
         self._interrupted = self._closed = False
         self._connection()
+        # The stock server sends each write to UDP once, whole and unpaced.
+        self.loses_writes = self._greeting.startswith(b"CommUDP")
+        self.burst = STOCK_UDP_BURST if self.loses_writes else MAX_BURST
+        self._earlier_faults = _faults_in(self._greeting)
 
     def read(self, address: int, count: int = 1) -> Words:
         parts = bursts(address, count)
@@ -42,11 +47,23 @@ class ServerBus:
     def write(self, address: int, words: ArrayLike) -> None:
         data = as_words(words)
         packets = []
-        for start, part in bursts(address, len(data)):
+        for start, part in bursts(address, len(data), self.burst):
             packets.append(Packet(start, data[part]).encode())
-            if len(packets) >= self._in_flight or part.stop == len(data):
+            # Two writes in a row can hang LiteEth.
+            if self.loses_writes or len(packets) >= _BURSTS_IN_FLIGHT or part.stop == len(data):
                 self._exchange(b"".join(packets), address + 4 * (part.stop - 1), 1)
                 packets.clear()
+
+    def post(self, address: int, words: Words) -> None:
+        self._exchange(Packet(address, words).encode(), address, 1)
+
+    def faults(self) -> dict[str, int]:
+        """Those behind a LiteSpike server since this bus was made. Its greeting has the counts."""
+        if self._greeting.startswith(b"LiteSpike") and not self._closed:
+            with suppress(OSError):
+                self._connect().close()
+        now = _faults_in(self._greeting)
+        return {kind: count - self._earlier_faults.get(kind, 0) for kind, count in now.items()}
 
     def close(self) -> None:
         self._closed = True
@@ -108,8 +125,7 @@ class ServerBus:
         except BaseException:
             connection.close()
             raise
-        # The stock server passes writes on to UDP unpaced, and two in a row can hang LiteEth.
-        self._in_flight = 1 if greeting.startswith(b"CommUDP") else _BURSTS_IN_FLIGHT
+        self._greeting = greeting
         return connection
 
     def _disconnect(self) -> None:
@@ -118,18 +134,27 @@ class ServerBus:
             connection.close()
 
 
+def _faults_in(greeting: bytes) -> dict[str, int]:
+    return {kind.decode(): int(n) for kind, n in re.findall(rb":([a-z]+)=([0-9]+)", greeting)}
+
+
 class _BorrowedBus(ServerBus):
     """Speaks over a RemoteClient's socket, since its `read` turns a timeout into zeros."""
 
     def __init__(self, client: Any, timeout_s: float) -> None:
         self._client = client
         super().__init__(client.host, int(client.port), timeout_s)
+        # The client has swallowed the greeting, so the server may be a stock one on UDP.
+        self.loses_writes, self.burst = True, STOCK_UDP_BURST
 
     def read(self, address: int, count: int = 1) -> Words:
         return super().read(self._client.base_address + address, count)
 
     def write(self, address: int, words: ArrayLike) -> None:
         super().write(self._client.base_address + address, words)
+
+    def post(self, address: int, words: Words) -> None:
+        super().post(self._client.base_address + address, words)
 
     def close(self) -> None:
         if self._interrupted:

@@ -11,28 +11,26 @@ import numpy as np
 
 from litespike.cores.errors import BoardError, InputError, LiteSpikeError
 from litespike.link import tcp
-from litespike.link.bus import Bus, Words
+from litespike.link.bus import Bus, Words, faults_of
 from litespike.link.etherbone import Packet
-
-_HOST = "127.0.0.1"
 
 
 class Server:
-    """Serves `link` on a loopback port, to any number of clients, from its own threads.
+    """Serves `link` to any number of clients, from its own threads.
 
     The protocol cannot report a failure. When the link fails, the client's connection is
     closed and `error` keeps the reason. Closing the server closes the link.
     """
 
-    def __init__(self, link: Bus, port: int = 0) -> None:
+    def __init__(self, link: Bus, port: int = 0, host: str = "127.0.0.1") -> None:
         if not 0 <= port < 65536:
             raise InputError(f"a port must be 0..65535, got {port}")
         try:
-            self._listener = socket.create_server((_HOST, port))
+            self._listener = socket.create_server((host, port))
         except OSError as error:
             why = "it is in use" if error.errno == errno.EADDRINUSE else tcp.reason(error)
             raise BoardError(f"cannot serve on port {port}: {why}. Choose another") from None
-        self.host = _HOST
+        self.host = host
         self.port: int = self._listener.getsockname()[1]
         self.error: LiteSpikeError | None = None
         self._link = link
@@ -67,7 +65,8 @@ class Server:
     def _serve(self, connection: socket.socket) -> None:
         try:
             tcp.send_at_once(connection)
-            connection.sendall(f"LiteSpike:{self.address}".encode())
+            counts = "".join(f":{kind}={n}" for kind, n in faults_of(self._link).items())
+            connection.sendall(f"LiteSpike:{self.address}{counts}".encode())
             while True:
                 request = tcp.receive_packet(connection)
                 with self._link_lock:

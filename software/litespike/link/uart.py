@@ -1,8 +1,9 @@
-"""UARTBone, over a serial port or a socket."""
+"""UARTBone, over a serial port, an FT245's terminal device or a socket."""
 
 import socket
 import struct
 import time
+import zlib
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -12,96 +13,170 @@ from numpy.typing import ArrayLike
 from litespike.cores.errors import BoardError, InputError
 from litespike.link import tcp
 from litespike.link.bus import MAX_BURST, Words, as_words, bursts
+from litespike.link.ports import QUIET_S, open_port
 
 _COMMAND = struct.Struct(">BBI")  # What to do, how many words, word address.
 _WRITE, _READ = 1, 2
 # The gateware abandons a command that is not over in this time.
 _COMMAND_S = 0.1
 # Writes get no answer. A read after this many bursts keeps the backlog inside the timeout.
-_BURSTS_IN_FLIGHT = 16
+_BURSTS_IN_FLIGHT = 4
+_SHORTEST_BURST = 6  # a letter with a wide register in it
+_CLEAN_READS = 16  # before bursts grow again
+
+
+class _Damaged(Exception):
+    pass
 
 
 class UartLink:
-    """A Bus on a serial device, a pyserial URL or `socket://HOST:PORT`.
+    """A Link on a serial device, a pyserial URL or `socket://HOST:PORT`. A FIFO has no `baud`.
 
-    A write is sure to have landed once a later read has returned. The protocol has no framing,
-    so after a failure the next call reopens the port and starts afresh.
+    The protocol has neither framing nor a checksum. A read that gets no whole answer in `retry_s`
+    is repeated after a silence, and so, once `guard` has been called, is one that was damaged. A
+    write is never repeated; it has landed if the next read returns with no new `faults`.
     """
 
-    def __init__(self, url: str, baud: int = 115200, timeout_s: float = 5.0) -> None:
-        if baud < 2400:
-            raise InputError(f"UARTBone needs at least 2400 baud, got {baud}")
-        self.url, self.baud, self.timeout_s = url, baud, timeout_s
+    loses_writes = False
+
+    def __init__(
+        self, url: str, baud: int | None = 115200, timeout_s: float = 5.0, retry_s: float = 0.7
+    ) -> None:
+        if baud is not None and baud < 4800:
+            raise InputError(f"UARTBone needs at least 4800 baud, got {baud}")
         self._on_socket = url.startswith("socket://")
+        self.url, self.baud = url, None if self._on_socket else baud
+        self.timeout_s, self.retry_s = timeout_s, retry_s
         # A word is 40 bits on the wire; half of the gateware's patience is kept in reserve.
-        fitting = int(baud * _COMMAND_S / 2 / 40)
-        self._burst = MAX_BURST if self._on_socket else min(MAX_BURST, fitting)
+        fitting = int(self.baud * _COMMAND_S / 2 / 40) if self.baud else MAX_BURST
+        self.burst = self._longest = min(MAX_BURST, fitting)
+        self._guard: int | None = None
+        self._crc: int | None = None
+        self._unanswered = self._corrupt = self._clean = 0
+        self._in_step, self._closed, self._has_answered = True, False, False
         self._port = self._open()
-        self._in_step, self._closed = True, False
-        self._unanswered = 0
+
+    def guard(self, address: int) -> None:
+        """Check all traffic against the board's CRC of it, which is the register at `address`."""
+        self._guard = address
 
     def read(self, address: int, count: int = 1) -> Words:
-        parts = bursts(address, count, self._burst)
-        words = np.empty(count, np.uint32)
-        for start, part in parts:
-            size = part.stop - part.start
-            answer = self._exchange(_COMMAND.pack(_READ, size, start // 4), 4 * size)
-            words[part] = np.frombuffer(answer, ">u4")
-            self._unanswered = 0
+        bursts(address, count)  # which checks them
+        words, done = np.empty(count, np.uint32), 0
+        while done < count:
+            part = self._read_some(address + 4 * done, count - done)
+            words[done : done + len(part)] = part
+            done += len(part)
         return words
 
     def write(self, address: int, words: ArrayLike) -> None:
-        data = as_words(words).astype(">u4")
-        for start, part in bursts(address, len(data), self._burst):
-            size = part.stop - part.start
-            self._exchange(_COMMAND.pack(_WRITE, size, start // 4) + data[part].tobytes(), 0)
-            self._unanswered += size
-            if self._unanswered >= _BURSTS_IN_FLIGHT * self._burst:
+        data = as_words(words)
+        for start, part in bursts(address, len(data), self.burst):
+            self.post(start, data[part])
+            self._unanswered += part.stop - part.start
+            if self._unanswered >= _BURSTS_IN_FLIGHT * self.burst:
                 self.read(start)
+
+    def post(self, address: int, words: Words) -> None:
+        command = _COMMAND.pack(_WRITE, len(words), address // 4) + words.astype(">u4").tobytes()
+        try:
+            self._exchange(command, 0, self.timeout_s)
+        except TimeoutError:
+            raise self._silence() from None
+        if self._crc is not None:
+            self._crc = zlib.crc32(command, self._crc)
+
+    def faults(self) -> dict[str, int]:
+        return {"corrupt": self._corrupt}
 
     def close(self) -> None:
         self._closed = True
         self._port.close()
 
-    def _exchange(self, command: bytes, answer_size: int) -> bytes:
+    def _read_some(self, address: int, most: int) -> Words:
+        deadline, patience = time.monotonic() + self.timeout_s, self.retry_s
+        while (left := deadline - time.monotonic()) > 0:
+            try:
+                answer = self._ask(address, min(most, self.burst), min(patience, left))
+            except _Damaged:
+                self._corrupt, self._in_step = self._corrupt + 1, False
+                self.burst, self._clean = max(self.burst // 2, _SHORTEST_BURST), 0
+            except TimeoutError:
+                patience *= 1.5
+            else:
+                self._unanswered, self._clean, self._has_answered = 0, self._clean + 1, True
+                if self._clean % _CLEAN_READS == 0:
+                    self.burst = min(self.burst + self.burst // 2, self._longest)
+                return np.frombuffer(answer, ">u4").astype(np.uint32)
+        raise self._silence()
+
+    def _ask(self, address: int, count: int, patience: float) -> bytes:
+        command = _COMMAND.pack(_READ, count, address // 4)
+        if self._guard is None:
+            return self._exchange(command, 4 * count, patience)
+        check = _COMMAND.pack(_READ, 1, self._guard // 4)
+        if self._crc is None or not self._in_step:
+            state = self._exchange(check, 4, patience)
+            self._crc = zlib.crc32(state, int.from_bytes(state))
+        both = self._exchange(command + check, 4 * count + 4, patience)
+        answer, state = both[:-4], both[-4:]
+        crc = zlib.crc32(command + answer + check, self._crc)
+        if crc != int.from_bytes(state):
+            raise _Damaged
+        self._crc = zlib.crc32(state, crc)
+        return answer
+
+    def _exchange(self, command: bytes, answer_size: int, patience: float) -> bytes:
         if self._closed:
             raise BoardError(f"the link to {self.url} is closed")
-        if not self._in_step:
-            self._port.close()
-            time.sleep(2 * _COMMAND_S)
-            self._port = self._open()
-        self._in_step = False
         try:
+            if not self._in_step:
+                self._crc = None
+                self._start_afresh()
+            self._in_step = False
+            if self._port.timeout != patience:
+                self._port.timeout = patience
             self._port.write(command)
             answer: bytes = self._port.read(answer_size)
-            if len(answer) < answer_size:
-                raise TimeoutError
         except (TimeoutError, serial.SerialTimeoutException):
-            hint = "" if self._on_socket else f" at {self.baud} baud"
-            raise BoardError(
-                f"no answer from {self.url} in {self.timeout_s:g} s. "
-                f"Check that the board is running and has UARTBone there{hint}"
-            ) from None
+            raise TimeoutError from None
         except OSError as error:
             raise BoardError(f"lost {self.url}: {tcp.reason(error)}") from None
+        if len(answer) < answer_size:
+            raise TimeoutError
         self._in_step = True
         return answer
 
-    def _open(self) -> "_SocketPort | serial.Serial":
-        try:
-            if self._on_socket:
-                where = urlsplit(self.url)
-                if not (where.hostname and where.port):
-                    raise ValueError("expected socket://HOST:PORT")
-                return _SocketPort(tcp.connect(where.hostname, where.port, self.timeout_s))
-            # Opening a serial port discards what it had received.
-            return serial.serial_for_url(
-                self.url,
-                self.baud,
-                timeout=self.timeout_s,
-                write_timeout=self.timeout_s,
-                exclusive=True,
+    def _start_afresh(self) -> None:
+        if self._on_socket:
+            self._port.close()
+            self._port = self._open()
+            return
+        self._port.timeout, deadline = QUIET_S, time.monotonic() + self.timeout_s
+        while self._port.read(4096) and time.monotonic() < deadline:
+            pass
+
+    def _silence(self) -> BoardError:
+        if self._has_answered:
+            return BoardError(
+                f"{self.url} stopped answering, or damages every answer (waited "
+                f"{self.timeout_s:g} s). Check the board's power and cable"
             )
+        hint = f", and that it was built for {self.baud} baud" if self.baud else ""
+        return BoardError(
+            f"no answer from {self.url} in {self.timeout_s:g} s. "
+            f"Check that the board is running and has UARTBone there{hint}"
+        )
+
+    def _open(self) -> "_SocketPort | serial.Serial":
+        if not self._on_socket:
+            self._in_step = False  # the port may have been a console a moment ago
+            return open_port(self.url, self.baud or 115200, self.timeout_s)
+        try:
+            where = urlsplit(self.url)
+            if not (where.hostname and where.port):
+                raise ValueError("expected socket://HOST:PORT")
+            return _SocketPort(tcp.connect(where.hostname, where.port, self.timeout_s))
         except ValueError as error:
             raise InputError(f"cannot open {self.url}: {error}") from None
         except OSError as error:
@@ -112,9 +187,10 @@ class _SocketPort:
     """pyserial's own leaves Nagle's algorithm on, and sleeps for 0.3 s when it closes."""
 
     def __init__(self, connection: socket.socket) -> None:
-        self._connection = connection
+        self._connection, self.timeout = connection, connection.gettimeout()
         self.write = connection.sendall
         self.close = connection.close
 
     def read(self, size: int) -> bytes:
+        self._connection.settimeout(self.timeout)
         return tcp.receive(self._connection, size)

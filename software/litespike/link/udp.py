@@ -1,5 +1,6 @@
 """Etherbone over UDP, where packets may be lost, late or doubled."""
 
+import errno
 import ipaddress
 import random
 import socket
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from litespike.cores.errors import BoardError, InputError
 from litespike.link import tcp
-from litespike.link.bus import MAX_BURST, Words, as_words, bursts
+from litespike.link.bus import MAX_BURST, STOCK_UDP_BURST, Words, as_words, bursts
 from litespike.link.etherbone import Packet, addresses, decode
 
 _WRITE_ATTEMPTS = 10
@@ -19,43 +20,48 @@ _WRAP = 1 << 32
 
 
 class UdpLink:
-    """A Bus on a board's Etherbone port, with one request in flight.
+    """A Link on a board's Etherbone port, with one request in flight.
 
     A read is repeated until its tagged answer comes, so it must not pop a FIFO. A write gets no
-    answer. `receipt` is the address of the board's `etherbone_written` register, which tells a
-    lost write from a lost answer, so that only the first is repeated. Without it, a burst is
-    read back and repeated until it matches, and a single word, which may be a command, is sent
-    once. `burst` is at most one less than the gateware's `buffer_depth`.
+    answer: a burst is read back and repeated until it matches, and a single word, which may be a
+    command, is sent once. `Sealed` does better. `burst` is at most one less than the gateware's
+    `buffer_depth`.
 
     LiteEth answers to its own port number, not the sender's, so that is the default `local_port`.
     A virtual board, on loopback, answers to any.
     """
+
+    loses_writes = True
 
     def __init__(
         self,
         host: str,
         port: int = 1234,
         *,
-        receipt: int | None = None,
-        burst: int = MAX_BURST,
+        burst: int = STOCK_UDP_BURST,
         local_port: int | None = None,
         timeout_s: float = 5.0,
-        retry_s: float = 0.1,
+        retry_s: float = 0.01,
     ) -> None:
         if not 0 < port < 65536:
             raise InputError(f"a port must be 1..65535, got {port}")
         if not 1 <= burst <= MAX_BURST:
             raise InputError(f"burst must be 1..{MAX_BURST} words, got {burst}")
         self.name = f"udp://{host}:{port}"
-        self.receipt, self.burst, self.timeout_s, self.retry_s = receipt, burst, timeout_s, retry_s
-        self._tag = random.SystemRandom().getrandbits(32)  # An earlier link's answers may be due.
+        self.burst, self.timeout_s, self.retry_s = burst, timeout_s, retry_s
+        self._tags, self._round_trip = _Tags(), 0.0
         self._has_answered = False
         try:
             self._socket = _open(host, port, local_port)
         except OSError as error:
+            advice = "Check the address"
+            if error.errno == errno.EADDRINUSE:
+                advice = (
+                    f"The board answers only to port {local_port or port}: end the litex_server "
+                    "that holds it, or give that server's HOST:PORT"
+                )
             raise BoardError(
-                f"cannot open a socket to {self.name}: {tcp.reason(error)}. "
-                "Check the address, and that no litex_server is using the same port"
+                f"cannot open a socket to {self.name}: {tcp.reason(error)}. {advice}"
             ) from None
 
     def read(self, address: int, count: int = 1) -> Words:
@@ -71,27 +77,29 @@ class UdpLink:
             if not any(self._try_write(start, data[part]) for _ in range(_WRITE_ATTEMPTS)):
                 raise BoardError(f"{self.name} answers, but takes no write at {start:#010x}")
 
+    def post(self, address: int, words: Words) -> None:
+        # LiteEth mishandles a record that both writes and reads, hence separate packets.
+        self._send(Packet(address, words).encode())
+
+    def faults(self) -> dict[str, int]:
+        return self._tags.faults()
+
     def close(self) -> None:
         self._socket.close()
 
     def _try_write(self, address: int, words: Words) -> bool:
-        # LiteEth mishandles a record that both writes and reads, hence separate packets.
-        packet = Packet(address, words).encode()
-        if self.receipt is not None:
-            before = self._read_burst(self.receipt, 1)[0]
-            self._send(packet)
-            return bool(self._read_burst(self.receipt, 1)[0] != before)
-        self._send(packet)
+        self.post(address, words)
         self._read_burst(address, 1)  # A long read straight after a long write hangs LiteEth.
         return len(words) == 1 or np.array_equal(self._read_burst(address, len(words)), words)
 
     def _read_burst(self, address: int, count: int) -> Words:
-        self._tag = (self._tag + 1) % _WRAP
-        request = Packet(tag=self._tag, reads=addresses(address, count)).encode()
-        deadline, patience = time.monotonic() + self.timeout_s, self.retry_s
+        deadline = time.monotonic() + self.timeout_s
+        patience, sent = max(self.retry_s, 3 * self._round_trip), dict[int, float]()
         while (now := time.monotonic()) < deadline:
-            self._send(request)
-            words = self._await(count, min(now + patience, deadline))
+            tag = self._tags.take()
+            sent[tag] = now
+            self._send(Packet(tag=tag, reads=addresses(address, count)).encode())
+            words = self._await(sent, count, min(now + patience, deadline))
             if words is not None:
                 self._has_answered = True
                 return words
@@ -101,13 +109,17 @@ class UdpLink:
             f"(waited {self.timeout_s:g} s). Check the board's power, cable and IP address"
         )
 
-    def _await(self, count: int, deadline: float) -> Words | None:
+    def _await(self, sent: dict[int, float], count: int, deadline: float) -> Words | None:
         while (left := deadline - time.monotonic()) > 0:
             self._socket.settimeout(left)
             try:
                 with suppress(BoardError, TimeoutError):  # Not Etherbone, or nothing yet.
                     answer = decode(self._socket.recv(2048))
-                    if answer.base == self._tag and len(answer.words) == count:
+                    self._tags.answered(answer.base)
+                    if answer.base in sent and len(answer.words) == count:
+                        if answer.base == next(reversed(sent)):  # an older one may have been held
+                            took = time.monotonic() - sent[answer.base]
+                            self._round_trip = max(took, 0.9 * self._round_trip)
                         return answer.words
             except OSError as error:
                 raise self._lost(error) from None
@@ -120,7 +132,42 @@ class UdpLink:
             raise self._lost(error) from None
 
     def _lost(self, error: OSError) -> BoardError:
-        return BoardError(f"cannot reach {self.name}: {tcp.reason(error)}")
+        return BoardError(
+            f"cannot reach {self.name}: {tcp.reason(error)}. Check the board's power, cable, IP "
+            "address and port"
+        )
+
+
+class _Tags:
+    """Numbers the requests, and tells from the answers what the network did to them."""
+
+    _OVERTAKERS = 32  # answers that may pass one before it counts as lost
+
+    def __init__(self) -> None:
+        self._first = random.SystemRandom().getrandbits(32)  # An earlier link's answers may be due.
+        self._sent, self._newest, self._open = 0, -1, set[int]()
+        self._counts = {"lost": 0, "repeated": 0, "reordered": 0}
+
+    def take(self) -> int:
+        self._open.add(self._sent)
+        self._sent += 1
+        return (self._first + self._sent - 1) % _WRAP
+
+    def answered(self, tag: int) -> None:
+        number = self._sent - 1 - (self._first + self._sent - 1 - tag) % _WRAP
+        if number < max(self._newest - self._OVERTAKERS, 0):
+            return
+        if number not in self._open:
+            self._counts["repeated"] += 1
+        elif number < self._newest:
+            self._counts["reordered"] += 1
+        self._newest = max(self._newest, number)
+        lost = {other for other in self._open if other < self._newest - self._OVERTAKERS}
+        self._counts["lost"] += len(lost)
+        self._open -= {number, *lost}
+
+    def faults(self) -> dict[str, int]:
+        return dict(self._counts)
 
 
 def _open(host: str, port: int, local_port: int | None) -> socket.socket:

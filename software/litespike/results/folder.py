@@ -1,5 +1,6 @@
 """Writing a run's folder, which grows during the run and is readable at any moment."""
 
+import fcntl
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,12 +13,15 @@ from litespike.network import Network
 from litespike.results import times
 from litespike.results.cells import to_cell
 from litespike.results.raster import Raster
+from litespike.results.reading import read_records
 from litespike.results.records import Records
 from litespike.targets import stored
 
 FORMAT = 1
 INPUT_COLUMNS = ("time_ms", "action", "target", "value", "duration")
 _PARTS = ("run.json", "spikes.csv", "traces.csv", "inputs.csv", "raster.png", "network")
+_GROWING = ("spikes.csv", "traces.csv")
+CHECKPOINT = "resume.json"
 
 
 def check_free(path: Path, force: bool) -> None:
@@ -31,7 +35,7 @@ def check_free(path: Path, force: bool) -> None:
     if found and not force:
         raise InputError(
             f"{path}: holds a run already ({found[0]}); choose another folder, or overwrite it "
-            "with --force"
+            "with --force" + ", or continue it with --resume" * (path / CHECKPOINT).exists()
         )
     if "network" in found and not stored.is_ours(
         path / "run.json", FORMAT, "started_utc", "rounding"
@@ -41,12 +45,50 @@ def check_free(path: Path, force: bool) -> None:
         )
 
 
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    if not (path / CHECKPOINT).exists():
+        raise InputError(
+            f"{path}: holds no run that can be resumed: it is complete, or was not on a board "
+            "that outlives its host"
+        )
+    checkpoint = stored.read(path / CHECKPOINT, FORMAT)
+    if not checkpoint.keys() >= {"sizes", "steps", "realtime", "board"}:
+        raise InputError(f"{path / CHECKPOINT}: is damaged")
+    for name, size in checkpoint["sizes"].items():
+        if (
+            name not in _GROWING
+            or not (path / name).exists()
+            or (path / name).stat().st_size < size
+        ):
+            raise InputError(f"{path / name}: has lost rows, so the run cannot be resumed")
+    return checkpoint
+
+
 class RunFolder:
-    def __init__(self, path: Path, network: Network, info: Mapping[str, Any], force: bool) -> None:
-        check_free(path, force)
-        self.path, self._dt = path, network.dt
+    """Call `begin` or `reopen` first. Until `finish`, no other host can resume it."""
+
+    def __init__(self, path: Path, network: Network) -> None:
+        self.path, self._network, self._dt = path, network, network.dt
         self._names = [to_cell(name) for name in network.populations]
         self._raster = Raster(network)
+
+    def reopen(self, checkpoint: Mapping[str, Any]) -> None:
+        """Rows that came after the checkpoint go, since the board still has them."""
+        with self._writing():
+            self._lock()
+            for name, size in checkpoint["sizes"].items():
+                os.truncate(self.path / name, size)
+        for records in read_records(self.path, self._network):
+            self._raster.add(records)
+
+    def mark(self, checkpoint: Mapping[str, Any]) -> None:
+        with self._writing():
+            sizes = {name: (self.path / name).stat().st_size for name in _GROWING}
+            stored.write(self.path / CHECKPOINT, {**checkpoint, "format": FORMAT, "sizes": sizes})
+
+    def begin(self, info: Mapping[str, Any], force: bool) -> None:
+        path, network = self.path, self._network
+        check_free(path, force)
         with self._writing():
             path.mkdir(parents=True, exist_ok=True)
             if not force:  # of two runs started at once into one folder, one fails here
@@ -54,8 +96,9 @@ class RunFolder:
                     (path / "run.json").touch(exist_ok=False)
                 except FileExistsError:
                     check_free(path, force)
+            self._lock()
             self.update(info)
-            for name in ("inputs.csv", "raster.png"):
+            for name in ("inputs.csv", "raster.png", CHECKPOINT):
                 (path / name).unlink(missing_ok=True)
             if (path / "network").exists():
                 shutil.rmtree(path / "network")
@@ -82,12 +125,24 @@ class RunFolder:
             stored.write(self.path / "run.json", info)
 
     def finish(self, info: Mapping[str, Any], inputs: Sequence[Sequence[str]] = ()) -> None:
-        with self._writing():
+        with self._writing(), self._held:
             if inputs:
                 rows = [",".join([t, what, to_cell(to), *rest]) for t, what, to, *rest in inputs]
                 self._write("inputs.csv", "w", [",".join(INPUT_COLUMNS), *rows])
             self.update(info)
+            if info["complete"]:
+                (self.path / CHECKPOINT).unlink(missing_ok=True)
             self._raster.save(self.path / "raster.png", info["steps"])
+
+    def _lock(self) -> None:
+        self._held = (self.path / "spikes.csv").open("ab")
+        try:
+            fcntl.flock(self._held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._held.close()
+            raise InputError(f"{self.path}: another process is still writing this run") from None
+        except OSError:
+            pass  # Some network file systems have no locks.
 
     def _write(self, name: str, mode: str, lines: list[str]) -> None:
         if lines:

@@ -20,7 +20,10 @@ _WARNINGS = {
 def complaints(info: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> list[str]:
     """A line for each counter of `run.json` that has grown since `before`."""
     counts = {key: info.get(key, 0) - (before or {}).get(key, 0) for key in LOSSES | _WARNINGS}
-    return [
+    earlier = (before or {}).get("link_faults", {})
+    link = {kind: n - earlier.get(kind, 0) for kind, n in info.get("link_faults", {}).items()}
+    poor = ", ".join(f"{n:,} {kind}" for kind, n in link.items() if n)
+    return [f"the link is poor, and transfers were repeated: {poor}"] * bool(poor) + [
         text.format(count=counts[key], **info)
         for key, text in (LOSSES | _WARNINGS).items()
         if counts[key] > 0

@@ -7,18 +7,15 @@ import pytest
 
 from litespike.cores.errors import BoardError
 from litespike.link import UartLink, UdpLink
-from support.mock_board import HOST, RECEIPT, Memory, etherbone_board, uartbone_board
+from support.mock_board import HOST, Memory, etherbone_board, uartbone_board
 
 
-@pytest.mark.parametrize("receipt", [RECEIPT, None])
-def test_udp_survives_lost_and_late_packets(receipt):
+def test_udp_survives_lost_and_late_packets():
     memory, chance = Memory(), random.Random(1).random
     words = np.arange(1, 1001)
     with (
         etherbone_board(memory, lambda: chance() < 0.15, lambda: chance() < 0.3) as port,
-        closing(
-            UdpLink(HOST, port, receipt=receipt, burst=15, retry_s=0.005, timeout_s=30)
-        ) as link,
+        closing(UdpLink(HOST, port, burst=15, retry_s=0.005, timeout_s=30)) as link,
     ):
         link.write(0, words)
         assert link.read(0, 1000).tolist() == words.tolist()

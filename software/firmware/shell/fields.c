@@ -1,0 +1,133 @@
+/* Neurons and their variables by name, through the image's directory. */
+#include <console.h>
+#include <shell.h>
+
+struct litespike_population *populations(void)
+{
+    return (void *)(snn.directory->field + snn.directory->fields);
+}
+
+bool select_neurons(const char *text, bool with_variable, struct selection *chosen)
+{
+    const char *at = NULL;
+    for (uint32_t ordinal = 0; ordinal < snn.directory->populations; ordinal++) {
+        const char *rest = skip(text, populations()[ordinal].name);
+        if (rest && (!*rest || *rest == '[' || *rest == '.') && (!at || rest > at))
+            at = rest, chosen->ordinal = ordinal;
+    }
+    if (!at)
+        return FAIL("'%s' names no population; info lists them", text);
+    const struct litespike_population *population = populations() + chosen->ordinal;
+    uint32_t first = 0, end = population->size;
+    if (*at == '[') {
+        at = take_count(at + 1, &first);
+        end = first + 1;
+        if (at && *at == ':')
+            at = take_count(at + 1, &end);
+        if (!at || *at++ != ']' || first >= end || end > population->size)
+            return FAIL("'%s': the neurons of %s are 0 to %lu", text, population->name,
+                        population->size - 1);
+    }
+    if (with_variable ? *at != '.' : *at)
+        return FAIL("'%s': expected NAME[0]%s", text, with_variable ? ".VARIABLE" : "");
+    if (population->first >= snn.directory->neurons)
+        return FAIL("%s holds sources, not neurons", population->name);
+    chosen->population = population;
+    chosen->first = population->first + first;
+    chosen->count = end - first;
+    chosen->variable = at + 1;
+    return true;
+}
+
+const struct litespike_field *find_field(const char *name)
+{
+    for (uint32_t at = 0; *name && at < snn.directory->fields; at++)
+        if (same(snn.directory->field[at].name, name))
+            return snn.directory->field + at;
+    printf("error: the console has no variable '%s'; info lists them", name);
+    return NULL;
+}
+
+static uint64_t top_bit(const struct litespike_field *field)
+{
+    return field->bits > 32 ? (uint64_t)(1u << (field->bits - 33)) << 32 : 1u << (field->bits - 1);
+}
+
+bool holds(const struct litespike_field *field, int64_t raw)
+{
+    uint64_t top = top_bit(field);
+    return (raw + (field->flags & LITESPIKE_SIGNED ? top : 0)) >> 1 < top;
+}
+
+int64_t read_entry(const struct litespike_field *field, uint32_t entry)
+{
+    volatile uint32_t *words = snn.window + field->base + entry * field->stride;
+    uint64_t raw = words[0], sign = field->flags & LITESPIKE_SIGNED ? top_bit(field) : 0;
+    if (field->bits > 32)
+        raw |= (uint64_t)words[1] << 32;
+    return (raw ^ sign) - sign;
+}
+
+void write_entry(const struct litespike_field *field, uint32_t entry, int64_t raw)
+{
+    volatile uint32_t *words = snn.window + field->base + entry * field->stride;
+    words[0] = raw;
+    if (field->bits > 32)
+        words[1] = raw >> 32;
+}
+
+static uint32_t entry_of(const struct litespike_field *field, struct selection *chosen, uint32_t n)
+{
+    if (field->entry == LITESPIKE_BY_NEURON)
+        return chosen->first + n;
+    return field->entry == LITESPIKE_BY_POPULATION ? chosen->ordinal : 0;
+}
+
+/* With the fewest decimals that stand for this word. */
+static void print_entry(const struct litespike_field *field, uint32_t entry)
+{
+    int64_t raw = read_entry(field, entry) - field->offset;
+    int64_t exact = rounded(raw, field->over, field->times), value = exact;
+    for (int32_t unit = LITESPIKE_ONE; unit; unit /= 10) {
+        value = rounded(exact, 1, unit) * unit;
+        if (rounded(value, field->times, field->over) == raw)
+            break;
+    }
+    print_product(1, value);
+    putchar('\n');
+}
+
+bool do_get(char **words)
+{
+    struct selection chosen;
+    const struct litespike_field *field;
+    if (!select_neurons(words[0], true, &chosen) || !(field = find_field(chosen.variable)))
+        return false;
+    for (uint32_t n = 0; n < chosen.count; n++) {
+        if (console_interrupted())
+            return FAIL("interrupted");
+        print_entry(field, entry_of(field, &chosen, n));
+    }
+    return true;
+}
+
+bool do_set(char **words)
+{
+    struct selection chosen;
+    const struct litespike_field *field;
+    int64_t value;
+    if (!select_neurons(words[0], true, &chosen) || !(field = find_field(chosen.variable)) ||
+        !parse_value(words[1], &value))
+        return false;
+    int64_t raw = rounded(value, field->times, field->over) + field->offset;
+    if (!holds(field, raw))
+        return FAIL("%s is outside the range of %s", words[1], field->name);
+    if (field->entry == LITESPIKE_BY_POPULATION && chosen.count < chosen.population->size)
+        return FAIL("all of %s share one %s", chosen.population->name, field->name);
+    if (field->entry == LITESPIKE_ONE_FOR_ALL && chosen.count < snn.directory->neurons)
+        return FAIL("the whole network shares one %s", field->name);
+    for (uint32_t n = 0; n < chosen.count; n++)
+        write_entry(field, entry_of(field, &chosen, n), raw);
+    print_entry(field, entry_of(field, &chosen, 0));
+    return true;
+}

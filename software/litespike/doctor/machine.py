@@ -1,0 +1,77 @@
+"""Checks of this machine: tools, packages and serial ports."""
+
+import os
+import shutil
+from collections.abc import Iterator
+
+from serial.tools import list_ports
+
+from litespike.cores.errors import ToolError
+from litespike.doctor.check import Check
+from litespike.link.ports import how_to_get_access
+from litespike.targets import tools
+
+_ONE_RELEASE = ("litex", "litedram", "liteeth", "litescope")
+_OLDEST_VERILATOR = 5
+
+
+def examine_machine() -> Iterator[Check]:
+    for name, tool in {
+        "verilator": tools.VERILATOR,
+        "make": tools.MAKE,
+        "c++": tools.CXX,
+        "riscv-gcc": tools.RISCV_GCC,
+    }.items():
+        yield _tool(name, tool)
+    yield _migen()
+    yield _releases()
+    yield _open_flow()
+    yield _ports()
+
+
+def _tool(name: str, tool: tools.Tool) -> Check:
+    version, install = tool.version(), f"Install it with `sudo apt install {tool.apt}`"
+    if version is None:
+        return Check(name, False, "does not run" if tool.find() else "not on PATH", install)
+    major = version.partition(".")[0]
+    if tool is tools.VERILATOR and major.isdigit() and int(major) < _OLDEST_VERILATOR:
+        advice = f"Install version {_OLDEST_VERILATOR} or later; conda-forge has it"
+        return Check(name, False, f"{version} is too old", advice)
+    return Check(name, True, version)
+
+
+def _migen() -> Check:
+    try:
+        tools.check_migen()
+    except ToolError:
+        return Check("migen", False, "too old for this Python", "Run `pip install 'migen>=0.10'`")
+    return Check("migen", True, tools.library_version("migen") or "a checkout")
+
+
+def _releases() -> Check:
+    versions = {name: tools.library_version(name) for name in _ONE_RELEASE}
+    found = ", ".join(f"{name} {version or 'not from pip'}" for name, version in versions.items())
+    if len({tuple(version.split(".")[:2]) for version in versions.values() if version}) > 1:
+        advice = f"Install one release of them all: `pip install --upgrade {' '.join(versions)}`"
+        return Check("litex", False, f"mixed releases: {found}", advice)
+    return Check("litex", True, found)
+
+
+def _open_flow() -> Check:
+    found = {}
+    for name in "yosys", "nextpnr-ecp5":
+        found[name] = shutil.which(name) or tools.library_version(f"yowasp-{name}")
+        if not found[name]:
+            return Check("bitstreams", False, f"no {name}", f"Run `pip install yowasp-{name}`")
+    detail = ", ".join(f"{name} {where}" for name, where in found.items())
+    if shutil.which("openFPGALoader"):
+        return Check("bitstreams", True, f"{detail}, openFPGALoader")
+    return Check("bitstreams", True, detail, "To load one, `sudo apt install openfpgaloader`")
+
+
+def _ports() -> Check:
+    devices = [port.device for port in list_ports.comports() if port.vid is not None]
+    for device in devices:
+        if not os.access(device, os.R_OK | os.W_OK):
+            return Check("serial", False, f"you may not use {device}", how_to_get_access(device))
+    return Check("serial", True, ", ".join(devices) or "no USB serial port is plugged in")

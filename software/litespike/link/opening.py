@@ -1,0 +1,103 @@
+"""From a link's address to a bus that uses all the protection that the board offers."""
+
+import re
+from urllib.parse import parse_qsl, unquote
+
+import numpy as np
+
+from litespike.cores.errors import BoardError, InputError, suggest
+from litespike.link.bus import MAX_BURST, Bus, Words, bursts
+from litespike.link.client import ServerBus
+from litespike.link.sealed import Sealed
+from litespike.link.uart import UartLink
+from litespike.link.udp import UdpLink
+from litespike.soc.manifest import BadManifest, Manifest
+
+FORMS = ("HOST:PORT", "udp://IP[:PORT]", "serial://DEVICE[?baud=N]", "ft245://DEVICE")
+_SHORT_READ, _READINGS = 16, 12
+
+
+def is_server(where: str) -> bool:
+    return bool(re.fullmatch(r"[^/:\s]+:[0-9]{1,5}", where))
+
+
+def open_link(where: str, others: tuple[str, ...] = ()) -> Bus:
+    """`others` are further words that the caller would have taken."""
+    scheme, has_scheme, rest = where.partition("://")
+    if not has_scheme:
+        if is_server(where):
+            host, _, port = where.partition(":")
+            return ServerBus(host, int(port))
+        advice = suggest(where, [*others, *FORMS])
+        if where.startswith("/dev/"):
+            advice = f"did you mean 'serial://{where}'?"
+    elif scheme == "udp":
+        if found := re.fullmatch(r"([^/:\s]+)(?::([0-9]{1,5}))?/?", rest):
+            return UdpLink(found[1], int(found[2] or 1234))
+        advice = f"write {FORMS[1]}"
+    elif scheme == "serial":
+        device, _, query = rest.partition("?")
+        keys = dict(parse_qsl(query, keep_blank_values=True))
+        baud = keys.pop("baud", "115200")
+        if device and not keys and re.fullmatch("[0-9]{1,8}", baud):
+            return UartLink(unquote(device), int(baud))
+        advice = f"write {FORMS[2]}"
+    elif scheme == "ft245":
+        if rest and "?" not in rest:
+            return UartLink(unquote(rest), None)
+        advice = f"write {FORMS[3]}; a FIFO has no baud rate"
+    else:
+        advice = suggest(scheme, ["udp", "serial", "ft245"])
+    raise InputError(f"cannot reach {where!r}; {advice}")
+
+
+def protect(bus: Bus, address: int) -> tuple[Bus, Manifest]:
+    """Read the manifest at `address`, and return the bus to use from then on."""
+    manifest = read_manifest(bus, address)
+    facts = manifest.soc
+    if isinstance(bus, UartLink):
+        if ports := [facts[key] for key in ("serial_crc", "usb_crc") if key in facts]:
+            bus.guard(_own_port(bus, ports))
+    elif isinstance(bus, UdpLink | ServerBus) and bus.loses_writes:
+        bus.burst = facts.get("udp_burst", MAX_BURST if "courier" in facts else bus.burst)
+    else:
+        return bus, manifest
+    return Sealed(bus, facts["courier"]) if "courier" in facts else bus, manifest
+
+
+def _own_port(bus: UartLink, crcs: list[int]) -> int:
+    """The CRC register of the port in use, which is the one that never reads the same twice."""
+    for address in crcs[:-1]:
+        if len({int(bus.read(address)[0]) for _ in range(4)}) == 4:
+            return address
+    return crcs[-1]
+
+
+def read_manifest(bus: Bus, address: int) -> Manifest:
+    try:
+        return Manifest.read(lambda at, count: _as_bytes(bus.read(at, count)), address)
+    except BadManifest:
+        if not isinstance(bus, UartLink):
+            raise
+    try:  # Nothing guards a serial line yet, so damage is outvoted.
+        return Manifest.read(lambda at, count: _as_bytes(_agreed(bus, at, count)), address)
+    except BadManifest as error:
+        hint = f". Or the board was not built for {bus.baud} baud" if bus.baud else ""
+        raise type(error)(f"{error}{hint}") from None
+
+
+def _agreed(bus: UartLink, address: int, count: int) -> Words:
+    words = np.empty(count, np.uint32)
+    for start, part in bursts(address, count, _SHORT_READ):
+        seen = set()
+        while (reading := tuple(bus.read(start, part.stop - part.start).tolist())) not in seen:
+            seen.add(reading)
+            if len(seen) == _READINGS:
+                rate = f", and that the board was built for {bus.baud} baud" if bus.baud else ""
+                raise BoardError(f"bytes from {bus.url} arrive corrupt. Check the cable{rate}")
+        words[part] = reading
+    return words
+
+
+def _as_bytes(words: Words) -> bytes:
+    return words.astype("<u4").tobytes()

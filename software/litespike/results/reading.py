@@ -1,0 +1,60 @@
+"""Reading a run's tables, a part at a time."""
+
+import csv
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from litespike.cores.errors import InputError
+from litespike.cores.models import Floats
+from litespike.network import Network
+from litespike.results.cells import from_cell
+from litespike.results.records import Records
+
+_NUMBERS_AT_ONCE = 1 << 18
+
+
+def read_records(folder: Path, network: Network) -> Iterator[Records]:
+    """The spikes, and then the traces."""
+    places = {name: place for place, name in enumerate(network.populations)}
+    none = Records.joined([], len(network.traces))
+    for spikes in _read_numbers(
+        folder / "spikes.csv", 3, lambda row: (row[0], places[from_cell(row[1])], row[2])
+    ):
+        spikes[:, 0] /= network.dt
+        yield Records(np.rint(spikes.T).astype(np.int64), none.sample_steps, none.samples)
+    for samples in _read_numbers(folder / "traces.csv", 1 + len(network.traces), tuple):
+        steps = np.rint(samples[:, 0] / network.dt).astype(np.int64)
+        yield Records(none.spikes, steps, samples[:, 1:])
+
+
+def read_rows(path: Path) -> Iterator[list[str]]:
+    """The rows below the header. A last one that was cut off in mid-write is left out."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            next(file, None)
+            yield from csv.reader(line for line in file if line.endswith("\n"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _read_numbers(
+    path: Path, columns: int, cells: Callable[[list[str]], Sequence[Any]]
+) -> Iterator[Floats]:
+    numbers = array("d")
+    for line, row in enumerate(read_rows(path), 2):
+        try:
+            if len(row) != columns:
+                raise ValueError
+            numbers.extend(map(float, cells(row)))
+        except (ValueError, KeyError):
+            raise InputError(
+                f"{path}:{line}: this row is damaged: {','.join(row)[:80]!r}"
+            ) from None
+        if len(numbers) >= _NUMBERS_AT_ONCE:
+            yield np.array(numbers).reshape(-1, columns)
+            del numbers[:]
+    yield np.array(numbers).reshape(-1, columns)

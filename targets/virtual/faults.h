@@ -1,0 +1,43 @@
+// The faults that the command line asks for, as faults.py describes them.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <random>
+#include <string>
+
+class Arguments {
+  public:
+    Arguments(int count, char** words) {
+        for (int at = 1; at + 1 < count; at += 2) values[words[at]] = words[at + 1];
+    }
+
+    std::string text(const char* name) const {
+        return values.count(name) ? values.at(name) : "";
+    }
+
+    double number(const char* name, double otherwise = 0) const {
+        return values.count(name) ? std::stod(values.at(name)) : otherwise;
+    }
+
+  private:
+    std::map<std::string, std::string> values;
+};
+
+struct Faults {
+    double lose, repeat, reorder, corrupt, reset;
+    int stuck_bit, alias_bit;
+    bool crowd;
+    std::mt19937 random;
+
+    explicit Faults(const Arguments& given)
+        : lose(given.number("lose")), repeat(given.number("repeat")),
+          reorder(given.number("reorder")), corrupt(given.number("corrupt")),
+          reset(given.number("reset", -1)), stuck_bit(given.number("stuck_bit", -1)),
+          alias_bit(given.number("alias_bit", -1)), crowd(given.number("crowd")),
+          random(given.number("seed")) {}
+
+    bool strikes(double chance) { return chance > 0 && random() < chance * 4294967296.0; }
+
+    uint8_t over_serial(uint8_t byte) { return strikes(corrupt) ? byte ^ 1 << random() % 8 : byte; }
+};

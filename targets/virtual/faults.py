@@ -1,0 +1,45 @@
+"""The virtual board's fault switches. The harness carries them out."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from litespike.cores.errors import InputError, suggest
+
+Faults = dict[str, float]
+
+
+class Switch(NamedTuple):
+    usual: float
+    most: float
+    meaning: str
+
+
+SWITCHES = {
+    "lose": Switch(0.05, 1, "the chance that a packet is lost"),
+    "repeat": Switch(0.05, 1, "the chance that a packet comes again later"),
+    "reorder": Switch(0.05, 1, "the chance that a packet is overtaken"),
+    "corrupt": Switch(0.001, 1, "the chance that a serial byte has a bit flipped"),
+    "crowd": Switch(1, 1, "1 lets frames come back to back"),
+    "stuck_bit": Switch(5, 15, "the DRAM data line that reads 1"),
+    "alias_bit": Switch(3, 9, "the DRAM row address line that stays 0"),
+    "reset": Switch(100, 1 << 47, "the step at which the board loses power, once"),
+    "seed": Switch(0, (1 << 32) - 1, "for the chances"),
+}
+
+
+def parse_faults(texts: Iterable[str]) -> Faults:
+    """From `NAME` or `NAME=VALUE`."""
+    faults = {}
+    for text in texts:
+        name, given, value = text.partition("=")
+        name = name.replace("-", "_")
+        if name not in SWITCHES:
+            raise InputError(f"--fault: there is no {name!r}; {suggest(name, SWITCHES)}")
+        switch = SWITCHES[name]
+        try:
+            faults[name] = type(switch.usual)(value) if given else switch.usual
+        except ValueError:
+            faults[name] = -1
+        if not 0 <= faults[name] <= switch.most:
+            raise InputError(f"--fault {text}: give {switch.meaning}, from 0 to {switch.most:,}")
+    return faults
