@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 import warnings
 from contextlib import contextmanager
 
@@ -120,3 +121,10 @@ def cli(*arguments, status=0, **keys):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

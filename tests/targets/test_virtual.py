@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import closing, nullcontext
 from pathlib import Path
 
@@ -24,6 +23,7 @@ from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.dram import Dram
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.virtual import VirtualBoard
+from support.runs import eventually
 from support.stock import litex_cli, stock_uart_server, stock_udp_server
 
 DRAM = 0x4000_0000
@@ -74,13 +74,6 @@ def register(board, name):
 
 class Unused:
     read = write = None
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def run_probe(board, cycles):

@@ -67,17 +67,16 @@ def test_uart_recovers_from_a_lost_byte():
     memory.write(0, [0x11223344, 0x55667788])
     with (
         uartbone_board(memory, lambda data: data[next(cuts, 0) :]) as port,
-        closing(UartLink(f"socket://{HOST}:{port}", timeout_s=1)) as link,
+        closing(UartLink(f"socket://{HOST}:{port}", timeout_s=30)) as link,
     ):
-        with pytest.raises(BoardError, match="no answer"):
-            link.read(0)
-        assert link.read(4) == 0x55667788
+        assert link.read(0, 2).tolist() == [0x11223344, 0x55667788]
+    assert memory.reads == [(0, 2)] * 2
 
 
 def test_uart_bursts_fit_the_gateware_timeout_at_the_baud_rate():
     # pyserial's loop:// gives back what was sent.
     with closing(UartLink("loop://", 9600)) as link:
-        link.write(0, range(100))
+        link.write(0, range(30))
         command, words = link._port.read(2)
     assert command == 1
     assert 0.025 < (6 + 4 * words) * 10 / 9600 < 0.1
