@@ -39,7 +39,7 @@ def pack(inputs: Inputs, layout: Layout) -> Words:
         "value": inputs["current"],
     }
     table = np.stack([fields[name] for name in _ENTRY], 1)
-    return layout["inputs"].pack(table, list(_ENTRY.values()))
+    return block(len(table)).pack(table, list(_ENTRY.values()))
 
 
 class InputQueue(LiteXModule):

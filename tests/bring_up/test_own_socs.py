@@ -24,7 +24,7 @@ from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
 from litespike.virtual import VirtualBoard
 from support.networks import cell, driven, mixed
-from support.runs import assert_same, cli, eventually, on_model
+from support.runs import assert_same, cli, driver_of, eventually, on_model
 
 SMALL = {"units": 1, "lanes": 2}
 KEY = Path(__file__).read_text()
@@ -102,6 +102,11 @@ def test_stock_litescope_cli_reads_the_analyzer(alone, tmp_path):
         "from litescope.software.litescope_cli import main; main()"
     )
     with VirtualBoard(alone) as board:
+        # Rare spikes, since LiteScope is blind for its first 512 clocks.
+        with litespike.connect(board.server, take_over=True) as ours:
+            ours.upload(cell(current=4, d=30))
+        with driver_of(board) as driver:
+            driver.write("run", 1 << 30)
         host, port = board.server.split(":")
         files = ["--csv", board.analyzer_csv, "--csr-csv", board.csr_csv, "--dump", "dump.csv"]
         arguments = [*files, "--host", host, "-r", "snn_spike", "--length", "128", port]

@@ -65,11 +65,11 @@ def test_a_real_time_run_goes_on_without_its_host_and_without_a_gap(board, run, 
 
 
 def test_past_the_buffer_the_gap_is_marked_and_counted_exactly(board, run):
-    network = cell(6, duration=5000, dt=0.5, current=30).replace({"record.traces": []})
+    network = cell(6, duration=2500, dt=0.5, current=30).replace({"record.traces": []})
     network.save(run[1])
     with killed_afterwards([*run, "--realtime"], 10):
         pass
-    run_on_alone(board, 2500)
+    run_on_alone(board, 2000)
     assert "dropped because" in cli(*run, "--resume", status=1).stderr
     result, expected = Result.load(run[5]), on_model(network).spikes
     missing = np.setdiff1d(expected, result.spikes)["time_ms"]

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from litespike.cores.errors import InputError, LiteSpikeError
 from litespike.network import Network
@@ -51,6 +51,8 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
             f"{path}: holds no run that can be resumed: it is complete, or was not on a board "
             "that outlives its host"
         )
+    if (path / "spikes.csv").exists():
+        _lock(path).close()
     checkpoint = stored.read(path / CHECKPOINT, FORMAT)
     if not checkpoint.keys() >= {"sizes", "steps", "realtime", "board"}:
         raise InputError(f"{path / CHECKPOINT}: is damaged")
@@ -64,6 +66,19 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return checkpoint
 
 
+def _lock(folder: Path) -> BinaryIO:
+    """Keep other writers from a run until the file that is returned is closed."""
+    file = (folder / "spikes.csv").open("ab")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise InputError(f"{folder}: another process is still writing this run") from None
+    except OSError:
+        pass  # Some network file systems have no locks.
+    return file
+
+
 class RunFolder:
     """Call `begin` or `reopen` first. Until `finish`, no other host can resume it."""
 
@@ -75,7 +90,7 @@ class RunFolder:
     def reopen(self, checkpoint: Mapping[str, Any]) -> None:
         """Rows that came after the checkpoint go, since the board still has them."""
         with self._writing():
-            self._lock()
+            self._held = _lock(self.path)
             for name, size in checkpoint["sizes"].items():
                 os.truncate(self.path / name, size)
         for records in read_records(self.path, self._network):
@@ -96,7 +111,7 @@ class RunFolder:
                     (path / "run.json").touch(exist_ok=False)
                 except FileExistsError:
                     check_free(path, force)
-            self._lock()
+            self._held = _lock(path)
             self.update(info)
             for name in ("inputs.csv", "raster.png", CHECKPOINT):
                 (path / name).unlink(missing_ok=True)
@@ -133,16 +148,6 @@ class RunFolder:
             if info["complete"]:
                 (self.path / CHECKPOINT).unlink(missing_ok=True)
             self._raster.save(self.path / "raster.png", info["steps"])
-
-    def _lock(self) -> None:
-        self._held = (self.path / "spikes.csv").open("ab")
-        try:
-            fcntl.flock(self._held, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._held.close()
-            raise InputError(f"{self.path}: another process is still writing this run") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
 
     def _write(self, name: str, mode: str, lines: list[str]) -> None:
         if lines:

@@ -112,6 +112,7 @@ def test_the_papers_1440_neurons_keep_their_deadline_when_all_fire(virtual):
     assert (core.units, core.lanes) == (8, 32)
     result = check(virtual, network)
     assert len(result.spikes) == 5 * 1440
+    print(result.info["cycles_per_step"])
     assert 180 * 45 < result.info["cycles_per_step"]["max"] <= 10_000
 
 
@@ -119,4 +120,5 @@ def test_the_papers_1440_neurons_keep_their_deadline_when_all_fire(virtual):
 def test_the_papers_1440_neurons_take_400_cycles_on_average(virtual, duration):
     # 290 ms are two whole periods of the network's rhythm.
     result = check(virtual, cortex(1440).replace({"duration": duration}))
+    print(result.info["cycles_per_step"])
     assert 180 < result.info["cycles_per_step"]["mean"] <= 400
