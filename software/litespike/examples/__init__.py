@@ -11,6 +11,8 @@ __all__ = ["EXAMPLES", "write_example"]
 EXAMPLES: dict[str, str] = {
     "cortex": "1,024 Izhikevich neurons, excitatory and inhibitory, connected all to all",
     "cell-types": "five kinds of cortical neuron under a steady current, with voltage traces",
+    "associative-memory": "256 DSSN neurons that recall a stored picture from a noisy cue",
+    "excitability": "the f-I curves of Class I and Class II DSSN neurons",
 }
 
 
