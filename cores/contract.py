@@ -1,7 +1,7 @@
 """What every core offers, so that one scheduler, recorder and host serve them all."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -92,6 +92,16 @@ class Core(ABC):
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
         """A core for that many neurons, all connected to all."""
 
+    @classmethod
+    def without_sources(cls, neurons: int, **given: Any) -> Self:
+        """`for_neurons`, with no room to spare for spike sources."""
+        sizes = {name: neurons for name in ("ids", "columns") if name in cls.build_parameters()}
+        return cls.for_neurons(**given | sizes | {"neurons": neurons})
+
+    @classmethod
+    def build_parameters(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
     @staticmethod
     @abstractmethod
     def twin(circuit: Circuit) -> Twin: ...
@@ -121,6 +131,10 @@ class Core(ABC):
     @abstractmethod
     def worst_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks from `start` to the end of `busy`, whatever fires."""
+
+    def least_cycles(self, circuit: Circuit) -> int:
+        """Clocks that a step takes even if nothing fires."""
+        return 0
 
     @abstractmethod
     def full_cycles(self) -> int:
@@ -159,4 +173,13 @@ def require(circuit: Circuit, needed: int, capacity: int, what: str, advice: str
         raise FitError(
             f"{circuit.place}: the network has {needed:,} {what}, and the board holds at most "
             f"{capacity:,}{advice and '; '}{advice}"
+        )
+
+
+def require_weight_bits(circuit: Circuit, needed: int, width: int) -> None:
+    if needed > width:
+        added = max(needed - circuit.weight_bits, 0)  # by repeated synapses
+        raise FitError(
+            f"{circuit.place}: the network's weights take {needed} bits, and the board's have "
+            f"{width}; set weight_bits = {width - added} in the network to round them to that"
         )

@@ -14,6 +14,7 @@ from litespike.cores.io import inputs, poisson, probes, recorder, scheduler
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Layout, Segment, lay_out
 from litespike.cores.logic import power_of_two
+from litespike.cores.models import Link
 from litespike.cores.registry import CORES
 
 LUT_RAM_DEPTH = 512
@@ -48,7 +49,9 @@ class Design:
     @staticmethod
     def around(core: Core) -> "Design":
         """The usual surroundings of a core."""
-        return Design(core, records=power_of_two(max(core.ids + 96, 512)))
+        design = Design(core, records=power_of_two(max(core.ids + 96, 512)))
+        takes_spikes = core.models[core.model].link is Link.SPIKES
+        return design if takes_spikes else replace(design, poisson=0)
 
     @staticmethod
     def bare(core: Core) -> "Design":

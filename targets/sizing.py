@@ -11,7 +11,7 @@ from litespike.cores.design import Design
 from litespike.cores.errors import FitError, InputError, TooLarge, suggest
 from litespike.cores.io import scheduler
 from litespike.cores.registry import CORES, DEFAULT_CORE
-from litespike.targets.options import Options
+from litespike.targets.options import Options, flag
 from litespike.targets.parts import estimate, find_part
 from litespike.targets.target import Target, core_clock_hz
 
@@ -101,15 +101,11 @@ class Sizer:
             return None
 
         def fits(neurons: int) -> bool:
-            sized = {
-                "neurons": neurons,
-                "ids": neurons,
-                "columns": neurons,
-                "weight_bits": weight_bits,
-            }
-            designs = self._variants(
-                CORES[core], lambda given: Design.bare(CORES[core].for_neurons(**given | sized))
-            )
+            def bare(given: dict[str, Any]) -> Design:
+                sized = given | {"neurons": neurons, "weight_bits": weight_bits}
+                return Design.bare(CORES[core].without_sources(**sized))
+
+            designs = self._variants(CORES[core], bare)
             return any(
                 self._within(design, _ROUTABLE)
                 and (dt is None or design.full_cycles() <= self.budget(dt))
@@ -122,6 +118,12 @@ class Sizer:
         self, kind: type[Core], make: Callable[[dict[str, Any]], Design], frugal: bool = True
     ) -> Iterator[Design]:
         """In order of preference. `frugal` ones save block RAM, and close timing less easily."""
+        known = [name for name in kind.build_parameters() if name != "model"]
+        for name in self.given.keys() - kind.build_parameters():
+            raise InputError(
+                f"the core {kind.name} has no {flag(name)}; its build parameters are "
+                f"{', '.join(known)}"
+            )
         ways = [(True, False), *([(False, False), (False, True)] if frugal else [])]
         for (roomy, lut_ram), speed in product(ways, kind.speeds):
             try:

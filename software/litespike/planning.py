@@ -25,13 +25,14 @@ def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
     clock_hz = core_clock_hz(sizer.options) if sizer else CORE_HZ
     budget = scheduler.budget(circuit.dt, clock_hz)
     worst = design.worst_cycles(circuit) if design else None
+    least = design.core.least_cycles(circuit) if design else None
     result = {
         "target": sizer.target.name if sizer else "virtual",
         "fits": reason is None,
         "reason": reason,
         "realtime": reason is None and worst is not None and worst <= budget,
         "clock_hz": round(clock_hz),
-        "cycles": {"worst": worst, "budget": budget},
+        "cycles": {"least": least, "worst": worst, "budget": budget},
         "design": design.describe() if design else None,
         "rounding": compiled.rounding.counts(),
         "resources": {},
@@ -61,6 +62,8 @@ def describe(plan: dict[str, Any]) -> list[str]:
         lines.append("resources: not known for this FPGA, so only a build can tell")
     if plan["fits"]:
         verdict = "yes" if plan["realtime"] else "not if all fire at once"
+        if cycles["least"] > cycles["budget"]:
+            verdict = "no"
         lines.append(
             f"real time: {verdict}; a step takes at most {cycles['worst']:,} of "
             f"{cycles['budget']:,.10g} cycles at {plan['clock_hz'] / 1e6:g} MHz"

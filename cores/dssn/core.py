@@ -1,0 +1,139 @@
+"""The DSSN pipeline as a core: sizing, fitting and memory images."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import Gateware, Twin, require, require_weight_bits
+from litespike.cores.cost import Cost
+from litespike.cores.dssn.gateware import DssnPipeline, pipeline_start
+from litespike.cores.dssn.matrix import matrix_of
+from litespike.cores.dssn.neuron import DSSN, OUTPUT
+from litespike.cores.dssn.shape import Shape
+from litespike.cores.dssn.synapses import product_tree
+from litespike.cores.layout import Layout, Segment
+from litespike.cores.logic import index_bits, power_of_two
+from litespike.cores.models import Scope
+from litespike.cores.window import Window
+
+_CYCLE_GOAL = 14_000  # of the weights, which is half of a step at 75 MHz
+_QUEUE_LATENCY = 8  # clocks, with margin, that spikes lose once they have to wait
+_CONTROL_LUTS = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dssn(Shape):
+    """DSSN neurons, with every weight on the chip."""
+
+    @classmethod
+    def for_neurons(cls, neurons: int, **given: Any) -> Self:
+        return cls._holding({"neurons": neurons, "ids": neurons, "weight_bits": 16}, given, neurons)
+
+    @classmethod
+    def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
+        matrix = matrix_of(circuit.synapses)
+        bits = min(matrix.weight_bits, 32)
+        needs = {"neurons": circuit.neurons, "ids": circuit.ids, "weight_bits": bits}
+        return cls._holding(needs, given, given.get("neurons", matrix.sources))
+
+    @classmethod
+    def _holding(cls, needs: dict[str, Any], given: dict[str, Any], sources: int) -> Self:
+        """With weights from `sources` neurons, and as fast as the cycle goal asks."""
+        cells = (needs | given)["neurons"] * sources
+        enough = (x for x in cls.speeds if cells <= _CYCLE_GOAL * x["multipliers"])
+        size = needs | next(enough, cls.speeds[-1]) | given
+        lanes = max(size["multipliers"], 1)
+        size["neurons"] = max(size["neurons"], 2 * lanes)
+        size["ids"] = max(size["ids"], size["neurons"])
+        size.setdefault("synapses", size["neurons"] * max(-(-sources // lanes), 1) * lanes)
+        return cls(**size)
+
+    @classmethod
+    def for_simulation(cls, circuit: Circuit) -> Self:
+        # Idle memory costs a simulator nothing; multipliers do, and wide weights take long to load.
+        if circuit.neurons < 256 and circuit.ids <= 2048:
+            return cls(neurons=256, ids=2048, synapses=1 << 16, multipliers=16, weight_bits=32)
+        bits = min(power_of_two(max(matrix_of(circuit.synapses).weight_bits, 16)), 32)
+        return cls(neurons=8192, ids=16384, synapses=1 << 24, multipliers=64, weight_bits=bits)
+
+    @staticmethod
+    def twin(circuit: Circuit) -> Twin:
+        from litespike.cores.dssn.twin import DssnTwin  # numba is slow to import
+
+        return DssnTwin(circuit)
+
+    def roomy(self) -> Self:
+        # Synthesis then stacks no layers of block RAM, whose slow outputs need a multiplexer.
+        return replace(self, synapses=power_of_two(self.depth) * self.multipliers)
+
+    def cost(self) -> Cost:
+        return (
+            Cost.of_pipeline(self.schedule)
+            + Cost.of_pipeline(product_tree(self.multipliers, self.weight_bits))
+            + Cost.of_memory(OUTPUT.bits, 2 * self.words) * self.multipliers
+            + Cost.of_memory(index_bits(self.neurons), power_of_two(self.neurons))
+            + Cost(luts=_CONTROL_LUTS)
+        )
+
+    def gateware(self, window: Window) -> Gateware:
+        return DssnPipeline(self, window)
+
+    def check(self, circuit: Circuit) -> None:
+        super().check(circuit)
+        cells = self.least_cycles(circuit) * self.multipliers
+        require(circuit, cells, self.synapses, "weight cells (neurons times sources)")
+        require_weight_bits(circuit, matrix_of(circuit.synapses).weight_bits, self.weight_bits)
+
+    def least_cycles(self, circuit: Circuit) -> int:
+        rows, words = self._used(circuit)
+        return rows * words
+
+    def worst_cycles(self, circuit: Circuit) -> int:
+        cycles = self.least_cycles(circuit) + self._latency
+        if circuit.ids > circuit.neurons:  # the neurons' spikes then take turns with the sources'
+            return cycles + self.delivery_cycles(circuit)
+        # Spikes that come in every clock or two have to wait.
+        return cycles + _QUEUE_LATENCY * (self._used(circuit)[1] <= 2)
+
+    def full_cycles(self) -> int:
+        return min(self.neurons * self.words, self.depth) + self._latency + self._turns(self.ids)
+
+    def delivery_cycles(self, circuit: Circuit) -> int:
+        return self._turns(circuit.ids)
+
+    def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        state = DSSN.fields_in(Scope.STATE)
+        return [
+            Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
+            for name, words in circuit.fields.items()
+        ]
+
+    def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        matrix, (rows, words) = matrix_of(circuit.synapses), self._used(circuit)
+        weights = np.zeros((rows, words * self.multipliers), np.int32)
+        weights[matrix.post, matrix.pre] = matrix.weight
+        lanes = self.multipliers // self.banks
+        by_bank = weights.reshape(-1, lanes, self.banks).transpose(0, 2, 1)
+        return [
+            Segment.of(layout["any_neurons"], circuit.neurons > 0),
+            Segment.of(layout["last_neuron"], rows - 1),
+            Segment.of(layout["last_word"], words - 1),
+            Segment.of(layout["last_address"], rows * words - 1),
+            Segment.of(layout["weights"], by_bank, [self.weight_bits] * lanes),
+        ]
+
+    @property
+    def _latency(self) -> int:
+        return pipeline_start(self) + self.schedule.latency + 1
+
+    @staticmethod
+    def _turns(spikes: int) -> int:
+        """The exchange takes a clock for a spike, and another if the sender changes."""
+        return 2 * spikes + _QUEUE_LATENCY
+
+    def _used(self, circuit: Circuit) -> tuple[int, int]:
+        """The rows, and the words in each, that a circuit takes."""
+        sources = matrix_of(circuit.synapses).sources
+        return max(circuit.neurons, 1), max(-(-sources // self.multipliers), 1)

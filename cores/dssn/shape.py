@@ -1,0 +1,87 @@
+"""The DSSN core's build parameters, and the memories that follow from them."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.contract import ID_BITS, Core
+from litespike.cores.dssn.neuron import DSSN, OUTPUT, step_schedule
+from litespike.cores.errors import TooLarge
+from litespike.cores.layout import Block
+from litespike.cores.logic import index_bits, log2, power_of_two
+from litespike.cores.models import NeuronModel, Scope
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shape(Core):
+    """A neuron's weights are a row of words. Source j is lane `j % multipliers` of its word.
+
+    multipliers: weights that are multiplied and added per clock.
+    synapses: cells of weight memory. A network takes its neurons times its sources, rounded up
+        to whole words.
+    """
+
+    name: ClassVar[str] = "dssn"
+    models: ClassVar[dict[str, NeuronModel]] = {DSSN.name: DSSN}
+    speeds: ClassVar[list[dict[str, Any]]] = [{"multipliers": n} for n in (4, 8, 16, 32, 64, 128)]
+
+    model: str = DSSN.name
+    multipliers: int
+    synapses: int
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.multipliers <= 256 or self.multipliers != power_of_two(self.multipliers):
+            raise ValueError(
+                f"multipliers must be a power of two, 2 to 256, got {self.multipliers}"
+            )
+        for name, low, high in (
+            ("weight_bits", 2, 32),
+            ("neurons", 2 * self.multipliers, 1 << 16),
+            ("ids", self.neurons, 1 << ID_BITS),
+            ("synapses", 2 * self.multipliers, 1 << 30),
+        ):
+            if not low <= getattr(self, name) <= high:
+                kind = TooLarge if getattr(self, name) > high else ValueError
+                raise kind(f"{name} must be {low:,} to {high:,}, got {getattr(self, name):,}")
+        if self.model not in self.models:
+            raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
+
+    @property
+    def words(self) -> int:
+        """In the longest row."""
+        return -(-self.neurons // self.multipliers)
+
+    @property
+    def depth(self) -> int:
+        """Of the weight memory, in words."""
+        return self.synapses // self.multipliers
+
+    @property
+    def banks(self) -> int:
+        """Of the weight memory. Lane l lies in bank `l % banks`, whose entries fit a bus word."""
+        return max(self.multipliers * power_of_two(self.weight_bits) // 32, 1)
+
+    @property
+    def sum_bits(self) -> int:
+        return self.weight_bits + OUTPUT.bits + log2(self.neurons)
+
+    @property
+    def schedule(self) -> Schedule:
+        return step_schedule(self.sum_bits)
+
+    @property
+    def initial_entry(self) -> int:
+        """State blocks keep the initial values from this entry on."""
+        return power_of_two(self.neurons)
+
+    def blocks(self) -> list[Block]:
+        entries = {Scope.STATE: self.initial_entry + self.neurons, Scope.NEURON: self.neurons}
+        width = self.multipliers // self.banks * self.weight_bits
+        return [
+            *(Block(name, f.format.bits, entries[f.scope]) for name, f in DSSN.fields.items()),
+            Block("any_neurons", 1),
+            Block("last_neuron", index_bits(self.neurons)),
+            Block("last_word", index_bits(self.words)),
+            Block("last_address", index_bits(self.depth)),
+            Block("weights", width, self.depth * self.banks, self.banks),
+        ]
