@@ -81,9 +81,11 @@ def _round_weights(
         rounding.max_weight_error = max(rounding.max_weight_error, error)
     if lost:
         rounding.weights_lost += lost
+        finest = scale <= model.least_weight
+        advice = f"{model.name} has none finer" if finest else "more weight_bits may keep them"
         rounding.notes.append(
             f"{projection.place}: {lost:,} weight(s) round to zero and are lost, as weights onto "
-            f"{projection.target!r} are multiples of {scale:.3g}; more weight_bits may keep them"
+            f"{projection.target!r} are multiples of {scale:.3g}; {advice}"
         )
     return integers.astype(np.int64)
 
