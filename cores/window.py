@@ -21,6 +21,7 @@ class Window(LiteXModule):
         data_out:  out, `LATENCY` clocks after a read. Bits beyond an entry's width read 0.
         rams:      by name, for the owner to connect to.
         registers: out, by name: the blocks with one entry.
+        stores:    out, by name: a memory's enable, row and entry as the bus writes it.
     """
 
     LATENCY = _SELECT + 3
@@ -31,6 +32,7 @@ class Window(LiteXModule):
         self.data_in, self.data_out = register(32, "data_in"), register(32, "data_out")
         self.rams: dict[str, Ram] = {}
         self.registers: dict[str, Signal] = {}
+        self.stores: dict[str, tuple[Any, Any, Any]] = {}
 
         reading = delay_line(self, self.read, self.LATENCY - 1)
         self._writing = delayed(self, self.write, 1)
@@ -81,6 +83,7 @@ class Window(LiteXModule):
             self._stage(block, hit, earlier)
             entry = Cat(earlier, self._data)
         store = self._writing & hit & (_bits(address, 0, block.stride) == last)
+        self.stores[block.name] = store, row, entry
         ram.write([store & (bank == n) for n in range(block.banks)], row, entry)
         return ram.read(self._reading & hit, row)
 
