@@ -85,6 +85,7 @@ _SHAPE = {
     "units": "Neurons that the array updates per clock.",
     "lanes": "Weights that each unit adds per clock.",
     "max_delay": "Its longest delay in steps.",
+    "multipliers": "Weights that the DSSN core multiplies and adds per clock.",
 }
 target_options = options(
     click.option("--target", metavar="NAME", help="A board; `litespike targets` lists them."),
