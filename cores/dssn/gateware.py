@@ -7,7 +7,7 @@ from migen import Cat, Constant, If, Mux, Signal
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.pipeline import Pipeline
 from litespike.cores.contract import Gateware
-from litespike.cores.dssn.neuron import DSSN
+from litespike.cores.dssn.neuron import DSSN, OUTPUT
 from litespike.cores.dssn.shape import Shape
 from litespike.cores.dssn.synapses import WeightedSums, sum_latency
 from litespike.cores.logic import delay_line, delayed, index_bits, register
@@ -52,6 +52,7 @@ class DssnPipeline(Gateware):
         wait = start + schedule.needs["weight_sum"] - sum_latency(shape)
         self.comb += self.unit.inputs["weight_sum"].eq(delayed(self, sums.total, wait))
         self._connect_fields()
+        self._follow_host()
         restoring = self._add_restore()
         sending = self._add_spike_queue(*self._flag("spike"))
         self.sync += self.saturations.eq(self._flag(SATURATED)[0])
@@ -73,8 +74,16 @@ class DssnPipeline(Gateware):
             self.comb += self.unit.inputs[name].eq(*ram.read(self._valid[at], self._neuron[at]))
             if name in self.unit.outputs:
                 ram.write(*self._result(name))
-        valid, neuron, output = self._result("s")
-        self.sums.store(valid, neuron, ~self.step[0], output)
+        self.sums.store(*self._result("s"), half=~self.step[0])
+
+    def _follow_host(self) -> None:
+        """The synapses have their own copy of `s`, which a write between steps must reach too."""
+        enable, row, entry = self._window.stores["s"]
+        present = enable & ~row[-1]
+        valid, neuron, output = (
+            delayed(self, x, 1) for x in (present, row[:-1], entry[: OUTPUT.bits])
+        )
+        self.sums.store(valid, neuron, output, half=self.step[0])
 
     def _add_restore(self) -> Any:
         """Copy the initial state, from the upper half of each state memory to the lower."""
@@ -88,7 +97,7 @@ class DssnPipeline(Gateware):
         for name in DSSN.fields_in(Scope.STATE):
             ram = self._window.rams[name]
             ram.write(valid[-1], target, ram.read(copying, Cat(neuron, 1)))
-        self.sums.store(valid[-1], target, Constant(0, 1), self._window.rams["s"].data[0])
+        self.sums.store(valid[-1], target, self._window.rams["s"].data[0], half=Constant(0, 1))
         return Cat(valid) != 0
 
     def _add_spike_queue(self, spike: Any, neuron: Signal) -> Any:

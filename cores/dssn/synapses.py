@@ -102,7 +102,7 @@ class WeightedSums(LiteXModule):
         self.comb += [so_far.eq(Mux(ended, 0, self.total)), term.eq(self.tree.outputs["total"])]
         self.sync += If(valid[-1], self.total.eq(so_far + term)).Else(self.total.eq(0))
 
-    def store(self, enable: Any, neuron: Signal, half: Any, output: Any) -> None:
+    def store(self, enable: Any, neuron: Signal, output: Any, *, half: Any) -> None:
         """Set a neuron's output. Several users may, but never in the same clock."""
         lane, word = neuron[: log2(self._lanes)], neuron[log2(self._lanes) :]
         enables = [enable & (lane == n) for n in range(self._lanes)]

@@ -29,8 +29,6 @@ class DssnTwin(Twin):
         self._table = np.zeros((len(_ROWS), circuit.neurons), np.int64)
         for name, words in circuit.fields.items():
             self.field(name)[:] = words
-        # What the targets have been sent, which a change of `s` between steps does not reach.
-        self._sent = self.field("s").astype(np.int32)
 
         matrix = matrix_of(circuit.synapses)
         cells = matrix.sources * circuit.neurons
@@ -52,7 +50,7 @@ class DssnTwin(Twin):
         samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
         count, saturations = _kernel()(
             (first, last, interval),
-            (self._table, self._sent, np.zeros(0, np.int64)),
+            (self._table, np.zeros(0, np.int64)),
             self._weights,
             inputs[inputs["is_current"]],
             (self._probes, spikes, samples),
@@ -61,17 +59,17 @@ class DssnTwin(Twin):
 
 
 @numba.njit
-def _add_up(sums: Any, weights: Any, sent: Any) -> None:
+def _add_up(sums: Any, weights: Any, outputs: Any) -> None:
     dense, starts, post, weight = weights
     for target in range(len(sums)):
         sums[target] = 0
     for source in range(len(dense)):
-        output = sent[source]
+        output = np.int32(outputs[source])  # narrow products are quicker
         if output:
             for target in range(len(sums)):
                 sums[target] += dense[source, target] * output
     for source in range(len(starts) - 1):
-        output = sent[source]
+        output = outputs[source]
         if output:
             for at in range(starts[source], starts[source + 1]):
                 sums[np.uint64(post[at])] += weight[at] * output
@@ -84,7 +82,7 @@ def _kernel() -> Any:
     @numba.njit(nogil=True)
     def run(steps: Any, state: Any, weights: Any, currents: Any, outputs: Any) -> tuple[int, int]:
         first, last, interval = steps
-        table, sent, no_constants = state
+        table, no_constants = state
         probes, spikes, samples = outputs
         taken = count = saturations = sample = 0
         for step in range(first, last):
@@ -94,10 +92,9 @@ def _kernel() -> Any:
                     table[_STIMULUS, target] = item.current
                 taken += 1
 
-            _add_up(table[_SUM], weights, sent)
+            _add_up(table[_SUM], weights, table[_OUTPUT])
             for neuron in range(table.shape[1]):
                 update(table, neuron, no_constants)
-                sent[neuron] = table[_OUTPUT, neuron]
                 saturations += table[_SATURATED, neuron]
                 if table[_SPIKE, neuron]:
                     spikes[0, count], spikes[1, count] = step + 1, neuron
