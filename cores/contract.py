@@ -95,8 +95,7 @@ class Core(ABC):
     @classmethod
     def without_sources(cls, neurons: int, **given: Any) -> Self:
         """`for_neurons`, with no room to spare for spike sources."""
-        sizes = {name: neurons for name in ("ids", "columns") if name in cls.build_parameters()}
-        return cls.for_neurons(**given | sizes | {"neurons": neurons})
+        return cls.for_neurons(neurons, **given | {"ids": neurons})
 
     @classmethod
     def build_parameters(cls) -> list[str]:

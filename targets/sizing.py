@@ -119,9 +119,9 @@ class Sizer:
     ) -> Iterator[Design]:
         """In order of preference. `frugal` ones save block RAM, and close timing less easily."""
         known = [name for name in kind.build_parameters() if name != "model"]
-        for name in self.given.keys() - kind.build_parameters():
+        if unknown := [name for name in self.given if name not in kind.build_parameters()]:
             raise InputError(
-                f"the core {kind.name} has no {flag(name)}; its build parameters are "
+                f"the core {kind.name} has no {flag(unknown[0])}; its build parameters are "
                 f"{', '.join(known)}"
             )
         ways = [(True, False), *([(False, False), (False, True)] if frugal else [])]

@@ -11,9 +11,8 @@ from litespike.cores.array.dense import adder_tree
 from litespike.cores.array.gateware import UnitArray, pipeline_start
 from litespike.cores.array.shape import Shape
 from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Gateware, Twin, require
+from litespike.cores.contract import Gateware, Twin, require, require_weight_bits
 from litespike.cores.cost import Cost
-from litespike.cores.errors import FitError
 from litespike.cores.layout import Layout, Segment
 from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Ints, Scope
@@ -34,6 +33,10 @@ class Array(Shape):
         room = neurons + _SPARE_SOURCES
         needs = {"neurons": neurons, "ids": room, "columns": room, "weight_bits": 16}
         return cls._holding(needs, given, neurons)
+
+    @classmethod
+    def without_sources(cls, neurons: int, **given: Any) -> Self:
+        return super().without_sources(neurons, **given | {"columns": neurons})
 
     @classmethod
     def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
@@ -132,13 +135,7 @@ class Array(Shape):
         require(circuit, len(columns), self.columns, "columns (pairs of source and delay)", advice)
         cells = rows * self.units * words * self.lanes
         require(circuit, cells, self.synapses, "weight cells (neurons times columns)", advice)
-        if columns.weight_bits > self.weight_bits:
-            added = max(columns.weight_bits - circuit.weight_bits, 0)  # by repeated synapses
-            raise FitError(
-                f"{circuit.place}: the network's weights take {columns.weight_bits} bits, and the "
-                f"board's have {self.weight_bits}; set weight_bits = {self.weight_bits - added} "
-                "in the network to round them to that"
-            )
+        require_weight_bits(circuit, columns.weight_bits, self.weight_bits)
         if self.parameter_rows:
             distinct = int(self._parameter_rows(circuit).max(initial=0)) + 1
             require(circuit, distinct, self.parameter_rows, "sets of parameters in one unit")
