@@ -101,7 +101,7 @@ DSSN = NeuronModel(
         "populations": {
             "cells": {"model": "dssn", "size": 2, "excitability": [1, 2], "current": [0.06, 0.03]}
         },
-        "projections": [{"from": "cells", "to": "cells", "matrix": [[0, 0.25], [-0.125, 0]]}],
+        "projections": [{"from": "cells", "to": "cells", "matrix": [[0, 0.125], [-0.25, 0]]}],
         "record": {"traces": ["cells[1].v"], "interval": 7.5},
     },
 )
