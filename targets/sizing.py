@@ -180,6 +180,9 @@ class Sizer:
     def _advice(self, circuit: Circuit, designs: list[Design]) -> str:
         bits = designs[0].core.weight_bits
         most = self.largest(circuit.model.core, bits)
+        if not most and self.given:
+            given = " ".join(f"{flag(name)} {value}" for name, value in self.given.items())
+            return f"no network fits with {given}"
         advice = f"it takes {most} neurons, all to all, with these {bits}-bit weights"
         if (cause := designs[0].core.waste(circuit)) is not None:
             advice = f"{cause}; {advice}"

@@ -41,6 +41,12 @@ def test_too_few_multipliers_never_keep_time():
     assert any(line.startswith("real time: no;") for line in describe(planned))
 
 
+def test_too_many_multipliers_are_named_as_the_cause():
+    planned = plan(compile_network(all_to_all(4, 1)), sizer_of("ecpix5", multipliers=256))
+    assert not planned["fits"]
+    assert planned["reason"].endswith("has 156; no network fits with --multipliers 256")
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
