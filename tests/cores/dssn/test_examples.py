@@ -54,8 +54,8 @@ def test_retrievals_in_twelve_trials(patterns, kind, percents, least, most):
     assert (rows["psi"][rows["retrieved"]] > 0.96).all()
 
 
-@pytest.mark.parametrize("file", ["class-1.toml", "network.toml"])
-def test_each_class_retrieves_on_the_virtual_board(virtual, tmp_path, file):
+@pytest.mark.parametrize(("file", "errors"), [("class-1.toml", 26), ("network.toml", 51)])
+def test_each_class_retrieves_on_the_virtual_board(virtual, tmp_path, file, errors):
     network = litespike.Network.load(write_example("associative-memory", tmp_path).with_name(file))
     virtual.upload(network)
     result = virtual.run(network.duration)
@@ -63,7 +63,7 @@ def test_each_class_retrieves_on_the_virtual_board(virtual, tmp_path, file):
     recall = memory.recall_of(result)
     print(f"overlap {recall.overlap:.4f}, PSI {recall.psi:.4f}", result.info["cycles_per_step"])
     assert recall.overlap >= 0.99 and recall.psi > 0.96
-    assert (recall.cue != recall.stored[0]).sum() == 51
+    assert (recall.cue != recall.stored[0]).sum() == errors
     np.testing.assert_array_equal(np.sign(recall.picture), recall.stored[0])
     assert result.info["cycles_per_step"]["mean"] <= 1070
 

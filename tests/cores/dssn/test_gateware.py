@@ -89,8 +89,8 @@ def test_neurons_with_no_synapses_fire_one_to_a_clock(odd):
 
 
 def test_sources_alone(odd):
-    network = Network.from_dict({"core": "dssn", "duration": 5})
-    network.add_population("noise", "poisson", 8, rate=10_000)
+    noise = {"model": "poisson", "size": 8, "rate": 10_000}
+    network = Network.from_dict({"core": "dssn", "duration": 5, "populations": {"noise": noise}})
     assert len(check(odd, network, ODD).spikes) == 8 * 50
 
 

@@ -18,7 +18,8 @@ PIXELS = SIDE * SIDE
 MASKS = {"A": (1, 2, 4, 8), "B": (1, 2, 4, 7)}
 #: By class: the factor c on the weights, the cue's current, and everyone's current after it.
 _DRIVES = {1: (31 / 512, 0.125, 0.074), 2: (1 / 32, 0.0425, 0.0295)}
-_SHIPPED_ERRORS = 20  # percent
+#: By class, the percentage of wrong pixels in the example's cue. Class I bears fewer.
+_SHIPPED_ERRORS = {1: 10, 2: 20}
 
 _TOML = """\
 # The associative memory of Li, Katori and Kohno (2012), with Class {numeral} neurons. Each neuron is a
@@ -89,11 +90,11 @@ def memory(excitability: int, cue: Ints, stored: Ints) -> Network:
 
 def files() -> dict[str, bytes]:
     stored = patterns()
-    (cue,) = cues(stored, _SHIPPED_ERRORS, 1)
+    cue = {kind: cues(stored, percent, 1)[0] for kind, percent in _SHIPPED_ERRORS.items()}
     np.save(weights := io.BytesIO(), hebbian(stored).astype(np.float32))
     return {
-        "network.toml": _text(2, cue).encode(),
-        "class-1.toml": _text(1, cue).encode(),
+        "network.toml": _text(2, cue[2]).encode(),
+        "class-1.toml": _text(1, cue[1]).encode(),
         "weights.npy": weights.getvalue(),
     }
 
