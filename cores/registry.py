@@ -5,7 +5,9 @@ from litespike.cores.contract import Core
 from litespike.cores.dssn.core import Dssn
 from litespike.cores.models import NeuronModel
 
-CORES: dict[str, type[Core]] = {core.name: core for core in [Array, Dssn]}
+_REGISTERED: list[type[Core]] = [Array, Dssn]
+
+CORES = {core.name: core for core in _REGISTERED}
 DEFAULT_CORE = Array.name
 MODELS: dict[str, NeuronModel] = {
     name: model for core in CORES.values() for name, model in core.models.items()

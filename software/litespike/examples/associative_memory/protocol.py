@@ -22,8 +22,8 @@ _DRIVES = {1: (31 / 512, 0.125, 0.074), 2: (1 / 32, 0.0425, 0.0295)}
 _SHIPPED_ERRORS = {1: 10, 2: 20}
 
 _TOML = """\
-# The associative memory of Li, Katori and Kohno (2012), with Class {numeral} neurons. Each neuron is a
-# pixel of a 16 x 16 picture. Black and white pixels end up firing in antiphase.
+# The associative memory of Li, Katori and Kohno (2012), with Class {numeral} neurons. Each
+# is a pixel of a 16 x 16 picture. Black and white pixels end up firing in antiphase.
 #
 # Draw a run:                  python -m litespike.examples.associative_memory draw RUN
 # Try every error rate:        python -m litespike.examples.associative_memory sweep

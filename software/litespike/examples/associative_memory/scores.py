@@ -43,7 +43,7 @@ class Recall:
     @property
     def overlaps(self) -> Floats:
         """By time and stored pattern. A pattern and its inverse score alike."""
-        return np.abs(np.einsum("tn,pn->tp", self.phasors, self.stored)) / PIXELS
+        return np.asarray(np.abs(np.einsum("tn,pn->tp", self.phasors, self.stored)) / PIXELS)
 
     @property
     def synchrony(self) -> Floats:
