@@ -11,7 +11,7 @@ from litespike.cores.design import Design
 from litespike.cores.errors import FitError, InputError, TooLarge, suggest
 from litespike.cores.io import scheduler
 from litespike.cores.registry import CORES, DEFAULT_CORE
-from litespike.targets.options import Options
+from litespike.targets.options import Options, flag
 from litespike.targets.parts import estimate, find_part
 from litespike.targets.target import Target, core_clock_hz
 
@@ -107,15 +107,11 @@ class Sizer:
             return None
 
         def fits(neurons: int) -> bool:
-            sized = {
-                "neurons": neurons,
-                "ids": neurons,
-                "columns": neurons,
-                "weight_bits": weight_bits,
-            }
-            designs = self._variants(
-                CORES[core], lambda given: Design.bare(CORES[core].for_neurons(**given | sized))
-            )
+            def bare(given: dict[str, Any]) -> Design:
+                sized = given | {"neurons": neurons, "weight_bits": weight_bits}
+                return Design.bare(CORES[core].without_sources(**sized))
+
+            designs = self._variants(CORES[core], bare)
             return any(
                 self._within(design, _ROUTABLE)
                 and (dt is None or design.full_cycles() <= self.budget(dt))
@@ -128,6 +124,12 @@ class Sizer:
         self, kind: type[Core], make: Callable[[dict[str, Any]], Design], frugal: bool = True
     ) -> Iterator[Design]:
         """In order of preference. `frugal` ones save block RAM, and close timing less easily."""
+        known = [name for name in kind.build_parameters() if name != "model"]
+        if unknown := [name for name in self.given if name not in kind.build_parameters()]:
+            raise InputError(
+                f"the core {kind.name} has no {flag(unknown[0])}; its build parameters are "
+                f"{', '.join(known)}"
+            )
         ways = [(True, False), *([(False, False), (False, True)] if frugal else [])]
         for (roomy, lut_ram), speed in product(ways, kind.speeds):
             try:
@@ -184,6 +186,9 @@ class Sizer:
     def _advice(self, circuit: Circuit, designs: list[Design]) -> str:
         bits = designs[0].core.weight_bits
         most = self.largest(circuit.model.core, bits)
+        if not most and self.given:
+            given = " ".join(f"{flag(name)} {value}" for name, value in self.given.items())
+            return f"no network fits with {given}"
         advice = f"it takes {most} neurons, all to all, with these {bits}-bit weights"
         if (cause := designs[0].core.waste(circuit)) is not None:
             advice = f"{cause}; {advice}"
