@@ -2,9 +2,10 @@
 
 from litespike.cores.array.core import Array
 from litespike.cores.contract import Core
+from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from litespike.cores.models import NeuronModel
 
-CORES: dict[str, type[Core]] = {core.name: core for core in [Array]}
+CORES: dict[str, type[Core]] = {core.name: core for core in [Array, HodgkinHuxley]}
 DEFAULT_CORE = Array.name
 MODELS: dict[str, NeuronModel] = {
     name: model for core in CORES.values() for name, model in core.models.items()

@@ -11,6 +11,8 @@ __all__ = ["EXAMPLES", "write_example"]
 EXAMPLES: dict[str, str] = {
     "cortex": "1,024 Izhikevich neurons, excitatory and inhibitory, connected all to all",
     "cell-types": "five kinds of cortical neuron under a steady current, with voltage traces",
+    "mini-column": "60 excitatory and 15 inhibitory Hodgkin-Huxley neurons that make a rhythm",
+    "competition": "two Hodgkin-Huxley mini-columns, of which the stronger silences the other",
 }
 
 
