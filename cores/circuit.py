@@ -1,11 +1,12 @@
 """A network in integers: what every backend runs. It depends on no board."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from litespike.cores.arith import Format
 from litespike.cores.models import Ints, NeuronModel
 
 #: A timed input to `count` consecutive ids: their spikes, or a new stimulus current. It is due
@@ -15,6 +16,8 @@ INPUT = np.dtype(
 )
 LONGEST_INPUT = 1 << 14
 Inputs = NDArray[np.void]
+#: A coupling's strength: what each neuron of its source adds at full output.
+STRENGTH = Format(34, 26, signed=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,28 @@ class Synapses:
     post: NDArray[np.int32]
     weight: NDArray[np.int32]
     delay: NDArray[np.int32]
+
+
+def _none() -> Ints:
+    return np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Pools:
+    """The populations of a pooled model, in order of id, and the couplings among them.
+
+    Couplings are ordered by `target`, and no pair of pools has two.
+    """
+
+    sizes: Ints = field(default_factory=_none)
+    source: Ints = field(default_factory=_none)
+    target: Ints = field(default_factory=_none)
+    strength: Ints = field(default_factory=_none)  # raw words of `STRENGTH`
+
+    @property
+    def starts(self) -> Ints:
+        """Each pool's first id."""
+        return np.cumsum(self.sizes) - self.sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +73,7 @@ class Circuit:
     recorded: NDArray[np.bool_]  # by id
     probes: tuple[tuple[str, int], ...]  # variable and neuron
     probe_interval: int  # steps
+    pools: Pools = field(default_factory=Pools)
 
     @cached_property
     def busiest_inputs(self) -> tuple[int, int, int]:

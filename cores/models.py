@@ -45,6 +45,8 @@ class Setting:
     dt: float
     weight_scale: float  # what an integer weight of 1 onto this population means
     stream: int  # plus a neuron's id, this is the neuron's random stream
+    options: Mapping[str, str] = field(default_factory=dict)  # its words for the model's `choices`
+    coupling: float = 0.0  # the sum of the couplings onto it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,6 +64,8 @@ class NeuronModel:
         fits the smallest board, and is `doctor`'s known answer.
     allowed: numeric keys that take only these values.
     dt_fault: why the core cannot honour a `dt`, with one that works; else None.
+    value_fault: why the core cannot honour a population whose values each fit their format: the
+        key to blame, and the cause; else None.
     """
 
     name: str
@@ -77,6 +81,9 @@ class NeuronModel:
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     allowed: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     dt_fault: Callable[[float], str | None] = lambda dt: None
+    value_fault: Callable[[Mapping[str, Floats], Setting], tuple[str, str] | None] = (
+        lambda parameters, setting: None
+    )
     times: tuple[str, ...] = ()
 
     def fields_in(self, *scopes: Scope) -> dict[str, Format]:

@@ -4,8 +4,9 @@ Sums and products are exact: formats grow as needed. Precision is lost only in `
 `floor`, and range only in `saturate`, which is counted, and `wrap`.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -108,6 +109,18 @@ class Value:
     def __neg__(self) -> "Value":
         return 0 - self
 
+    def __abs__(self) -> "Value":
+        size = where(self < 0, -self, self)
+        return replace(size, node=graph.narrow(size.node, 0, size.node.high))
+
+    def __mod__(self, modulus: float) -> "Value":
+        """The remainder by a power of two, which is never negative."""
+        mantissa, exponent = math.frexp(modulus)
+        if mantissa != 0.5:
+            raise ValueError(f"a modulus must be a power of two, got {modulus}")
+        bits = max(self.fraction + exponent - 1, 0)
+        return _from(graph.wrap(self.node, bits), self.fraction, self)
+
     def __mul__(self, other: "Operand") -> "Value":
         other = Value.of(other)
         product = graph.mul(self.node, other.node)
@@ -181,6 +194,17 @@ def where(condition: Value, then: Operand, otherwise: Operand) -> Value:
     """`then` where `condition` is 1, else `otherwise`. Saturations in either are counted."""
     chosen = _aligned(lambda a, b: graph.mux(condition.node, a, b), then, otherwise)
     return _from(chosen.node, chosen.fraction, chosen, condition)
+
+
+def maximum(a: Operand, b: Operand) -> Value:
+    """The larger of two values. Unlike with `where`, its range is known to be no lower."""
+    return _aligned(
+        lambda x, y: graph.narrow(
+            graph.mux(graph.less(x, y), y, x), max(x.low, y.low), max(x.high, y.high)
+        ),
+        a,
+        b,
+    )
 
 
 def _from(node: Node, fraction: int, *parents: Value) -> Value:

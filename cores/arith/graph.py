@@ -4,7 +4,7 @@ The builders fold constants and return the same node for the same expression.
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from weakref import WeakValueDictionary
@@ -25,6 +25,7 @@ class Op(Enum):
     OR = auto()
     LESS = auto()
     MUX = auto()
+    TABLE = auto()  # the one of `entries` that the operand picks, or else 0
 
 
 fresh_serial = itertools.count().__next__
@@ -38,6 +39,7 @@ class Node:
     high: int
     amount: int = 0
     name: str = ""
+    entries: tuple[tuple[int, int], ...] = ()
     serial: int = field(default_factory=fresh_serial)
 
     @property
@@ -141,6 +143,27 @@ def bitwise(op: Op, a: Node, b: Node) -> Node:
     if a.op is b.op is Op.CONST:
         return const(a.low ^ b.low if op is Op.XOR else a.low | b.low)
     return _node(op, (a, b), 0, (1 << max(a.high, b.high).bit_length()) - 1)
+
+
+def sign(a: Node) -> Node:
+    """-1 where `a` is negative, else 0. Unlike `less`, it takes no clock."""
+    return shr(a, a.bits - 1) if a.low < 0 else const(0)
+
+
+def flip(a: Node, mask: Node) -> Node:
+    """`a` where `mask` is 0, and -1 - `a` where it is -1."""
+    assert mask.low >= -1 and mask.high <= 0
+    ends = [end ^ m for end in (a.low, a.high) for m in (mask.low, mask.high)]
+    return _node(Op.XOR, (a, mask), min(ends), max(ends))
+
+
+def table(index: Node, entries: Mapping[int, int]) -> Node:
+    """`entries[index]`, and 0 for an index that it lacks."""
+    kept = {at: value for at, value in entries.items() if value and index.low <= at <= index.high}
+    values = [*kept.values(), *([0] if len(kept) <= index.high - index.low else [])]
+    if min(values) == max(values):
+        return const(values[0])
+    return Node(Op.TABLE, (index,), min(values), max(values), entries=tuple(kept.items()))
 
 
 def less(a: Node, b: Node) -> Node:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from litex.gen import LiteXModule
-from migen import Cat, If, Module, Mux, Signal
+from migen import Case, Cat, If, Module, Mux, Signal
 from migen.fhdl.specials import SPECIAL_INPUT, SPECIAL_OUTPUT, Special
 
 from litespike.cores.arith import graph
@@ -17,7 +17,7 @@ from litespike.cores.arith.function import Function
 from litespike.cores.arith.graph import Node, Op
 from litespike.cores.arith.multiply import cut_products
 
-_REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX}
+_REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX, Op.TABLE}
 _WIRING = {Op.SHL, Op.SHR, Op.WRAP, Op.NARROW}
 
 
@@ -153,6 +153,15 @@ class Pipeline(LiteXModule):
         self.comb += signal.eq(value)
         return signal
 
+    def _look_up(self, node: Node, index: Signal, stage: int) -> Signal:
+        signal = self._register(node.bits, 0, stage)
+        cases = {
+            at % (1 << len(index)): signal.eq(value % (1 << node.bits))
+            for at, value in node.entries
+        }
+        self._stages[stage - 1].append(Case(Cat(index), cases))
+        return signal
+
     def _compute(self, node: Node, stage: int) -> Signal:
         registered = node.op in _REGISTERED
         x = [self._at(operand, stage - registered) for operand in node.operands]
@@ -185,6 +194,8 @@ class Pipeline(LiteXModule):
                 value = Cat(x[0] < x[1])
             case Op.MUX:
                 value = Mux(x[0][0], x[1], x[2])
+            case Op.TABLE:
+                return self._look_up(node, x[0], stage)
         if registered:
             return self._register(node.bits, value, stage)
         return self._wire(node.bits, value)

@@ -106,6 +106,8 @@ def _emit(builder: Any, node: Node, operands: list[Any]) -> Any:
             result = builder.ashr(x[0], kind(node.amount))
         case Op.WRAP:
             result = builder.and_(x[0], kind(node.high))
+        case Op.JOIN:
+            result = builder.or_(builder.shl(x[0], kind(node.amount)), x[1])
         case Op.XOR:
             result = builder.xor(*x)
         case Op.OR:
@@ -114,6 +116,11 @@ def _emit(builder: Any, node: Node, operands: list[Any]) -> Any:
             result = builder.zext(builder.icmp_signed("<", *x), kind)
         case Op.MUX:
             result = builder.select(builder.icmp_signed("!=", x[0], kind(0)), x[1], x[2])
+        case Op.TABLE:
+            result = kind(0)
+            for at, entry in node.entries:
+                chosen = builder.icmp_signed("==", x[0], kind(at))
+                result = builder.select(chosen, kind(entry), result)
         case _:
             assert node.op is Op.NARROW, node.op
             result = x[0]

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from litespike.compiler import inputs
+from litespike.compiler.couplings import compile_pools, coupling_onto
 from litespike.compiler.parameters import encode_fields, poisson_chances, stream_of
 from litespike.compiler.rounding import Rounding
 from litespike.compiler.weights import compile_synapses
 from litespike.cores.arith import Format
-from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses
 from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints, NeuronModel, Scope, Setting
+from litespike.cores.models import Floats, Ints, Link, NeuronModel, Scope, Setting
 from litespike.cores.registry import CORES
 from litespike.network import Network, Population, Stimulus
 
@@ -107,7 +108,12 @@ def compile_network(network: Network) -> Compiled:
     ordered = [*neurons, *poisson, *sources]
     starts = np.cumsum([0, *(p.size for p in ordered)]).tolist()
     first_id = {p.name: start for p, start in zip(ordered, starts, strict=False)}
-    synapses, scales = compile_synapses(network, model, first_id, rounding)
+    if model.link is Link.POOLED:
+        synapses, scales = Synapses(*np.zeros((4, 0), np.int32)), dict.fromkeys(first_id, 1.0)
+        pools = compile_pools(network, neurons, model, rounding)
+    else:
+        synapses, scales = compile_synapses(network, model, first_id, rounding)
+        pools = Pools()
 
     interval, place = network.trace_interval or dt, f"{network.place}: record.interval"
     none, count = np.zeros(0, np.int64), starts[len(neurons)]
@@ -131,6 +137,7 @@ def compile_network(network: Network) -> Compiled:
         recorded=np.repeat([p.name in network.recorded for p in ordered], np.diff(starts)),
         probes=tuple((t.variable, first_id[t.population] + t.neuron) for t in network.traces),
         probe_interval=min(int(rounding.steps(interval, dt, place, least=1)), 0xFFFF_FFFF),
+        pools=pools,
     )
     spikes = inputs.merged(
         *(inputs.spike_inputs(p, first_id[p.name], dt, rounding) for p in sources)
@@ -158,7 +165,8 @@ def _fill(
 ) -> None:
     network, model, ids = compiled.network, compiled.circuit.model, compiled.ids_of(population)
     stream = (stream_of(network, population, "noise") - ids.start) & 0xFFFF_FFFF
-    setting = Setting(network.dt, compiled._scales[population.name], stream)
+    scale, coupling = compiled._scales[population.name], coupling_onto(network, population)
+    setting = Setting(network.dt, scale, stream, population.options, coupling)
     encoded = encode_fields(network, population, values, model, setting, compiled.rounding)
     for name, words in encoded.items():
         fields[name][slice(None) if model.fields[name].scope is Scope.NETWORK else ids] = words

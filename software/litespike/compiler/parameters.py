@@ -59,6 +59,9 @@ def encode_fields(
             rounding.notes.append(
                 f"{place}: {lost:,} value(s) are so small that they round to zero"
             )
+    if fault := model.value_fault(given, setting):
+        key, cause = fault
+        raise InputError(f"{population.place_of(key) if key else population.place}: {cause}")
     return words
 
 

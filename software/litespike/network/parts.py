@@ -49,6 +49,7 @@ class Projection:
     """Synapses, one an element. `weight` has `scale` applied, and `delay` is in ms.
 
     One that the file does not name is called `exc->inh`, and the next such `exc->inh[1]`.
+    Between pools there is a `coupling`, and no synapse.
     """
 
     name: str
@@ -60,6 +61,7 @@ class Projection:
     delay: Floats = field(repr=False)
     place: str = field(repr=False)
     _identity: tuple[str | int, ...] = field(repr=False)
+    coupling: float | None = None
 
     def __post_init__(self) -> None:
         _freeze(self.pre, self.post, self.weight, self.delay)

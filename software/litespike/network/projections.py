@@ -17,6 +17,7 @@ from litespike.network.values import Numbers
 
 _WAYS = ("connections", "matrix", "probability", "indegree", "one_to_one")
 _KEYS = ("name", "from", "to", *_WAYS, "self_connections", "weight", "scale", "delay")
+_POOLED_KEYS = ("name", "from", "to", "coupling")
 
 
 def read_projection(
@@ -27,7 +28,7 @@ def read_projection(
     seed: int,
     dt: float,
 ) -> Projection:
-    section.allow(_KEYS, unsupported=("coupling", "synapse"))
+    section.allow((*_KEYS, "coupling"), unsupported=("synapse",))
     source = find_population(populations, section.text("from"), section.place_of("from"))
     target = find_target(populations, section)
     graded = MODELS[target.model].link is not Link.SPIKES
@@ -35,6 +36,23 @@ def read_projection(
         cause = f"{source.name!r} is a {source.model}, and {target.model} synapses take no spikes"
         raise section.error("from", f"{cause}; drive the neurons with [[stimuli]]")
     name, identity = _identify(section, source.name, target.name, earlier)
+    if MODELS[target.model].link is Link.POOLED:
+        pairs, values = np.zeros((2, 0), np.int32), np.zeros((2, 0))
+        return Projection(
+            name,
+            source.name,
+            target.name,
+            pre=pairs[0],
+            post=pairs[1],
+            weight=values[0],
+            delay=values[1],
+            place=section.place,
+            _identity=identity,
+            coupling=_coupling(section, target.model),
+        )
+    if "coupling" in section:
+        cause = f"{target.model} neurons are joined by synapses, not as pools; give a 'weight'"
+        raise section.error("coupling", cause)
     room = MAX_SYNAPSES - sum(len(projection.pre) for projection in earlier)
 
     def stream(key: str) -> Stream:
@@ -62,8 +80,7 @@ def read_projection(
         pre, post = _by_rule(section, way, source, target, stream("pairs"), reserve)
 
     if graded and ("delay" in section or "delay" in given):
-        cause = f"{target.model} synapses read the previous step's output, and take no delay"
-        raise section.error("delay" if "delay" in section else way, cause)
+        raise section.error("delay" if "delay" in section else way, _no_delay(target.model))
     for key in ("weight", "delay"):
         if key in section:
             if key in given:
@@ -90,6 +107,23 @@ def read_projection(
     return Projection(
         name, source.name, target.name, pre, post, weight, delay, section.place, identity
     )
+
+
+def _no_delay(model: str) -> str:
+    return f"{model} synapses read the previous step's output, and take no delay"
+
+
+def _coupling(section: Section, model: str) -> float:
+    if "delay" in section:
+        raise section.error("delay", _no_delay(model))
+    for key in _KEYS:
+        if key in section and key not in _POOLED_KEYS:
+            cause = f"{model} populations are joined as whole pools; give only 'coupling'"
+            raise section.error(key, cause)
+    if (coupling := section.number("coupling")) < 0:
+        cause = "is a conductance, and the source's transmitter decides whether it inhibits"
+        raise section.error("coupling", f"must not be negative, got {coupling:g}; it {cause}")
+    return coupling
 
 
 def _identify(

@@ -1,0 +1,1 @@
+"""Reduced Hodgkin-Huxley neurons in coupled pools, after Yaghini Bonabi et al. (2014)."""

@@ -1,0 +1,104 @@
+"""The Hodgkin-Huxley mini-columns as a core: sizing, fitting and memory images."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import Gateware, Twin, require
+from litespike.cores.cost import Cost
+from litespike.cores.hodgkin_huxley.gateware import Columns
+from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, pool_sums, step_schedule
+from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
+from litespike.cores.hodgkin_huxley.timetable import Timetable
+from litespike.cores.layout import Layout, Segment
+from litespike.cores.logic import index_bits, power_of_two
+from litespike.cores.models import Scope
+from litespike.cores.window import Window
+
+_AROUND = 20  # clocks, with margin: from a slot's read to its pipelines, and on to the recorder
+_DELIVERY = 12  # clocks, with margin, from a source to the recorder
+_SYNAPTIC = ("weight_bits", "columns")  # what sizing offers every core, and this one has no use for
+
+
+@dataclass(frozen=True, kw_only=True)
+class HodgkinHuxley(Shape):
+    @classmethod
+    def for_neurons(cls, neurons: int, **given: Any) -> Self:
+        return cls._holding({"neurons": neurons, "ids": neurons}, given)
+
+    @classmethod
+    def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
+        needs = {
+            "neurons": circuit.neurons,
+            "ids": circuit.ids,
+            "pools": max(len(circuit.pools.sizes), cls.pools),
+            "couplings": max(len(circuit.pools.source), cls.couplings),
+        }
+        return cls._holding(needs, given)
+
+    @classmethod
+    def _holding(cls, needs: dict[str, Any], given: dict[str, Any]) -> Self:
+        size = {"units": 1} | needs | {k: v for k, v in given.items() if k not in _SYNAPTIC}
+        size["neurons"] = max(size["neurons"], 2 * size["units"])
+        size["ids"] = max(size["ids"], size["neurons"])
+        return cls(**size)
+
+    @classmethod
+    def for_simulation(cls, circuit: Circuit) -> Self:
+        # Idle memory costs a simulator nothing, so one class serves all.
+        return cls(neurons=8192, ids=16384, units=2, pools=1024, couplings=16384)
+
+    @staticmethod
+    def twin(circuit: Circuit) -> Twin:
+        from litespike.cores.hodgkin_huxley.twin import ColumnsTwin  # numba is slow to import
+
+        return ColumnsTwin(circuit)
+
+    def cost(self) -> Cost:
+        return (
+            Cost.of_pipeline(step_schedule()) * self.units
+            + Cost.of_pipeline(self.link_schedule)
+            + Cost.of_memory(CONDUCTANCE.bits, self.pools) * 2
+            + Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.most_rows))
+            + Cost(luts=500)
+        )
+
+    def gateware(self, window: Window) -> Gateware:
+        return Columns(self, window)
+
+    def check(self, circuit: Circuit) -> None:
+        super().check(circuit)
+        require(circuit, len(circuit.pools.sizes), self.pools, "pools (populations of neurons)")
+        require(circuit, len(circuit.pools.source), self.couplings, "couplings")
+
+    def worst_cycles(self, circuit: Circuit) -> int:
+        # Spikes leave one per clock, so when all fire, more units are no faster.
+        return Timetable.of(circuit, self).waits + circuit.ids + step_schedule().latency + _AROUND
+
+    def full_cycles(self) -> int:
+        # In Johnson's order, slots wait at most for one pool's links and the excess of links.
+        waits = max(max(self.most_links - self.rows, 0) + self.pools - self.lead, 0)
+        return waits + self.ids + step_schedule().latency + _AROUND
+
+    def delivery_cycles(self, circuit: Circuit) -> int:
+        return circuit.ids - circuit.neurons + _DELIVERY
+
+    def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        state = circuit.model.fields_in(Scope.STATE)
+        sums = pool_sums(circuit.fields["s"], circuit.pools)
+        return [
+            *(
+                Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
+                for name, words in circuit.fields.items()
+            ),
+            Segment.of(layout["pool_sums"], sums, first=INITIAL_SUMS * power_of_two(self.pools)),
+        ]
+
+    def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        table = Timetable.of(circuit, self)
+        return [
+            Segment.of(layout["links"], table.links, list(self.link_fields.values())),
+            Segment.of(layout["last_link"], len(table.links) - 1),
+            Segment.of(layout["slots"], table.slots, list(self.slot_fields.values())),
+            Segment.of(layout["last_slot"], len(table.slots) - 1),
+        ]

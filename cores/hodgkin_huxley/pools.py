@@ -1,0 +1,109 @@
+"""The gateware of the pools: their summed outputs, and the conductances that those make."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from litex.gen import LiteXModule
+from migen import Cat, If, Module, Mux, Signal
+
+from litespike.cores.arith.pipeline import Pipeline
+from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE
+from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
+from litespike.cores.logic import delay_line, delayed, register
+from litespike.cores.ram import READ_LATENCY, Ram
+from litespike.cores.window import Window
+
+
+class Playback(LiteXModule):
+    """Read a table from its first entry to entry `last`, one per clock.
+
+    Interface (`sys` domain):
+        start:  argument, pulse.
+        valid:  out, `fields` show an entry; first `1 + READ_LATENCY` clocks after `start`.
+        fields: out, by name.
+        asking: out, from the clock after `start` until the last entry is asked for.
+    """
+
+    def __init__(self, table: Ram, widths: Mapping[str, int], last: Signal, start: Signal) -> None:
+        self.asking, entry = Signal(), register(len(last), "entry")
+        self.sync += [
+            If(self.asking, entry.eq(entry + 1), If(entry == last, self.asking.eq(0))),
+            If(start, self.asking.eq(1), entry.eq(0)),
+        ]
+        (word,) = table.read(self.asking, entry)
+        self.valid = delayed(self, self.asking, READ_LATENCY)
+        self.fields = {name: Signal(width, name=name) for name, width in widths.items()}
+        self.comb += Cat(*self.fields.values()).eq(word)
+
+
+class Pools(LiteXModule):
+    """A step's links read the sums of the step before, while its own build up beside them.
+
+    Interface (`sys` domain):
+        start, restore, odd: arguments; two pulses, and the low bit of the step.
+        conductances: memories by transmitter, with a word per pool, for the caller to read.
+    """
+
+    def __init__(
+        self, shape: Shape, window: Window, start: Signal, restore: Signal, odd: Any
+    ) -> None:
+        self._sums, self._sum_bits = window.rams["pool_sums"], shape.sum_bits
+        first, old, self._new = Signal(), register(2, "old_sums"), register(1, "new_sums")
+        self.sync += [
+            If(start, old.eq(Mux(first, INITIAL_SUMS, odd)), self._new.eq(~odd), first.eq(0)),
+            If(restore, first.eq(1)),
+        ]
+        last, schedule = window.registers["last_link"], shape.link_schedule
+        self.links = links = Playback(window.rams["links"], shape.link_fields, last, start)
+
+        # Lists indexed by the clocks since the link was read.
+        done = READ_LATENCY + schedule.latency
+        valid = delay_line(self, links.valid, done)
+
+        def link(name: str, stage: int) -> Signal:
+            return delay_line(self, links.fields[name], stage, valid)[-1]
+
+        self.product = product = Pipeline(schedule, valid[READ_LATENCY:])
+        asked = schedule.needs["sum"]
+        (total,) = self._sums.read(valid[asked], Cat(link("source", asked), old))
+        self.comb += [
+            product.inputs["sum"].eq(total),
+            product.inputs["strength"].eq(
+                link("strength", READ_LATENCY + schedule.needs["strength"])
+            ),
+        ]
+        inhibits, closes, pool = (link(name, done) for name in ("inhibits", "closes", "pool"))
+        part = Cat(product.outputs["conductance"])
+        self.conductances: dict[str, Ram] = {}
+        for name, mine in (("ampa", ~inhibits), ("gaba", inhibits)):
+            self.conductances[name] = ram = Ram(name, CONDUCTANCE.bits, shape.pools)
+            self.submodules += ram
+            term = Mux(mine, part, 0)
+            ram.write(*_accumulate(self, valid[done], closes, pool, term, CONDUCTANCE.bits))
+
+    def collect(self, valid: Signal, closes: Signal, pool: Signal, outputs: list[Any]) -> int:
+        """Add up a slot's new `outputs`. Returns the clocks until the sum is in memory."""
+        terms, clocks = outputs, 0
+        while clocks == 0 or len(terms) > 1:  # a register first, then an adder tree
+            count = 2 if clocks else 1
+            groups = [terms[at : at + count] for at in range(0, len(terms), count)]
+            terms = [register(len(outputs[0]) + clocks, "outputs") for _ in groups]
+            adds = [t.eq(sum(g[1:], g[0])) for t, g in zip(terms, groups, strict=True)]
+            self.sync += If(valid, *adds)
+            valid, closes, pool = (delayed(self, x, 1) for x in (valid, closes, pool))
+            clocks += 1
+        done, pool, total = _accumulate(self, valid, closes, pool, terms[0], self._sum_bits)
+        self._sums.write(done, Cat(pool, self._new), total)
+        return clocks + 2
+
+
+def _accumulate(
+    module: Module, valid: Signal, closes: Signal, pool: Signal, term: Any, bits: int
+) -> tuple[Signal, Signal, Signal]:
+    """Sum the terms of each pool. Gives a pulse, the pool and its sum, a clock after its last."""
+    fresh, done, total = Signal(reset=1), Signal(), register(bits, "total")
+    module.sync += [
+        If(valid, total.eq(Mux(fresh, 0, total) + term), fresh.eq(closes)),
+        done.eq(valid & closes),
+    ]
+    return done, delayed(module, pool, 1), total

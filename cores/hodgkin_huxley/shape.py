@@ -1,0 +1,135 @@
+"""The core's build parameters, and the memories and latencies that follow from them."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+from litespike.cores.arith import Format, Function
+from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.circuit import STRENGTH
+from litespike.cores.contract import ID_BITS, Core
+from litespike.cores.errors import TooLarge
+from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, HODGKIN_HUXLEY, step_schedule
+from litespike.cores.hodgkin_huxley.rates import GATE
+from litespike.cores.layout import Block
+from litespike.cores.logic import index_bits, log2, power_of_two
+from litespike.cores.models import NeuronModel, Scope
+from litespike.cores.ram import READ_LATENCY, WRITE_LATENCY
+
+#: `pool_sums` has a part for even steps, one for odd steps, and this one for the first.
+INITIAL_SUMS = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shape(Core):
+    """Neuron i is row `i // units` of unit `i % units`.
+
+    units: pipelines, each of which updates one neuron per clock.
+    pools: populations of neurons.
+    couplings: coupled pairs of pools.
+    weight_bits: of a coupling's strength. It is not a choice.
+    """
+
+    name: ClassVar[str] = "hodgkin_huxley"
+    models: ClassVar[dict[str, NeuronModel]] = {HODGKIN_HUXLEY.name: HODGKIN_HUXLEY}
+    speeds: ClassVar[list[dict[str, Any]]] = [{"units": units} for units in (1, 2, 4, 8)]
+
+    model: str = HODGKIN_HUXLEY.name
+    weight_bits: int = STRENGTH.bits
+    units: int = 1
+    pools: int = 32
+    couplings: int = 128
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.units <= 16 or self.units != power_of_two(self.units):
+            raise ValueError(f"units must be a power of two, 1 to 16, got {self.units}")
+        for name, low, high in (
+            ("neurons", 2 * self.units, 1 << 16),
+            ("ids", self.neurons, 1 << ID_BITS),
+            ("pools", 2, 1 << 16),
+            ("couplings", 1, 1 << 20),
+        ):
+            if not low <= getattr(self, name) <= high:
+                kind = TooLarge if getattr(self, name) > high else ValueError
+                raise kind(f"{name} must be {low:,} to {high:,}, got {getattr(self, name):,}")
+        if self.model not in self.models:
+            raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
+
+    @property
+    def rows(self) -> int:
+        return -(-self.neurons // self.units)
+
+    @property
+    def most_rows(self) -> int:
+        """That a step updates, where a row counts once for each pool that it lies in."""
+        return min(self.rows + self.pools, self.neurons)
+
+    @property
+    def initial_entry(self) -> int:
+        """State blocks keep the initial values from this entry on."""
+        return power_of_two(self.rows) * self.units
+
+    @property
+    def most_links(self) -> int:
+        """A pool with no coupling onto it takes a link too, which clears its conductances."""
+        return self.couplings + self.pools
+
+    @property
+    def slot_fields(self) -> dict[str, int]:
+        """What the units do in one clock: the `members` of a row that lie in one pool."""
+        pool = index_bits(self.pools)
+        return {"row": index_bits(self.rows), "members": self.units, "pool": pool, "closes": 1}
+
+    @property
+    def link_fields(self) -> dict[str, int]:
+        """A coupling. Here and in a slot, `closes` marks the last one of a pool."""
+        pool = index_bits(self.pools)
+        return {"strength": STRENGTH.bits, "source": pool, "pool": pool, "inhibits": 1, "closes": 1}
+
+    @property
+    def sum_bits(self) -> int:
+        return GATE + log2(self.neurons)
+
+    @property
+    def link_schedule(self) -> Schedule:
+        return _link_schedule(self.sum_bits)
+
+    @property
+    def lead(self) -> int:
+        """By how many clocks a pool's first slot may precede its last link."""
+        needed = min(step_schedule().needs[name] for name in ("ampa", "gaba"))
+        return needed - (READ_LATENCY + self.link_schedule.latency + 1 + WRITE_LATENCY)
+
+    def blocks(self) -> list[Block]:
+        neurons = self.rows * self.units
+        entries = {Scope.STATE: self.initial_entry + neurons, Scope.NETWORK: 1}
+        blocks = [
+            Block(
+                name,
+                field.format.bits,
+                entries.get(field.scope, neurons),
+                1 if field.scope is Scope.NETWORK else self.units,
+            )
+            for name, field in HODGKIN_HUXLEY.fields.items()
+        ]
+        slots = self.most_rows + self.most_links
+        return [
+            *blocks,
+            Block("slots", sum(self.slot_fields.values()), slots),
+            Block("last_slot", index_bits(slots)),
+            Block("links", sum(self.link_fields.values()), self.most_links),
+            Block("last_link", index_bits(self.most_links)),
+            Block("pool_sums", self.sum_bits, (INITIAL_SUMS + 1) * power_of_two(self.pools)),
+        ]
+
+
+@cache
+def _link_schedule(sum_bits: int) -> Schedule:
+    # The compiler keeps the couplings onto a pool within the format, so nothing wraps.
+    most = 1 << CONDUCTANCE.bits - CONDUCTANCE.fraction
+    function = Function(
+        lambda x: {"conductance": (x.sum * x.strength).floor(CONDUCTANCE.fraction) % most},
+        {"sum": Format(sum_bits, GATE, signed=False), "strength": STRENGTH},
+        {"conductance": CONDUCTANCE},
+    )
+    return Schedule(function)

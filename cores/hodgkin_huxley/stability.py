@@ -1,0 +1,47 @@
+"""Which steps Euler's method can take: it diverges once dt times the conductance passes 2."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from litespike.cores.models import Floats, Setting
+
+DT = 2.0**-7
+LONGEST_DT = 0.022  # with the default conductances
+SHORTEST_DT = 2.0**-12
+_SODIUM_OPEN = 0.9  # the share of g_na that a spike opens, from rest
+
+
+def dt_fault(dt: float) -> str | None:
+    if dt > LONGEST_DT:
+        return (
+            f"Euler's method is unstable for hodgkin_huxley above {LONGEST_DT} ms, got {dt:g}; "
+            f"use dt = {DT} (1/128 ms), the default"
+        )
+    if dt < SHORTEST_DT:
+        return (
+            f"the core's number formats need at least {SHORTEST_DT} ms (1/4096), got {dt:g}; "
+            f"use that, or dt = {DT} (1/128 ms), the default"
+        )
+    return None
+
+
+def conductance_fault(parameters: Mapping[str, Floats], setting: Setting) -> tuple[str, str] | None:
+    """The key to blame and the cause, if a population's conductances are too high for dt."""
+    parts = {
+        "g_na": _SODIUM_OPEN * parameters["g_na"],
+        "g_k": parameters["g_k"],
+        "g_leak": parameters["g_leak"],
+        "": np.array(setting.coupling),
+    }
+    # Sodium closes as potassium opens, so their peaks do not add up.
+    channels = np.maximum(parts["g_na"], parts["g_k"])
+    peak = float(np.max(channels + parts["g_leak"])) + setting.coupling
+    if peak * setting.dt <= 2:
+        return None
+    works = 2.0 ** math.floor(math.log2(1 / peak))  # at which a spike does not overshoot either
+    return max(parts, key=lambda key: np.max(parts[key])), (
+        f"with channels and couplings the conductance can reach {peak:.4g}, and there Euler's "
+        f"method is unstable at dt = {setting.dt:g}; use dt = {works}"
+    )

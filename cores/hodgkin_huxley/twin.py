@@ -1,0 +1,111 @@
+"""The core's bit-exact software model."""
+
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+
+from litespike.cores.arith.function import SATURATED
+from litespike.cores.arith.software import column_update
+from litespike.cores.circuit import STRENGTH, Circuit, Inputs
+from litespike.cores.contract import Activity, Twin
+from litespike.cores.hodgkin_huxley.neuron import (
+    CONDUCTANCE,
+    HODGKIN_HUXLEY,
+    OUTPUT_SHIFT,
+    pool_sums,
+    step_function,
+)
+from litespike.cores.hodgkin_huxley.rates import GATE
+from litespike.cores.models import Ints, Scope
+
+_ROWS = [
+    *("ampa", "gaba", "spike", SATURATED, "id"),
+    *HODGKIN_HUXLEY.fields_in(Scope.STATE, Scope.NEURON, Scope.SHARED),
+]
+_CONSTANTS = ["step", *HODGKIN_HUXLEY.fields_in(Scope.NETWORK)]
+_AMPA, _GABA, _SPIKE, _SATURATED, _STIMULUS, _S = map(
+    _ROWS.index, ("ampa", "gaba", "spike", SATURATED, "stimulus", "s")
+)
+_PRODUCT_SHIFT = GATE + STRENGTH.fraction - CONDUCTANCE.fraction
+
+
+class ColumnsTwin(Twin):
+    """It needs no timetable: sums are exact, so their order cannot matter."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit, pools = circuit, circuit.pools
+        self._table = np.zeros((len(_ROWS), circuit.neurons), np.int64)
+        self._constants = np.zeros(len(_CONSTANTS), np.int64)
+        self.field("id")[:] = np.arange(circuit.neurons)
+        for name, words in circuit.fields.items():
+            self.field(name)[:] = words
+        self._sums = pool_sums(circuit.fields["s"], pools)
+        self._pool = np.repeat(np.arange(len(pools.sizes)), pools.sizes)
+        inhibits = circuit.fields["inhibits"][pools.starts[pools.source]]
+        self._links = np.stack([pools.source, pools.target, pools.strength, inhibits], 1)
+        probes = [(_ROWS.index(name), neuron) for name, neuron in circuit.probes]
+        self._probes = np.array(probes, np.int64).reshape(-1, 2)
+
+    def field(self, name: str) -> Ints:
+        if name in _CONSTANTS:
+            return self._constants[_CONSTANTS.index(name) :][:1]
+        return self._table[_ROWS.index(name)]  # type: ignore[no-any-return]
+
+    def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
+        interval = self._circuit.probe_interval
+        spikes = np.empty((2, (last - first) * self._circuit.neurons), np.int64)
+        samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
+        count, saturations = _kernel(bool(self.field("noise").any()))(
+            (first, last, interval),
+            (self._table, self._constants, self._sums),
+            (self._pool, self._links),
+            inputs[inputs["is_current"]],
+            (self._probes, spikes, samples),
+        )
+        return Activity(spikes[0, :count].copy(), spikes[1, :count].copy(), samples, saturations)
+
+
+@cache
+def _kernel(noisy: bool) -> Any:
+    update = column_update(step_function(noisy), _ROWS, _CONSTANTS)
+
+    @numba.njit(nogil=True)
+    def run(steps: Any, state: Any, wiring: Any, currents: Any, outputs: Any) -> tuple[int, int]:
+        first, last, interval = steps
+        table, constants, sums = state
+        pool, links = wiring
+        probes, spikes, samples = outputs
+        conductances = np.zeros((len(sums), 2), np.int64)
+        taken = count = saturations = sample = 0
+        for step in range(first, last):
+            while taken < len(currents) and currents[taken].tick <= 2 * step + 1:
+                item = currents[taken]
+                for target in range(item.id, item.id + item.count):
+                    table[_STIMULUS, target] = item.current
+                taken += 1
+
+            for at in range(len(links)):
+                product = sums[links[at, 0]] * links[at, 2]
+                conductances[links[at, 1], links[at, 3]] += product >> _PRODUCT_SHIFT
+            sums.fill(0)
+            constants[0] = step
+            for neuron in range(table.shape[1]):
+                table[_AMPA, neuron] = conductances[pool[neuron], 0]
+                table[_GABA, neuron] = conductances[pool[neuron], 1]
+                update(table, neuron, constants)
+                sums[pool[neuron]] += table[_S, neuron] >> OUTPUT_SHIFT
+                saturations += table[_SATURATED, neuron]
+                if table[_SPIKE, neuron]:
+                    spikes[0, count], spikes[1, count] = step + 1, neuron
+                    count += 1
+            conductances.fill(0)
+
+            if (step + 1) % interval == 0:
+                for probe in range(len(probes)):
+                    samples[sample, probe] = table[probes[probe, 0], probes[probe, 1]]
+                sample += 1
+        return count, saturations
+
+    return run
