@@ -26,7 +26,6 @@ OUTPUT_SHIFT = OPEN.fraction - GATE  # the bits of s that its pool's sum leaves 
 _CHANNEL = Format(17, 8, signed=False)
 _REVERSAL = Format(17, 8)
 _FLOW = 14  # fraction bits of a current
-_E_GABA = -80  # and AMPA's is 0
 
 #: Currents, stimuli and noise are the array's.
 _DRIVE = {name: field for name, field in COMMON_FIELDS.items() if name != "scale"}
@@ -37,6 +36,8 @@ _MEMBRANE = {
     "e_na": (50.0, _REVERSAL),
     "e_k": (-100.0, _REVERSAL),
     "e_leak": (-67.0, _REVERSAL),
+    "e_ampa": (0.0, _REVERSAL),
+    "e_gaba": (-80.0, _REVERSAL),
 }
 
 
@@ -66,7 +67,8 @@ def _membrane(x: SimpleNamespace, m: Value, h: Value) -> Value:
         x.current,
         g_k * (x.e_k - v),
         x.g_leak * (x.e_leak - v),
-        _E_GABA * x.gaba - (x.ampa + x.gaba) * v,
+        x.ampa * (x.e_ampa - v),
+        x.gaba * (x.e_gaba - v),
     ]
     # Sodium is ready last, so it joins last.
     return Value.sum([flow.floor(_FLOW) for flow in others]) + (g_na * (x.e_na - v)).floor(_FLOW)
