@@ -75,6 +75,9 @@ class HodgkinHuxley(Shape):
         # Spikes leave one per clock, so when all fire, more units are no faster.
         return Timetable.of(circuit, self).waits + circuit.ids + step_schedule().latency + _AROUND
 
+    def least_cycles(self, circuit: Circuit) -> int:
+        return len(Timetable.of(circuit, self).slots) + step_schedule().latency
+
     def full_cycles(self) -> int:
         # In Johnson's order, slots wait at most for one pool's links and the excess of links.
         waits = max(max(self.most_links - self.rows, 0) + self.pools - self.lead, 0)

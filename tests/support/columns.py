@@ -32,8 +32,11 @@ def pool(size=1, duration=5.0, dt=None, **keys):
     return network
 
 
-def tangle(seed, sizes, couplings, duration=4.0, dt=DT, noise=True):
-    """A seeded network that uses everything. Its pools fire early, so that couplings act."""
+def tangle(seed, sizes, couplings, duration=4.0, dt=DT, quiet=False):
+    """A seeded network that uses everything. Its pools fire early, so that couplings act.
+
+    A `quiet` one has neither noise nor a stimulus.
+    """
     rng = np.random.default_rng(seed)
     network = Network(duration=duration, seed=seed, dt=dt)
     names = [f"p{at}" for at in range(len(sizes))]
@@ -49,8 +52,10 @@ def tangle(seed, sizes, couplings, duration=4.0, dt=DT, noise=True):
             e_na=rng.uniform(40, 60),
             e_k=rng.uniform(-100, -80),
             e_leak=rng.uniform(-70, -60),
+            e_ampa=rng.uniform(-10, 10),
+            e_gaba=rng.uniform(-85, -60),
             current={"uniform": [2, 15]},
-            noise=rng.uniform(0, 4) * noise,
+            noise=rng.uniform(0, 4) * (not quiet),
             noise_dt=network.dt * int(rng.integers(1, 9)),
             v={"uniform": [-70, -50]},
             n={"uniform": [0, 0.2]},
@@ -59,7 +64,8 @@ def tangle(seed, sizes, couplings, duration=4.0, dt=DT, noise=True):
     for pair in rng.choice(len(names) ** 2, couplings, replace=False):
         source, target = divmod(int(pair), len(names))
         network.add_projection(names[source], names[target], coupling=rng.uniform(0.01, 0.3))
-    network.add_stimulus(names[0], neurons=[0], start=0.5, stop=1.5, current=rng.normal(5, 9))
+    if not quiet:
+        network.add_stimulus(names[0], neurons=[0], start=0.5, stop=1.5, current=rng.normal(5, 9))
     ends = [f"{names[0]}[0]", f"{names[-1]}[{sizes[-1] - 1}]"]
     traces = [f"{end}.{name}" for end in dict.fromkeys(ends) for name in "vns"]
     network.record(traces=traces, interval=network.dt * (1 + seed % 3))
@@ -97,7 +103,7 @@ def gate_rates(v):
 
 @numba.njit
 def _integrate(table, member, gaba, coupling, steps, dt):
-    g_na, g_k, g_leak, e_na, e_k, e_leak, current, v, n, s = [table[row] for row in range(10)]
+    g_na, g_k, g_leak, e_na, e_k, e_leak, e_ampa, e_gaba, current, v, n, s = table
     spikes, trace = [], np.zeros((steps, 3))
     for step in range(steps):
         fast, slow, total = np.zeros(len(gaba)), np.zeros(len(gaba)), np.zeros(len(gaba))
@@ -111,7 +117,8 @@ def _integrate(table, member, gaba, coupling, steps, dt):
             m_opens, m_closes, n_opens, n_closes = gate_rates(old)
             sodium = g_na[i] * (m_opens / (m_opens + m_closes)) ** 3 * max(1 - 1.25 * n[i], 0)
             inward = current[i] + sodium * (e_na[i] - old) + g_k[i] * n[i] ** 4 * (e_k[i] - old)
-            inward += g_leak[i] * (e_leak[i] - old) - fast[p] * old - slow[p] * (80 + old)
+            inward += g_leak[i] * (e_leak[i] - old)
+            inward += fast[p] * (e_ampa[i] - old) + slow[p] * (e_gaba[i] - old)
             rise, decay = (0.5, 10.0) if gaba[p] else (0.2, 2.0)
             v[i] += dt * inward
             n[i] += dt * 0.7 * (n_opens * (1 - n[i]) - n_closes * n[i])
@@ -125,8 +132,8 @@ def _integrate(table, member, gaba, coupling, steps, dt):
 def in_float64(network, dt=None):
     """Each neuron's spike times, and v, n and s of the first. Noise and stimuli are left out."""
     pools, names, dt = network.populations.values(), list(network.populations), dt or network.dt
-    keys = ["g_na", "g_k", "g_leak", "e_na", "e_k", "e_leak", "current", "v", "n", "s"]
-    table = np.array([np.concatenate([p.parameters[key] for p in pools]) for key in keys])
+    keys = ["g_na", "g_k", "g_leak", "e_na", "e_k", "e_leak", "e_ampa", "e_gaba", "current", *"vns"]
+    table = tuple(np.concatenate([p.parameters[key] for p in pools]) for key in keys)
     member = np.repeat(np.arange(len(names)), [p.size for p in pools])
     coupling = np.zeros((len(names), len(names)))
     for p in network.projections:
@@ -151,3 +158,11 @@ def trains_of(result):
 def interval_hz(trains, start):
     late = [times[times > start] for times in trains]
     return np.array([1000 / np.diff(times).mean() if len(times) > 1 else 0 for times in late])
+
+
+def pool_hz(result, start=200):
+    """Spikes per neuron and second, by population."""
+    late = result.spikes[result.spikes["time_ms"] > start]["population"]
+    seconds = (result.info["steps"] * result.info["dt"] - start) / 1000
+    sizes = result.info["populations"].items()
+    return {name: int(np.sum(late == name)) / size / seconds for name, size in sizes}

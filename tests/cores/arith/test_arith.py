@@ -2,20 +2,17 @@
 
 import math
 import random
-import subprocess
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from litex.gen.fhdl import verilog
-from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
 
-from litespike.cores.arith import Format, Function, where
+from litespike.cores.arith import Format, Function, maximum, where
 from litespike.cores.arith import random as rng
 from litespike.cores.arith.graph import Op
-from litespike.cores.arith.pipeline import Pipeline, Schedule
+from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.arith.software import evaluator
-from litespike.cores.logic import delay_line
+from support.bench import in_gateware
 
 INPUTS = {
     "a": Format(8),
@@ -60,6 +57,10 @@ CASES = [
     (lambda x: (x.q * x.q - x.p).round(7), lambda x: nearest(x.q * x.q - x.p, 7)),
     (lambda x: (x.r * 0.4375).round(20), lambda x: nearest(x.r * Fraction(7, 16), 20)),
     (lambda x: (x.r * -1234567).round(9), lambda x: nearest(x.r * -1234567, 9)),
+    (lambda x: abs(x.b), lambda x: abs(x.b)),
+    (lambda x: x.b % 4, lambda x: x.b % 4),
+    (lambda x: x.b % 0.5 + x.a % 0.5, lambda x: x.b % Fraction(1, 2)),
+    (lambda x: maximum(x.a, x.b), lambda x: max(x.a, x.b)),
     (lambda x: x.b.saturate(SMALL), lambda x: clamp(x.b)),
     (lambda x: (x.b * 2).saturate(SMALL), lambda x: clamp(x.b * 2)),
 ]
@@ -100,32 +101,7 @@ def test_the_software_back_end(vectors):
 
 def test_the_gateware_back_end_with_gaps_in_its_input(vectors, tmp_path):
     words, expected = vectors
-    schedule, top = Schedule(FUNCTION), Module()
-    top.clock_domains.cd_sys = ClockDomain("sys")
-    clock, sent = Signal(16), Signal(16)
-    valid = delay_line(top, (clock[:3] != 5) & (clock[:4] != 6) & (sent < 600), schedule.latency)
-    top.submodules += (pipeline := Pipeline(schedule, valid))
-    top.sync += [clock.eq(clock + 1), sent.eq(sent + valid[0]), If(clock == 1000, Finish())]
-    for name, stage in schedule.needs.items():
-        bits, taken = INPUTS[name].bits, Signal(10)
-        memory = Memory(bits, 1024, init=[word % 2**bits for word in words[name]])
-        top.specials += memory, (port := memory.get_port(async_read=True))
-        top.comb += [port.adr.eq(taken), pipeline.inputs[name].eq(Cat(port.dat_r))]
-        top.sync += taken.eq(taken + valid[stage])
-    for name, stage in schedule.gives.items():
-        top.sync += If(valid[stage], Display(f"{name} %d", pipeline.outputs[name]))
-    output = verilog.convert(top, {top.cd_sys.clk}, platform=type("Platform", (), {"device": ""}))
-    bench = "module bench; reg c = 0; always #1 c = ~c; top t(.sys_clk(c)); endmodule\n"
-    for name, text in {"top.v": output.main_source + bench, **output.data_files}.items():
-        (tmp_path / name).write_text(text)
-    build = ["verilator", "--binary", "-Wno-fatal", "--top-module", "bench", "top.v"]
-    subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
-    printed = subprocess.check_output(["obj_dir/Vbench"], cwd=tmp_path, text=True, timeout=60)
-
-    got = {name: [] for name in expected}
-    for name, value, *_ in map(str.split, printed.splitlines()):
-        if name in got:
-            got[name].append(int(value))
+    got = in_gateware(FUNCTION, words, tmp_path)
     assert got == expected
 
 
@@ -144,6 +120,7 @@ def test_products_are_cut_to_the_size_of_a_dsp():
         (lambda x: {"y": x.a ^ 1}, "cannot be negative"),
         (lambda x: {"y": where(x.a, 1, 0)}, "must be 0 or 1"),
         (lambda x: {"y": 1 if x.a < 0 else 0}, "use where"),
+        (lambda x: {"y": x.a % 3}, "must be a power of two"),
         (lambda x: {"z": x.a}, "expected the results"),
     ],
 )

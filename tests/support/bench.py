@@ -1,0 +1,45 @@
+"""A function of the arithmetic layer as a pipeline under Verilator."""
+
+import subprocess
+
+from litex.gen.fhdl import verilog
+from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
+
+from litespike.cores.arith.pipeline import Pipeline, Schedule
+from litespike.cores.logic import delay_line, index_bits
+
+
+def in_gateware(function, words, folder):
+    """The raw results for lists of raw inputs, which enter with gaps between them."""
+    schedule, top = Schedule(function), Module()
+    [count] = {len(column) for column in words.values()}
+    top.clock_domains.cd_sys = ClockDomain("sys")
+    clock, sent = Signal(32), Signal(32)
+    valid = delay_line(top, (clock[:3] != 5) & (clock[:4] != 6) & (sent < count), schedule.latency)
+    top.submodules += (pipeline := Pipeline(schedule, valid))
+    top.sync += [
+        clock.eq(clock + 1),
+        sent.eq(sent + valid[0]),
+        If(clock == 2 * count + schedule.latency, Finish()),
+    ]
+    for name, stage in schedule.needs.items():
+        bits, taken = len(pipeline.inputs[name]), Signal(index_bits(count))
+        memory = Memory(bits, count, init=[int(word) % 2**bits for word in words[name]])
+        top.specials += memory, (port := memory.get_port(async_read=True))
+        top.comb += [port.adr.eq(taken), pipeline.inputs[name].eq(Cat(port.dat_r))]
+        top.sync += taken.eq(taken + valid[stage])
+    for name, stage in schedule.gives.items():
+        top.sync += If(valid[stage], Display(f"{name} %d", pipeline.outputs[name]))
+    output = verilog.convert(top, {top.cd_sys.clk}, platform=type("Platform", (), {"device": ""}))
+    bench = "module bench; reg c = 0; always #1 c = ~c; top t(.sys_clk(c)); endmodule\n"
+    for name, text in {"top.v": output.main_source + bench, **output.data_files}.items():
+        (folder / name).write_text(text)
+    build = ["verilator", "--binary", "-Wno-fatal", "--top-module", "bench", "top.v"]
+    subprocess.run(build, cwd=folder, check=True, capture_output=True)
+    printed = subprocess.check_output(["obj_dir/Vbench"], cwd=folder, text=True, timeout=60)
+
+    got = {name: [] for name in function.outputs}
+    for name, value, *_ in map(str.split, printed.splitlines()):
+        if name in got:
+            got[name].append(int(value))
+    return got
