@@ -21,11 +21,16 @@ from litespike.cores.arith.graph import Node, Op
 _WORD = ir.IntType(64)
 
 
-def column_update(function: Function, rows: Sequence[str], constants: Sequence[str] = ()) -> Any:
+def column_update(
+    function: Function, rows: Sequence[str], constants: Sequence[str] = (), lanes: int = 1
+) -> Any:
     """`update(table, column, values)` for use inside numba code.
 
     `table` is an int64 array whose rows are named by `rows`: inputs are read from one column
     and outputs written back to it. Inputs named in `constants` come from the array `values`.
+
+    With `lanes`, one call does that many columns from `column` on, in vector instructions. The
+    table must be in C order and have them all. It pays where every node fits 64 bits.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -35,18 +40,28 @@ def column_update(function: Function, rows: Sequence[str], constants: Sequence[s
             return cgutils.get_item_pointer(context, builder, kind, array, list(index))
 
         def place(name: str) -> Any:
-            if name in constants:
-                return pointer(2, _WORD(constants.index(name)))
-            return pointer(0, _WORD(rows.index(name)), arguments[1])
+            first = pointer(0, _WORD(rows.index(name)), arguments[1])
+            return builder.bitcast(first, _kind(64, lanes).as_pointer())
+
+        def load(name: str) -> Any:
+            if name not in constants:
+                return builder.load(place(name), align=8)
+            word = builder.load(pointer(2, _WORD(constants.index(name))))
+            if lanes == 1:
+                return word
+            spread = _kind(64, lanes)(None)
+            for lane in range(lanes):
+                spread = builder.insert_element(spread, word, _WORD(lane))
+            return spread
 
         values: dict[Node, Any] = {}
         for node in graph.walk(function.outputs.values()):
             if node.op is Op.INPUT:
-                values[node] = builder.load(place(node.name))
+                values[node] = load(node.name)
             else:
-                values[node] = _emit(builder, node, [values[x] for x in node.operands])
+                values[node] = _emit(builder, node, [values[x] for x in node.operands], lanes)
         for name, node in function.outputs.items():
-            builder.store(_resized(builder, values[node], 64), place(name))
+            builder.store(_resized(builder, values[node], 64, lanes), place(name), align=8)
         return context.get_dummy_value()
 
     @intrinsic
@@ -77,19 +92,26 @@ def evaluator(function: Function) -> Callable[[Mapping[str, ArrayLike]], dict[st
     return evaluate
 
 
-def _resized(builder: Any, value: Any, width: int) -> Any:
-    resize = builder.sext if value.type.width < width else builder.trunc
-    return resize(value, ir.IntType(width))
+def _kind(width: int, lanes: int) -> Any:
+    return ir.IntType(width) if lanes == 1 else ir.VectorType(ir.IntType(width), lanes)
 
 
-def _whole_words(bits: int) -> int:
-    return -(-bits // 64) * 64
+def _resized(builder: Any, value: Any, width: int, lanes: int) -> Any:
+    word = value.type if lanes == 1 else value.type.element
+    resize = builder.sext if word.width < width else builder.trunc
+    return resize(value, _kind(width, lanes))
 
 
-def _emit(builder: Any, node: Node, operands: list[Any]) -> Any:
+def _width(bits: int, lanes: int) -> int:
+    """Whole words, but a vector register holds twice as many halves."""
+    return 32 if lanes > 1 and bits <= 32 else -(-bits // 64) * 64
+
+
+def _emit(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
     needed = node.bits + (node.amount if node.op in (Op.MUL, Op.SHR) else 0)
-    kind = ir.IntType(_whole_words(max([needed, *(x.bits for x in node.operands)])))
-    x = [_resized(builder, operand, kind.width) for operand in operands]
+    width = _width(max([needed, *(x.bits for x in node.operands)]), lanes)
+    kind = _kind(width, lanes)
+    x = [_resized(builder, operand, width, lanes) for operand in operands]
     match node.op:
         case Op.CONST:
             result = kind(node.low)
@@ -124,4 +146,4 @@ def _emit(builder: Any, node: Node, operands: list[Any]) -> Any:
         case _:
             assert node.op is Op.NARROW, node.op
             result = x[0]
-    return _resized(builder, result, _whole_words(node.bits))
+    return _resized(builder, result, _width(node.bits, lanes), lanes)

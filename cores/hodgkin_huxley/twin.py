@@ -28,6 +28,7 @@ _CONSTANTS = ["step", *HODGKIN_HUXLEY.fields_in(Scope.NETWORK)]
 _AMPA, _GABA, _SPIKE, _SATURATED, _STIMULUS, _S = map(
     _ROWS.index, ("ampa", "gaba", "spike", SATURATED, "stimulus", "s")
 )
+_LANES = 8  # neurons that the processor updates at once
 _PRODUCT_SHIFT = GATE + STRENGTH.fraction - CONDUCTANCE.fraction
 
 
@@ -36,7 +37,7 @@ class ColumnsTwin(Twin):
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit, pools = circuit, circuit.pools
-        self._table = np.zeros((len(_ROWS), circuit.neurons), np.int64)
+        self._table = np.zeros((len(_ROWS), -(-circuit.neurons // _LANES) * _LANES), np.int64)
         self._constants = np.zeros(len(_CONSTANTS), np.int64)
         self.field("id")[:] = np.arange(circuit.neurons)
         for name, words in circuit.fields.items():
@@ -51,7 +52,7 @@ class ColumnsTwin(Twin):
     def field(self, name: str) -> Ints:
         if name in _CONSTANTS:
             return self._constants[_CONSTANTS.index(name) :][:1]
-        return self._table[_ROWS.index(name)]  # type: ignore[no-any-return]
+        return self._table[_ROWS.index(name), : self._circuit.neurons]
 
     def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
         interval = self._circuit.probe_interval
@@ -69,7 +70,7 @@ class ColumnsTwin(Twin):
 
 @cache
 def _kernel(noisy: bool) -> Any:
-    update = column_update(step_function(noisy), _ROWS, _CONSTANTS)
+    update = column_update(step_function(noisy), _ROWS, _CONSTANTS, _LANES)
 
     @numba.njit(nogil=True)
     def run(steps: Any, state: Any, wiring: Any, currents: Any, outputs: Any) -> tuple[int, int]:
@@ -91,10 +92,12 @@ def _kernel(noisy: bool) -> Any:
                 conductances[links[at, 1], links[at, 3]] += product >> _PRODUCT_SHIFT
             sums.fill(0)
             constants[0] = step
-            for neuron in range(table.shape[1]):
+            for neuron in range(len(pool)):
                 table[_AMPA, neuron] = conductances[pool[neuron], 0]
                 table[_GABA, neuron] = conductances[pool[neuron], 1]
+            for neuron in range(0, len(pool), _LANES):
                 update(table, neuron, constants)
+            for neuron in range(len(pool)):
                 sums[pool[neuron]] += table[_S, neuron] >> OUTPUT_SHIFT
                 saturations += table[_SATURATED, neuron]
                 if table[_SPIKE, neuron]:

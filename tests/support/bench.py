@@ -35,6 +35,7 @@ def in_gateware(function, words, folder):
     for name, text in {"top.v": output.main_source + bench, **output.data_files}.items():
         (folder / name).write_text(text)
     build = ["verilator", "--binary", "-Wno-fatal", "--top-module", "bench", "top.v"]
+    build += ["-MAKEFLAGS", "OPT_FAST=-O0 OPT_GLOBAL=-O0"]  # compiling takes longer than running
     subprocess.run(build, cwd=folder, check=True, capture_output=True)
     printed = subprocess.check_output(["obj_dir/Vbench"], cwd=folder, text=True, timeout=60)
 

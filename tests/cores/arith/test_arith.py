@@ -4,6 +4,7 @@ import math
 import random
 from fractions import Fraction
 
+import numba
 import numpy as np
 import pytest
 
@@ -11,7 +12,7 @@ from litespike.cores.arith import Format, Function, maximum, where
 from litespike.cores.arith import random as rng
 from litespike.cores.arith.graph import Op
 from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.arith.software import evaluator
+from litespike.cores.arith.software import column_update, evaluator
 from support.bench import in_gateware
 
 INPUTS = {
@@ -97,6 +98,20 @@ def vectors():
 def test_the_software_back_end(vectors):
     words, expected = vectors
     assert {name: y.tolist() for name, y in evaluator(FUNCTION)(words).items()} == expected
+
+
+def test_the_software_back_end_in_vector_instructions(vectors):
+    words, expected = vectors
+    update = column_update(FUNCTION, [*words, *expected], lanes=4)
+    table = np.array([*words.values(), *([0] * 600 for _ in expected)])
+
+    @numba.njit
+    def update_all(table):
+        for column in range(0, 600, 4):
+            update(table, column, table[0])
+
+    update_all(table)
+    assert table[len(words) :].tolist() == list(expected.values())
 
 
 def test_the_gateware_back_end_with_gaps_in_its_input(vectors, tmp_path):

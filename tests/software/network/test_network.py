@@ -181,7 +181,7 @@ def test_a_mistake_names_its_line(file, old, new, message):
         ("projections.0.probability=0.5", "cannot go with 'connections'"),
         ("projections.0.self_connections=false", "applies only to"),
         ("projections.0.scale=1e308", "infinite"),
-        ("projections.0.coupling=1", "does not support"),
+        ("projections.0.coupling=1", "joined by synapses, not as pools"),
         ("projections.2.name=drive", "another projection"),
         ("projections.2.weight=1", "also given by 'matrix'"),
         ("projections.2.matrix=[[1, 2]]", "shape [pre, post] = (3, 3), got (1, 2)"),
