@@ -122,6 +122,10 @@ class Core(ABC):
     def worst_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks from `start` to the end of `busy`, whatever fires."""
 
+    def least_cycles(self, circuit: Circuit) -> int:
+        """Clocks that a step takes even if nothing fires."""
+        return 0
+
     @abstractmethod
     def full_cycles(self) -> int:
         """`worst_cycles` for any circuit that it holds."""

@@ -42,10 +42,14 @@ class Sizer:
 
     def for_circuit(self, circuit: Circuit) -> Design:
         """A design that keeps real time if one fits, else the fastest that fits."""
+
+        def cycles(design: Design) -> int:
+            # Among designs that can all be late, the quiet steps count too.
+            worst = design.worst_cycles(circuit)
+            return worst + design.core.least_cycles(circuit) * (worst > self.budget(circuit.dt))
+
         designs = self.candidates(circuit)
-        chosen = self._best(
-            designs, lambda design: design.worst_cycles(circuit), circuit.dt, _ROUTABLE
-        )
+        chosen = self._best(designs, cycles, circuit.dt, _ROUTABLE)
         if chosen is None:
             raise FitError(
                 f"{circuit.place}: {self._excess(designs)}; {self._advice(circuit, designs)}"
