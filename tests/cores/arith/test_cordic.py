@@ -46,9 +46,10 @@ def test_exp_of_every_argument(form, offset, fraction, bits):
     got = evaluator(function)({"x": every_word(form)})
     error = np.abs(got["y"] * result.unit - np.exp(x))
     share = np.max(error / (2.0 ** (1 - bits) * np.exp(x) + 2 * result.unit))
+    relative = np.max((error / np.exp(x))[x > -1])
     print(
         f"\nexp, {fraction} fraction bits, {bits} of precision, {x[0]:g} to {x[-1]:.4g}: worst "
-        f"error {error[x <= 0].max():.2e} up to x = 0, and {np.max((error / np.exp(x))[x > -1]):.2e} "
+        f"error {error[x <= 0].max():.2e} up to x = 0, and {relative:.2e} "
         f"of the result above -1; {share:.2f} of the bound; {Schedule(function).latency} clocks"
     )
     assert share < 1 and not got["saturated"].any()
