@@ -43,8 +43,8 @@ def test_a_start_where_a_rate_is_0_over_0(v):
     network = pool(duration=3, v=v)
     result, (trains, states) = run(network), in_float64(network)
     assert result.spikes["time_ms"].tolist() == trains[0].tolist()
-    # On the upstroke, 0.25 mV is a hundredth of a step.
-    for name, exact, tolerance in zip("vns", states.T, (0.25, 2e-4, 2e-4), strict=True):
+    # On the upstroke, 0.25 mV is a hundredth of a step, and it moves s by up to 5e-4 in one.
+    for name, exact, tolerance in zip("vns", states.T, (0.25, 2e-4, 5e-4), strict=True):
         assert result.traces[f"cell[0].{name}"] == pytest.approx(exact, abs=tolerance)
 
 
