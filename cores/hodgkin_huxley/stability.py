@@ -1,4 +1,4 @@
-"""Which steps Euler's method can take: it diverges once dt times the conductance passes 2."""
+"""Which steps Euler's method can take, which depends on dt times the conductance."""
 
 import math
 from collections.abc import Mapping
@@ -8,9 +8,11 @@ import numpy as np
 from litespike.cores.models import Floats, Setting
 
 DT = 2.0**-7
-LONGEST_DT = 0.022  # with the default conductances
+LONGEST_DT = 0.02  # with the default conductances
 SHORTEST_DT = 2.0**-12
 _SODIUM_OPEN = 0.9  # the share of g_na that a spike opens, from rest
+# V diverges from 2 on, but already above this a spike can ring down through 0 mV and count twice.
+_MOST_GAIN = 1.85
 
 
 def dt_fault(dt: float) -> str | None:
@@ -30,7 +32,7 @@ def dt_fault(dt: float) -> str | None:
 def conductance_fault(parameters: Mapping[str, Floats], setting: Setting) -> tuple[str, str] | None:
     """The key to blame and the cause, if a population's conductances are too high for dt."""
     parts = {
-        "g_na": _SODIUM_OPEN * parameters["g_na"],
+        "g_na": np.maximum(_SODIUM_OPEN, 1 - 1.25 * parameters["n"]) * parameters["g_na"],
         "g_k": parameters["g_k"],
         "g_leak": parameters["g_leak"],
         "": np.array(setting.coupling),
@@ -38,7 +40,7 @@ def conductance_fault(parameters: Mapping[str, Floats], setting: Setting) -> tup
     # Sodium closes as potassium opens, so their peaks do not add up.
     channels = np.maximum(parts["g_na"], parts["g_k"])
     peak = float(np.max(channels + parts["g_leak"])) + setting.coupling
-    if peak * setting.dt <= 2:
+    if peak * setting.dt <= _MOST_GAIN:
         return None
     works = 2.0 ** math.floor(math.log2(1 / peak))  # at which a spike does not overshoot either
     return max(parts, key=lambda key: np.max(parts[key])), (

@@ -1,8 +1,12 @@
 """The model against the equations in float64, and the paper's experiments."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
+from litespike.compiler import compile_network
+from litespike.cores.errors import InputError
 from support.columns import DT, example, in_float64, interval_hz, pool, pool_hz, tangle, trains_of
 from support.runs import on_model
 
@@ -27,7 +31,7 @@ def run(network):
     return result
 
 
-@pytest.mark.parametrize("dt", [DT, 0.01, 0.022, pytest.param(2**-12, marks=pytest.mark.full)])
+@pytest.mark.parametrize("dt", [DT, 0.01, 0.02, pytest.param(2**-12, marks=pytest.mark.full)])
 def test_firing_rates(dt):
     network = pool(len(F_I), 1000, dt, current=list(F_I)).replace({"record": None})
     got, exact = (interval_hz(x, 250) for x in (trains_of(run(network)), in_float64(network)[0]))
@@ -36,6 +40,18 @@ def test_firing_rates(dt):
     assert got == pytest.approx(exact, rel=0.01)
     # No step that is accepted gives spurious spikes.
     assert exact == pytest.approx(list(F_I.values()), rel=1e-4 if dt == DT else 0.005)
+
+
+@pytest.mark.parametrize(("dt", "n"), [(0.02, 0.08), (0.02, 0), (DT, 0.08), (DT, 0)])
+def test_no_spike_counts_twice_at_the_highest_sodium_conductance_that_is_accepted(dt, n):
+    currents = np.geomspace(0.4, 300, 64).tolist()
+    for g_na in range(300, 80, -1):
+        network = pool(len(currents), 50, dt, g_na=g_na, g_k=0.8 * g_na, n=n, current=currents)
+        with suppress(InputError):
+            compile_network(network)
+            break
+    intervals = np.concatenate([np.diff(times) for times in trains_of(run(network))])
+    assert g_na * dt > 1.8 and len(intervals) > 50 and intervals.min() > 0.3
 
 
 @pytest.mark.parametrize("v", [-54, -34, -27])
