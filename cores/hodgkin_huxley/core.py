@@ -1,6 +1,6 @@
 """The Hodgkin-Huxley mini-columns as a core: sizing, fitting and memory images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from litespike.cores.circuit import Circuit
@@ -39,6 +39,8 @@ class HodgkinHuxley(Shape):
     @classmethod
     def _holding(cls, needs: dict[str, Any], given: dict[str, Any]) -> Self:
         size = {"units": 1} | needs | {k: v for k, v in given.items() if k not in _SYNAPTIC}
+        if unknown := size.keys() - {field.name for field in fields(cls)}:
+            raise ValueError(f"{cls.name} has no {min(unknown)}; its speed is set by units")
         size["neurons"] = max(size["neurons"], 2 * size["units"])
         size["ids"] = max(size["ids"], size["neurons"])
         return cls(**size)

@@ -141,6 +141,11 @@ def test_plan_gives_a_larger_network_more_pipelines_and_no_promise():
     assert answer["fits"] and not answer["realtime"] and answer["design"]["core"]["units"] == 2
 
 
+def test_a_build_parameter_of_another_core_is_refused(file):
+    message = cli("plan", file, "--target", "ecpix5", "--lanes", 4, status=2).stderr
+    assert "hodgkin_huxley has no lanes" in message
+
+
 def test_plan_names_what_a_small_fpga_lacks():
     answer = planned(ring(512), "colorlight_i9")
     assert not answer["fits"] and "block RAMs" in answer["reason"]
