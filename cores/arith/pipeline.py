@@ -27,9 +27,15 @@ class Schedule:
     Work is done as late as its result allows, and each input is taken at the stage that first
     needs it, so that a caller can delay a memory's address rather than its data. `steady`
     inputs hold their value while the pipeline runs and need no delays.
+
+    `spaced` puts one more register before each multiplier. Multipliers have fixed sites and
+    take half of a fast clock, so the way there then gets a clock of its own.
     """
 
-    def __init__(self, function: Function, steady: Collection[str] = ()) -> None:
+    def __init__(
+        self, function: Function, steady: Collection[str] = (), *, spaced: bool = False
+    ) -> None:
+        self._spaced = spaced
         self.outputs = cut_products(function.outputs)
         self.nodes = graph.walk(self.outputs.values())
         self.timeless: set[Node] = set()
@@ -50,11 +56,15 @@ class Schedule:
     def operand_stage(self, node: Node) -> int:
         return self.stage[node] - (node.op in _REGISTERED)
 
+    def _clocks(self, node: Node) -> int:
+        """The fewest from a node's operands to its value."""
+        return (node.op in _REGISTERED) + (self._spaced and node.op is Op.MUL)
+
     def _earliest(self) -> dict[Node, int]:
         earliest = dict(self.stage)
         for node in self.nodes:
             ready = max((earliest[x] for x in node.operands), default=0)
-            earliest.setdefault(node, ready + (node.op in _REGISTERED))
+            earliest.setdefault(node, ready + self._clocks(node))
         return earliest
 
     def _place(self, root: Node) -> None:
@@ -63,7 +73,7 @@ class Schedule:
             if node not in self.stage:
                 self.stage[node] = latest[node]
                 for operand in node.operands:
-                    needed = self.operand_stage(node)
+                    needed = self.stage[node] - self._clocks(node)
                     latest[operand] = min(latest.get(operand, needed), needed)
 
 

@@ -174,4 +174,5 @@ def step_function(noisy: bool = True) -> Function:
 
 @cache
 def step_schedule() -> Schedule:
-    return Schedule(step_function(), ["step", *HODGKIN_HUXLEY.fields_in(Scope.NETWORK)])
+    # `dt` is steady too, but one register cannot reach all of its multipliers in time.
+    return Schedule(step_function(), ["step"], spaced=True)

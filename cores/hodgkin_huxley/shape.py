@@ -132,4 +132,4 @@ def _link_schedule(sum_bits: int) -> Schedule:
         {"sum": Format(sum_bits, GATE, signed=False), "strength": STRENGTH},
         {"conductance": CONDUCTANCE},
     )
-    return Schedule(function)
+    return Schedule(function, spaced=True)
