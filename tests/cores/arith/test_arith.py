@@ -126,6 +126,17 @@ def test_products_are_cut_to_the_size_of_a_dsp():
     assert max(operand.bits for node in products for operand in node.operands) == 18
 
 
+@pytest.mark.parametrize(("spaced", "clocks"), [(False, 1), (True, 2)])
+def test_a_spaced_schedule_gives_operands_a_clock_to_reach_their_multiplier(spaced, clocks):
+    schedule = Schedule(FUNCTION, spaced=spaced)
+    assert clocks == min(
+        schedule.stage[node] - schedule.stage[operand]
+        for node in schedule.nodes
+        for operand in node.operands
+        if node.op is Op.MUL and operand not in schedule.timeless
+    )
+
+
 @pytest.mark.parametrize(
     ("body", "message"),
     [
