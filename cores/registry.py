@@ -5,7 +5,8 @@ from litespike.cores.contract import Core
 from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from litespike.cores.models import NeuronModel
 
-CORES: dict[str, type[Core]] = {core.name: core for core in [Array, HodgkinHuxley]}
+_ALL: list[type[Core]] = [Array, HodgkinHuxley]
+CORES = {core.name: core for core in _ALL}
 DEFAULT_CORE = Array.name
 MODELS: dict[str, NeuronModel] = {
     name: model for core in CORES.values() for name, model in core.models.items()

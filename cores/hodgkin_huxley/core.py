@@ -38,7 +38,8 @@ class HodgkinHuxley(Shape):
 
     @classmethod
     def _holding(cls, needs: dict[str, Any], given: dict[str, Any]) -> Self:
-        size = {"units": 1} | needs | {k: v for k, v in given.items() if k not in _SYNAPTIC}
+        size: dict[str, Any] = {"units": 1} | needs
+        size |= {name: value for name, value in given.items() if name not in _SYNAPTIC}
         if unknown := size.keys() - {field.name for field in fields(cls)}:
             raise ValueError(f"{cls.name} has no {min(unknown)}; its speed is set by units")
         size["neurons"] = max(size["neurons"], 2 * size["units"])

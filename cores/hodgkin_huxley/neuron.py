@@ -71,12 +71,14 @@ def _membrane(x: SimpleNamespace, m: Value, h: Value) -> Value:
         x.gaba * (x.e_gaba - v),
     ]
     # Sodium is ready last, so it joins last.
-    return Value.sum([flow.floor(_FLOW) for flow in others]) + (g_na * (x.e_na - v)).floor(_FLOW)
+    early = Value.sum([flow.floor(_FLOW) for flow in others])
+    sodium: Value = g_na * (x.e_na - v)
+    return early + sodium.floor(_FLOW)
 
 
 def _binding(x: SimpleNamespace, release: Value) -> Value:
     """ds/dt. AMPA rises in 0.2 ms and decays in 2 ms; GABA in 0.5 ms and 10 ms."""
-    s = x.s.floor(GATE)
+    s: Value = x.s.floor(GATE)
     free = (release * (1 - 2.0**-GATE - s)).floor(20)
     decay = where(x.inhibits, Value.constant(0.1, GATE), 0.5)
     return where(x.inhibits, 2 * free, 5 * free) - (decay * s).floor(22)
