@@ -3,9 +3,10 @@
 from litespike.cores.array.core import Array
 from litespike.cores.contract import Core
 from litespike.cores.dssn.core import Dssn
+from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from litespike.cores.models import NeuronModel
 
-_REGISTERED: list[type[Core]] = [Array, Dssn]
+_REGISTERED: list[type[Core]] = [Array, Dssn, HodgkinHuxley]
 
 CORES = {core.name: core for core in _REGISTERED}
 DEFAULT_CORE = Array.name

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from litex.gen import LiteXModule
-from migen import Cat, If, Module, Mux, Signal
+from migen import Case, Cat, If, Module, Mux, Signal
 from migen.fhdl.specials import SPECIAL_INPUT, SPECIAL_OUTPUT, Special
 
 from litespike.cores.arith import graph
@@ -17,7 +17,7 @@ from litespike.cores.arith.function import Function
 from litespike.cores.arith.graph import Node, Op
 from litespike.cores.arith.multiply import cut_products
 
-_REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX}
+_REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX, Op.TABLE}
 _WIRING = {Op.SHL, Op.SHR, Op.WRAP, Op.NARROW}
 
 
@@ -27,9 +27,15 @@ class Schedule:
     Work is done as late as its result allows, and each input is taken at the stage that first
     needs it, so that a caller can delay a memory's address rather than its data. `steady`
     inputs hold their value while the pipeline runs and need no delays.
+
+    `spaced` puts one more register before each multiplier. Multipliers have fixed sites and
+    take half of a fast clock, so the way there then gets a clock of its own.
     """
 
-    def __init__(self, function: Function, steady: Collection[str] = ()) -> None:
+    def __init__(
+        self, function: Function, steady: Collection[str] = (), *, spaced: bool = False
+    ) -> None:
+        self._spaced = spaced
         self.outputs = cut_products(function.outputs)
         self.nodes = graph.walk(self.outputs.values())
         self.timeless: set[Node] = set()
@@ -50,11 +56,15 @@ class Schedule:
     def operand_stage(self, node: Node) -> int:
         return self.stage[node] - (node.op in _REGISTERED)
 
+    def _clocks(self, node: Node) -> int:
+        """The fewest from a node's operands to its value."""
+        return (node.op in _REGISTERED) + (self._spaced and node.op is Op.MUL)
+
     def _earliest(self) -> dict[Node, int]:
         earliest = dict(self.stage)
         for node in self.nodes:
             ready = max((earliest[x] for x in node.operands), default=0)
-            earliest.setdefault(node, ready + (node.op in _REGISTERED))
+            earliest.setdefault(node, ready + self._clocks(node))
         return earliest
 
     def _place(self, root: Node) -> None:
@@ -63,7 +73,7 @@ class Schedule:
             if node not in self.stage:
                 self.stage[node] = latest[node]
                 for operand in node.operands:
-                    needed = self.operand_stage(node)
+                    needed = self.stage[node] - self._clocks(node)
                     latest[operand] = min(latest.get(operand, needed), needed)
 
 
@@ -153,6 +163,15 @@ class Pipeline(LiteXModule):
         self.comb += signal.eq(value)
         return signal
 
+    def _look_up(self, node: Node, index: Signal, stage: int) -> Signal:
+        signal = self._register(node.bits, 0, stage)
+        cases = {
+            at % (1 << len(index)): signal.eq(value % (1 << node.bits))
+            for at, value in node.entries
+        }
+        self._stages[stage - 1].append(Case(Cat(index), cases))
+        return signal
+
     def _compute(self, node: Node, stage: int) -> Signal:
         registered = node.op in _REGISTERED
         x = [self._at(operand, stage - registered) for operand in node.operands]
@@ -185,6 +204,8 @@ class Pipeline(LiteXModule):
                 value = Cat(x[0] < x[1])
             case Op.MUX:
                 value = Mux(x[0][0], x[1], x[2])
+            case Op.TABLE:
+                return self._look_up(node, x[0], stage)
         if registered:
             return self._register(node.bits, value, stage)
         return self._wire(node.bits, value)

@@ -13,6 +13,8 @@ EXAMPLES: dict[str, str] = {
     "cell-types": "five kinds of cortical neuron under a steady current, with voltage traces",
     "associative-memory": "256 DSSN neurons that recall a stored picture from a noisy cue",
     "excitability": "the f-I curves of Class I and Class II DSSN neurons",
+    "mini-column": "60 excitatory and 15 inhibitory Hodgkin-Huxley neurons that make a rhythm",
+    "competition": "two Hodgkin-Huxley mini-columns, of which the stronger silences the other",
 }
 
 
