@@ -46,9 +46,9 @@ def test_the_console_gets_sets_stimulates_and_runs(core):
             assert ok == "ok", key
             assert list(map(float, values)) == pytest.approx(twin.get(f"{name}.{key}"), abs=1e-4)
         more = 2 ** round(math.log2(max(twin.get(f"{name}.current"))))  # exact in any format
-        for line in f"set {name}[1].current {more}", f"stim {name}[0] {more} 50", f"run {steps}":
+        for line in f"set {name}[0].current {more}", f"stim {name}[0] {more} 50", f"run {steps}":
             assert script.ask(line)[-1] == "ok"
-        twin.set(f"{name}[1].current", more)
+        twin.set(f"{name}[0].current", more)
         twin.inject(f"{name}[0]", more, 50 * network.dt)
         expected = twin.run(network.duration).spikes.tolist()
         rows = (line.split(",") for line in script.ask("spikes")[:-1])
