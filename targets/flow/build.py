@@ -55,7 +55,7 @@ def build(
         if not route:
             return info
         if toolchains.is_open(script):
-            toolchains.run_open(script, log, seed, progress)
+            info["seed"] = toolchains.run_open(script, log, seed, progress)
             info["versions"] |= toolchains.open_versions()
             aliases = report.net_aliases(script.with_name(f"{target.name}.json"), nets)
             result = report.read_nextpnr(script.with_name(toolchains.REPORT), aliases, required_hz)

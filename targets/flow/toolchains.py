@@ -4,10 +4,12 @@ import importlib.util
 import re
 import shlex
 import shutil
+import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from litespike.cores.errors import ToolError
@@ -29,6 +31,13 @@ _VENDORS = {
 REPORT = "report.json"
 ROUTING_LIMIT_S = 2 * 3600
 _SYNTHESIS_PASSES = 50  # about
+_SEEDS = 3
+# In usual batches of the router: one that is slow, and all slow ones together.
+_SLOW, _JAMMED = 10, 100
+
+
+class _Jammed(Exception):
+    pass
 
 
 def open_tool(name: str) -> list[str]:
@@ -66,24 +75,35 @@ def is_open(script: Path) -> bool:
     return [words[0] for words in commands(script)] == list(_YOWASP)
 
 
-def run_open(script: Path, log: Path, seed: int, progress: Progress) -> None:
-    """Synthesise, place, route and pack. The script is rewritten to say just what was run."""
+def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
+    """Synthesise, place, route and pack. The script is rewritten to say just what was run.
+
+    A placement that jams the router gives way to that of the next seed. Returns the seed used.
+    """
     synthesise, route, pack = commands(script)
-    route[route.index("--seed") + 1] = str(seed)
     route += ["--report", REPORT]
     progress("synthesise", 0, _SYNTHESIS_PASSES)
     if "static" in _ask(route[0], "--help"):
         route += ["--placer", "static"]  # the default one reaches little more than half the clock
-    steps = [(synthesise, _watch_yosys(progress)), (route, _watch_nextpnr(progress)), (pack, None)]
-    script.write_text("set -e\n" + "".join(f"{shlex.join(words)}\n" for words, _ in steps), "utf-8")
-    for words, watch in steps:
-        tools.run(
-            [*open_tool(words[0]), *words[1:]],
-            cwd=script.parent,
-            log=log,
-            on_line=watch,
-            name=words[0],
-        )
+
+    def run(words: list[str], watch: Callable[[str], None] | None = None) -> None:
+        command = [*open_tool(words[0]), *words[1:]]
+        tools.run(command, cwd=script.parent, log=log, on_line=watch, name=words[0])
+
+    for trial in range(seed, seed + _SEEDS):
+        route[route.index("--seed") + 1] = str(trial)
+        lines = "".join(f"{shlex.join(words)}\n" for words in (synthesise, route, pack))
+        script.write_text(f"set -e\n{lines}", "utf-8")
+        if trial == seed:
+            run(synthesise, _watch_yosys(progress))
+        with suppress(_Jammed):
+            run(route, _watch_nextpnr(progress))
+            run(pack)
+            return trial
+    raise ToolError(
+        f"the router jammed with seeds {seed} to {trial}; try --nextpnr-seed {trial + 1}, or a "
+        "smaller core"
+    )
 
 
 def missing_vendor_tool(script: Path) -> str | None:
@@ -116,6 +136,7 @@ def _watch_yosys(progress: Progress) -> Callable[[str], None]:
 
 def _watch_nextpnr(progress: Progress) -> Callable[[str], None]:
     arcs, placed, deadline = 0, 0, time.monotonic() + ROUTING_LIMIT_S
+    batches: list[float] = []
 
     def watch(line: str) -> None:
         nonlocal arcs, placed
@@ -129,7 +150,13 @@ def _watch_nextpnr(progress: Progress) -> Callable[[str], None]:
         if not arcs:
             placed += bool(re.search(r"at iter(ation)? #", line))
             progress("place", 100 * placed // (placed + 50), 100)  # its length is not known
-        elif found := re.match(r"Info: +\d+ \|[^|]*\|[^|]*\| *(\d+)\|", line):
-            progress("route", max(arcs - int(found[1]), 0), arcs)
+        elif found := re.match(r"Info: +\d+ \|[^|]*\|[^|]*\| *(\d+)\| *([\d.]+)", line):
+            left = int(found[1])
+            progress("route", max(arcs - left, 0), arcs)
+            batches.append(float(found[2]))
+            usual = max(statistics.median(batches), 0.1)
+            lost = sum(seconds for seconds in batches if seconds > _SLOW * usual)
+            if lost > _JAMMED * usual and left > arcs // 10:  # the last arcs are always slow
+                raise _Jammed
 
     return watch

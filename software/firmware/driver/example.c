@@ -43,6 +43,7 @@ int main(void)
     litespike_run(&snn, NETWORK_STEPS, false);
     litespike_put(&snn, LITESPIKE_EV_ENABLE, events);
     csrw(mtvec, on_interrupt);
+    csrs(mie, 1 << 11); /* external interrupts; LiteX's own start-up code does this too */
     irq_setmask(irq_getmask() | 1 << SNN_INTERRUPT);
 
     while (!done) {
