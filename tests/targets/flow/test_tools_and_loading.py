@@ -71,6 +71,20 @@ def test_a_missed_clock_fails_names_its_path_and_is_not_loaded(stand_in, tmp_pat
     assert not list(out.rglob("*.bit"))
 
 
+def test_a_jammed_router_gets_the_next_seed(stand_in, tmp_path):
+    batches = "".join(f"Info: 1000 | 1 2 | 3 4 | 900| {took} 0|\n" for took in (2, 2, 2, 250))
+    stand_in("yosys", f"echo '{json.dumps(NETLIST)}' > radiona_ulx3s.json")
+    stand_in(
+        "nextpnr-ecp5",
+        f'case "$*" in *"--seed 1 "*) echo "Info: Routing 1000 arcs.\n{batches}"; sleep 60;; esac\n'
+        f"echo '{json.dumps(nextpnr_report(120))}' > report.json",
+    )
+    stand_in("ecppack", "echo bits > radiona_ulx3s.bit")
+    cli("build", "--target", "ulx3s", "--neurons", 8, "--out", tmp_path)
+    assert json.loads((tmp_path / "build.json").read_text())["seed"] == 2
+    assert "--seed 2" in (tmp_path / "gateware" / "build_radiona_ulx3s.sh").read_text()
+
+
 def test_a_vendor_project_waits_for_its_tool_and_then_builds(stand_in, tmp_path):
     arguments = ("build", "--target", "arty", "--neurons", 8, "--out", tmp_path / "out")
     assert "AMD Vivado (vivado) is not on PATH" in cli(*arguments, status=1).stderr
