@@ -22,7 +22,7 @@ _HEADER = struct.Struct("<4s5I2q")
 _FIELD = struct.Struct("<16sI4B4q")
 _POPULATION = struct.Struct("<24s2I")
 _BY_NEURON, _ONE_FOR_ALL, _BY_POPULATION = range(3)
-_STATE = 2  # a flag, beside 1 for signed
+_STATE, _WHOLE = 2, 4  # flags, beside 1 for signed
 _CONSOLE_WEIGHT = 64  # the range of the console's `connect`
 
 
@@ -89,10 +89,11 @@ def _fields(
         if name in (*model.state, "stimulus"):
             key, slope, offset = name, 1 / form.unit, 0
         ratio = (Fraction(slope) / _NANO).limit_denominator(1 << 44)
+        flags = _STATE * (field.scope is Scope.STATE) | _WHOLE * (key in model.allowed)
         yield _FIELD.pack(
             key.encode(),
             block.base,
-            *(block.stride, form.bits, form.signed | _STATE * (field.scope is Scope.STATE), mode),
+            *(block.stride, form.bits, form.signed | flags, mode),
             *(round(usual.get(name, 0)), offset, ratio.numerator, ratio.denominator),
         )
 

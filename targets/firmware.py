@@ -15,6 +15,7 @@ from litespike.targets import tools
 
 _LITEX = Path(litex.soc.__file__).parent / "software"
 _DRAM_SOURCES = ("liblitedram/sdram.c", "liblitedram/accessors.c", "libbase/memtest.c")
+_PAGE_WORDS = 1024
 _FLAGS = (
     *("-mabi=ilp32", "-std=gnu11", "-Os", "-Wall", "-ffreestanding", "-nostdlib", "-static"),
     *("-fno-pic", "-fno-stack-protector", "-fno-asynchronous-unwind-tables"),
@@ -53,7 +54,9 @@ def build_firmware(soc: SoC, directory: Path, own: Sequence[Path] = ()) -> Path:
     objcopy = gcc.with_name(gcc.name.removesuffix("gcc") + "objcopy")
     tools.run([objcopy, "-O", "binary", "firmware.elf", image], cwd=directory, log=log)
 
-    soc.init_rom("rom", get_mem_data(str(image), endianness="little"))
+    # In whole pages, so that a small change of the firmware leaves placement and timing alone.
+    words = get_mem_data(str(image), endianness="little")
+    soc.init_rom("rom", words + [0] * (-len(words) % _PAGE_WORDS))
     soc.integrated_rom_initialized = True  # Or LiteX's Builder would compile its BIOS.
     return image
 

@@ -12,8 +12,8 @@ from litespike.cores.hodgkin_huxley.pools import Playback, Pools
 from litespike.cores.hodgkin_huxley.shape import Shape
 from litespike.cores.logic import delay_line, delayed, index_bits, log2, register
 from litespike.cores.models import Scope
-from litespike.cores.queues import Queue
 from litespike.cores.ram import READ_LATENCY
+from litespike.cores.spikes import SpikeQueue
 from litespike.cores.window import Window
 
 
@@ -61,7 +61,8 @@ class Columns(Gateware):
         ]
         summing = self.pools.collect(self._valid[at], closes[at], pool[at], outputs)
         restoring = self._add_restore()
-        queued = self._add_spike_queue(*self._flags("spike"))
+        self.spikes = SpikeQueue(*self._flags("spike"), shape.most_rows, self.source)
+        queued = self.spikes.busy
         self.sync += self.saturations.eq(sum(self._flags(SATURATED)[0]))
 
         drain = READ_LATENCY + length + summing
@@ -117,29 +118,3 @@ class Columns(Gateware):
             for member, unit in zip(self._members(at), self._units, strict=True)
         ]
         return flags, self._row[at + 1]
-
-    def _add_spike_queue(self, spikes: list[Signal], row: Signal) -> Signal:
-        shape, units = self._shape, self._shape.units
-        layout = [("spikes", units), ("row", len(row))]
-        self.queue = queue = Queue("spike_queue", layout, shape.most_rows)
-        self.comb += [
-            queue.sink.valid.eq(Cat(spikes) != 0),
-            queue.sink.spikes.eq(Cat(spikes)),
-            queue.sink.row.eq(row),
-        ]
-
-        left, left_row = Signal(units), register(len(row), "spike_row")
-        rest, unit = Signal(units), Signal(index_bits(units))
-        self.comb += [
-            rest.eq(left & (left - 1)),
-            *(If(left[n], unit.eq(n)) for n in reversed(range(units))),
-            self.source.valid.eq(left != 0),
-            self.source.id.eq(Cat(unit, left_row) if units > 1 else left_row),
-            queue.source.ready.eq((left == 0) | (self.source.ready & (rest == 0))),
-        ]
-        self.sync += If(
-            queue.source.ready,
-            left.eq(Mux(queue.source.valid, queue.source.spikes, 0)),
-            left_row.eq(queue.source.row),
-        ).Elif(self.source.ready, left.eq(rest))
-        return queue.sink.valid | queue.busy | self.source.valid

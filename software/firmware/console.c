@@ -7,6 +7,9 @@
 #define POLLS_PER_CHARACTER (CONFIG_CLOCK_FREQUENCY / 1000)
 #define POLLS_FOR_A_READER (CONFIG_CLOCK_FREQUENCY / 16)
 
+/* So that a script can tell a long run from a dead board. */
+enum { ENQUIRY = 5, ACKNOWLEDGE = 6 };
+
 /* What is typed, or pasted, while a command runs. */
 static uint8_t ahead[128], head, tail;
 static bool attended;
@@ -14,8 +17,12 @@ static bool attended;
 static void take_keys(void)
 {
     while ((uint8_t)(head - tail) < sizeof ahead && !uart_rxempty_read()) {
-        ahead[head++ % sizeof ahead] = uart_rxtx_read();
+        uint8_t key = uart_rxtx_read();
         uart_ev_pending_write(1 << CSR_UART_EV_PENDING_RX_OFFSET);
+        if (key != ENQUIRY)
+            ahead[head++ % sizeof ahead] = key;
+        else if (!uart_txfull_read())
+            uart_rxtx_write(ACKNOWLEDGE);
         attended = true;
     }
 }

@@ -97,13 +97,23 @@ def execute(
 
 
 def resume(
-    network: Network, backend: Callable[[], Backend], out: Path, progress: Progress = quiet
+    network: Network,
+    backend: Callable[[], Backend],
+    out: Path,
+    realtime: bool = False,
+    progress: Progress = quiet,
 ) -> dict[str, Any]:
     """Go on with the run in `out`, in its time mode and to its end. Returns its `run.json`."""
     checkpoint, compiled = read_checkpoint(out), compile_network(network)
+    if network.duration and steps_in(network.duration, compiled) != checkpoint["steps"]:
+        kept = f"the run keeps its first length, of {checkpoint['steps']:,} steps"
+        warnings.warn(kept, LiteSpikeWarning, stacklevel=2)
+    if realtime and not checkpoint["realtime"]:
+        raise InputError(f"{out}: this run is not in real time; resume it without --realtime")
     with closing(backend()) as opened:
         session = Session(opened, compiled, progress, checkpoint)
         if checkpoint["realtime"] and not opened.running and opened.step < checkpoint["steps"]:
+            session.pauses.append(opened.step)
             pause = f"the board had stopped at step {opened.step:,}, so real time has a pause there"
             warnings.warn(pause, LiteSpikeWarning, stacklevel=2)
         folder = RunFolder(out, Network.load(out / "network" / "network.toml"))
@@ -136,9 +146,10 @@ def _run_into(
     try:
         mark()
         session.start(max(until - session.backend.step, 0), realtime)
-        session.follow(write)
+        session.follow(write, outlives=realtime and marked is not None)
     except BaseException:
         session.complete = False
+        session.warn(since_reset=True)
         raise
     finally:
         folder.finish(session.info())

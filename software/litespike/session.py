@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
@@ -45,6 +45,7 @@ class Session:
     """Uploads when it is made, unless it takes up the run of a `checkpoint`."""
 
     _gaps: list[tuple[int, int]]
+    pauses: list[int]  # the steps at which a real-time run stood still
 
     def __init__(
         self,
@@ -66,19 +67,25 @@ class Session:
         if checkpoint is not None:
             self._started, self._spikes = checkpoint["started_utc"], checkpoint["spikes"]
             self._gaps, self._run_seconds = checkpoint["gaps"], checkpoint["seconds"]
+            self.pauses = checkpoint["pauses"]
 
     def checkpoint(self) -> dict[str, Any] | None:
         """Where the run stands, once the records handed out so far are stored."""
         board = self.backend.checkpoint()
         account = {"started_utc": self._started, "spikes": self._spikes, "gaps": self._gaps}
-        return board and account | {"seconds": self._run_seconds, "board": board}
+        return board and account | {
+            "seconds": self._run_seconds,
+            "pauses": self.pauses,
+            "board": board,
+        }
 
     def clear(self) -> None:
         """Start the account anew."""
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
         self._spikes, self._run_seconds = 0, 0.0
-        self._gaps = []
+        self._gaps, self.pauses = [], []
         self.complete = True
+        self._before: dict[str, Any] = {}
 
     def leave(self) -> None:
         """Warn if the board cannot run all of its network without a host."""
@@ -98,12 +105,19 @@ class Session:
         self.backend.start(LAST_STEP if steps is None else self._first + steps, realtime)
         self._whole_so_far, self.complete = self.complete, False
 
-    def follow(self, sink: Callable[[Records], None]) -> None:
-        """Hand all records to `sink`. At Ctrl-C the last ones are fetched before it is raised."""
-        backend, stopping = self.backend, False
-        with _deferred_interrupt(self.halt):
+    def follow(self, sink: Callable[[Records], None], outlives: bool = False) -> None:
+        """Hand all records to `sink`. At Ctrl-C the last ones are fetched before it is raised.
+
+        A run that `outlives` its host is left going at SIGTERM.
+        """
+        backend, stopping, leaving = self.backend, False, threading.Event()
+        leaves = _deferred(signal.SIGTERM, leaving) if outlives else nullcontext()
+        with _deferred(signal.SIGINT, self.halt), leaves:
             try:
                 while backend.running:
+                    if leaving.is_set():
+                        backend.abandon()
+                        return
                     if self.halt.is_set() and not stopping:
                         backend.stop()
                         stopping = True
@@ -144,6 +158,7 @@ class Session:
             "steps": self.backend.step,
             "spikes": self._spikes,
             "gaps": gaps.tolist(),
+            "pauses": times.values(np.array(self.pauses, np.int64), network.dt).tolist(),
             **self.backend.health(),
             "rounding": self.compiled.rounding.counts(),
             "seconds": {
@@ -153,9 +168,9 @@ class Session:
 
 
 @contextmanager
-def _deferred_interrupt(halt: threading.Event) -> Iterator[None]:
-    """Let a first Ctrl-C only set `halt`, and take effect at the end. A second one acts at once."""
-    handler = signal.getsignal(signal.SIGINT)
+def _deferred(number: signal.Signals, halt: threading.Event) -> Iterator[None]:
+    """Let a first signal only set `halt`, and take effect at the end. A second one acts at once."""
+    handler = signal.getsignal(number)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
         return
@@ -164,13 +179,13 @@ def _deferred_interrupt(halt: threading.Event) -> Iterator[None]:
     def defer(*_: object) -> None:
         nonlocal caught
         caught = True
-        signal.signal(signal.SIGINT, handler)
+        signal.signal(number, handler)
         halt.set()
 
-    signal.signal(signal.SIGINT, defer)
+    signal.signal(number, defer)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        signal.signal(number, handler)
     if caught:
-        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(number)

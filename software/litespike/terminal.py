@@ -12,7 +12,7 @@ from litespike.link.opening import is_server
 from litespike.link.ports import QUIET_S, open_port
 
 PROMPT = b"litespike> "
-_CLEAR_LINE, _INTERRUPT = b"\x15", b"\x03"
+_CLEAR_LINE, _INTERRUPT, _ENQUIRY, _ACKNOWLEDGE = b"\x15", b"\x03", b"\x05", b"\x06"
 _POLL_S, _ANSWER_S = 0.05, 10.0
 _LOOKS_AT_ONCE = 64
 
@@ -82,7 +82,7 @@ class Script:
             raise InputError(f"{command!r}: a command is one line of plain ASCII")
         self._send(command.encode() + b"\r")
         try:
-            heard = self._until(_ends_reply, None if command.split()[:1] == ["run"] else 60)
+            heard = self._until(_ends_reply, _ANSWER_S if command.split()[:1] == ["run"] else 60)
         except KeyboardInterrupt:
             self._send(_INTERRUPT)
             raise
@@ -94,17 +94,20 @@ class Script:
         except OSError as error:
             raise BoardError(f"lost {self._name}: {error}") from None
 
-    def _until(self, done: Callable[[bytearray], bool], silence_s: float | None) -> bytearray:
-        heard, last = bytearray(), time.monotonic()
+    def _until(self, done: Callable[[bytearray], bool], silence_s: float) -> bytearray:
+        heard, last, asked = bytearray(), time.monotonic(), 0.0
         while not done(heard):
             try:
                 more = self._port.read(self._port.in_waiting or 1)
             except OSError as error:
                 raise BoardError(f"lost {self._name}: {error}") from None
-            heard += more
+            heard += more.replace(_ACKNOWLEDGE, b"")
             # Noise at a wrong baud rate must not keep us waiting.
             last = time.monotonic() if more.isascii() and more else last
-            if silence_s and time.monotonic() - last > silence_s:
+            if time.monotonic() - max(last, asked) > _ANSWER_S / 5:
+                self._send(_ENQUIRY)  # which the firmware answers in the middle of a run
+                asked = time.monotonic()
+            if time.monotonic() - last > silence_s:
                 raise BoardError(
                     f"no prompt from {self._name} in {silence_s:g} s. Check that a LiteSpike "
                     "bitstream is loaded, and the baud rate"

@@ -4,14 +4,16 @@ import os
 import pty
 import random
 import select
+import signal
 import subprocess
 import sys
+import threading
 from contextlib import closing, contextmanager
 
 import pytest
 
 import litespike
-from litespike import BoardError, Network
+from litespike import BoardError, Network, terminal
 from litespike.link import UdpLink
 from litespike.terminal import PROMPT, Script, open_terminal
 from support.networks import cell, mixed
@@ -150,6 +152,30 @@ def test_the_console_serves_an_uploaded_network_over_the_same_port(board):
     assert (
         "holds another network" in cli("console", board.serial, "-c", "create x 1", status=2).stdout
     )
+
+
+def test_the_console_and_a_host_do_not_disturb_each_other(board, script):
+    assert script.ask("stim a 50 1000") == ["ok"]
+    with litespike.connect(board.links()["udp"]) as host:
+        host.upload(cell(2))
+        assert "stim was dropped" in script.ask("run 100")[0]
+        assert script.ask("spikes") == ["ok"]
+        host.reset()
+        host.start()
+        for line in "set cell.current 5", "spikes", "run 1":
+            assert "a host is recording" in script.ask(line)[0]
+        assert script.ask("status")[0] == "running"
+
+
+def test_a_script_waits_for_a_long_run_but_not_for_a_dead_board(monkeypatch):
+    monkeypatch.setattr(terminal, "_ANSWER_S", 3)
+    with usual_board(transport=None) as board, closing(open_terminal(board.console)) as port:
+        script = Script(port, "console")
+        script.ask("create a 1")
+        (freeze := threading.Timer(5, os.kill, [board.pid, signal.SIGSTOP])).start()
+        with pytest.raises(BoardError, match="no prompt"):
+            script.ask("run 4000000000")
+        assert freeze.finished.is_set()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Hosts that die, come back, or meet each other."""
 
+import signal
 import subprocess
 from contextlib import contextmanager
 
@@ -27,7 +28,7 @@ def run(board, tmp_path):
 
 
 @contextmanager
-def killed_afterwards(arguments, rows):
+def killed_afterwards(arguments, rows, how=signal.SIGKILL):
     """A host that has written that many spikes."""
     spikes = arguments[5] / "spikes.csv"
     with subprocess.Popen(command(*arguments), stderr=subprocess.DEVNULL) as host:
@@ -36,7 +37,7 @@ def killed_afterwards(arguments, rows):
             yield
             assert host.poll() is None
         finally:
-            host.kill()
+            host.send_signal(how)
 
 
 def run_on_alone(board, steps):
@@ -45,11 +46,12 @@ def run_on_alone(board, steps):
         eventually(lambda: driver.read("step") >= left_at + steps)
 
 
-def test_a_real_time_run_goes_on_without_its_host_and_without_a_gap(board, run, tmp_path):
-    network = cell(2, duration=3000, dt=0.5, current=[5, 10])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_real_time_run_goes_on_without_its_host_and_without_a_gap(board, run, how):
+    network = cell(2, duration=2000, dt=0.5, current=[7, 12])
     network.record(interval=200)
     network.save(run[1])
-    with killed_afterwards([*run, "--realtime"], 3):
+    with killed_afterwards([*run, "--realtime"], 3, how):
         pass
     run_on_alone(board, 500)
     assert "--resume" in cli(*run, status=2).stderr
@@ -60,8 +62,22 @@ def test_a_real_time_run_goes_on_without_its_host_and_without_a_gap(board, run, 
     cli(*run, "--resume")
     result = Result.load(run[5])
     assert_same(result, on_model(network))
-    assert result.info["gaps"] == [] and result.info["spikes"] == len(result.spikes) > 80
+    assert (
+        result.info["gaps"] == result.info["pauses"] == []
+        and result.info["spikes"] == len(result.spikes) > 60
+    )
     assert "no run that can be resumed" in cli(*run, "--resume", status=2).stderr
+
+
+def test_ctrl_c_stops_the_board_and_the_pause_is_noted(run):
+    network = cell(duration=1000, dt=0.5, current=20).replace({"record.traces": []})
+    network.save(run[1])
+    with killed_afterwards([*run, "--realtime"], 2, signal.SIGINT):
+        pass
+    stopped_at = Result.load(run[5]).info["steps"] / 2
+    assert "pause" in cli(*run, "--resume").stderr
+    assert_same(result := Result.load(run[5]), on_model(network))
+    assert result.info["pauses"] == [stopped_at]
 
 
 def test_past_the_buffer_the_gap_is_marked_and_counted_exactly(board, run):
@@ -97,7 +113,8 @@ def test_a_second_host_is_told_that_the_board_is_busy(board, run):
         for arguments in ["upload", run[1]], ["doctor"]:
             done = cli(*arguments, "--on", board.server, status=1)
             assert "the board is busy" in done.stderr + done.stdout
-        assert "still writing" in cli(*run, "--resume", status=2).stderr
+        for flags in ["--resume"], ["--force", "--take-over"]:
+            assert "still writing" in cli(*run, *flags, status=2).stderr
     before = (run[5] / "spikes.csv").read_bytes()
     cli("upload", run[1], "--on", board.server, "--take-over")
     assert "no longer holds this run" in cli(*run, "--resume", status=1).stderr

@@ -9,7 +9,7 @@ static const char names[] =
     "run\0run_until\0stop\0reset\0realtime\0record_wait\0input_head\0input_until\0crc_start\0"
     "crc_count\0record_tail\0busy\0record_head\0record_base\0record_size\0step\0step_high\0"
     "spikes\0overruns\0dropped\0saturations\0late_inputs\0input_tail\0crc_busy\0crc\0clocks\0"
-    "bus_clocks\0ev_pending\0ev_enable";
+    "bus_clocks\0session\0ev_pending\0ev_enable";
 
 static const char *after(const char *at, const char *end, const char *key)
 {

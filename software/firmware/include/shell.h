@@ -9,7 +9,7 @@
 /* A command returns true, or this. */
 #define FAIL(...) (printf("error: " __VA_ARGS__), false)
 
-enum needs { ANY_SOC, CORE, STOPPED_CORE };
+enum needs { ANY_SOC, CORE, CORE_WITH_NO_HOST, STOPPED_CORE };
 
 struct command {
     const char *name, *arguments, *help;

@@ -122,6 +122,8 @@ bool do_set(char **words)
     int64_t raw = rounded(value, field->times, field->over) + field->offset;
     if (!holds(field, raw))
         return FAIL("%s is outside the range of %s", words[1], field->name);
+    if (field->flags & LITESPIKE_WHOLE && rounded(value, 1, LITESPIKE_ONE) * LITESPIKE_ONE != value)
+        return FAIL("%s is a whole number", field->name);
     if (field->entry == LITESPIKE_BY_POPULATION && chosen.count < chosen.population->size)
         return FAIL("all of %s share one %s", chosen.population->name, field->name);
     if (field->entry == LITESPIKE_ONE_FOR_ALL && chosen.count < snn.directory->neurons)

@@ -19,10 +19,10 @@ static const struct command commands[] = {
     {"stop", "", "after this step", 0, 0, CORE, do_stop},
     {"reset", "", "back to time 0", 0, 0, CORE, do_reset},
     {"get", "exc[0].v", "also exc[0:4].v, exc.v", 1, 1, CORE, do_get},
-    {"set", "exc[0].a VALUE", "shows what is stored", 2, 2, CORE, do_set},
+    {"set", "exc[0].a VALUE", "shows what is stored", 2, 2, CORE_WITH_NO_HOST, do_set},
     {"stim", "exc[0] CURRENT STEPS", "for the next steps of run", 3, 3, STOPPED_CORE, do_stim},
-    {"spikes", "", "time_ms,population,neuron", 0, 0, CORE, do_spikes},
-    {"selftest", "", "DRAM, manifest and core", 0, 0, CORE, do_selftest},
+    {"spikes", "", "time_ms,population,neuron", 0, 0, CORE_WITH_NO_HOST, do_spikes},
+    {"selftest", "", "DRAM, manifest and core", 0, 0, CORE_WITH_NO_HOST, do_selftest},
     {"ip", "[ADDRESS]", "until power-off; the MAC follows it", 0, 1, ANY_SOC, do_ip},
     {0},
 };
@@ -85,9 +85,10 @@ static bool is_ready(enum needs needs)
         return FAIL("%s", error);
     if (needs == STOPPED_CORE && dram_failed)
         return FAIL(DRAM_ADVICE);
-    if (needs == STOPPED_CORE && litespike_get(&snn, LITESPIKE_RECORD_WAIT))
+    if (needs != CORE && litespike_get(&snn, LITESPIKE_RECORD_WAIT))
         return FAIL("a host is recording; `stop` takes the board from it");
-    return needs == CORE || !litespike_busy(&snn) || FAIL("the network is running; `stop` first");
+    return needs != STOPPED_CORE || !litespike_busy(&snn) ||
+           FAIL("the network is running; `stop` first");
 #else
     return FAIL("this SoC has no core named snn");
 #endif

@@ -10,6 +10,20 @@ static struct pulse {
     uint32_t first, count, steps;
     int64_t raw;
 } pulses[MOST_PULSES];
+static uint32_t pulse_session, pulse_step;
+
+/* They were meant for the network, and the time, at which the console left the board. */
+static void drop_stale_pulses(void)
+{
+    uint32_t session = litespike_get(&snn, LITESPIKE_SESSION), step = litespike_step(&snn);
+    for (struct pulse *pulse = pulses; pulse < pulses + MOST_PULSES; pulse++) {
+        if (pulse->steps && (session != pulse_session || step != pulse_step)) {
+            pulse->steps = 0;
+            printf("a waiting stim was dropped: a host has used the board since\n");
+        }
+    }
+    pulse_session = session, pulse_step = step;
+}
 
 static void count(const char *name, enum litespike_register which, bool always)
 {
@@ -73,6 +87,7 @@ bool do_run(char **words)
         return false;
     if (litespike_step(&snn) + left > inputs_end())
         return FAIL("the board lacks the timed inputs for so many steps; use `litespike run`");
+    drop_stale_pulses();
     for (bool interrupted = false; left;) {
         uint32_t began = litespike_step(&snn), asked = add_pulses(1, left);
         litespike_run(&snn, asked, false);
@@ -80,7 +95,7 @@ bool do_run(char **words)
             if ((interrupted = console_interrupted()))
                 litespike_stop(&snn), asked = 0;
         add_pulses(-1, 0);
-        uint32_t done = litespike_step(&snn) - began;
+        uint32_t done = (pulse_step = litespike_step(&snn)) - began;
         for (struct pulse *pulse = pulses; pulse < pulses + MOST_PULSES; pulse++)
             pulse->steps -= pulse->steps < done ? pulse->steps : done;
         if (interrupted || done != asked)
@@ -93,6 +108,7 @@ bool do_run(char **words)
 
 bool do_start(char **words)
 {
+    drop_stale_pulses();
     for (struct pulse *pulse = pulses; pulse < pulses + MOST_PULSES; pulse++)
         if (pulse->steps)
             return FAIL("a stim acts only in `run`; run past it, or reset");
@@ -128,6 +144,7 @@ bool do_stim(char **words)
     if (!select_neurons(words[0], false, &chosen) || !parse_value(words[1], &value) ||
         !parse_count(words[2], &steps) || !(current = find_field("current")))
         return false;
+    drop_stale_pulses();
     struct pulse *vacant = NULL;
     int64_t raw = rounded(value, current->times, current->over), most = raw, least = raw;
     for (struct pulse *pulse = pulses; pulse < pulses + MOST_PULSES; pulse++) {
@@ -170,8 +187,6 @@ static void print_spike(uint32_t id)
 
 bool do_spikes(char **words)
 {
-    if (litespike_get(&snn, LITESPIKE_RECORD_WAIT))
-        return FAIL("a host is recording, and would lose these");
     uint32_t bytes = litespike_get(&snn, LITESPIKE_RECORD_HEAD);
     bytes -= litespike_get(&snn, LITESPIKE_RECORD_TAIL);
     for (struct litespike_record record; bytes && litespike_read(&snn, &record, 1); bytes -= 8) {

@@ -76,6 +76,10 @@ class Backend(ABC):
         """After `poll` has failed: the records that had arrived, and that it was holding back."""
         return None
 
+    def abandon(self) -> None:
+        """Leave a run that has a `checkpoint` to go on alone."""
+        raise NotImplementedError
+
     def checkpoint(self) -> dict[str, Any] | None:
         """What `resume` needs to go on after the last batch; None if the run cannot outlive us."""
         return None

@@ -95,15 +95,18 @@ class GatewareBackend(Backend):
         try:
             return self._poll()
         except BoardError:
-            self._failed, self.running = True, False
+            self.abandon()
             raise
 
     def stop(self) -> None:
         self._driver.write("stop", 1)
         self._stopped = True
 
+    def abandon(self) -> None:
+        self._failed, self.running = True, False
+
     def remains(self) -> Batch:
-        self._failed = True
+        self.abandon()
         return self._decoder.feed(np.zeros(0, np.uint32), self.step, final=True)
 
     def checkpoint(self) -> dict[str, Any] | None:

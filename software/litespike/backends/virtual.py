@@ -1,6 +1,7 @@
 """The virtual board as a backend: a board that is built and started for the network."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from litespike.compiler.rounding import first_step_from
 from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
 from litespike.cores.directory import Member
-from litespike.cores.errors import InputError, suggest
+from litespike.cores.errors import InputError, LiteSpikeWarning, suggest
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.link import ServerBus
 from litespike.link.opening import read_manifest
@@ -29,6 +30,14 @@ from litespike.targets.sizing import Sizer
 from litespike.targets.virtual.faults import Faults
 from litespike.targets.virtual.spiking import simulator_for
 from litespike.virtual import Transport, VirtualBoard
+
+_STRUCK: dict[str, Transport] = {
+    "lose": "ethernet",
+    "repeat": "ethernet",
+    "reorder": "ethernet",
+    "crowd": "ethernet",
+    "corrupt": "uart",
+}
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,12 @@ def usual_design(board: Sizer | None, core: str | None = None) -> Design:
 def start_board(
     design: Design, dt: float, options: VirtualOptions, progress: Progress
 ) -> VirtualBoard:
-    of_packets = options.faults.keys() & {"lose", "repeat", "reorder", "crowd"}
+    needs = {_STRUCK[name] for name in options.faults if name in _STRUCK}
+    transport = options.transport or min(needs, default="uart")
+    for name in options.faults:
+        if _STRUCK.get(name, transport) != transport:
+            message = f"the fault {name!r} does not touch the transport {transport!r}"
+            warnings.warn(message, LiteSpikeWarning, stacklevel=2)
     return VirtualBoard(
         simulator_for(
             design,
@@ -82,7 +96,7 @@ def start_board(
             board=options.board,
             extras=options.extras,
         ),
-        transport=options.transport or ("ethernet" if of_packets else "uart"),
+        transport=transport,
         faults=options.faults,
         port=options.port,
         trace=options.trace,

@@ -57,6 +57,8 @@ def check_options(
 
 def open_driver(where: Where, csr_csv: _Path | None = None, name: str = "snn") -> Driver:
     """Reach a board's core. Nothing is written."""
+    if where in ("virtual", "model"):
+        raise InputError(f"this needs a link to a running board, and {where!r} is none")
     region, source, places = f"{name}_manifest", csr_csv, dict[str, int]()
     if csr_csv is not None:
         places = _places_in(csr_csv, region)

@@ -78,8 +78,6 @@ def serve(on: str, port: int, bind: str, csr_csv: Path | None, name: str) -> Non
     from litespike.backends.where import open_driver
     from litespike.link import Server
 
-    if on in ("virtual", "model"):
-        raise InputError("serve needs a link to a board; `litespike board` serves a virtual one")
     with closing(Server(open_driver(on, csr_csv, name).bus, port, bind)) as server:
         if not bind.startswith(("127.", "localhost")):
             say(f"warning: there is no password: whoever reaches {bind} controls the board")

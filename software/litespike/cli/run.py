@@ -59,7 +59,7 @@ def run(
     try:
         with progress_bars() as progress:
             if resume:
-                info = running.resume(network, backend, folder, progress)
+                info = running.resume(network, backend, folder, realtime, progress)
             else:
                 info = running.execute(
                     network, backend, realtime=realtime, out=folder, force=force, progress=progress

@@ -73,7 +73,8 @@ def _failed(name: str, error: BoardError) -> Check:
     detail, _, advice = str(error).partition(". ")
     if "was reset" in detail:
         advice = "Check the board's power supply and reset button, and who else is using it"
-    return Check(name, False, detail, advice or _REBUILD)
+    usual = "Check the device or address, the cable and the board's power"
+    return Check(name, False, detail, advice or (usual if name == "link" else _REBUILD))
 
 
 def _link(driver: Driver) -> str:

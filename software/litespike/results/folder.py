@@ -37,6 +37,8 @@ def check_free(path: Path, force: bool) -> None:
             f"{path}: holds a run already ({found[0]}); choose another folder, or overwrite it "
             "with --force" + ", or continue it with --resume" * (path / CHECKPOINT).exists()
         )
+    if "spikes.csv" in found:
+        _lock(path).close()
     if "network" in found and not stored.is_ours(
         path / "run.json", FORMAT, "started_utc", "rounding"
     ):
@@ -68,7 +70,10 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 def _lock(folder: Path) -> BinaryIO:
     """Keep other writers from a run until the file that is returned is closed."""
-    file = (folder / "spikes.csv").open("ab")
+    try:
+        file = (folder / "spikes.csv").open("ab")
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
