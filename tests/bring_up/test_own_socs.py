@@ -52,7 +52,7 @@ def test_the_exported_driver_and_example_run_on_the_cpu(tmp_path):
     with VirtualBoard(build_simulator(make_soc, key), transport=None) as board:
         console, text = os.open(board.console, os.O_RDONLY | os.O_NOCTTY), b""
         while not text.endswith(b"dropped\r\n"):
-            assert select.select([console], [], [], 120)[0], text
+            assert select.select([console], [], [], 60)[0], text
             text += os.read(console, 4096)
         os.close(console)
     expected = [f"step {step}: id {at}" for step, at in ids_and_steps(network)]

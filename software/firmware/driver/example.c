@@ -48,7 +48,8 @@ int main(void)
 
     while (!done) {
         irq_setie(1);
-        irq_setie(0); /* the handler uses `snn` too */
+        litespike_get(&snn, LITESPIKE_BUSY); /* your own work goes here */
+        irq_setie(0); /* this refills the timed inputs, as the handler does */
         litespike_busy(&snn);
     }
     print_spikes();
