@@ -15,7 +15,7 @@ from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Scope
 from litespike.cores.window import Window
 
-_AROUND = 20  # clocks, with margin: from a slot's read to its pipelines, and on to the recorder
+_AROUND = 17  # clocks, with margin: from a slot's read to its pipelines, and on to the recorder
 _DELIVERY = 12  # clocks, with margin, from a source to the recorder
 _SYNAPTIC = ("weight_bits", "columns")  # what sizing offers every core, and this one has no use for
 

@@ -134,6 +134,7 @@ def test_plan_gives_1024_neurons_one_pipeline_and_real_time(tmp_path):
     answer = json.loads(cli("plan", tmp_path / "ring.toml", "--target", "ecpix5", "--json").stdout)
     assert answer["fits"] and answer["realtime"] and answer["design"]["core"]["units"] == 1
     assert answer["cycles"]["budget"] == 150e3 * DT
+    assert answer["largest"]["realtime_neurons"] == 1024
 
 
 def test_plan_gives_a_larger_network_more_pipelines_and_no_promise():
