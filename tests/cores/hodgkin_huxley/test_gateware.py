@@ -61,7 +61,9 @@ def wide(wide_soc):
     yield from connected(*wide_soc)
 
 
-@pytest.fixture(params=["ecpix5", "wide", pytest.param("widest", marks=pytest.mark.full)])
+@pytest.fixture(
+    params=["ecpix5", *(pytest.param(x, marks=pytest.mark.full) for x in ("wide", "widest"))]
+)
 def each(request):
     yield from connected(*request.getfixturevalue(f"{request.param}_soc"))
 
@@ -114,6 +116,7 @@ def test_the_trial_network(each):
     assert set(result.spikes["population"]) == {"exc", "inh"} and result.info["steps"] <= 2000
 
 
+@pytest.mark.full
 def test_sources_beside_the_neurons(wide):
     network = tangle(7, [5, 6], 3)
     network.add_population("drive", "poisson", 5, rate=20_000)
@@ -157,15 +160,16 @@ def test_changes_between_runs_and_a_reset(each):
     assert_same(results[1], results[3])
 
 
-def test_blocking_sodium_ends_the_spikes_of_one_pool(wide):
+def test_blocking_sodium_ends_the_spikes_of_one_pool(each):
     network = pool(2, current=10)
     network.add_population("control", HH, 2, current=10)
-    wide.upload(network)
-    assert set(wide.run(5).spikes["population"]) == {"cell", "control"}
-    wide.set("cell.g_na", 0)
-    assert set(wide.run(20).spikes["population"]) == {"control"}
+    each.upload(network)
+    assert set(each.run(5).spikes["population"]) == {"cell", "control"}
+    each.set("cell.g_na", 0)
+    assert set(each.run(20).spikes["population"]) == {"control"}
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("sizes", "couplings", "message"),
     [
