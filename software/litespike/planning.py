@@ -7,6 +7,8 @@ from litespike.compiler import Compiled
 from litespike.cores.design import Design
 from litespike.cores.errors import FitError
 from litespike.cores.io import scheduler
+from litespike.cores.models import Link
+from litespike.cores.registry import MODELS
 from litespike.targets.sizing import LABELS, Sizer
 from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.spiking import CORE_HZ
@@ -48,6 +50,13 @@ def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
     return result
 
 
+def wiring(model: str, weight_bits: int) -> str:
+    """How that many neurons are connected, to follow their number."""
+    if MODELS[model].link is Link.POOLED:
+        return " in pools"
+    return f", all to all with {weight_bits}-bit weights"
+
+
 def describe(plan: dict[str, Any]) -> list[str]:
     """A plan for people."""
     cycles, rounding = plan["cycles"], plan["rounding"]
@@ -76,7 +85,7 @@ def describe(plan: dict[str, Any]) -> list[str]:
     lines.append(f"rounding: {', '.join(changed) or 'none'}")
     if largest := plan["largest"]:
         lines.append(
-            f"largest all-to-all network with {largest['weight_bits']}-bit weights: "
+            f"largest network{wiring(plan['design']['core']['model'], largest['weight_bits'])}: "
             f"{largest['neurons']:,} neurons, or {largest['realtime_neurons']:,} in real time"
         )
     return lines

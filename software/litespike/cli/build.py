@@ -43,6 +43,7 @@ def build(
     from litespike.cores.directory import members_of
     from litespike.cores.image import Image
     from litespike.cores.registry import DEFAULT_CORE
+    from litespike.planning import wiring
     from litespike.session import tell
     from litespike.targets.extras import Extras
     from litespike.targets.flow import build as flow
@@ -67,7 +68,7 @@ def build(
             design = sizer.checked(image.with_room(design), f"{path}: with all its timed inputs")
         if design.worst_cycles(compiled.circuit) > sizer.budget(compiled.circuit.dt):
             say("warning: if all neurons fire at once, steps will be late; see `litespike plan`")
-    shape = f"{design.core.neurons:,} neurons, {design.core.weight_bits}-bit weights"
+    shape = f"{design.core.neurons:,} neurons{wiring(design.core.model, design.core.weight_bits)}"
     say(f"{sizer.target.name} ({sizer.target.verified}): {shape}")
     folder = out or Path("build", sizer.target.name)
     with progress_bars() as progress:
