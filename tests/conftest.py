@@ -30,3 +30,8 @@ def board(request):
     else:
         with litespike.connect("model") as model:
             yield model
+
+
+def pytest_collection_modifyitems(items):
+    """Synthesis first: it takes ten minutes, in which a second worker can do the rest."""
+    items.sort(key=lambda item: item.path.parts[-2:] != ("flow", "test_bitstream.py"))
