@@ -121,7 +121,7 @@ def assemble(target: Target, options: Options, design: Design, extras: Extras = 
     domain = "sys"
     if options.core_clk_freq:
         _add_core_clock(soc, options.core_clk_freq)
-        domain = "core"
+        domain, soc.clocks["core"] = "core", options.core_clk_freq
     extras.add_core(soc, design, domain, core_clock_hz(options))
     return soc
 
@@ -145,4 +145,3 @@ def _add_core_clock(soc: SoC, hz: float) -> None:
     pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
     crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
     soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, crg.cd_core.clk)
-    soc.clocks["core"] = hz

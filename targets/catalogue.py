@@ -36,9 +36,9 @@ def find_target(name: str, given: Options) -> tuple[Target, Options]:
 
         theirs = [module.name for module in pkgutil.iter_modules(boards.__path__)]
         if name not in theirs:
-            near = suggest(name, ours)
-            if near.startswith("choose") and "mean" in (other := suggest(name, theirs)):
-                near = other
+            near = suggest(name, [*ours, *theirs])
+            if near.startswith("choose"):  # litex-boards has too many to list
+                near = suggest(name, ours)
             raise InputError(f"there is no target {name!r}; {near}")
         module = _guarded(name, lambda: importlib.import_module(f"{boards.__name__}.{name}"))
         target = _unverified(name, vars(module), given)

@@ -30,11 +30,12 @@ TARGET = Target(
     part=lambda options: "LFE5U-45F-6BG381C",
     dram=lambda options: ("M12L64322A", 32, "1:1"),
     defaults=Options(
-        revision="7.2", toolchain="trellis", sys_clk_freq=40e6, core_clk_freq=80e6, eth_phy=0
+        revision="7.2", toolchain="trellis", sys_clk_freq=35e6, core_clk_freq=80e6, eth_phy=0
     ),
     choices={"revision": ["7.2"], "toolchain": ["trellis", "diamond"], "eth_phy": [0, 1]},
     sys_clk_range=(32e6, 100e6),
     loader=lambda options: ["--board", "colorlight-i9"],
+    step_share=0.7,  # beside Ethernet, a wider core jams the router
     verified="routed",
 )
 

@@ -35,7 +35,7 @@ TARGET = Target(
     choices={"toolchain": ["trellis", "diamond"]},
     sys_clk_range=(48e6, 100e6),
     loader=lambda options: ["--cable", "ft2232"],
-    verified="routed",
+    verified="project only",
 )
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ TARGET = Target(
     choices={"device": ["45F", "85F"], "toolchain": ["trellis", "diamond"]},
     sys_clk_range=(48e6, 100e6),
     loader=lambda options: ["--board", "ecpix5"],
+    step_share=0.8,  # a wider core jams the router
     verified="routed",
 )
 

@@ -27,7 +27,7 @@ TARGET = Target(
         device="LFE5U-45F",
         revision="2.0",
         toolchain="trellis",
-        sys_clk_freq=50e6,
+        sys_clk_freq=40e6,
         core_clk_freq=80e6,
         sdram_module="MT48LC16M16",
     ),

@@ -10,6 +10,7 @@ from litespike.cores.contract import Core
 from litespike.cores.design import Design
 from litespike.cores.errors import FitError, InputError, TooLarge, suggest
 from litespike.cores.io import scheduler
+from litespike.cores.models import Link
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.targets.options import Options, flag
 from litespike.targets.parts import estimate, find_part
@@ -155,9 +156,10 @@ class Sizer:
     ) -> Design | None:
         fitting = [design for design in designs if self._within(design, limits)]
         frugal = [design for design in fitting if design.lut_ram]
-        # Half of the step is the aim: the host reaches memory only in what is left.
+        # The host reaches memory in what is left of a step. With spikes, the worst step is rare.
+        spiking = all(d.core.models[d.core.model].link is Link.SPIKES for d in fitting)
         for group in ([design for design in fitting if not design.lut_ram], frugal):
-            for share in (0.5, 1.0):
+            for share in (self.target.step_share if spiking else 0.5, 1.0):
                 for design in group:
                     if cycles(design) <= share * self.budget(dt):
                         return design

@@ -29,6 +29,7 @@ class Target:
     sys_clk_range: in Hz; outside it, DRAM or Ethernet does not work even if timing is met.
     loader: how openFPGALoader is told of the board.
     fixed_cost: the four-input LUTs and 18 kbit block RAMs of the SoC around the core.
+    step_share: of a step, for the array's worst one. More gives a narrower core, easier to route.
     verified: how far the target has been tried.
     """
 
@@ -46,6 +47,7 @@ class Target:
     sys_clk_range: tuple[float, float] = (0, float("inf"))
     loader: Callable[[Options], Sequence[str]] = lambda options: ()
     fixed_cost: tuple[int, int] = (16_500, 29)
+    step_share: float = 0.5
     verified: str = "unverified"
 
     def options(self, given: Options) -> Options:

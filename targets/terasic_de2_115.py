@@ -25,7 +25,7 @@ TARGET = Target(
     base=_base,
     ethernet=_ethernet,
     part=lambda options: "EP4CE115F29C7",
-    dram=lambda options: ("IS42S16320", 32, "1:1"),
+    dram=lambda options: ("IS42S16320", 16, "1:1"),
     defaults=Options(toolchain="quartus", sys_clk_freq=50e6, core_clk_freq=100e6, eth_phy=0),
     choices={"toolchain": ["quartus"], "eth_phy": [0, 1]},
     sys_clk_range=(25e6, 100e6),

@@ -18,7 +18,7 @@ def tight_soc():
 
 @pytest.fixture
 def tight(tight_soc):
-    with litespike.connect(tight_soc.server) as board:
+    with litespike.connect(tight_soc.server, take_over=True) as board:
         yield board
 
 

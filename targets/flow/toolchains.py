@@ -156,7 +156,7 @@ def _watch_nextpnr(progress: Progress) -> Callable[[str], None]:
             batches.append(float(found[2]))
             usual = max(statistics.median(batches), 0.1)
             lost = sum(seconds for seconds in batches if seconds > _SLOW * usual)
-            if lost > _JAMMED * usual and left > arcs // 10:  # the last arcs are always slow
+            if lost > _JAMMED * usual and left > arcs // 3:  # later, going on is quicker
                 raise _Jammed
 
     return watch

@@ -163,6 +163,7 @@ def test_lost_records_fail_the_run(tight_soc, tmp_path):
     assert "dropped" in done.stderr and Result.load(tmp_path / "runs" / "1").info["gaps"]
 
 
+@pytest.mark.full
 def test_waveforms(tmp_path):
     path, sizes = saved(cell(current=10), tmp_path), []
     for end in (0.2, 10):

@@ -33,6 +33,7 @@ def test_512_neurons_keep_real_time_on_an_85f_when_all_fire(tmp_path):
     print(result.info["cycles_per_step"], planned["cycles"])
 
 
+@pytest.mark.full
 def test_a_board_with_sixteen_bit_dram():
     network = mixed(9, 20)
     result = litespike.run(network, target="ulx3s")

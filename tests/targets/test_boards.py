@@ -59,7 +59,12 @@ def test_a_target_elaborates_and_lints(name, tmp_path):
     assert not [path.name for path in gateware.iterdir() if str(tmp_path) in path.read_text()]
 
 
-@pytest.mark.parametrize("name", TARGETS)
+SLOW = ("xilinx_kc705", "digilent_atlys", "terasic_de2_115")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.full] * (x in SLOW)) for x in TARGETS]
+)
 def test_every_clock_crossing_is_synchronised(name):
     sizer = sizer_of(name)
     with tools.litex_quiet():

@@ -19,7 +19,7 @@ def test_all_missing_tools_are_named_at_once(monkeypatch, tmp_path):
     with pytest.raises(ToolError) as error:
         build_simulator(pytest.fail, {})
     assert "apt install verilator g++ gcc-riscv64-unknown-elf\n" in str(error.value)
-    assert "conda-forge verilator cxx-compiler" in str(error.value)
+    assert "conda-forge has verilator, cxx-compiler" in str(error.value)
 
 
 def test_version_is_the_tools_not_the_packagers(monkeypatch, tmp_path):

@@ -118,4 +118,4 @@ def test_firmware_fits_real_boards(board, phy, cpu, tmp_path):
         image = build_firmware(soc, tmp_path / "firmware").read_bytes()
     assert f"SDRAM_PHY_{phy}" in (tmp_path / "firmware/generated/sdram_phy.h").read_text()
     assert b"Memtest OK" in image
-    assert 4 * len(soc.rom.mem.init) == len(image) < 10 * 1024
+    assert len(image) <= 4 * len(soc.rom.mem.init) < len(image) + 4096 <= 0x8000

@@ -144,7 +144,7 @@ def test_plan_gives_a_larger_network_more_pipelines_and_no_promise():
 
 def test_a_build_parameter_of_another_core_is_refused(file):
     message = cli("plan", file, "--target", "ecpix5", "--lanes", 4, status=2).stderr
-    assert "hodgkin_huxley has no lanes" in message
+    assert "hodgkin_huxley has no --lanes" in message
 
 
 def test_plan_names_what_a_small_fpga_lacks():

@@ -153,6 +153,7 @@ def test_free_running_steps_wait_for_their_inputs(tight, tight_soc):
             time.sleep(0.01)
         time.sleep(0.2)
         assert (driver.read("step"), driver.read("busy")) == (329, 1)
+        driver.write("stop", 1)  # or the next host finds it busy
 
 
 def test_poisson_sources_fire_at_their_rate_and_independently():

@@ -68,6 +68,7 @@ def test_the_guides_board_reaches_a_bitstream(tmp_path):
     )
 
 
+@pytest.mark.full
 def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path):
     network = mixed(2, 6, weight_bits=7, duration=12, longest_delay=0.8)
     circuit = compile_network(network).circuit

@@ -52,13 +52,13 @@ def stand_in(tmp_path, monkeypatch):
 
 def test_a_missed_clock_fails_names_its_path_and_is_not_loaded(stand_in, tmp_path):
     stand_in("yosys", f"echo '{json.dumps(NETLIST)}' > radiona_ulx3s.json")
-    stand_in("nextpnr-ecp5", f"echo '{json.dumps(nextpnr_report(83.3))}' > report.json")
+    stand_in("nextpnr-ecp5", f"echo '{json.dumps(nextpnr_report(73.3, 80))}' > report.json")
     stand_in("ecppack", "echo bits > radiona_ulx3s.bit")
     out = tmp_path / "out"
     error = cli(
         "build", "--target", "ulx3s", "--neurons", 8, "--out", out, "--load", status=1
     ).stderr
-    assert "core reached 83.3 MHz of 100. Its critical path: weights_data -> sum (12.0 ns" in error
+    assert "core reached 73.3 MHz of 80. Its critical path: weights_data -> sum (12.0 ns" in error
     assert json.loads((out / "build.json").read_text())["timing_met"] is False
     assert "missed timing" in cli("load", out, status=1).stderr
     assert not (tmp_path / "loaded").exists()
