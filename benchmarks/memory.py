@@ -31,7 +31,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         network.save(path := Path(folder, "network.toml"))
         peak(path, 0.1)  # fills the cache
-        (short, few), (long, many) = peak(path, 200), peak(path, 2000)
+        (short, few), (long, many) = peak(path, 100), peak(path, 1000)
     print(f"{few:,} spikes: {short // 1024} MiB; {many:,} spikes: {long / short:.2f} times that")
 
 
