@@ -1,7 +1,7 @@
 """What the unit array wraps around a neuron's equations: weights, stimuli and noise."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from litespike.cores.arith import Format, Function, Value, random, where
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.circuit import Circuit
 from litespike.cores.models import Field, Floats, NeuronModel, Scope, Setting
 
 CURRENT = Format(32, 20)
@@ -28,6 +29,21 @@ COMMON_FIELDS = {
     "stream": Field(random.STREAM, Scope.SHARED),
 }
 COMMON_DEFAULTS = {"current": 0.0, "noise": 0.0, "noise_dt": 1.0}
+
+
+@dataclass(frozen=True)
+class Extra:
+    """An input that a build may leave out, with its `fields`, to spare memory and logic."""
+
+    fields: tuple[str, ...]
+    used_by: Callable[[Circuit], bool]
+
+
+#: By the name of the build parameter.
+EXTRAS = {
+    "noise": Extra(("noise", "noise_hold", "noise_age"), lambda c: bool(c.fields["noise"].any())),
+    "stimuli": Extra(("stimulus",), lambda c: bool(c.inputs["is_current"].any())),
+}
 
 
 def encode_common(parameters: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
@@ -48,31 +64,53 @@ class ArrayNeuron(NeuronModel):
 
     `update` gets the fields as attributes, with `current` now the whole input current and
     `synaptic` the sum of the weights due. It returns the new state and `spike`.
+
+    With two `channels`, `synaptic` sums the positive weights and `inhibitory` the negative ones.
     """
 
     update: Callable[[SimpleNamespace], Mapping[str, Value]]
+    channels: int = 1
+
+    @property
+    def sums(self) -> tuple[str, ...]:
+        """The step function's integer input for each channel."""
+        return ("weight_sum", "negative_sum")[: self.channels]
 
 
 @cache
-def step_function(model: ArrayNeuron, sum_bits: int, noisy: bool = True) -> Function:
-    """One step of one neuron, from its fields, `id`, `step` and the integer `weight_sum`.
+def without(model: ArrayNeuron, extras: frozenset[str]) -> ArrayNeuron:
+    """The model with no fields for those `EXTRAS`. It is equal where a network has none of them."""
+    absent = {name for extra in extras for name in EXTRAS[extra].fields}
+    if "noise" in extras:
+        absent.add("stream")
+    return replace(model, fields={k: f for k, f in model.fields.items() if k not in absent})
 
-    The results do not depend on `sum_bits`, nor on `noisy` where no neuron has noise.
+
+@cache
+def step_function(model: ArrayNeuron, sum_bits: int) -> Function:
+    """One step of one neuron, from its fields, `id`, `step` and the model's `sums`.
+
+    The results do not depend on `sum_bits`.
     """
 
     def body(x: SimpleNamespace) -> dict[str, Value]:
-        draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
-        age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0).wrap(_STEPS.bits)
-        x.current = (x.current + x.stimulus) + (draw * x.noise).round(CURRENT.fraction)
+        results = {}
+        if "stimulus" in model.fields:
+            x.current = x.current + x.stimulus
+        if "noise" in model.fields:
+            draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
+            age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
+            results["noise_age"] = age.wrap(_STEPS.bits)
+            x.current = x.current + (draw * x.noise).round(CURRENT.fraction)
         x.synaptic = x.weight_sum * x.scale
-        return {**model.update(x), "noise_age": age}
+        if model.channels == 2:
+            x.inhibitory = x.negative_sum * x.scale
+        return {**model.update(x), **results}
 
-    inputs: dict[str, Format | int] = {**model.fields_in(*Scope)}
-    inputs |= {"id": ID, "step": random.STEP, "weight_sum": Format(sum_bits)}
-    if not noisy:
-        inputs["noise"] = 0
+    inputs = {**model.fields_in(*Scope), "id": ID, "step": random.STEP}
+    inputs |= dict.fromkeys(model.sums, Format(sum_bits))
     state = model.fields_in(Scope.STATE)
-    del state["stimulus"]
+    state.pop("stimulus", None)
     return Function(body, inputs, {**state, "spike": FLAG})
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.software import column_update
-from litespike.cores.array.neuron import ArrayNeuron, step_function
+from litespike.cores.array.neuron import ArrayNeuron, step_function, without
 from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.contract import Activity, Twin
 from litespike.cores.models import Ints, Scope
@@ -81,7 +81,8 @@ def _deliver(due: Any, synapses: Any, source: int, stamp: int) -> None:
 
 @cache
 def _kernel(model: ArrayNeuron, sum_bits: int, noisy: bool) -> Any:
-    update = column_update(step_function(model, sum_bits, noisy), _rows(model), _constants(model))
+    function = step_function(without(model, frozenset([] if noisy else ["noise"])), sum_bits)
+    update = column_update(function, _rows(model), _constants(model))
 
     @numba.njit(nogil=True)
     def run(steps: Any, state: Any, synapses: Any, inputs: Any, outputs: Any) -> tuple[int, int]:
