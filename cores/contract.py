@@ -1,6 +1,7 @@
 """What every core offers, so that one scheduler, recorder and host serve them all."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -68,7 +69,7 @@ class Core(ABC):
     """A core's build parameters, which are capacities and never a network."""
 
     name: ClassVar[str]
-    models: ClassVar[dict[str, NeuronModel]]
+    models: ClassVar[Mapping[str, NeuronModel]]
     #: Build parameters that trade area for speed, from the smallest choice to the fastest.
     speeds: ClassVar[list[dict[str, Any]]]
 

@@ -1,10 +1,12 @@
 """The unit array's build parameters, and the memories that follow from them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.izhikevich import IZHIKEVICH
+from litespike.cores.array.models import MODELS
 from litespike.cores.array.neuron import ArrayNeuron, step_schedule
 from litespike.cores.contract import ID_BITS, Core
 from litespike.cores.errors import TooLarge
@@ -29,7 +31,7 @@ class Shape(Core):
     """
 
     name: ClassVar[str] = "array"
-    models: ClassVar[dict[str, NeuronModel]] = {IZHIKEVICH.name: IZHIKEVICH}
+    models: ClassVar[Mapping[str, NeuronModel]] = MODELS
     # Lanes cost far less than units, so they grow first.
     speeds: ClassVar[list[dict[str, Any]]] = [
         {"units": units, "lanes": lanes}
