@@ -1,6 +1,6 @@
 """A neuron model as the rest of LiteSpike sees it: keys in a file, and words in memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -31,11 +31,15 @@ class Link(Enum):
 
 @dataclass(frozen=True)
 class Field:
-    """A number that a core stores. `key` names the file's key that it comes from."""
+    """A number that a core stores. `key` names the file's key that it comes from.
+
+    A field is `proportional` to that key's value, or else some other function of it.
+    """
 
     format: Format
     scope: Scope
     key: str = ""
+    proportional: bool = True
 
 
 @dataclass(frozen=True)
@@ -56,13 +60,14 @@ class NeuronModel:
     defaults: every numeric key, initial state last. A function gets the keys before it.
     choices: keys that take a word; the first word is the default.
     state: the variables that can be traced, each a field of at most 32 bits.
-    times: keys that are times, and so are rounded to whole steps, at least one.
+    times: keys that are times, and so are rounded to whole steps: at least one, unless 0.
     fields: what the core stores. `stimulus` takes timed currents and `scale` the weight scale.
     least_weight: the smallest weight that changes the state.
     encode: the fields' values for a population.
     trial: a network file's content in which a few connected neurons fire within 2,000 steps. It
         fits the smallest board, and is `doctor`'s known answer.
     allowed: numeric keys that take only these values.
+    positive, not_negative: numeric keys that take only such values.
     dt_fault: why the core cannot honour a `dt`, with one that works; else None.
     value_fault: why the core cannot honour a population whose values each fit their format: the
         key to blame, and the cause; else None.
@@ -80,11 +85,22 @@ class NeuronModel:
     link: Link = Link.SPIKES
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     allowed: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    positive: tuple[str, ...] = ()
+    not_negative: tuple[str, ...] = ()
     dt_fault: Callable[[float], str | None] = lambda dt: None
     value_fault: Callable[[Mapping[str, Floats], Setting], tuple[str, str] | None] = (
         lambda parameters, setting: None
     )
     times: tuple[str, ...] = ()
+
+    def rules(self, key: str, values: Floats) -> Iterator[tuple[NDArray[np.bool_], str]]:
+        """For each rule on a numeric key, the values that keep it, and its words."""
+        if allowed := self.allowed.get(key):
+            yield np.isin(values, allowed), f"must be {' or '.join(f'{x:g}' for x in allowed)}"
+        if key in (*self.positive, "noise_dt"):
+            yield values > 0, "must be above 0"
+        if key in (*self.not_negative, "noise"):
+            yield values >= 0, "must not be negative"
 
     def fields_in(self, *scopes: Scope) -> dict[str, Format]:
         return {name: f.format for name, f in self.fields.items() if f.scope in scopes}

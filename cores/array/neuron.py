@@ -31,6 +31,12 @@ COMMON_FIELDS = {
 COMMON_DEFAULTS = {"current": 0.0, "noise": 0.0, "noise_dt": 1.0}
 
 
+def common_fields(current: Format) -> dict[str, Field]:
+    """`COMMON_FIELDS`, with currents in another format."""
+    currents = {k: replace(COMMON_FIELDS[k], format=current) for k in ("current", "stimulus")}
+    return COMMON_FIELDS | currents
+
+
 @dataclass(frozen=True)
 class Extra:
     """An input that a build may leave out, with its `fields`, to spare memory and logic."""
@@ -101,7 +107,7 @@ def step_function(model: ArrayNeuron, sum_bits: int) -> Function:
             draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
             age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
             results["noise_age"] = age.wrap(_STEPS.bits)
-            x.current = x.current + (draw * x.noise).round(CURRENT.fraction)
+            x.current = x.current + (draw * x.noise).round(model.fields["current"].format.fraction)
         x.synaptic = x.weight_sum * x.scale
         if model.channels == 2:
             x.inhibitory = x.negative_sum * x.scale

@@ -13,8 +13,8 @@ from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.contract import Activity, Twin
 from litespike.cores.models import Ints, Scope
 
-_OWN_ROWS = ("weight_sum", "spike", SATURATED, "stimulus", "id")
-_SUM, _SPIKE, _SATURATED, _STIMULUS, _ID = range(len(_OWN_ROWS))
+_OWN_ROWS = ("weight_sum", "negative_sum", "spike", SATURATED, "stimulus", "id")
+_SUM, _NEGATIVE_SUM, _SPIKE, _SATURATED, _STIMULUS, _ID = range(len(_OWN_ROWS))
 _NARROW_SUM = 28  # bits; with more, the scaled sum no longer fits a machine word
 _WIDE_SUM = 56
 
@@ -44,7 +44,10 @@ class ArrayTwin(Twin):
         synapses = circuit.synapses
         self._starts = np.searchsorted(synapses.pre, np.arange(circuit.ids + 1))
         slots = 1 << int(synapses.delay.max(initial=1)).bit_length()
-        self._due = np.zeros((slots, circuit.neurons), np.int64)
+        self._due = np.zeros((slots, self._model.channels * circuit.neurons), np.int64)
+        self._post = synapses.post
+        if self._model.channels == 2:
+            self._post = synapses.post + (synapses.weight < 0) * np.int32(circuit.neurons)
         # A source can fire both just before a step and in it.
         most = 2 * np.bincount(synapses.post, np.abs(synapses.weight)).max(initial=0)
         self._sum_bits = _NARROW_SUM if most < 1 << _NARROW_SUM - 1 else _WIDE_SUM
@@ -64,7 +67,7 @@ class ArrayTwin(Twin):
         count, saturations = kernel(
             (first, last, interval),
             (self._table, self._constants, self._due),
-            (self._starts, synapses.post, synapses.weight, synapses.delay),
+            (self._starts, self._post, synapses.weight, synapses.delay),
             inputs,
             (self._probes, spikes, samples),
         )
@@ -83,6 +86,7 @@ def _deliver(due: Any, synapses: Any, source: int, stamp: int) -> None:
 def _kernel(model: ArrayNeuron, sum_bits: int, noisy: bool) -> Any:
     function = step_function(without(model, frozenset([] if noisy else ["noise"])), sum_bits)
     update = column_update(function, _rows(model), _constants(model))
+    channels = model.channels
 
     @numba.njit(nogil=True)
     def run(steps: Any, state: Any, synapses: Any, inputs: Any, outputs: Any) -> tuple[int, int]:
@@ -105,6 +109,9 @@ def _kernel(model: ArrayNeuron, sum_bits: int, noisy: bool) -> Any:
             for neuron in range(table.shape[1]):
                 table[_SUM, neuron] = due[slot, neuron]
                 due[slot, neuron] = 0
+                if channels == 2:
+                    table[_NEGATIVE_SUM, neuron] = due[slot, table.shape[1] + neuron]
+                    due[slot, table.shape[1] + neuron] = 0
                 update(table, neuron, constants)
                 saturations += table[_SATURATED, neuron]
                 if table[_SPIKE, neuron]:

@@ -61,10 +61,10 @@ class Compiled:
             )
             circuit = replace(circuit, poisson_chance=chance)
         else:
-            for key, values in circuit.model.allowed.items():
-                if len(wrong := np.setdiff1d(parameters[key], values)):
-                    rule = " or ".join(f"{value:g}" for value in values)
-                    raise InputError(f"{place}: must be {rule}, got {wrong[0]:g}")
+            for key, values in changes.items():
+                for good, rule in circuit.model.rules(key, values):
+                    if not good.all():
+                        raise InputError(f"{place}: {rule}, got {values[good.argmin()]:g}")
             fields = {name: words.copy() for name, words in circuit.fields.items()}
             _fill(fields, self, population, parameters)
             circuit = replace(circuit, fields=fields)

@@ -31,11 +31,14 @@ def encode_fields(
         times, which = np.unique(given[key], return_inverse=True)
         # A default that is off the grid is not the user's to hear of.
         account = Rounding() if np.all(times == model.defaults[key]) else rounding
-        steps = account.steps(times, setting.dt, place, least=1)
+        steps = np.zeros(len(times), np.int64)
+        steps[times > 0] = account.steps(times[times > 0], setting.dt, place, least=1)
         given[key] = steps[which].astype(np.float64) * setting.dt
 
     words = {}
-    for name, value in model.encode(given, setting).items():
+    with np.errstate(all="ignore"):  # an overflow is outside every number format
+        encoded = model.encode(given, setting)
+    for name, value in encoded.items():
         field = model.fields[name]
         values = np.broadcast_to(value, 1 if field.scope is Scope.NETWORK else population.size)
         if field.key in given:
@@ -47,18 +50,20 @@ def encode_fields(
             )
         if len(wrong := np.flatnonzero(~field.format.holds(values))):
             at = wrong[0]
-            limit = field.format.high if values[at] > 0 else field.format.low
-            limit *= field.format.unit * written[at] / values[at]
+            limit = (field.format.high if values[at] > 0 else field.format.low) * field.format.unit
             whose = f" (neuron {at})" if len(wrong) < len(values) else ""
+            if field.proportional:
+                how, limit = "is", limit * written[at] / values[at]
+            else:
+                how = f"makes {name} {values[at]:.6g}, and that is"
             raise InputError(
-                f"{place}: {written[at]:g}{whose} is outside the core's number format, which "
+                f"{place}: {written[at]:g}{whose} {how} outside the core's number format, which "
                 f"ends at about {limit:.6g}"
             )
         words[name] = field.format.encode(values)
         if field.key and (lost := np.count_nonzero((words[name] == 0) & (values != 0))):
-            rounding.notes.append(
-                f"{place}: {lost:,} value(s) are so small that they round to zero"
-            )
+            how = "are so small that they" if field.proportional else f"make {name}"
+            rounding.notes.append(f"{place}: {lost:,} value(s) {how} round to zero")
     if fault := model.value_fault(given, setting):
         key, cause = fault
         raise InputError(f"{population.place_of(key) if key else population.place}: {cause}")

@@ -62,11 +62,7 @@ def read_population(section: Section, *, seed: int, dt: float, room: int) -> Pop
     given = _read_parameters(
         section, numeric, size, lambda key: Stream(key_for(seed, "population", name, key))
     )
-    _check_ranges(given, dt)
-    for key, values in (model.allowed if model else {}).items():
-        if key in given:
-            rule = f"must be {' or '.join(f'{value:g}' for value in values)}"
-            given[key].require(np.isin(given[key].values, values), rule)
+    _check_ranges(given, model, dt)
     parameters: dict[str, Floats] = {}
     for key in numeric:
         if key in given:
@@ -116,12 +112,12 @@ def _read_parameters(
     return given
 
 
-def _check_ranges(given: Mapping[str, Numbers], dt: float) -> None:
-    if noise := given.get("noise"):
-        noise.not_negative()
-    if hold := given.get("noise_dt"):
-        hold.require(hold.values > 0, "must be above 0")
-    if rate := given.get("rate"):
+def _check_ranges(given: Mapping[str, Numbers], model: NeuronModel | None, dt: float) -> None:
+    if model:
+        for key, numbers in given.items():
+            for good, rule in model.rules(key, numbers.values):
+                numbers.require(good, rule)
+    elif rate := given.get("rate"):
         limit = 1000 / dt
         rule = f"must be at most one spike a step, {limit:.10g} Hz"
         rate.not_negative().require(rate.values <= limit * (1 + 1e-12), rule)

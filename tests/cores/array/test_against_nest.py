@@ -1,17 +1,13 @@
 """The model against NEST. The gateware equals the model, so this tests its equations too."""
 
-import os
-
 import numpy as np
 import pytest
 
 from litespike import Network
 from litespike.examples.cortex import cortex
 from support.networks import cell
+from support.peers import on_nest
 from support.runs import on_model
-
-os.environ["PYNEST_QUIET"] = "1"
-import nest
 
 CELLS = {
     "RS": (0.02, 0.2, -65, 8),
@@ -20,46 +16,7 @@ CELLS = {
     "FS": (0.1, 0.2, -65, 2),
     "LTS": (0.02, 0.25, -65, 2),
 }
-NEST_NAMES = {"a": "a", "b": "b", "c": "c", "d": "d", "current": "I_e", "v": "V_m", "u": "U_m"}
 SEEDS = range(1, 11)
-
-
-def on_nest(network):
-    """Spikes as (step, neuron) over all neurons in the file's order, and v of the first."""
-    nest.ResetKernel()
-    nest.verbosity = nest.VerbosityLevel.ERROR
-    nest.resolution = network.dt
-    nodes, recorder = {}, nest.Create("spike_recorder")
-    for name, p in network.populations.items():
-        if p.model == "izhikevich":
-            given = {theirs: p.parameters[ours].tolist() for ours, theirs in NEST_NAMES.items()}
-            nodes[name] = nest.Create("izhikevich", p.size)
-            nodes[name].set(
-                [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
-            )
-            nest.Connect(nodes[name], recorder)
-        else:
-            trains = [{"spike_times": p.spike_times[p.spike_neurons == n]} for n in range(p.size)]
-            nodes[name] = nest.Create("spike_generator", p.size, trains)
-    for p in network.projections:
-        pre, post = (
-            nodes[name][0].global_id + ids.astype(int)
-            for name, ids in ((p.source, p.pre), (p.target, p.post))
-        )
-        nest.Connect(
-            pre, post, "one_to_one", {"weight": np.array(p.weight), "delay": np.array(p.delay)}
-        )
-    for s in network.stimuli:  # a generator acts one delay after its times
-        source = nest.Create(
-            "dc_generator", {"amplitude": s.current, "start": s.start - 1, "stop": s.stop - 1}
-        )
-        nest.Connect(source, nodes[s.target], syn_spec={"delay": 1.0})
-    first = next(iter(nodes.values()))[0]
-    meter = nest.Create("voltmeter", {"interval": network.dt})
-    nest.Connect(meter, first)
-    nest.Simulate(network.duration)
-    steps = np.rint(recorder.events["times"] / network.dt).astype(int)
-    return (steps, recorder.events["senders"] - first.global_id), meter.events["V_m"]
 
 
 def ours(network):

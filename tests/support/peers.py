@@ -1,0 +1,78 @@
+"""A network on NEST."""
+
+import os
+
+import numpy as np
+
+os.environ["PYNEST_QUIET"] = "1"
+import nest
+
+_LIF = {
+    "cm": ("C_m", 1000),
+    "tau_m": ("tau_m", 1),
+    "tau_refrac": ("t_ref", 1),
+    "v_rest": ("E_L", 1),
+    "v_reset": ("V_reset", 1),
+    "v_thresh": ("V_th", 1),
+    "current": ("I_e", 1000),
+    "v": ("V_m", 1),
+}
+#: NEST's model, its name and factor for each key, and its factor on weights.
+MODELS = {
+    "izhikevich": (
+        "izhikevich",
+        {key: (key, 1) for key in "abcd"}
+        | {"current": ("I_e", 1), "v": ("V_m", 1), "u": ("U_m", 1)},
+        1,
+    ),
+    "lif": (
+        "iaf_psc_exp",
+        _LIF | {"tau_syn_E": ("tau_syn_ex", 1), "tau_syn_I": ("tau_syn_in", 1)},
+        1000,
+    ),
+    "lif_delta": ("iaf_psc_delta", _LIF, 1),
+}
+
+
+def build_on_nest(network):
+    """Returns each population's nodes, and a recorder of the neurons' spikes."""
+    nest.ResetKernel()
+    nest.verbosity = nest.VerbosityLevel.ERROR
+    nest.set(resolution=network.dt, rng_seed=network.seed + 1)
+    model, keys, per_weight = MODELS[network.model.name]
+    per_current = keys["current"][1]
+    nodes, recorder = {}, nest.Create("spike_recorder")
+    for name, p in network.populations.items():
+        if p.model == "spike_source":
+            trains = [{"spike_times": p.spike_times[p.spike_neurons == n]} for n in range(p.size)]
+            nodes[name] = nest.Create("spike_generator", p.size, trains)
+            continue
+        given = {key: (p.parameters[ours] * by).tolist() for ours, (key, by) in keys.items()}
+        rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
+        nodes[name] = nest.Create(model, p.size)
+        nodes[name].set(rows)
+        nest.Connect(nodes[name], recorder)
+    for p in network.projections:
+        pre, post = (
+            nodes[name][0].global_id + ids.astype(int)
+            for name, ids in ((p.source, p.pre), (p.target, p.post))
+        )
+        synapses = {"weight": p.weight * per_weight, "delay": np.array(p.delay)}
+        nest.Connect(pre, post, "one_to_one", synapses)
+    for s in network.stimuli:  # a generator acts one delay after its times
+        times = {"start": s.start - 1, "stop": s.stop - 1}
+        source = nest.Create("dc_generator", {"amplitude": s.current * per_current, **times})
+        nest.Connect(source, nodes[s.target][s.neurons.tolist()], syn_spec={"delay": 1.0})
+    return nodes, recorder
+
+
+def on_nest(network):
+    """Spikes as (step, neuron) over all neurons in the file's order, and v of the first."""
+    nodes, recorder = build_on_nest(network)
+    first = next(iter(nodes.values()))[0]
+    meter = nest.Create("voltmeter", {"interval": network.dt})
+    nest.Connect(meter, first)
+    nest.Simulate(network.duration)
+    steps = np.rint(np.array(recorder.events["times"]) / network.dt).astype(int)
+    senders = np.array(recorder.events["senders"], int)
+    return (steps, senders - first.global_id), np.array(meter.events["V_m"])
