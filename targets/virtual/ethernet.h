@@ -55,6 +55,13 @@ class Ethernet {
         if (ip >> 24 == IN_LOOPBACKNET) sockets.emplace_back(SOCK_DGRAM, ip, sockets[0].port);
     }
 
+    // The frames that a loss of power cuts are lost. A real MAC drops such halves by their
+    // preamble and FCS; here half an answer would hide the ARP request that follows it.
+    void power_on() {
+        rx.clear(), tx.clear();
+        next = 0, asked = false;
+    }
+
     // Whether the stack needs its clock.
     bool awake() const { return quiet < SLEEP_CYCLES || !inward.due.empty(); }
 

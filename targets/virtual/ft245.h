@@ -12,6 +12,9 @@ class Ft245 {
     bool rxf_n = true, txe_n = false;
     uint8_t data = 0;
 
+    // A strobe that a loss of power cuts short breaks no rule.
+    void power_on() { read_since = write_since = -1; }
+
     // The FPGA's pins, as they have been for the last `period` ns. Returns whether they are busy.
     bool advance(double period, bool rd_n, bool wr_n, bool driven, uint8_t from_fpga) {
         if (!rd_n && read_since < 0) {

@@ -87,6 +87,7 @@ class Board {
         soc->pin_fault_alias = faults.alias_bit < 0 ? 0 : 1 << faults.alias_bit;
         soc->pin_usb_rxf_n = 1;
         soc->eval();
+        ethernet.power_on(), usb.power_on();
         idle_cycles = usb_quiet = 0;
     }
 

@@ -17,7 +17,7 @@ from litex.tools.remote.csr_builder import CSRBuilder
 from migen import If
 
 from litespike.cores.errors import BoardError, InputError
-from litespike.link import ServerBus, UartLink
+from litespike.link import ServerBus, UartLink, UdpLink
 from litespike.soc.boot import BootStatus
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.dram import Dram
@@ -147,6 +147,19 @@ def test_clocks_keep_their_ratio(simulator, tiny):
         assert run_probe(board, 30_000) == 100_000
     with VirtualBoard(tiny) as board:
         assert run_probe(board, 25_000) == 7_000
+
+
+def test_ethernet_outlives_a_reset_in_the_middle_of_a_frame(simulator):
+    """A long read lasts some 15,000 steps, so the resets fall on its request and on its answer."""
+    for step in range(2_000, 20_000, 1_500):
+        with (
+            VirtualBoard(simulator, transport=None, faults={"reset": step}) as board,
+            closing(UdpLink("127.0.0.1", board.etherbone_port, burst=255, timeout_s=30)) as link,
+        ):
+            cycles = register(board, "probe_cycles")
+            link.read(cycles)  # ARP is then out of the way
+            link.post(cycles, np.array([1 << 30], np.uint32))
+            eventually(lambda: link.read(cycles, 255)[0] == 0)  # noqa: B023
 
 
 def test_csr_base_does_not_depend_on_the_cpu(simulator, tiny):
