@@ -5,7 +5,9 @@ import hashlib
 import json
 import os
 import shutil
+import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,6 +26,8 @@ _SUFFIXES = {".py", ".c", ".cpp", ".h", ".S", ".ld", ".v"}
 _LIBRARIES = ("migen", "litex", "litedram", "liteeth", "pythondata-cpu-vexriscv")
 _HOST_TOOLS = (tools.VERILATOR, tools.MAKE, tools.CXX)
 _SEAL = "complete"
+_NAME_LENGTH = 20
+_KEPT, _SPARED_S = 32, 24 * 3600
 
 
 def build_simulator(
@@ -43,7 +47,7 @@ def build_simulator(
         tools.require(*_HOST_TOOLS, tools.RISCV_GCC)
     cache = tools.cache_directory() / "simulators"
     simulator = Simulator(cache / _identity(key, trace), trace)
-    if _intact(simulator):
+    if _touched(simulator) and _intact(simulator):
         return simulator
     try:
         cache.mkdir(parents=True, exist_ok=True)
@@ -54,8 +58,9 @@ def build_simulator(
                 progress("wait", 0, 1)
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 progress("wait", 1, 1)
-            if not _intact(simulator):
+            if not (_touched(simulator) and _intact(simulator)):
                 _build(make_soc, simulator, progress)
+        _prune(cache)
     except OSError as error:
         raise ToolError(
             f"cannot build in {cache}: {error}. Set LITESPIKE_CACHE to use another folder"
@@ -73,6 +78,27 @@ def _build(make_soc: Callable[[], "VirtualSoC"], simulator: Simulator, progress:
     (simulator.folder / _SEAL).write_text(_checksum(simulator))
 
 
+def _touched(simulator: Simulator) -> bool:
+    """Mark a build as just used, and say whether it exists. A cache may be read-only."""
+    with suppress(OSError):
+        os.utime(simulator.folder)
+    return simulator.folder.exists()
+
+
+def _prune(cache: Path) -> None:
+    """Delete the builds that were used longest ago, unless they may be in use."""
+    used = {}
+    for folder in cache.glob("[0-9a-f]" * _NAME_LENGTH):
+        with suppress(FileNotFoundError):  # another process is pruning too
+            used[folder] = folder.stat().st_mtime
+    for folder in sorted(used, key=used.__getitem__)[:-_KEPT]:
+        # Its lock file stays, since a process may be waiting on it.
+        with suppress(OSError), folder.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if time.time() - folder.stat().st_mtime > _SPARED_S:
+                shutil.rmtree(folder)
+
+
 def _identity(key: Mapping[str, object], trace: bool) -> str:
     sources = {}
     for package in _PACKAGES:
@@ -86,7 +112,7 @@ def _identity(key: Mapping[str, object], trace: bool) -> str:
         [tools.library_version(library) for library in _LIBRARIES],
     ]
     text = json.dumps(facts, sort_keys=True, default=repr)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
+    return hashlib.sha256(text.encode()).hexdigest()[:_NAME_LENGTH]
 
 
 def _intact(simulator: Simulator) -> bool:

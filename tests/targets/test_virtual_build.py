@@ -1,6 +1,8 @@
 """The cache of simulators, and the firmware on real boards' DRAM."""
 
+import fcntl
 import importlib
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -56,6 +58,7 @@ def test_two_callers_share_one_real_build(capfd):
     assert len(socs) == 1
     assert stages == ["generate", "verilate", "compile"]
     assert capfd.readouterr() == ("", "")
+    assert "Idle logic will be evaluated" not in (one.folder / "build.log").read_text()
     with VirtualBoard(one) as board:
         board.check()
 
@@ -91,6 +94,18 @@ def test_an_interrupted_build_is_rebuilt(builds):
         build_simulator(interrupt, {})
     build_simulator(list, {})
     assert len(builds) == 2
+
+
+def test_only_builds_long_unused_are_pruned(builds):
+    made = [build_simulator(list, {"n": n}).folder for n in range(36)]
+    assert all(folder.exists() for folder in made)  # each may be about to start
+    for n, folder in enumerate(made):
+        os.utime(folder, (n, n))
+    build_simulator(pytest.fail, {"n": 0})
+    with made[1].with_suffix(".lock").open("w") as building:
+        fcntl.flock(building, fcntl.LOCK_EX)
+        build_simulator(list, {})
+    assert [n for n, folder in enumerate(made) if not folder.exists()] == [2, 3, 4, 5]
 
 
 def test_an_unusable_cache_folder(tmp_path):
