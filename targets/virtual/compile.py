@@ -13,6 +13,7 @@ from litespike.soc.bridges import ETHERBONE_PORT
 from litespike.targets import tools
 from litespike.targets.firmware import build_firmware
 from litespike.targets.progress import Progress
+from litespike.targets.virtual import lazy
 from litespike.targets.virtual.simulator import Simulator
 from litespike.targets.virtual.soc import VirtualSoC
 
@@ -21,11 +22,14 @@ _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--top-module", "board", "--Mdir", "."),
     *("-O3", "--x-assign", "fast", "--x-initial", "fast"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-COMBDLY", "-Wno-INITIALDLY"),
+    # The tasks of `lazy` use the module's variables, and make these passes take minutes.
+    *("-Wno-IMPURE", "-Wno-MULTIDRIVEN", "-fno-reorder", "-fno-split", "-fno-merge-cond"),
+    "-fno-dedup",
     # Each file costs a second of headers, and a huge function stalls the optimiser.
     *("--output-split", "20000", "--output-split-cfuncs", "4000"),
 )
 _MAKE_VARIABLES = (
-    *("OPT_FAST=-O2", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
+    *("OPT_FAST=-O1", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
     # Verilator's makefile refuses a folder with spaces, though all our paths are relative.
     "CURDIR=.",
 )
@@ -108,7 +112,19 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
         (objects / path.name).write_bytes(path.read_bytes().replace(b"verilator public", b""))
     for name in _HARNESS:
         shutil.copyfile(Path(__file__).with_name(name), objects / name)
-    return ["../board.v", *(path.name for path in instanced), "harness.cpp"]
+    top = _top_module(verilog.main_source, simulator, objects)
+    return [top, *(path.name for path in instanced), "harness.cpp"]
+
+
+def _top_module(verilog: str, simulator: Simulator, objects: Path) -> str:
+    """The file to simulate. Waveforms need every signal, so they take LiteX's as it is."""
+    if not simulator.trace:
+        try:
+            (objects / "lazy.v").write_text(lazy.rearrange(verilog), encoding="utf-8")
+            return "lazy.v"
+        except lazy.Unsupported as reason:
+            print(f"Idle logic will be evaluated too, which is slower: in board.v, {reason}")
+    return "../board.v"
 
 
 def _processors() -> int:

@@ -1,0 +1,25 @@
+"""LiteX's Verilog, rearranged so that a simulator skips the logic whose inputs stand still.
+
+Verilator evaluates all of a clock's logic at each edge, and in a SoC nearly all of it is idle.
+Here the statements are sorted into small regions, each with a flag that a change of its inputs
+raises. No expression is altered, and every register has the same value after every edge.
+"""
+
+from litespike.targets.virtual.lazy.netlist import simplify
+from litespike.targets.virtual.lazy.reader import read
+from litespike.targets.virtual.lazy.regions import divide
+from litespike.targets.virtual.lazy.statements import Unsupported
+from litespike.targets.virtual.lazy.writer import write
+
+__all__ = ["Unsupported", "rearrange"]
+
+
+def rearrange(verilog: str) -> str:
+    """A module that LiteX printed with `regular_comb=False`, or else `Unsupported` is raised.
+
+    Its user must raise any clock pins together, and lower them all before it raises the next.
+    Outputs follow inputs only at an edge. An instance may take no pin but its clock, not even
+    through logic, and its outputs must come from its registers.
+    """
+    netlist = simplify(read(verilog))
+    return write(netlist, divide(netlist))

@@ -1,0 +1,177 @@
+"""Sorts nodes into regions that wake together, and orders them.
+
+Any division gives the same values. The rules of thumb here decide only the speed.
+"""
+
+import heapq
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from litespike.targets.virtual.lazy.netlist import Netlist, Node
+from litespike.targets.virtual.lazy.statements import (
+    Assign,
+    Body,
+    Branch,
+    Names,
+    leaves,
+    names,
+    reads_of,
+    renamed,
+    substituted,
+    writes_of,
+)
+
+_LARGEST = 8  # assignments that neighbours may gather in a region
+
+
+@dataclass(eq=False)
+class Region:
+    """`body` drives nets that others read. `private` has the drivers of nets that only it reads.
+
+    It wakes when anything that it reads changes. With `strobes`, it does nothing unless one of
+    those conditions holds: then only they wake it, and it stays awake while one holds. So data
+    can flow through a pipeline with nobody looking for changes.
+    """
+
+    body: Body
+    clock: str = ""
+    strobes: tuple[str, ...] = ()
+    private: dict[str, Node] = field(default_factory=dict)
+
+    @property
+    def writes(self) -> Names:
+        return writes_of(self.body)
+
+    @property
+    def reads(self) -> Names:
+        inner = (node.reads for node in self.private.values())
+        return reads_of(self.body).union(*inner).difference(self.private)
+
+    @property
+    def senses(self) -> Names:
+        return names(" ".join(self.strobes)) if self.strobes else self.reads
+
+
+def divide(netlist: Netlist) -> list[Region]:
+    """The clocked regions, clock by clock, and then the others, in the order to run them in."""
+    clocked = _gather(netlist)
+    comb = _share_out(netlist, clocked)
+    ordered = []
+    for clock in dict.fromkeys(region.clock for region in clocked):
+        ordered += _readers_first([x for x in clocked if x.clock == clock], netlist)
+    return [*ordered, *_keep_old_values(ordered, netlist), *comb]
+
+
+def _gather(netlist: Netlist) -> list[Region]:
+    regions: list[Region] = []
+    strobed: dict[object, Region] = {}
+    last, touched, size = None, frozenset[str](), 0
+    for node in netlist.sync:
+        stores = any(netlist.nets[name].depth for name in node.writes - {"$"})
+        if strobes := _strobes(node, netlist):
+            if (key := (node.clock, strobes, stores)) not in strobed:
+                regions.append(strobed.setdefault(key, Region((), node.clock, strobes)))
+            strobed[key].body += node.body
+            continue
+        # A counter may never rest, and would keep its neighbours awake.
+        alone = stores or any(isinstance(x, Assign) and x.writes & x.reads for x in node.body)
+        nets = (node.reads | node.writes).difference(netlist.constants)
+        more = sum(1 for _ in leaves(node.body))
+        if (
+            alone
+            or not last
+            or last.clock != node.clock
+            or size + more > _LARGEST
+            or not nets & touched
+        ):
+            regions.append(last := Region((), node.clock))
+            touched, size = frozenset(), 0
+        last.body += node.body
+        last, touched, size = None if alone else last, touched | nets, size + more
+    return regions
+
+
+def _strobes(node: Node, netlist: Netlist) -> tuple[str, ...]:
+    """The conditions that all of a node is under, if they are likely to be false at rest."""
+    tests = []
+    for x in node.body:
+        if not isinstance(x, Branch) or x.labels or x.arms[1]:
+            return ()
+        rests_high = any(netlist.nets[name].initial not in ("0", "1'd0") for name in names(x.test))
+        if rests_high or re.search(r"~|==|<|>|ready", x.test):
+            return ()
+        tests.append(x.test)
+    variables = writes_of(x for x in leaves(node.body) if isinstance(x, Assign) and x.blocking)
+    return () if variables else tuple(dict.fromkeys(tests))
+
+
+def _share_out(netlist: Netlist, clocked: list[Region]) -> list[Region]:
+    """Give each combinational node to its only reader, or else a region of its own."""
+    readers = defaultdict[str, set[Region]](set)
+    for region in clocked:
+        for name in region.reads:
+            readers[name].add(region)
+    public = names(" ".join(test for region in clocked for test in region.strobes))
+    public |= set(netlist.outputs.values())
+    own = []
+    for node in reversed(netlist.comb):
+        regions = set[Region]().union(*(readers[name] for name in node.writes))
+        loads = any(netlist.nets[name].depth for name in node.reads)
+        if len(regions) != 1 or node.writes & public or (loads and any(x.clock for x in regions)):
+            own.append(region := Region(node.body))
+        else:
+            (region,) = regions
+            region.private |= dict.fromkeys(node.writes, node)
+        for name in node.reads:
+            readers[name].add(region)
+
+    alike: dict[Names, Region] = {}
+    for region in reversed(own):
+        first = alike.setdefault(region.reads.difference(netlist.constants), region)
+        if first is not region:
+            first.body += region.body
+            first.private |= region.private
+    return list(alike.values())
+
+
+def _readers_first(regions: list[Region], netlist: Netlist) -> list[Region]:
+    """An order in which few registers are read after they are written, and no memory is."""
+    reads, writers = [region.reads - region.writes for region in regions], dict[str, int]()
+    for at, region in enumerate(regions):
+        writers |= dict.fromkeys(region.writes - {"$"}, at)
+    waiting, costs = defaultdict[str, int](int), [0] * len(regions)
+    for name in (name for read in reads for name in read if name in writers):
+        waiting[name] += 1
+    price = {name: len(writers) if netlist.nets[name].depth else 1 for name in waiting}
+    for name in waiting:
+        costs[writers[name]] += price[name]
+
+    queue, order = sorted((cost, at) for at, cost in enumerate(costs)), dict[int, None]()
+    while queue:
+        _, at = heapq.heappop(queue)
+        if at not in order:
+            order[at] = None
+            for name in reads[at] & writers.keys():
+                waiting[name] -= 1
+                if not waiting[name]:
+                    costs[writers[name]] -= price[name]
+                    heapq.heappush(queue, (costs[writers[name]], writers[name]))
+    return [regions[at] for at in order]
+
+
+def _keep_old_values(ordered: list[Region], netlist: Netlist) -> list[Region]:
+    """Registers change in place, so a later reader gets a copy that follows after the edge."""
+    writers: dict[str, Region] = {}
+    copies = defaultdict[Region, dict[str, str]](dict)
+    for region in ordered:
+        if old := {name: f"{name}__old" for name in sorted(region.reads & writers.keys())}:
+            for name, copy in old.items():
+                assert not netlist.nets[name].depth
+                netlist.nets[copy], copies[writers[name]][copy] = netlist.nets[name], name
+            region.body = substituted(region.body, old)
+            region.strobes = tuple(renamed(test, old) for test in region.strobes)
+            nodes = {node: Node(substituted(node.body, old)) for node in region.private.values()}
+            region.private = {name: nodes[node] for name, node in region.private.items()}
+        writers |= dict.fromkeys(region.writes, region)
+    return [Region(tuple(Assign(*pair) for pair in pairs.items())) for pairs in copies.values()]
