@@ -24,7 +24,7 @@ def row(sizer: Sizer, design: Design, info: dict) -> tuple[str, list[str]]:
     """A line of the table, and what is wrong with the build."""
     target, planned = sizer.target, sizer.resources(design)
     routed, faults, cells = info["resources"], [], []
-    if info["design"] != design.describe():
+    if Design.from_description(info["design"]) != design:
         faults.append("the build is of another design")
     if target.verified == "routed" and not info["timing_met"]:
         faults.append("timing is not met")

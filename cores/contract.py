@@ -14,7 +14,8 @@ from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.models import Ints, NeuronModel, Scope
+from litespike.cores.lines import DramSpeed
+from litespike.cores.models import Floats, Ints, NeuronModel, Scope
 from litespike.cores.window import Window
 
 STEP_BITS = 48
@@ -34,7 +35,10 @@ class Gateware(LiteXModule):
         sink:        stream in, every spike to deliver, the core's own included. They bear the
                      stamp `stamp`, which is `step` before `start` and one more after it.
         saturations: out, how many neurons left a number format in this clock.
+        dram:        for a core with `dram_bytes`: a stream out of requests, and one in of lines.
     """
+
+    dram: tuple[stream.Endpoint, stream.Endpoint] | None = None
 
     def __init__(self) -> None:
         self.start, self.restore, self.busy = Signal(), Signal(), Signal()
@@ -79,22 +83,32 @@ class Core(ABC):
     weight_bits: int
 
     @classmethod
+    def of(cls, **parameters: Any) -> "Core":
+        """The core with these build parameters."""
+        return cls(**parameters)
+
+    @classmethod
+    def choices(cls, circuit: Circuit, **given: Any) -> list[dict[str, Any]]:
+        """Build parameters that are worth trying for `circuit`, the preferred ones first."""
+        return cls.speeds
+
+    @classmethod
     @abstractmethod
-    def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
+    def for_circuit(cls, circuit: Circuit, **given: Any) -> "Core":
         """A small core that holds `circuit`, with the `given` build parameters."""
 
     @classmethod
     @abstractmethod
-    def for_simulation(cls, circuit: Circuit) -> Self:
+    def for_simulation(cls, circuit: Circuit) -> "Core":
         """The core of the virtual board: one of a few size classes, so that builds are reused."""
 
     @classmethod
     @abstractmethod
-    def for_neurons(cls, neurons: int, **given: Any) -> Self:
+    def for_neurons(cls, neurons: int, **given: Any) -> "Core":
         """A core for that many neurons, all connected to all."""
 
     @classmethod
-    def without_sources(cls, neurons: int, **given: Any) -> Self:
+    def without_sources(cls, neurons: int, **given: Any) -> "Core":
         """`for_neurons`, with no room to spare for spike sources."""
         return cls.for_neurons(neurons, **given | {"ids": neurons})
 
@@ -113,6 +127,15 @@ class Core(ABC):
     @abstractmethod
     def cost(self) -> Cost:
         """Of its gateware, without its blocks."""
+
+    @property
+    def dram_bytes(self) -> int:
+        """What it takes of the board's DRAM, starting with its block that is `in_dram`."""
+        return 0
+
+    def beside(self, dram: DramSpeed) -> Self:
+        """The same, knowing how fast that DRAM is."""
+        return self
 
     def roomy(self) -> Self:
         """The same, with memories rounded up to sizes that close timing more easily."""
@@ -136,6 +159,10 @@ class Core(ABC):
         """Clocks that a step takes even if nothing fires."""
         return 0
 
+    def mean_cycles(self, circuit: Circuit, chance: Floats) -> float | None:
+        """An estimate for steps in which each id fires with its `chance`, if it has one."""
+        return None
+
     @abstractmethod
     def full_cycles(self) -> int:
         """`worst_cycles` for any circuit that it holds."""
@@ -156,6 +183,13 @@ class Core(ABC):
     def waste(self, circuit: Circuit) -> str | None:
         """What makes `circuit` take more than its neurons suggest, if anything does."""
         return None
+
+    def holds(self, circuit: Circuit) -> bool:
+        try:
+            self.check(circuit)
+        except FitError:
+            return False
+        return True
 
     def check(self, circuit: Circuit) -> None:
         """Raise `FitError` unless the core holds `circuit`."""

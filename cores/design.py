@@ -14,11 +14,12 @@ from litespike.cores.io import inputs, poisson, probes, recorder, scheduler
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Layout, Segment, lay_out
 from litespike.cores.logic import power_of_two
-from litespike.cores.models import Link
+from litespike.cores.models import Floats, Link
 from litespike.cores.registry import CORES
 
 LUT_RAM_DEPTH = 512
 _CONTROL_LUTS = 1900  # of scheduler, queues and checksum, as measured
+_DRAM_PORT_LUTS = 2000
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Design:
     inputs: entries in the queue of timed inputs, which the host refills during a run.
     probes: traced variables.
     records: the queue before the ring buffer, which must hold the records of one step.
+    elastic: unless this is set. Spikes then wait while it is crowded and the buffer has room.
     lut_ram: keep memories of up to `LUT_RAM_DEPTH` words in LUTs, to spare block RAM.
     """
 
@@ -36,6 +38,7 @@ class Design:
     probes: int = 64
     records: int = 1024
     lut_ram: bool = False
+    elastic: bool = False
 
     def __post_init__(self) -> None:
         for name in ("inputs", "probes", "records"):
@@ -50,6 +53,8 @@ class Design:
     def around(core: Core) -> "Design":
         """The usual surroundings of a core."""
         design = Design(core, records=power_of_two(max(core.ids + 96, 512)))
+        if core.dram_bytes:
+            design = Design(core, records=512, elastic=True)
         takes_spikes = core.models[core.model].link is Link.SPIKES
         return design if takes_spikes else replace(design, poisson=0)
 
@@ -62,12 +67,15 @@ class Design:
     def for_circuit(circuit: Circuit, **given: Any) -> "Design":
         """A small design that holds `circuit`, whose core has the `given` build parameters."""
         sources = len(circuit.poisson_chance)
+        core = CORES[circuit.model.core].for_circuit(circuit, **given)
+        elastic = core.dram_bytes > 0  # its steps wait for the DRAM anyway
         design = Design(
-            CORES[circuit.model.core].for_circuit(circuit, **given),
+            core,
             poisson=sources and max(sources, 2),
             inputs=power_of_two(max(2 * circuit.busiest_inputs[0], 512)),
             probes=power_of_two(max(len(circuit.probes), 16)),
-            records=power_of_two(max(recorder.records_per_step(circuit), 512)),
+            records=power_of_two(max(recorder.reserve(circuit, elastic), 512)),
+            elastic=elastic,
         )
         design.check(circuit)
         return design
@@ -77,6 +85,7 @@ class Design:
         """The virtual board's design: one of a few, so that builds are reused."""
         core = CORES[circuit.model.core].for_simulation(circuit)
         design = Design(core, poisson=core.ids, inputs=1 << 15, probes=1 << 14, records=1 << 16)
+        design = replace(design, elastic=core.dram_bytes > 0)
         design.check(circuit)
         return design
 
@@ -91,7 +100,7 @@ class Design:
         name = parameters.pop("name")
         if name not in CORES:
             raise ValueError(f"unknown core {name!r}; {suggest(name, CORES)}")
-        return Design(**{**description, "core": CORES[name](**parameters)})
+        return Design(**{**description, "core": CORES[name].of(**parameters)})
 
     @cached_property
     def layout(self) -> Layout:
@@ -112,7 +121,8 @@ class Design:
         require(circuit, len(circuit.poisson_chance), self.poisson, "Poisson sources")
         require(circuit, len(circuit.probes), self.probes, "traces")
         require(circuit, circuit.busiest_inputs[0], self.inputs, "timed inputs in one step")
-        require(circuit, recorder.records_per_step(circuit), self.records, "records in one step")
+        reserve = recorder.reserve(circuit, self.elastic)
+        require(circuit, reserve, self.records, "records in one step")
 
     def worst_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks of a step, whatever fires."""
@@ -128,6 +138,26 @@ class Design:
             cycles += len(circuit.probes) + probes.LATENCY
         return cycles
 
+    def highest_rate(self, circuit: Circuit, budget: float) -> float | None:
+        """The neurons' mean rate in Hz up to which steps take `budget` cycles on average.
+
+        Sources fire at their own mean rates. None if the core has no estimate.
+        """
+        chance = _source_chances(circuit)
+        if self.core.mean_cycles(circuit, chance) is None:
+            return None
+        budget -= scheduler.OVERHEAD + len(circuit.probes) / circuit.probe_interval
+        low, high = 0.0, 1.0
+        for _ in range(40):
+            chance[: circuit.neurons] = middle = (low + high) / 2
+            cycles = max(self.core.mean_cycles(circuit, chance) or 0, len(circuit.poisson_chance))
+            low, high = (middle, high) if cycles <= budget else (low, middle)
+        return float(f"{1000 * low / circuit.dt:.3g}")
+
+    def step_bytes(self) -> int:
+        """A bound on the records that one step, and the queue, add to the ring buffer."""
+        return RECORD_BYTES * (2 * self.core.ids + self.probes + 2 * self.records)
+
     def full_cycles(self) -> int:
         """`worst_cycles` for any circuit that the design holds, timed inputs aside."""
         sources = self.poisson and self.poisson * poisson.SOURCE_CYCLES + poisson.LATENCY
@@ -137,6 +167,9 @@ class Design:
         cost = self.core.cost() + Cost.of_memory(8 * RECORD_BYTES, self.records)
         cost += poisson.cost() if self.poisson else Cost()
         for block in self.layout.values():
+            if block.in_dram:
+                cost += Cost(luts=_DRAM_PORT_LUTS)
+                continue
             if block.entries > 1:
                 cost += Cost.of_memory(block.width, block.depth) * block.banks
             cost += Cost(luts=block.width * block.banks)  # the window's way in and out
@@ -154,5 +187,16 @@ class Design:
             *self.core.parameter_image(circuit, self.layout),
             *(poisson.image(circuit, self.layout) if self.poisson else []),
             *probes.image(circuit, self.layout),
-            *recorder.image(circuit, self.layout, self.records),
+            *recorder.image(circuit, self.layout, self.records, self.elastic),
         ]
+
+
+def _source_chances(circuit: Circuit) -> Floats:
+    """Of a spike in a step, by id; 0 for the neurons."""
+    spikes = circuit.inputs[~circuit.inputs["is_current"]]
+    edges = np.bincount(spikes["id"], None, circuit.ids + 1)
+    edges -= np.bincount(spikes["id"] + spikes["count"], None, circuit.ids + 1)
+    chance: Floats = np.cumsum(edges)[:-1] / (spikes["tick"].max(initial=0) // 2 + 1)
+    drawn = poisson.CHANCE.decode(circuit.poisson_chance)
+    chance[circuit.neurons : circuit.neurons + len(drawn)] = drawn
+    return chance

@@ -33,6 +33,8 @@ class Engine(LiteXModule):
         replies:     stream out, to reads. It cannot stall, so ask for one at a time.
         records:     stream out.
         buffer_full: in, the ring buffer after `records` has no room.
+        buffer_short: in, for an elastic design: that buffer has no room for a whole step.
+        dram:        as the core's.
         discarding:  in, that buffer is being emptied after a reset, so no step may start.
         status:      out, signals by name.
     """
@@ -41,7 +43,7 @@ class Engine(LiteXModule):
         self._lut_ram = design.lut_ram
         self.host = Skid(ACCESS)
         self.accesses, self.replies = self.host.sink, stream.Endpoint(REPLY)
-        self.buffer_full, self.discarding = Signal(), Signal()
+        self.buffer_full, self.buffer_short, self.discarding = Signal(), Signal(), Signal()
         self.window = window = Window(design.layout)
         self.scheduler = scheduler = Scheduler(window)
         self.core = core = design.core.gateware(window)
@@ -50,12 +52,13 @@ class Engine(LiteXModule):
         self.recorder = recorder = Recorder(window, scheduler, self.prober, design.records)
         self.checksum = Checksum(scheduler, window.data_out)
         self.commands, self.records = scheduler.commands, recorder.source
+        self.dram = core.dram
 
         senders: list[Any] = [core, inputs]
         if design.poisson:
             self.poisson = PoissonSources(window, scheduler.starts, scheduler.step)
             senders.append(self.poisson)
-        exchanging = self._add_exchange([sender.source for sender in senders])
+        exchanging = self._add_exchange([sender.source for sender in senders], design.elastic)
         self._share_window()
 
         reader_waits, spikes, resets = Signal(), Signal(32), Signal(5)
@@ -70,6 +73,8 @@ class Engine(LiteXModule):
         ]
         busy = [part.busy for part in [*senders, self.prober, recorder]]
         room = recorder.room | (self.buffer_full & ~reader_waits)
+        if design.elastic:  # a step that waited for the host would keep it out of the window
+            room &= ~(self.buffer_short & reader_waits)
         self.comb += [
             scheduler.held.eq(self.discarding),
             core.start.eq(scheduler.starts),
@@ -109,7 +114,7 @@ class Engine(LiteXModule):
                 memory.attr.add(("ram_style", "distributed"))
         return fragment
 
-    def _add_exchange(self, sources: list[stream.Endpoint]) -> Signal:
+    def _add_exchange(self, sources: list[stream.Endpoint], elastic: bool) -> Signal:
         """Send every spike to the core and to the recorder."""
         self.exchange = exchange = Skid(EVENT)
         # A sender keeps its turn while it has more; then the first that waits gets it.
@@ -118,12 +123,22 @@ class Engine(LiteXModule):
             self.comb += If(turn, *source.connect(exchange.sink))
             earlier = Cat(0, *(other.valid for other in sources[:at]))
             self.sync += If(~exchange.sink.valid, turn.eq(source.valid & (earlier == 0)))
+        spikes, inside = exchange.source, exchange.source.valid
+        if elastic:
+            self.gate = gate = Skid(EVENT)
+            passing = delayed(self, self.recorder.room | self.buffer_full, 1)
+            self.comb += [
+                gate.sink.valid.eq(spikes.valid & passing),
+                gate.sink.id.eq(spikes.id),
+                spikes.ready.eq(gate.sink.ready & passing),
+            ]
+            spikes, inside = gate.source, inside | gate.source.valid
         self.comb += [
-            exchange.source.connect(self.core.sink),
-            self.recorder.spike.eq(exchange.source.valid & exchange.source.ready),
-            self.recorder.id.eq(exchange.source.id),
+            spikes.connect(self.core.sink),
+            self.recorder.spike.eq(spikes.valid & spikes.ready),
+            self.recorder.id.eq(spikes.id),
         ]
-        return exchange.source.valid
+        return inside
 
     def _share_window(self) -> None:
         window, host, checksum = self.window, self.host.source, self.checksum

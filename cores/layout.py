@@ -19,6 +19,7 @@ class Block:
 
     Entry i lies in bank `i % banks`, at word `base + i * stride`, low word first. A write to its
     last word stores the whole entry. Each bank is a memory of its own, so all work at once.
+    A block that is `in_dram` has its addresses in the window, but the SoC serves them.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Block:
     entries: int = 1
     banks: int = 1
     base: int = 0
+    in_dram: bool = False
 
     @property
     def words(self) -> int:

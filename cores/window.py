@@ -45,7 +45,7 @@ class Window(LiteXModule):
 
         top = log2(window_words(layout))
         results = []
-        for block in layout.values():
+        for block in (block for block in layout.values() if not block.in_dram):
             hit, result = register(1, "hit"), register(32, "result")
             low = log2(block.span)
             inside = self.address[low:top] == block.base >> low if low < top else 1

@@ -105,15 +105,16 @@ class RingWriter(LiteXModule):
     Interface (`sys` domain):
         sink:    stream in, records. It stalls while the buffer is `full`.
         head:    out, all before it can be read.
+        short:   out, fewer than `reserve` bytes are free.
         tail:    in, all before it may be overwritten.
         discard: in, drop what comes, and start again at 0.
         busy:    out, a record was taken and is not yet before `head`.
     """
 
-    def __init__(self, storage: Storage) -> None:
+    def __init__(self, storage: Storage, reserve: int = 0) -> None:
         self.sink = sink = stream.Endpoint(RECORD)
         self.head, self.tail = Signal(32), Signal(32)
-        self.discard, self.full, self.busy = Signal(), Signal(), Signal()
+        self.discard, self.full, self.short, self.busy = (Signal() for _ in range(4))
         self.heads = heads = stream.SyncFIFO([("head", 32)], 8)
 
         slots = storage.line_bytes // RECORD_BYTES
@@ -135,6 +136,7 @@ class RingWriter(LiteXModule):
             used.eq(position - self.tail),
             # Short of the size by the line being written, and by the clocks this takes.
             self.full.eq(used >= storage.size - storage.line_bytes - 2 * RECORD_BYTES),
+            self.short.eq(used >= storage.size - storage.line_bytes - reserve),
             If(
                 taken,
                 Case(slot, {n: place.eq(record) for n, place in places.items()}),

@@ -1,6 +1,7 @@
 """Putting a core into a LiteX SoC."""
 
 import struct
+from dataclasses import replace
 from typing import Any, Protocol
 
 from litex.soc.integration.soc import SoC, SoCRegion
@@ -13,12 +14,14 @@ from litespike.cores.design import Design
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.image import Image
 from litespike.cores.layout import Segment, window_words
+from litespike.cores.lines import LINE_BITS, DramSpeed
 from litespike.cores.logic import power_of_two
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.soc import manifest, registers
 from litespike.soc.boot import BootStatus
 from litespike.soc.buffer import BlockStorage, DramStorage, Storage
 from litespike.soc.facts import bank_address, facts_of
+from litespike.soc.lines import DramLines
 from litespike.soc.peripheral import Peripheral
 
 _DEFAULT_NEURONS = 128
@@ -99,12 +102,22 @@ def add_design(
     if clk_freq is None and clock_domain != "sys":
         raise InputError(f"give clk_freq, the frequency of the clock domain {clock_domain!r}")
     owns_dram = buffer is None and hasattr(soc, "sdram")
-    if buffer is None:
+    clock_hz, lines = round(clk_freq or soc.sys_clk_freq), None
+    if design.core.dram_bytes:
+        if image:
+            raise InputError(f"{image.circuit.place}: synapses in DRAM cannot be embedded")
+        region = soc.bus.regions["main_ram"] if owns_dram else buffer
+        design, lines, buffer = _share_dram(soc, design, region, clock_hz)
+    elif buffer is None:
         buffer = _upper_half(soc.bus.regions["main_ram"]) if owns_dram else _BLOCK_BUFFER
-    clock_hz = round(clk_freq or soc.sys_clk_freq)
 
     storage = _storage(soc, buffer)
-    peripheral = Peripheral(design, storage, clock_domain)
+    if design.elastic and storage.size < 2 * design.step_bytes():
+        raise InputError(
+            f"this core needs {2 * design.step_bytes():,} bytes for its records, and the buffer "
+            f"leaves them {storage.size:,}"
+        )
+    peripheral = Peripheral(design, storage, clock_domain, lines)
     soc.add_module(name, peripheral)
     _reserve(soc, f"{name}_manifest", 1 << 12, "r")
     names = _reserve(soc, f"{name}_directory", directory.SIZE, "rw")
@@ -138,7 +151,7 @@ def add_design(
     for part, bus in (
         ("manifest", peripheral.manifest.bus),
         ("directory", peripheral.directory.bus),
-        ("window", peripheral.window.bus),
+        ("window", peripheral.bus),
         ("records", storage.bus),
     ):
         soc.bus.add_slave(f"{name}_{part}", bus)
@@ -154,6 +167,23 @@ def _embed(soc: SoC, peripheral: Peripheral, image: Image, clock_hz: int) -> Non
         soc.comb += peripheral.may_start.eq(soc.boot.status.storage != int(BootStatus.BOOTING))
 
 
+def _share_dram(
+    soc: SoC, design: Design, region: SoCRegion | int | None, clock_hz: int
+) -> tuple[Design, DramLines, SoCRegion]:
+    """The lower half of a region for the core's synapses, and the upper for its records."""
+    port = soc.sdram.crossbar.controller.data_width if hasattr(soc, "sdram") else 0
+    needed = design.core.dram_bytes * max(port // LINE_BITS, 1)
+    if not isinstance(region, SoCRegion) or region.size < 2 * needed:
+        raise InputError(
+            f"the synapses take {needed:,} bytes of DRAM, so the buffer must be a region of DRAM "
+            "of at least twice that"
+        )
+    offset, phy = _offset_in_dram(soc, region), soc.sdram.controller.settings.phy
+    speed = DramSpeed.of(phy.memtype, phy.databits, phy.nphases, clock_hz / soc.sys_clk_freq)
+    lines = DramLines(soc.sdram.crossbar, offset)
+    return replace(design, core=design.core.beside(speed)), lines, _upper_half(region)
+
+
 def _upper_half(memory: SoCRegion) -> SoCRegion:
     size = min(memory.size // 2, 1 << 28)
     return SoCRegion(origin=memory.origin + memory.size - size, size=size)
@@ -165,6 +195,11 @@ def _storage(soc: SoC, buffer: SoCRegion | int) -> Storage:
         raise InputError(f"the buffer's size must be a power of two, at least 1024, got {size}")
     if isinstance(buffer, int):
         return BlockStorage(size)
+    offset = _offset_in_dram(soc, buffer)
+    return DramStorage(soc.sdram.crossbar, offset, size)
+
+
+def _offset_in_dram(soc: SoC, buffer: SoCRegion) -> int:
     if not hasattr(soc, "sdram"):
         raise InputError("a buffer region needs DRAM: call add_sdram before add_litespike")
     memory = soc.bus.regions["main_ram"]
@@ -177,7 +212,7 @@ def _storage(soc: SoC, buffer: SoCRegion | int) -> Storage:
             f"the buffer must start at a multiple of 256 and lie in main_ram, which is "
             f"{memory.size:#x} bytes at {memory.origin:#x}"
         )
-    return DramStorage(soc.sdram.crossbar, buffer.origin - memory.origin, size)
+    return int(buffer.origin - memory.origin)
 
 
 def _reserve(soc: SoC, name: str, size: int, mode: str) -> int:

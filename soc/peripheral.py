@@ -9,7 +9,7 @@ from litex.soc.interconnect.csr_eventmanager import (
     EventSourceLevel,
     EventSourcePulse,
 )
-from migen import Case, ClockDomainsRenamer, Constant, If, Signal
+from migen import Case, ClockDomainsRenamer, Constant, If, Mux, Signal
 from migen.genlib.cdc import MultiReg
 
 from litespike.cores.design import Design
@@ -17,9 +17,11 @@ from litespike.cores.engine import Engine
 from litespike.cores.io.records import RECORD
 from litespike.cores.io.scheduler import COMMAND, NEVER, Command
 from litespike.cores.layout import window_words
+from litespike.cores.lines import LINE, REQUEST
 from litespike.cores.logic import delayed, register
 from litespike.soc.buffer import RingWriter, Storage
 from litespike.soc.crossing import Crossing, Snapshot, WindowBridge
+from litespike.soc.lines import DramLines, OuterBlock
 from litespike.soc.registers import REGISTERS
 
 
@@ -38,11 +40,11 @@ class Peripheral(LiteXModule):
         """None, or LiteX would map each one into the CSR space."""
         return []
 
-    def __init__(self, design: Design, storage: Storage, clock_domain: str) -> None:
+    def __init__(self, design: Design, storage: Storage, clock_domain: str, lines: DramLines | None) -> None:
         self.design = design
         self.engine = engine = ClockDomainsRenamer(clock_domain)(Engine(design))
         self.storage = storage
-        self.ring = ring = RingWriter(storage)
+        self.ring = ring = RingWriter(storage, design.step_bytes() if design.elastic else 0)
         self.window = window = WindowBridge(window_words(design.layout), clock_domain)
         self.commands = Crossing(COMMAND, "sys", clock_domain)
         self.records = records = Crossing(RECORD, clock_domain, "sys")
@@ -67,7 +69,30 @@ class Peripheral(LiteXModule):
                 csr = CSRStatus(spec.bits, **keys)
             setattr(self, spec.name, csr)
         self.may_start = Signal(reset=1)
+        if design.elastic:
+            self.specials += MultiReg(ring.short, engine.buffer_short, clock_domain)
+        self.bus, self.outer = window.bus, None
+        if lines:
+            self._add_dram(lines, clock_domain)
         self._add_status(self._add_commands())
+
+    def _add_dram(self, lines: DramLines, domain: str) -> None:
+        (block,) = (block for block in self.design.layout.values() if block.in_dram)
+        self.lines = lines
+        self.requests = Crossing(REQUEST, domain, "sys")
+        self.arrivals = Crossing(LINE, "sys", domain)
+        self.outer = outer = OuterBlock(block, lines, self.window.bus, self.design.layout)
+        self.bus = outer.bus
+        requests, arrivals = self.engine.dram
+        self.comb += [
+            requests.connect(self.requests.sink),
+            self.requests.source.connect(lines.requests),
+            lines.lines.connect(self.arrivals.sink),
+            self.arrivals.source.connect(arrivals),
+            outer.crc_start.eq(self.crc_start.storage),
+            outer.crc_count.eq(self.crc_count.storage),
+            outer.crc_asked.eq(self.crc_count.re),
+        ]
 
     def add_events(self) -> None:
         self.ev = ev = EventManager()
@@ -121,6 +146,8 @@ class Peripheral(LiteXModule):
             if spec.command:
                 csr = getattr(self, spec.name)
                 asked = csr.storage[0] if spec.command in (Command.STOP, Command.RESET) else 1
+                if self.outer and spec.command is Command.CRC_COUNT:
+                    asked = ~self.outer.crc_inside
                 self.sync += If(
                     csr.re & asked,
                     sink.valid.eq(1),
@@ -157,6 +184,9 @@ class Peripheral(LiteXModule):
             "record_head": ring.head,
             "record_size": self.storage.size,
         }
+        if self.outer:
+            shown["crc_busy"] |= self.outer.crc_busy
+            shown["crc"] = Mux(self.outer.crc_inside, self.outer.crc, seen["crc"])
         for spec in REGISTERS:
             if spec.name in shown:
                 self.comb += getattr(self, spec.name).status.eq(shown[spec.name])

@@ -1,7 +1,8 @@
 """Choosing the design for a board: the one that a network needs, or the largest that it takes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -12,16 +13,19 @@ from litespike.cores.errors import FitError, InputError, TooLarge, suggest
 from litespike.cores.io import scheduler
 from litespike.cores.models import Link
 from litespike.cores.registry import CORES, DEFAULT_CORE
+from litespike.targets.dram import BoardDram, board_dram
 from litespike.targets.options import Options, flag
 from litespike.targets.parts import estimate, find_part
 from litespike.targets.target import Target, core_clock_hz
 
 DEFAULT_WEIGHT_BITS = 8
-LABELS = {"luts": "LUTs", "block_rams": "block RAMs", "dsps": "DSPs"}
-_ROUTABLE = {"luts": 0.85, "block_rams": 1.0, "dsps": 1.0}
-_COMFORTABLE = {"luts": 0.8, "block_rams": 0.9, "dsps": 1.0}  # for a board's default design
+LABELS = {"luts": "LUTs", "block_rams": "block RAMs", "dsps": "DSPs", "dram": "bytes of DRAM"}
+_ROUTABLE = {"luts": 0.85, "block_rams": 1.0, "dsps": 1.0, "dram": 1.0}
+_COMFORTABLE = _ROUTABLE | {"luts": 0.8, "block_rams": 0.9}  # for a board's default design
 _STEP, _MOST = 32, 4096  # neurons, in the search for the largest network
 _UNKNOWN_PART_NEURONS = 128
+_QUIET_SHARE = 0.6  # of a step
+_AS_FAST = 1.2  # within this factor of the fastest, a smaller design is preferred
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,15 @@ class Sizer:
         """Estimated; empty for an FPGA that we have no figures for."""
         part = find_part(self.target.part(self.options))
         used = estimate(design, part, self.target.fixed_cost) if part else {}
-        return {name: {"used": n, "available": getattr(part, name)} for name, n in used.items()}
+        shares = {name: {"used": n, "available": getattr(part, name)} for name, n in used.items()}
+        if design.core.dram_bytes:
+            room = self.dram.room if self.dram else 0
+            shares["dram"] = {"used": design.core.dram_bytes, "available": room}
+        return shares
+
+    @cached_property
+    def dram(self) -> BoardDram | None:
+        return board_dram(self.target, self.options)
 
     def budget(self, dt: float) -> float:
         return scheduler.budget(dt, core_clock_hz(self.options))
@@ -47,10 +59,19 @@ class Sizer:
         def cycles(design: Design) -> int:
             # Among designs that can all be late, the quiet steps count too.
             worst = design.worst_cycles(circuit)
-            return worst + design.core.least_cycles(circuit) * (worst > self.budget(circuit.dt))
+            return worst + design.core.least_cycles(circuit) * (worst > budget)
 
-        designs = self.candidates(circuit)
+        def pace(design: Design) -> tuple[bool, float]:
+            # Quiet steps must leave time to catch up in.
+            slow = design.core.least_cycles(circuit) > _QUIET_SHARE * budget
+            return slow, design.core.least_cycles(circuit) if slow else cycles(design)
+
+        designs, budget = self.candidates(circuit), self.budget(circuit.dt)
         chosen = self._best(designs, cycles, circuit.dt, _ROUTABLE)
+        if chosen and cycles(chosen) > budget:
+            paces = [(pace(design), design) for design in designs if self._within(design, _ROUTABLE)]
+            slow, least = min(figures for figures, _ in paces)
+            chosen = next(d for figures, d in paces if figures <= (slow, _AS_FAST * least))
         if chosen is None:
             raise FitError(
                 f"{circuit.place}: {self._excess(designs)}; {self._advice(circuit, designs)}"
@@ -66,7 +87,8 @@ class Sizer:
     def candidates(self, circuit: Circuit) -> list[Design]:
         kind = CORES[circuit.model.core]
         try:
-            return list(self._variants(kind, lambda given: Design.for_circuit(circuit, **given)))
+            choices = kind.choices(circuit, **self.given)
+            return self._variants(kind, lambda given: Design.for_circuit(circuit, **given), choices)
         except TooLarge as error:
             most = self.largest(kind.name, DEFAULT_WEIGHT_BITS)
             advice = f"; {self.target.name} takes {most} neurons, all to all" if most else ""
@@ -79,7 +101,7 @@ class Sizer:
         sizer = replace(self, given={"weight_bits": DEFAULT_WEIGHT_BITS} | self.given)
 
         def roomy(neurons: int) -> list[Design]:
-            return list(
+            return (
                 sizer._variants(
                     CORES[core],
                     lambda given: Design.around(
@@ -111,12 +133,14 @@ class Sizer:
         if not find_part(self.target.part(self.options)):
             return None
 
+        all_to_all = replace(self, given={k: v for k, v in self.given.items() if k != "store"})
+
         def fits(neurons: int) -> bool:
             def bare(given: dict[str, Any]) -> Design:
                 sized = given | {"neurons": neurons, "weight_bits": weight_bits}
                 return Design.bare(CORES[core].without_sources(**sized))
 
-            designs = self._variants(CORES[core], bare)
+            designs = all_to_all._variants(CORES[core], bare)
             return any(
                 self._within(design, _ROUTABLE)
                 and (dt is None or design.full_cycles() <= self.budget(dt))
@@ -126,8 +150,12 @@ class Sizer:
         return _largest(fits)
 
     def _variants(
-        self, kind: type[Core], make: Callable[[dict[str, Any]], Design], frugal: bool = True
-    ) -> Iterator[Design]:
+        self,
+        kind: type[Core],
+        make: Callable[[dict[str, Any]], Design],
+        choices: list[dict[str, Any]] | None = None,
+        frugal: bool = True,
+    ) -> list[Design]:
         """In order of preference. `frugal` ones save block RAM, and close timing less easily."""
         known = [name for name in kind.build_parameters() if name != "model"]
         if unknown := [name for name in self.given if name not in kind.build_parameters()]:
@@ -135,17 +163,25 @@ class Sizer:
                 f"the core {kind.name} has no {flag(unknown[0])}; its build parameters are "
                 f"{', '.join(known)}"
             )
-        ways = [(True, False), *([(False, False), (False, True)] if frugal else [])]
-        for (roomy, lut_ram), speed in product(ways, kind.speeds):
+        designs, excess = [], None
+        for choice in choices or kind.speeds:
             try:
-                design = make(speed | self.given)
-                yield replace(
-                    design, core=design.core.roomy() if roomy else design.core, lut_ram=lut_ram
-                )
+                designs.append(make(choice | self.given))
+            except TooLarge as error:
+                excess = error
             except InputError:
                 raise
             except (TypeError, ValueError) as error:
                 raise InputError(f"cannot build such a core: {error}") from None
+        if excess and not designs:
+            raise excess
+        ways = [(True, False), *([(False, False), (False, True)] if frugal else [])]
+        variants = []
+        for (roomy, lut_ram), design in product(ways, designs):
+            core = design.core.beside(self.dram.speed) if self.dram else design.core
+            variants.append(replace(design, core=core.roomy() if roomy else core, lut_ram=lut_ram))
+        # Whatever fits on the chip keeps its time better.
+        return sorted(variants, key=lambda design: design.core.dram_bytes > 0)
 
     def _best(
         self,
@@ -169,7 +205,7 @@ class Sizer:
         """The share that the design takes of its scarcest resource, and which that is."""
         shares = self.resources(design).items()
         return max(
-            ((x["used"] / x["available"] / limits[name], name) for name, x in shares),
+            ((x["used"] / max(x["available"], 1) / limits[name], name) for name, x in shares),
             default=(0, ""),
         )
 

@@ -1,12 +1,14 @@
 """The unit array: parallel neuron pipelines, fed by a synapse store."""
 
+from collections.abc import Callable
 from typing import Any
 
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
 from migen import Cat, Constant, If, Signal
 
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.pipeline import Pipeline
-from litespike.cores.array.dense import DenseStore, least_lead
 from litespike.cores.array.shape import Shape
 from litespike.cores.contract import Gateware
 from litespike.cores.logic import delay_line, delayed, index_bits, log2, register
@@ -16,24 +18,35 @@ from litespike.cores.spikes import SpikeQueue
 from litespike.cores.window import Window
 
 
-def pipeline_start(shape: Shape) -> int:
-    """The clocks from a row's announcement to the first stage of its neurons' pipelines."""
-    lookups = 2 if shape.parameter_rows else 1
-    return max(lookups * READ_LATENCY, least_lead(shape) - shape.schedule.needs["weight_sum"])
+class Store(LiteXModule):
+    """Gives each row of neurons the sums of the weights that are due.
+
+    It is made from the shape, the window, `step`, `stamp` and `lead`.
+
+    Interface (`sys` domain):
+        start, clear, sink, busy, dram: as a core's, with `clear` for `restore`.
+        valid, row, last: out, each row in turn. They cannot be stalled.
+        sums:    out, for each channel one per unit, `lead` clocks after their row.
+        crowded: in, announce no more rows for now. Only if the shape's `queued_rows` are few.
+    """
+
+    sums: list[list[Signal]]
+    dram: tuple[stream.Endpoint, stream.Endpoint] | None = None
 
 
 class UnitArray(Gateware):
     """Each unit updates one neuron per clock. All work on the same row, so they share control.
 
-    Spikes queue up a row at a time, with room for a whole step, so the pipelines never stall.
+    Spikes queue up a row at a time, with room for all rows under way, so pipelines never stall.
     """
 
-    def __init__(self, shape: Shape, window: Window) -> None:
+    def __init__(self, shape: Shape, window: Window, make_store: Callable[..., Store]) -> None:
         super().__init__()
         self._shape, self._window = shape, window
-        schedule, start = shape.schedule, pipeline_start(shape)
-        lead = start + schedule.needs["weight_sum"]
-        self.store = store = DenseStore(shape, window, self.step, self.stamp, lead)
+        schedule, start = shape.schedule, shape.pipeline_start
+        lead = start + shape.sums_stage
+        self.store = store = make_store(shape, window, self.step, self.stamp, lead)
+        self.dram = store.dram
         self.comb += [
             store.start.eq(self.start),
             store.clear.eq(self.restore),
@@ -48,7 +61,9 @@ class UnitArray(Gateware):
         self._units = [Pipeline(schedule, self._valid[start:]) for _ in range(shape.units)]
         self.submodules += self._units
 
-        self._feed("weight_sum", store.sums)
+        for name, sums in zip(shape.neuron.sums, store.sums, strict=True):
+            lag, valid = schedule.needs[name] - shape.sums_stage, self._valid[lead:]
+            self._feed(name, [delay_line(self, total, lag, valid)[-1] for total in sums])
         self._feed("step", [self.step] * shape.units)
         if "id" in schedule.needs:
             row, bits = self._row[start + schedule.needs["id"]], log2(shape.units)
@@ -57,7 +72,9 @@ class UnitArray(Gateware):
             )
         self._connect_fields()
         restoring = self._add_restore()
-        self.spikes = SpikeQueue(*self._flags("spike"), shape.rows, self.source)
+        self.spikes = SpikeQueue(*self._flags("spike"), shape.queued_rows, self.source)
+        if shape.queued_rows < shape.rows:
+            self.sync += store.crowded.eq(self.spikes.queue.level >= shape.queued_rows // 2)
         queued = self.spikes.busy
         self.sync += self.saturations.eq(sum(self._flags(SATURATED)[0]))
 
@@ -99,17 +116,19 @@ class UnitArray(Gateware):
                 window.rams[name].write(self._valid[at], self._row[at], results)
 
     def _add_restore(self) -> Signal:
-        """Copy the initial state, from the upper half of each state memory to the lower."""
+        """Copy the initial state, from the parameter rows or each state memory's upper half."""
         copying, row = Signal(), register(index_bits(self._shape.rows), "restored")
         self.sync += [
             If(copying, row.eq(row + 1), If(row == self._shape.rows - 1, copying.eq(0))),
             If(self.restore, copying.eq(1), row.eq(0)),
         ]
-        valid = delay_line(self, copying, READ_LATENCY)
-        target = delay_line(self, row, READ_LATENCY, valid)[-1]
+        rams, shared = self._window.rams, self._shape.shared_start
+        valid = delay_line(self, copying, READ_LATENCY * (1 + shared))
+        target = delay_line(self, row, len(valid) - 1, valid)[-1]
+        address = rams["parameter_row"].read(copying, row) if shared else Cat(row, 1)
         for name in self._shape.neuron.fields_in(Scope.STATE):
-            ram = self._window.rams[name]
-            ram.write(valid[-1], target, ram.read(copying, Cat(row, 1)))
+            source = rams[f"initial_{name}" if shared else name]
+            rams[name].write(valid[-1], target, source.read(valid[-1 - READ_LATENCY], address))
         return Cat(valid) != 0
 
     def _flags(self, name: str) -> tuple[list[Signal], Signal]:

@@ -1,20 +1,23 @@
-"""The unit array's build parameters, and the memories that follow from them."""
+"""What the unit array is with any synapse store: its neurons, and the memories that they take."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.array.izhikevich import IZHIKEVICH
-from litespike.cores.array.models import MODELS
-from litespike.cores.array.neuron import ArrayNeuron, step_schedule
-from litespike.cores.contract import ID_BITS, Core
-from litespike.cores.errors import TooLarge
-from litespike.cores.layout import Block
-from litespike.cores.logic import index_bits, log2, power_of_two
-from litespike.cores.models import NeuronModel, Scope
+import numpy as np
 
-GROUP_LANES = 16  # narrower groups would skip more, but waste block RAM
+from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.array.models import MODELS
+from litespike.cores.array.neuron import EXTRAS, ArrayNeuron, step_schedule, without
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import ID_BITS, Core, Twin, require
+from litespike.cores.cost import Cost
+from litespike.cores.errors import FitError, TooLarge
+from litespike.cores.layout import Block, Layout, Segment
+from litespike.cores.logic import index_bits, log2, power_of_two
+from litespike.cores.models import Ints, NeuronModel, Scope
+from litespike.cores.ram import READ_LATENCY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,97 +25,103 @@ class Shape(Core):
     """Neuron i is row `i // units` of unit `i % units`.
 
     units: neurons updated per clock.
-    lanes: weights that each unit adds per clock.
-    columns: pairs of source and delay.
-    synapses: cells of weight memory. A network takes its neurons times its columns, rounded up
-        to whole units and lanes.
-    max_delay: in steps.
     parameter_rows: distinct sets of shared parameters per unit; None for one per neuron.
+    shared_start: the initial state is among those parameters, and takes no room per neuron.
+    noise, stimuli, poisson_stimuli: whether it has these inputs.
     """
 
     name: ClassVar[str] = "array"
     models: ClassVar[Mapping[str, NeuronModel]] = MODELS
-    # Lanes cost far less than units, so they grow first.
-    speeds: ClassVar[list[dict[str, Any]]] = [
-        {"units": units, "lanes": lanes}
-        for units, lanes in [(1, 4), (1, 16), (1, 32), (1, 64), (2, 64), (4, 64), (8, 32), (8, 64)]
-    ]
 
-    model: str = IZHIKEVICH.name
+    model: str = "izhikevich"
+    store: str
     units: int
-    lanes: int
-    columns: int
-    synapses: int
-    max_delay: int = 64
     parameter_rows: int | None = None
+    shared_start: bool = False
+    noise: bool = True
+    stimuli: bool = True
+    poisson_stimuli: bool = False
 
     def __post_init__(self) -> None:
-        for name, low, high in (("units", 1, 128), ("lanes", 2, 256), ("max_delay", 2, 1 << 16)):
-            value = getattr(self, name)
-            if not low <= value <= high or value != power_of_two(value):
-                raise ValueError(f"{name} must be a power of two, {low} to {high}, got {value}")
-        for name, low, high in (
-            ("weight_bits", 2, 32),
-            ("neurons", 2 * self.units, 1 << ID_BITS),
-            ("ids", self.neurons, 1 << ID_BITS),
-            ("columns", 2 * self.lanes, 1 << 20),
-            ("synapses", 2 * self.units * self.lanes, 1 << 30),
-        ):
-            if not low <= getattr(self, name) <= high:
-                kind = TooLarge if getattr(self, name) > high else ValueError
-                raise kind(f"{name} must be {low:,} to {high:,}, got {getattr(self, name):,}")
+        self._check_power("units", 1, 128)
+        self._check_range("neurons", 2 * self.units, 1 << ID_BITS)
+        self._check_range("ids", self.neurons, 1 << ID_BITS)
         if self.parameter_rows is not None and self.parameter_rows < 2:
             raise ValueError(f"parameter_rows must be at least 2, got {self.parameter_rows}")
+        if self.shared_start and not self.parameter_rows:
+            raise ValueError("shared_start needs parameter_rows")
         if self.model not in self.models:
             raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
 
+    def _check_power(self, name: str, low: int, high: int) -> None:
+        value = getattr(self, name)
+        if not low <= value <= high or value != power_of_two(value):
+            raise ValueError(f"{name} must be a power of two, {low} to {high}, got {value}")
+
+    def _check_range(self, name: str, low: int, high: int) -> None:
+        if not low <= (value := getattr(self, name)) <= high:
+            kind = TooLarge if value > high else ValueError
+            raise kind(f"{name} must be {low:,} to {high:,}, got {value:,}")
+
+    @property
+    @abstractmethod
+    def sum_bits(self) -> int:
+        """Of the weights that are due at a neuron in one step."""
+
+    @property
+    @abstractmethod
+    def least_lead(self) -> int:
+        """The fewest clocks from the store's announcing a row to its sums."""
+
     @property
     def neuron(self) -> ArrayNeuron:
-        model = self.models[self.model]
-        assert isinstance(model, ArrayNeuron)
-        return model
+        absent = frozenset(name for name in EXTRAS if not getattr(self, name))
+        return without(MODELS[self.model], absent)
 
     @property
     def rows(self) -> int:
         return -(-self.neurons // self.units)
 
     @property
-    def words(self) -> int:
-        """Of the spike register, which has a bit per column."""
-        return -(-self.columns // self.lanes)
-
-    @property
-    def groups(self) -> int:
-        """Lanes form groups that each skip empty words on their own."""
-        return max(self.lanes // GROUP_LANES, 1)
-
-    @property
-    def depth(self) -> int:
-        """Of a unit's weight memory."""
-        return self.synapses // (self.units * self.lanes)
-
-    @property
-    def sum_bits(self) -> int:
-        return self.weight_bits + log2(self.words * self.lanes)
-
-    @property
     def schedule(self) -> Schedule:
         return step_schedule(self.neuron, self.sum_bits)
 
     @property
-    def initial_entry(self) -> int:
-        """State blocks keep the initial values from this entry on."""
-        return power_of_two(self.rows) * self.units
+    def sums_stage(self) -> int:
+        """The stage of the pipeline that first needs a sum of weights."""
+        return min(self.schedule.needs[name] for name in self.neuron.sums)
 
     @property
-    def fanout_widths(self) -> tuple[int, int]:
-        """A source's first column, and how many it has."""
-        return index_bits(self.words * self.lanes), log2(self.max_delay) + 1
+    def pipeline_start(self) -> int:
+        """The clocks from a row's announcement to the first stage of its neurons' pipelines."""
+        lookups = 2 if self.parameter_rows else 1
+        return max(lookups * READ_LATENCY, self.least_lead - self.sums_stage)
+
+    @property
+    def latency(self) -> int:
+        """The clocks from a row's announcement to its results."""
+        return self.pipeline_start + self.schedule.latency
+
+    @property
+    def queued_rows(self) -> int:
+        """Of spikes, between the units and the exchange. With fewer than all, the store pauses."""
+        return self.rows
+
+    @property
+    def initial_entry(self) -> int:
+        """Without `shared_start`, state blocks keep the initial values from this entry on."""
+        return power_of_two(self.rows) * self.units
+
+    @staticmethod
+    def twin(circuit: Circuit) -> Twin:
+        from litespike.cores.array.twin import ArrayTwin  # numba is slow to import
+
+        return ArrayTwin(circuit)
 
     def blocks(self) -> list[Block]:
-        units, groups, neurons = self.units, self.groups, self.rows * self.units
+        units, neurons = self.units, self.rows * self.units
         entries = {
-            Scope.STATE: self.initial_entry + neurons,
+            Scope.STATE: neurons + (0 if self.shared_start else self.initial_entry),
             Scope.NEURON: neurons,
             Scope.SHARED: (self.parameter_rows or self.rows) * units,
             Scope.NETWORK: 1,
@@ -123,13 +132,77 @@ class Shape(Core):
         ]
         if self.parameter_rows:
             blocks.append(Block("parameter_row", index_bits(self.parameter_rows), neurons, units))
-        width = self.lanes // groups * self.weight_bits
+        if self.shared_start:
+            blocks += [
+                Block(f"initial_{name}", form.bits, entries[Scope.SHARED], units)
+                for name, form in self.neuron.fields_in(Scope.STATE).items()
+            ]
+        last = [Block("last_row", index_bits(self.rows)), Block("last_row_units", log2(units) + 1)]
+        return blocks + last
+
+    def cost(self) -> Cost:
+        queue = Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.queued_rows))
+        return Cost.of_pipeline(self.schedule) * self.units + queue
+
+    def entries(self, circuit: Circuit, field: str) -> Ints | None:
+        if self.parameter_rows and circuit.model.fields[field].scope is Scope.SHARED:
+            return self.rows_of(circuit) * self.units + np.arange(circuit.neurons) % self.units
+        return super().entries(circuit, field)
+
+    def check(self, circuit: Circuit) -> None:
+        super().check(circuit)
+        for name, extra in EXTRAS.items():
+            if not getattr(self, name) and extra.used_by(circuit):
+                raise FitError(
+                    f"{circuit.place}: the network has {name.replace('_', ' ')}, and the board "
+                    "was built without; build it --for this network"
+                )
+        if self.parameter_rows:
+            distinct = int(self.rows_of(circuit).max(initial=0)) + 1
+            require(circuit, distinct, self.parameter_rows, "sets of parameters in one unit")
+
+    def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        rows = self.used_rows(circuit)
+        values = {
+            "last_row": np.array(rows - 1),
+            "last_row_units": np.array(circuit.neurons - (rows - 1) * self.units),
+            **{name: circuit.fields[name] for name in self.neuron.fields},
+        }
+        state = self.neuron.fields_in(Scope.STATE)
+        if self.parameter_rows:
+            values["parameter_row"] = row = self.rows_of(circuit)
+            entry = row * self.units + np.arange(circuit.neurons) % self.units
+            for name in self._shared:
+                words = np.zeros(entry.max(initial=0) + 1, np.int64)
+                words[entry] = values.pop(name)
+                values[f"initial_{name}" if name in state else name] = words
         return [
-            *blocks,
-            Block("last_row", index_bits(self.rows)),
-            Block("last_row_units", log2(units) + 1),
-            Block("last_word", index_bits(self.words)),
-            Block("fanout", sum(self.fanout_widths), self.ids),
-            Block("delays", log2(self.max_delay), self.words * self.lanes),
-            Block("weights", width, self.depth * units * groups, units * groups),
+            Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
+            for name, words in values.items()
         ]
+
+    def used_rows(self, circuit: Circuit) -> int:
+        return max(-(-circuit.neurons // self.units), 1)
+
+    def rows_of(self, circuit: Circuit) -> Ints:
+        """Each neuron's row of parameters, which it shares with the like neurons of its unit."""
+        table = np.stack([circuit.fields[name] for name in self._shared], 1)
+        row = np.zeros(circuit.neurons, np.int64)
+        for unit in range(min(self.units, circuit.neurons)):
+            mine = slice(unit, None, self.units)
+            row[mine] = np.unique(table[mine], axis=0, return_inverse=True)[1].ravel()
+        return row
+
+    @property
+    def _shared(self) -> list[str]:
+        return list(self.neuron.fields_in(Scope.SHARED, *[Scope.STATE] * self.shared_start))
+
+
+def needs_of(circuit: Circuit) -> dict[str, Any]:
+    """The build parameters of any array for `circuit`."""
+    needs = {"model": circuit.model.name, "neurons": circuit.neurons, "ids": circuit.ids}
+    return needs | {name: True for name, extra in EXTRAS.items() if extra.used_by(circuit)}
+
+
+def round_up(value: int, multiple: int) -> int:
+    return -(-value // max(multiple, 1)) * multiple

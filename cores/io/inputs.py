@@ -30,11 +30,12 @@ def block(depth: int) -> Block:
 
 
 def pack(inputs: Inputs, layout: Layout) -> Words:
+    currents = layout["stimulus"].base if inputs["is_current"].any() else 0
     fields = {
         "tick": inputs["tick"],
         "more": inputs["count"] - 1,
         "is_write": inputs["is_current"],
-        "target": inputs["id"] + inputs["is_current"] * layout["stimulus"].base,
+        "target": inputs["id"] + inputs["is_current"] * currents,
         "spare": np.zeros(len(inputs), np.int64),
         "value": inputs["current"],
     }

@@ -19,19 +19,19 @@ from litespike.cores.window import Window
 _MARGIN = 16  # records: gap marks, and those on their way while a level is compared
 
 
-def records_per_step(circuit: Circuit) -> int:
-    """The queue space that one step may take."""
-    return circuit.most_spikes + 1 + len(circuit.probes) + _MARGIN
+def reserve(circuit: Circuit, elastic: bool) -> int:
+    """The queue space that a step may take without waiting."""
+    return (_MARGIN if elastic else circuit.most_spikes) + 1 + len(circuit.probes) + _MARGIN
 
 
 def blocks(ids: int, depth: int) -> list[Block]:
     return [Block("recorded", 1, ids), Block("record_level", index_bits(depth))]
 
 
-def image(circuit: Circuit, layout: Layout, depth: int) -> list[Segment]:
+def image(circuit: Circuit, layout: Layout, depth: int, elastic: bool) -> list[Segment]:
     return [
         Segment.of(layout["recorded"], circuit.recorded),
-        Segment.of(layout["record_level"], depth - records_per_step(circuit)),
+        Segment.of(layout["record_level"], depth - reserve(circuit, elastic)),
     ]
 
 

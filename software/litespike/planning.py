@@ -36,6 +36,7 @@ def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
         "clock_hz": round(clock_hz),
         "cycles": {"least": least, "worst": worst, "budget": budget},
         "design": design.describe() if design else None,
+        "max_rate_hz": design.highest_rate(circuit, budget) if design and not reason else None,
         "rounding": compiled.rounding.counts(),
         "resources": {},
         "largest": None,
@@ -77,6 +78,8 @@ def describe(plan: dict[str, Any]) -> list[str]:
             f"real time: {verdict}; a step takes at most {cycles['worst']:,} of "
             f"{cycles['budget']:,.10g} cycles at {plan['clock_hz'] / 1e6:g} MHz"
         )
+    if plan["max_rate_hz"] and not plan["realtime"]:
+        lines.append(f"highest mean rate in real time: about {plan['max_rate_hz']:g} Hz")
     changed = [
         f"{key.replace('_', ' ')} {value:{',' if isinstance(value, int) else '.3g'}}"
         for key, value in rounding.items()

@@ -1,11 +1,13 @@
 """The virtual board with a core in it."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from migen import If
 
 from litespike.cores.design import Design
 from litespike.cores.io.scheduler import NEVER
+from litespike.cores.logic import power_of_two
 from litespike.targets.extras import NO_EXTRAS, Extras
 from litespike.targets.progress import Progress, quiet
 from litespike.targets.sizing import Sizer
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 
 CORE_HZ = 100e6
+_SYNAPSE_DRAM = ("MT41K256M16", 16, "1:2")  # larger and faster than the usual one
 
 
 def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
@@ -42,8 +45,10 @@ def simulator_for(
 ) -> Simulator:
     """The built simulator that holds `design`, with the clocks and DRAM timings of `board`."""
     options: dict[str, Any] = {"core_clk_freq": CORE_HZ}
-    dram = None
+    dram = _SYNAPSE_DRAM if design.core.dram_bytes else None
+    room = 2 * power_of_two(design.core.dram_bytes)
     if board:
+        room *= board.dram.spread if board.dram else 1
         dram = board.target.dram and board.target.dram(board.options)
         options = {
             "sys_clk_freq": board.options.sys_clk_freq,
@@ -55,7 +60,8 @@ def simulator_for(
         from litespike.targets.virtual.dram import Dram
         from litespike.targets.virtual.soc import VirtualSoC
 
-        soc = VirtualSoC(**options, dram=Dram(*dram or ()))
+        chip = Dram(*dram or ())
+        soc = VirtualSoC(**options, dram=replace(chip, max_bytes=max(chip.max_bytes, room)))
         watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq))
         return soc
 

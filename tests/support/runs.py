@@ -12,7 +12,7 @@ from migen import Display, Finish, If, Memory
 import litespike
 from litespike.backends.driver import Driver
 from litespike.compiler import compile_network
-from litespike.cores.array.core import Array
+from litespike.cores.array.dense.core import DenseArray
 from litespike.cores.design import Design
 from litespike.link import ServerBus
 from litespike.link.opening import read_manifest
@@ -26,7 +26,7 @@ from support.networks import cell
 
 #: The paper's 7-bit weights, shared parameter rows, and queues that the tests can outrun.
 TIGHT = Design(
-    Array(
+    DenseArray(
         neurons=76,
         ids=96,
         units=4,

@@ -101,6 +101,7 @@ _SHAPE = {
 target_options = options(
     click.option("--target", metavar="NAME", help="A board; `litespike targets` lists them."),
     *(click.option(flag(name), type=kind, help=text) for name, kind, text in DESCRIPTIONS),
+    click.option("--store", help="The array's synapses: dense, sparse or dram. Usually chosen."),
     *(click.option(flag(name), type=click.IntRange(1), help=text) for name, text in _SHAPE.items()),
 )
 virtual_options = options(
@@ -136,7 +137,7 @@ def take_sizer(keys: dict[str, Any]) -> "Sizer | None":
     from litespike.targets.sizing import Sizer
 
     name, options = keys.pop("target"), Options(**{key: keys.pop(key) for key, *_ in DESCRIPTIONS})
-    shape = {key: value for key in _SHAPE if (value := keys.pop(key)) is not None}
+    shape = {key: value for key in (*_SHAPE, "store") if (value := keys.pop(key)) is not None}
     if name is not None:
         return Sizer(*find_target(name, options), shape)
     if given := options.given() | shape:

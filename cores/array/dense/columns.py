@@ -7,7 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from litespike.cores.arith.graph import signed_bits
-from litespike.cores.circuit import Synapses
+from litespike.cores.array.models import MODELS
+from litespike.cores.circuit import Circuit, Synapses
 from litespike.cores.models import Ints
 
 
@@ -44,11 +45,13 @@ class Columns:
 _known: WeakKeyDictionary[Synapses, Columns] = WeakKeyDictionary()
 
 
-def columns_of(synapses: Synapses) -> Columns:
-    if synapses not in _known:
-        pair, column = np.unique(
-            synapses.pre.astype(np.int64) << 32 | synapses.delay, return_inverse=True
-        )
+def columns_of(circuit: Circuit) -> Columns:
+    if (synapses := circuit.synapses) not in _known:
         post, weight = synapses.post.astype(np.int64), synapses.weight.astype(np.int64)
-        _known[synapses] = Columns(pair >> 32, pair & 0xFFFF_FFFF, column, post, weight)
+        # With a channel for each sign, weights of both must not be added up in one cell.
+        apart = (weight < 0) & (MODELS[circuit.model.name].channels == 2)
+        key, column = np.unique(
+            synapses.pre.astype(np.int64) << 32 | synapses.delay << 1 | apart, return_inverse=True
+        )
+        _known[synapses] = Columns(key >> 32, (key & 0xFFFF_FFFF) >> 1, column, post, weight)
     return _known[synapses]

@@ -1,52 +1,22 @@
 """The dense synapse store of Pani et al. (2017), which here skips empty spike words."""
 
-from functools import cache
-from types import SimpleNamespace
-
-from litex.gen import LiteXModule
 from migen import Cat, If, Mux, Signal
 
-from litespike.cores.arith import Format, Function, Value, where
-from litespike.cores.arith.function import FLAG
-from litespike.cores.arith.pipeline import Pipeline, Schedule
-from litespike.cores.array.delays import DelayRing
-from litespike.cores.array.shape import Shape
-from litespike.cores.logic import any_of, delay_line, delayed, index_bits, log2, register
+from litespike.cores.arith.pipeline import Pipeline
+from litespike.cores.array.dense.delays import DelayRing
+from litespike.cores.array.dense.shape import DenseShape
+from litespike.cores.array.gateware import Store
+from litespike.cores.logic import any_of, delay_line, delayed, index_bits, register
 from litespike.cores.ram import READ_LATENCY, Ram
 from litespike.cores.window import Window
 
 
-@cache
-def adder_tree(lanes: int, weight_bits: int) -> Schedule:
-    def body(x: SimpleNamespace) -> dict[str, Value]:
-        given = vars(x)
-        terms = [where(given[f"spike{n}"], given[f"weight{n}"], 0) for n in range(lanes)]
-        return {"total": Value.sum(terms)}
-
-    inputs = {f"weight{n}": Format(weight_bits) for n in range(lanes)}
-    inputs |= {f"spike{n}": FLAG for n in range(lanes)}
-    return Schedule(Function(body, inputs, {"total": Format(weight_bits + log2(lanes))}))
-
-
-def least_lead(shape: Shape) -> int:
-    """The fewest clocks from a row's announcement to its sums."""
-    return 2 * READ_LATENCY + 1 + adder_tree(shape.lanes, shape.weight_bits).latency + 1
-
-
-class DenseStore(LiteXModule):
-    """Give each row of neurons the sums of the weights that are due.
-
-    A step lists the non-empty words of the spike register, per group of lanes. Each row then
-    takes one clock per entry of the longest list, and at least one.
-
-    Interface (`sys` domain):
-        start, clear, sink, busy: as a core's `start`, `restore`, `sink` and `busy`.
-        valid, row, last: out, each row in turn. They cannot be stalled.
-        sums: out, one per unit, `lead` clocks after their row.
-    """
+class DenseStore(Store):
+    """A step lists the non-empty words of the spike register, per group of lanes. Each row then
+    takes one clock per entry of the longest list, and at least one."""
 
     def __init__(
-        self, shape: Shape, window: Window, step: Signal, stamp: Signal, lead: int
+        self, shape: DenseShape, window: Window, step: Signal, stamp: Signal, lead: int
     ) -> None:
         self._shape, self._window = shape, window
         self.ring = ring = DelayRing(shape, window, step, stamp)
@@ -77,7 +47,7 @@ class DenseStore(LiteXModule):
             If(listed, waiting.eq(0), running.eq(1)),
         ]
         # The same walk, later: delaying two flags is cheaper than delaying the sums.
-        lag = lead - least_lead(shape)
+        lag = lead - shape.least_lead
         self.sums = self._add_sums(delayed(self, running, lag + 1), delayed(self, self.valid, lag))
 
     def _add_lists(self) -> tuple[Signal, Signal]:
@@ -102,9 +72,9 @@ class DenseStore(LiteXModule):
         ]
         return delayed(self, ring.valid & ring.last, 1), last_pass
 
-    def _add_sums(self, running: Signal, row_ends: Signal) -> list[Signal]:
+    def _add_sums(self, running: Signal, row_ends: Signal) -> list[list[Signal]]:
         shape = self._shape
-        tree = adder_tree(shape.lanes, shape.weight_bits)
+        tree = shape.tree
         width, word_bits = shape.lanes // shape.groups, index_bits(shape.words)
         fetch, add = READ_LATENCY + 1, 2 * READ_LATENCY + 1  # stages
         ends = delay_line(self, row_ends, add + tree.latency + 1)
@@ -137,7 +107,7 @@ class DenseStore(LiteXModule):
         weights = self._window.rams["weights"].read([tap[fetch] for tap in taps], addresses)
         spikes = delay_line(self, Cat(masks), READ_LATENCY, valid[fetch:])[-1]
 
-        sums = []
+        sums: list[list[Signal]] = [[] for _ in range(shape.neuron.channels)]
         for unit in range(shape.units):
             adder = Pipeline(tree, valid[add:])
             self.submodules += adder
@@ -149,11 +119,15 @@ class DenseStore(LiteXModule):
                         word[at * shape.weight_bits : (at + 1) * shape.weight_bits]
                     ),
                 ]
-            total, so_far = register((shape.sum_bits, True), "sum"), Signal((shape.sum_bits, True))
-            term = Signal((shape.sum_bits, True))
-            self.comb += [so_far.eq(Mux(ends[-1], 0, total)), term.eq(adder.outputs["total"])]
-            self.sync += [
-                If(valid[-1], total.eq(so_far + term)).Elif(ends[-1] | self.start, total.eq(0))
-            ]
-            sums.append(total)
+            for channel, totals in enumerate(sums):
+                form = (shape.sum_bits, True)
+                total, so_far, term = register(form, "sum"), Signal(form), Signal(form)
+                self.comb += [
+                    so_far.eq(Mux(ends[-1], 0, total)),
+                    term.eq(adder.outputs[f"total{channel}"]),
+                ]
+                self.sync += [
+                    If(valid[-1], total.eq(so_far + term)).Elif(ends[-1] | self.start, total.eq(0))
+                ]
+                totals.append(total)
         return sums

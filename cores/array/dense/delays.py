@@ -4,7 +4,7 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Cat, If, Mux, Signal
 
-from litespike.cores.array.shape import Shape
+from litespike.cores.array.dense.shape import DenseShape
 from litespike.cores.contract import EVENT
 from litespike.cores.logic import any_of, delay_line, delayed, index_bits, log2, register
 from litespike.cores.queues import Queue
@@ -25,7 +25,7 @@ class DelayRing(LiteXModule):
         busy:  out.
     """
 
-    def __init__(self, shape: Shape, window: Window, step: Signal, stamp: Signal) -> None:
+    def __init__(self, shape: DenseShape, window: Window, step: Signal, stamp: Signal) -> None:
         self.sink = stream.Endpoint(EVENT)
         self.scan, self.clear, self.busy = Signal(), Signal(), Signal()
         self._shape, self._window = shape, window

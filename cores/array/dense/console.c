@@ -1,4 +1,4 @@
-/* The console's `create`, `connect` and `clear`. They lay memory out as core.py does. */
+/* The console's `create`, `connect` and `clear`. They lay memory out as core.py and shape.py do. */
 #include <shell.h>
 
 #define MOST_NEURONS 64
@@ -101,13 +101,13 @@ static void store_weights(uint32_t rows, uint32_t words)
 static void store_columns(void)
 {
     uint32_t one = power_of_two(groups_of(most_columns, lanes) * lanes), at = 0, column = 0;
+    bool wide = litespike_number(&snn, "blocks", "fanout", 1) > 32;
     for (uint32_t id = 0; id < snn.directory->neurons; id++) {
         uint32_t first = column;
         for (; at < synapse_count && synapses[at].pre == id; at++)
             if (opens_column(at))
                 block[DELAYS][column++] = synapses[at].extra_delay;
         uint64_t fanout = column > first ? first + (uint64_t)(column - first) * one : 0;
-        bool wide = (uint64_t)one * max_delay >> 32;
         block[FANOUT][id << wide] = fanout;
         if (wide)
             block[FANOUT][2 * id + 1] = fanout >> 32;

@@ -1,0 +1,162 @@
+"""The unit array with the dense store: sizing, fitting and the image of its synapses."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from litespike.cores.array.dense.columns import columns_of
+from litespike.cores.array.dense.delays import FANOUT_QUEUE
+from litespike.cores.array.dense.shape import DenseShape
+from litespike.cores.array.dense.store import DenseStore
+from litespike.cores.array.gateware import UnitArray
+from litespike.cores.array.shape import needs_of, round_up
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import Core, Gateware, require, require_weight_bits
+from litespike.cores.cost import Cost
+from litespike.cores.layout import Layout, Segment
+from litespike.cores.logic import index_bits, power_of_two
+from litespike.cores.window import Window
+
+_SPIKE_LATENCY = 40  # clocks, with margin: around the scan, and from a unit to the delay ring
+_LAYER = 2048  # words
+_SPARE_SOURCES = 256
+_CYCLE_GOAL = 6000  # of the weight passes, which leaves real time at 0.1 ms and 75 MHz
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenseArray(DenseShape):
+    # Lanes cost far less than units, so they grow first.
+    speeds: ClassVar[list[dict[str, Any]]] = [
+        {"units": units, "lanes": lanes}
+        for units, lanes in [(1, 4), (1, 16), (1, 32), (1, 64), (2, 64), (4, 64), (8, 32), (8, 64)]
+    ]
+
+    @classmethod
+    def for_neurons(cls, neurons: int, **given: Any) -> Self:
+        room = neurons + _SPARE_SOURCES
+        needs = {"neurons": neurons, "ids": room, "columns": room, "weight_bits": 16}
+        return cls._holding(needs, given, neurons)
+
+    @classmethod
+    def without_sources(cls, neurons: int, **given: Any) -> Core:
+        return super().without_sources(neurons, **given | {"columns": neurons})
+
+    @classmethod
+    def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
+        columns = columns_of(circuit)
+        needs = needs_of(circuit) | {
+            "columns": len(columns),
+            "weight_bits": min(columns.weight_bits, 32),
+            "max_delay": power_of_two(max(columns.longest_delay, 64)),
+        }
+        return cls._holding(needs, given, len(columns))
+
+    @classmethod
+    def _holding(cls, needs: dict[str, Any], given: dict[str, Any], columns: int) -> Self:
+        """With weights for `columns` columns, and as fast as the cycle goal asks."""
+        cells = (needs | given)["neurons"] * columns
+        enough = (x for x in cls.speeds if cells <= _CYCLE_GOAL * x["units"] * x["lanes"])
+        size = needs | next(enough, cls.speeds[-1]) | given
+        units, lanes = size["units"], size["lanes"]
+        size["neurons"] = max(round_up(size["neurons"], units), 2 * units)
+        size["columns"] = max(round_up(size["columns"], lanes), 2 * lanes)
+        size["ids"] = max(size["ids"], size["neurons"])
+        size.setdefault("synapses", size["neurons"] * max(round_up(columns, lanes), lanes))
+        return cls(**size)
+
+    @classmethod
+    def for_simulation(cls, circuit: Circuit) -> Self:
+        # Idle memory costs a simulator nothing; units do, and wide weights take long to load.
+        columns = columns_of(circuit)
+        if circuit.neurons <= 256 and len(columns) <= 2048 and circuit.ids <= 2048:
+            size = {"neurons": 256, "ids": 2048, "columns": 2048, "synapses": 1 << 19}
+            size |= {"units": 2, "lanes": 16, "weight_bits": 32}
+        else:
+            size = {"neurons": 8192, "ids": 16384, "columns": 16384, "synapses": 1 << 24}
+            size |= {"units": 8, "lanes": 32}
+            size["weight_bits"] = min(power_of_two(max(columns.weight_bits, 8)), 32)
+        longest = 256 if columns.longest_delay <= 256 else 4096
+        return cls(**needs_of(circuit) | size, max_delay=longest)
+
+    def roomy(self) -> Self:
+        # Synthesis then stacks few layers of block RAM, whose slow outputs need a multiplexer.
+        depth = round_up(self.depth, min(power_of_two(self.depth), _LAYER))
+        return replace(self, synapses=depth * self.units * self.lanes)
+
+    def cost(self) -> Cost:
+        width, word_bits = self.lanes // self.groups, index_bits(self.words)
+        return (
+            super().cost()
+            + Cost.of_pipeline(self.tree) * self.units
+            + Cost.of_memory(self.lanes, self.max_delay << word_bits)
+            + Cost.of_memory(1, self.max_delay)
+            + Cost.of_memory(word_bits + width, self.words) * self.groups
+            + Cost.of_memory(sum(self.fanout_widths), FANOUT_QUEUE)
+            + Cost(luts=500 + 6 * self.lanes)
+        )
+
+    def gateware(self, window: Window) -> Gateware:
+        return UnitArray(self, window, DenseStore)
+
+    def waste(self, circuit: Circuit) -> str | None:
+        columns = columns_of(circuit)
+        if len(columns) == (sources := len(np.unique(columns.source))):
+            return None
+        return (
+            f"each distinct delay of a source takes a column, here {len(columns):,} for "
+            f"{sources:,} sources, so use fewer delays"
+        )
+
+    def check(self, circuit: Circuit) -> None:
+        super().check(circuit)
+        columns, (rows, words) = columns_of(circuit), self._used(circuit)
+        require(
+            circuit,
+            columns.longest_delay,
+            self.max_delay,
+            "steps in its longest delay",
+            f"keep every delay to {self.max_delay * circuit.dt:g} ms",
+        )
+        advice = self.waste(circuit) or ""
+        require(circuit, len(columns), self.columns, "columns (pairs of source and delay)", advice)
+        cells = rows * self.units * words * self.lanes
+        require(circuit, cells, self.synapses, "weight cells (neurons times columns)", advice)
+        require_weight_bits(circuit, columns.weight_bits, self.weight_bits)
+
+    def worst_cycles(self, circuit: Circuit) -> int:
+        rows, words = self._used(circuit)
+        update = words + rows * words + self.latency
+        return update + self.delivery_cycles(circuit)  # they overlap, but need not
+
+    def full_cycles(self) -> int:
+        passes = self.words + min(self.rows * self.words, self.depth)
+        delivery = self.ids + self.columns + _SPIKE_LATENCY
+        return passes + self.latency + delivery
+
+    def delivery_cycles(self, circuit: Circuit) -> int:
+        fanout = np.bincount(columns_of(circuit).source, minlength=circuit.ids)
+        return int(np.maximum(fanout, 1).sum()) + _SPIKE_LATENCY
+
+    def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        columns, (rows, words) = columns_of(circuit), self._used(circuit)
+        count = np.bincount(columns.source, minlength=circuit.ids)
+        first = (np.cumsum(count) - count) * (count > 0)
+        post, column, weight = columns.cells
+        weights = np.zeros((rows, words, self.units, self.lanes), np.int32)
+        weights[
+            post // self.units, column // self.lanes, post % self.units, column % self.lanes
+        ] = weight
+        return [
+            Segment.of(layout["last_word"], words - 1),
+            Segment.of(layout["fanout"], np.stack([first, count], 1), self.fanout_widths),
+            Segment.of(layout["delays"], columns.delay - 1),
+            Segment.of(
+                layout["weights"], weights, [self.weight_bits] * (self.lanes // self.groups)
+            ),
+        ]
+
+    def _used(self, circuit: Circuit) -> tuple[int, int]:
+        """The rows, and the words of the spike register, that a circuit takes."""
+        columns = len(columns_of(circuit))
+        return self.used_rows(circuit), max(-(-columns // self.lanes), 1)

@@ -1,0 +1,101 @@
+"""The dense store's build parameters, and the memories that follow from them."""
+
+from dataclasses import dataclass
+from functools import cache
+from types import SimpleNamespace
+
+from litespike.cores.arith import Format, Function, Value, where
+from litespike.cores.arith.function import FLAG
+from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.array.shape import Shape
+from litespike.cores.layout import Block
+from litespike.cores.logic import index_bits, log2
+from litespike.cores.ram import READ_LATENCY
+
+GROUP_LANES = 16  # narrower groups would skip more, but waste block RAM
+
+
+@cache
+def _adder_tree(lanes: int, weight_bits: int, channels: int) -> Schedule:
+    def body(x: SimpleNamespace) -> dict[str, Value]:
+        given = vars(x)
+        terms = [where(given[f"spike{n}"], given[f"weight{n}"], 0) for n in range(lanes)]
+        if channels == 1:
+            return {"total0": Value.sum(terms)}
+        return {
+            "total0": Value.sum([where(term < 0, 0, term) for term in terms]),
+            "total1": Value.sum([where(term < 0, term, 0) for term in terms]),
+        }
+
+    inputs = {f"weight{n}": Format(weight_bits) for n in range(lanes)}
+    inputs |= {f"spike{n}": FLAG for n in range(lanes)}
+    totals = {f"total{n}": Format(weight_bits + log2(lanes)) for n in range(channels)}
+    return Schedule(Function(body, inputs, totals))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenseShape(Shape):
+    """lanes: weights that each unit adds per clock.
+    columns: pairs of source and delay.
+    synapses: cells of weight memory. A network takes its neurons times its columns, rounded up
+        to whole units and lanes.
+    max_delay: in steps.
+    """
+
+    store: str = "dense"
+    lanes: int
+    columns: int
+    synapses: int
+    max_delay: int = 64
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_power("lanes", 2, 256)
+        self._check_power("max_delay", 2, 1 << 16)
+        self._check_range("weight_bits", 2, 32)
+        self._check_range("columns", 2 * self.lanes, 1 << 20)
+        self._check_range("synapses", 2 * self.units * self.lanes, 1 << 30)
+
+    @property
+    def words(self) -> int:
+        """Of the spike register, which has a bit per column."""
+        return -(-self.columns // self.lanes)
+
+    @property
+    def groups(self) -> int:
+        """Lanes form groups that each skip empty words on their own."""
+        return max(self.lanes // GROUP_LANES, 1)
+
+    @property
+    def depth(self) -> int:
+        """Of a unit's weight memory."""
+        return self.synapses // (self.units * self.lanes)
+
+    @property
+    def sum_bits(self) -> int:
+        return self.weight_bits + log2(self.words * self.lanes)
+
+    @property
+    def tree(self) -> Schedule:
+        """A word of weights, masked and summed for each channel."""
+        return _adder_tree(self.lanes, self.weight_bits, self.neuron.channels)
+
+    @property
+    def least_lead(self) -> int:
+        return 2 * READ_LATENCY + 1 + self.tree.latency + 1
+
+    @property
+    def fanout_widths(self) -> tuple[int, int]:
+        """A source's first column, and how many it has."""
+        return index_bits(self.words * self.lanes), log2(self.max_delay) + self.neuron.channels
+
+    def blocks(self) -> list[Block]:
+        banks = self.units * self.groups
+        width = self.lanes // self.groups * self.weight_bits
+        return [
+            *super().blocks(),
+            Block("last_word", index_bits(self.words)),
+            Block("fanout", sum(self.fanout_widths), self.ids),
+            Block("delays", log2(self.max_delay), self.words * self.lanes),
+            Block("weights", width, self.depth * banks, banks),
+        ]

@@ -1,0 +1,159 @@
+"""The sparse store's view of synapses: each source's row is a chain of bursts, one for a delay.
+
+The memory is lines of four 32-bit slots. A slot holds a weight below a row of neurons, and slot s
+is for unit `s % units`; a weight of 0 is padding. Each burst ends in a link to the next, in the
+upper half of its last line. Line i is a burst with no synapse: the start of id i's chain.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from litespike.cores.arith.graph import signed_bits
+from litespike.cores.circuit import Circuit, Synapses
+from litespike.cores.layout import Words
+from litespike.cores.models import Ints
+
+SLOTS = 4
+WEIGHT_BITS = 16
+ROW_BITS = 15
+MOST_NEURONS = 1 << 16
+#: The next burst's first line, the steps until it is due, and its lines; none ends the chain.
+LINK = [("address", 32), ("wait", 16), ("lines", 15)]
+_IS_LINK = 1 << 31  # in the last slot
+_CHUNK, _CHUNK_SOURCES = 1 << 19, 1 << 15  # which keep working memory small, and a key in 63 bits
+_HALF = 1 << WEIGHT_BITS - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Bursts in order of source, then delay. No burst has a neuron twice, so a repeated synapse
+    goes into a further one."""
+
+    source: NDArray[np.int32]
+    delay: NDArray[np.int32]
+    counts: NDArray[np.int32]  # of a burst's targets, by their remainder by `SLOTS`
+    post: NDArray[np.uint16]  # burst by burst
+    weight: NDArray[np.int16]
+
+    @cached_property
+    def pairs(self) -> int:
+        """Distinct pairs of source and delay."""
+        return int(np.count_nonzero(self._opens | (np.diff(self.delay, prepend=0) != 0)))
+
+    @cached_property
+    def largest_sum(self) -> int:
+        """The most that the weights of one sign onto one neuron add up to."""
+        sums = np.zeros(2 * MOST_NEURONS)
+        for at in range(0, len(self.post), _CHUNK):
+            post, weight = (x[at : at + _CHUNK].astype(int) for x in (self.post, self.weight))
+            sums += np.bincount(2 * post + (weight < 0), np.abs(weight), len(sums))
+        return int(sums.max())
+
+    @cached_property
+    def _opens(self) -> NDArray[np.bool_]:
+        return np.diff(self.source, prepend=-1) != 0
+
+    def longest_delays(self, ids: int) -> Ints:
+        longest = np.zeros(ids, np.int64)
+        last = np.roll(self._opens, -1)
+        longest[self.source[last]] = self.delay[last]
+        return longest
+
+    def lines(self, units: int) -> Ints:
+        """Of each burst."""
+        counts = self.counts.reshape(-1, SLOTS // units, units).sum(1, dtype=np.int32)
+        slots = ((counts - 1) * units + np.arange(1, units + 1, dtype=np.int32)).max(1, initial=0)
+        return (slots.astype(np.int64) + 2 + SLOTS - 1) // SLOTS
+
+    def image(self, ids: int, units: int) -> Words:
+        lines = self.lines(units)
+        ends = ids + np.cumsum(lines)
+        first = ends - lines
+        words = np.zeros((ids + int(lines.sum()), SLOTS), np.uint32)
+        words[:ids, -1] = words[ends - 1, -1] = _IS_LINK
+        before = np.where(self._opens, self.source, first - 1)
+        wait = self.delay - np.where(self._opens, 1, np.roll(self.delay, 1))
+        words[before, -2], words[before, -1] = first, _IS_LINK | lines << 16 | wait
+
+        sizes = self.counts.sum(1)
+        starts, slots = np.cumsum(sizes) - sizes, words.ravel()
+        for part in _parts(starts):
+            at = slice(starts[part.start], starts[part.start] + sizes[part].sum())
+            post, weight = self.post[at].astype(np.uint32), self.weight[at].view(np.uint16)
+            burst = np.repeat(np.arange(part.stop - part.start), sizes[part])
+            for unit in range(units):
+                mine = np.flatnonzero(post % units == unit)
+                count = self.counts[part, unit::units].sum(1)
+                base = SLOTS * first[part] + unit - units * (np.cumsum(count) - count)
+                places = base[burst[mine]] + units * np.arange(len(mine))
+                slots[places] = post[mine] // units << WEIGHT_BITS | weight[mine]
+        return slots
+
+
+_known: WeakKeyDictionary[Synapses, Rows] = WeakKeyDictionary()
+
+
+def fits_lines(circuit: Circuit) -> bool:
+    return circuit.neurons <= MOST_NEURONS and weight_bits_of(circuit) <= WEIGHT_BITS
+
+
+def weight_bits_of(circuit: Circuit) -> int:
+    weight = circuit.synapses.weight
+    return signed_bits(int(weight.min(initial=0)), int(weight.max(initial=0)))
+
+
+def rows_of(synapses: Synapses) -> Rows:
+    """For a circuit that `fits_lines`."""
+    if synapses not in _known:
+        count = len(synapses.pre)
+        post, weight = np.empty(count, np.uint16), np.empty(count, np.int16)
+        bursts = [np.zeros((0, 2 + SLOTS), np.int32)]
+        for at in _chunks(synapses.pre):
+            table, post[at], weight[at] = _bursts(synapses, at)
+            bursts.append(table)
+        table = np.concatenate(bursts)
+        _known[synapses] = Rows(table[:, 0], table[:, 1], table[:, 2:], post, weight)
+    return _known[synapses]
+
+
+def _chunks(pre: NDArray[np.int32]) -> Iterator[slice]:
+    """Of whole sources."""
+    start = 0
+    while start < len(pre):
+        last = min(pre[min(start + _CHUNK, len(pre)) - 1], pre[start] + _CHUNK_SOURCES - 1)
+        stop = int(np.searchsorted(pre, last, "right"))
+        yield slice(start, stop)
+        start = stop
+
+
+def _parts(starts: Ints) -> Iterator[slice]:
+    """Runs of bursts with about a chunk of synapses each."""
+    edges = [*np.flatnonzero(np.diff(starts // _CHUNK, prepend=-1)).tolist(), len(starts)]
+    return map(slice, edges, edges[1:])
+
+
+def _bursts(synapses: Synapses, at: slice) -> tuple[NDArray[np.int32], Ints, Ints]:
+    """A row of source, delay and counts for each burst, and the synapses in their new order."""
+    least = int(synapses.pre[at.start])
+    key = (synapses.pre[at] - least).astype(np.int64)
+    for column in synapses.delay[at] - 1, synapses.post[at], synapses.weight[at] + _HALF:
+        key <<= 16
+        key |= column
+    key.sort()  # far faster than sorting indices
+    repeated = np.diff(key >> 16, prepend=-1) == 0
+    repeat = np.zeros_like(key)
+    if repeated.any():
+        index = np.arange(len(key))
+        repeat = index - np.maximum.accumulate(np.where(repeated, 0, index))
+        order = np.lexsort((repeat, key >> 32))
+        key, repeat = key[order], repeat[order]
+    opens = (np.diff(key >> 32, prepend=-1) != 0) | (np.diff(repeat, prepend=0) != 0)
+    post, heads = key >> 16 & 0xFFFF, key[opens]
+    counts = np.bincount(SLOTS * (np.cumsum(opens) - 1) + post % SLOTS, None, SLOTS * len(heads))
+    columns = [(heads >> 48) + least, (heads >> 32 & 0xFFFF) + 1, *counts.reshape(-1, SLOTS).T]
+    return np.stack(columns, 1, dtype=np.int32), post, (key & 0xFFFF) - _HALF

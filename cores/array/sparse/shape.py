@@ -1,0 +1,77 @@
+"""The sparse store's build parameters, and the memories that follow from them."""
+
+from dataclasses import dataclass
+
+from litespike.cores.array.shape import Shape
+from litespike.cores.array.sparse.rows import MOST_NEURONS, ROW_BITS, SLOTS, WEIGHT_BITS
+from litespike.cores.layout import Block
+from litespike.cores.lines import LINE_BITS, LINE_BYTES
+from litespike.cores.logic import index_bits, power_of_two
+from litespike.cores.ram import READ_LATENCY
+
+MOST_LINES = 1 << 23  # half of the window
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseShape(Shape):
+    """store: "sparse" keeps the lines in block RAM, and "dram" in DRAM.
+    lines: of four synapses. Each id takes one, and each burst half of one for its link.
+    accumulator_bits: of a neuron's sum of weights.
+    waiting: spikes on chip whose delay has not ended.
+    spill: further ones, in DRAM after the lines.
+    bus_cycles, line_beats: the `DramSpeed` of its SoC, from which its cycles are worked out.
+    """
+
+    store: str = "sparse"
+    weight_bits: int = WEIGHT_BITS
+    lines: int
+    accumulator_bits: int
+    waiting: int
+    spill: int = 0
+    bus_cycles: float = 4.0
+    line_beats: float = 2.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_power("units", 1, SLOTS)
+        self._check_range("neurons", 2, min(self.units << ROW_BITS, MOST_NEURONS))
+        self._check_range("lines", self.ids, MOST_LINES)
+        self._check_range("accumulator_bits", WEIGHT_BITS + 1, 48)
+        self._check_range("waiting", 16, 1 << 20)
+        self._check_power("waiting", 16, 1 << 20)
+        if self.in_dram:
+            self._check_range("spill", 16, 1 << 26)
+        elif self.spill:
+            raise ValueError("only the dram store can spill")
+        if self.weight_bits != WEIGHT_BITS:
+            raise ValueError(f"the {self.store} store's weights have {WEIGHT_BITS} bits")
+
+    @property
+    def in_dram(self) -> bool:
+        return self.store == "dram"
+
+    @property
+    def dram_bytes(self) -> int:
+        return LINE_BYTES * (self.lines + self.spill) if self.in_dram else 0
+
+    @property
+    def link(self) -> list[tuple[str, int]]:
+        """A link as the chip holds it, with no more bits than this shape can use."""
+        longest = -(-(self.rows * self.units + 2) // SLOTS)
+        address = index_bits(self.lines + self.spill)
+        return [("address", address), ("wait", 16), ("lines", longest.bit_length())]
+
+    @property
+    def sum_bits(self) -> int:
+        return self.accumulator_bits
+
+    @property
+    def least_lead(self) -> int:
+        return READ_LATENCY + 1
+
+    @property
+    def queued_rows(self) -> int:
+        return min(self.rows, power_of_two(2 * self.latency + 32))
+
+    def blocks(self) -> list[Block]:
+        return [*super().blocks(), Block("synapses", LINE_BITS, self.lines, in_dram=self.in_dram)]

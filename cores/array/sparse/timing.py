@@ -1,0 +1,73 @@
+"""The clocks that the sparse store takes to deliver spikes: a bound, and an estimate."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from litespike.cores.array.sparse.chains import LINK_CYCLES
+from litespike.cores.array.sparse.rows import SLOTS, Rows, rows_of
+from litespike.cores.array.sparse.shape import SparseShape
+from litespike.cores.array.sparse.sums import GAP
+from litespike.cores.circuit import Circuit
+from litespike.cores.lines import DramSpeed
+from litespike.cores.models import Floats
+
+_CHIP_TRIP = 32  # core clocks from taking a spike to the link of its first line
+# In system clocks, as LiteDRAM's controller takes them on the virtual board.
+_DRAM_TRIP = 34  # from a request to its first line
+_SEEK = 9.0  # to open another row of the DRAM
+_TURN = 16.0  # to write a record or a spilled link between reads
+_LINES_IN_A_ROW = 128
+_REFRESH = 1.05
+_WORST = 2.0  # how much longer than usual the DRAM can take, with the host reading it too
+
+
+@dataclass(frozen=True)
+class Load:
+    """What one spike of each id takes: `lines` in `bursts`, and steps of waiting."""
+
+    lines: Floats
+    bursts: Floats
+    waits: Floats
+    chain: int  # the most bursts of one source that are due in one step
+
+
+_known: WeakKeyDictionary[Rows, dict[int, Load]] = WeakKeyDictionary()
+
+
+def load_of(circuit: Circuit, units: int) -> Load:
+    rows, ids = rows_of(circuit.synapses), circuit.ids
+    if units not in (loads := _known.setdefault(rows, {})):
+        loads[units] = Load(
+            lines=1.0 + np.bincount(rows.source, rows.lines(units), ids),
+            bursts=1.0 + np.bincount(rows.source, None, ids),
+            waits=np.maximum(rows.longest_delays(ids) - 1.0, 0),
+            chain=2 + len(rows.source) - rows.pairs,
+        )
+    return loads[units]
+
+
+def mean_cycles(shape: SparseShape, load: Load, chance: Floats, dram: DramSpeed | None) -> float:
+    """Of a step's deliveries, where each id fires with its `chance` and there is much to do."""
+    lines, bursts, waits = (float(x @ chance) for x in (load.lines, load.bursts, load.waits))
+    spikes = float(chance.sum())
+    adding = lines * SLOTS / shape.units + bursts * (GAP + 1)
+    sorting = LINK_CYCLES * (spikes + bursts + waits)
+    if dram is None:
+        return adding + sorting + 2 * _CHIP_TRIP
+    spilled = max(waits - shape.waiting, 0)
+    seeks = bursts + lines / _LINES_IN_A_ROW + spilled
+    beats = (lines + spilled) * dram.line_beats + seeks * _SEEK + (spikes + spilled) * _TURN
+    fetching = (beats * _REFRESH + 2 * _DRAM_TRIP) * dram.bus_cycles
+    return max(fetching, adding, sorting) + _CHIP_TRIP
+
+
+def worst_cycles(shape: SparseShape, load: Load, dram: DramSpeed | None) -> int:
+    """Of a step's deliveries, where every id has been firing in every step."""
+    everything = np.ones(len(load.lines))
+    cycles = mean_cycles(shape, load, everything, None)
+    trip = _CHIP_TRIP + (dram.bus_cycles * _DRAM_TRIP * _WORST if dram else 0)
+    if dram:
+        cycles += _WORST * mean_cycles(shape, load, everything, dram)
+    return round(cycles + (load.chain + 1) * trip)

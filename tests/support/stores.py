@@ -1,0 +1,60 @@
+"""Small boards with the sparse store, whose queues the tests can outrun."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+
+from litex.soc.integration.soc import SoCRegion
+
+import litespike
+from litespike.cores.array.sparse.core import SparseArray
+from litespike.cores.design import Design
+from litespike.soc.integration import add_design
+from litespike.targets.virtual.build import build_simulator
+from litespike.targets.virtual.dram import Dram
+from litespike.targets.virtual.soc import VirtualSoC
+from litespike.targets.virtual.spiking import watch
+from litespike.virtual import VirtualBoard
+from support.runs import forbid_collisions
+
+_SIZE = {"neurons": 600, "ids": 640, "accumulator_bits": 26}
+ON_CHIP = Design(
+    SparseArray(**_SIZE, units=1, lines=1 << 14, waiting=1 << 14), poisson=8, probes=4, records=1024
+)
+#: With the ECPIX-5's clocks and DRAM.
+IN_DRAM = Design(
+    SparseArray(
+        **_SIZE,
+        store="dram",
+        units=2,
+        lines=1 << 17,
+        waiting=16,
+        spill=20_000,
+        parameter_rows=32,
+        shared_start=True,
+        bus_cycles=3.0,
+    ),
+    poisson=8,
+    probes=4,
+    records=64,
+    elastic=True,
+)
+LIF_ON_CHIP = replace(ON_CHIP, core=replace(ON_CHIP.core, model="lif", units=4))
+BUFFER = 8 << 20  # of which the records get half
+
+
+@contextmanager
+def board_of(design, dram=("MT41K256M16", 16, "1:2")):
+    def make_soc():
+        in_dram = design.core.in_dram
+        parts = {"with_cpu": False, "with_ethernet": False, "with_dram": in_dram}
+        soc = VirtualSoC(sys_clk_freq=50e6, core_clk_freq=150e6, dram=Dram(*dram), **parts)
+        buffer = 1 << 14
+        if in_dram:
+            buffer = SoCRegion(origin=soc.bus.regions["main_ram"].origin + BUFFER, size=BUFFER)
+        watch(soc, add_design(soc, design, clock_domain="core", clk_freq=150e6, buffer=buffer))
+        return forbid_collisions(soc)
+
+    simulator = build_simulator(make_soc, {"store": design.describe(), "dram": dram})
+    with VirtualBoard(simulator) as soc, litespike.connect(soc.server) as board:
+        board.server = soc.server
+        yield board
