@@ -1,6 +1,7 @@
 """A memory of 128-bit lines that is read in bursts: its streams, and the one in block RAM."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
@@ -18,11 +19,12 @@ LINE = [("data", LINE_BITS)]
 REQUEST = [("write", 1), ("address", 27), ("value", LINE_BITS // 2)]
 COUNT = slice(48, 63)
 LINE_QUEUE = 16
+_REFRESH_BEATS = 6  # that the controller adds to the chip's own
 
 
 @dataclass(frozen=True)
 class DramSpeed:
-    """bus_cycles: of the core's clock in one of the system's.
+    """bus_cycles: of the core's clock for each one of the system's that refresh leaves.
     line_beats: system clocks that the DRAM's pins and port take for a line.
     """
 
@@ -30,11 +32,13 @@ class DramSpeed:
     line_beats: float
 
     @staticmethod
-    def of(memtype: str, pins: int, phases: int, bus_cycles: float) -> "DramSpeed":
+    def of(memtype: str, pins: int, phases: int, timing: Any, ratio: float) -> "DramSpeed":
+        """`timing` is LiteDRAM's, and `ratio` that of the core's clock to the system's."""
         bits = pins * phases * (1 if memtype == "SDR" else 2)
         # LiteDRAM's width converter rests for a clock after each line.
         rest = port_bits(memtype, pins, phases) < LINE_BITS
-        return DramSpeed(round(bus_cycles, 4), max(LINE_BITS / bits, 1.0) + rest)
+        usable = 1 - (timing.tRFC + timing.tRP + timing.tRCD + _REFRESH_BEATS) / timing.tREFI
+        return DramSpeed(round(ratio / usable, 3), max(LINE_BITS / bits, 1.0) + rest)
 
 
 def port_bits(memtype: str, pins: int, phases: int) -> int:
@@ -72,6 +76,10 @@ class BlockLines(LiteXModule):
                 left.eq(count),
                 final.eq(count == 1),
             ).Elif(
-                room, reading.eq(~final), address.eq(address + 1), left.eq(left - 1), final.eq(left == 2)
+                room,
+                reading.eq(~final),
+                address.eq(address + 1),
+                left.eq(left - 1),
+                final.eq(left == 2),
             ),
         ]

@@ -6,7 +6,7 @@ from litespike.cores.dssn.core import Dssn
 from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from litespike.cores.models import NeuronModel
 
-_REGISTERED: list[type[Core]] = [Array, Dssn, HodgkinHuxley]
+_REGISTERED: list[type[Core]] = [Array, Dssn, HodgkinHuxley]  # type: ignore[type-abstract]
 
 CORES = {core.name: core for core in _REGISTERED}
 DEFAULT_CORE = Array.name

@@ -178,8 +178,9 @@ def _share_dram(
             f"the synapses take {needed:,} bytes of DRAM, so the buffer must be a region of DRAM "
             "of at least twice that"
         )
-    offset, phy = _offset_in_dram(soc, region), soc.sdram.controller.settings.phy
-    speed = DramSpeed.of(phy.memtype, phy.databits, phy.nphases, clock_hz / soc.sys_clk_freq)
+    offset, settings = _offset_in_dram(soc, region), soc.sdram.controller.settings
+    phy, ratio = settings.phy, clock_hz / soc.sys_clk_freq
+    speed = DramSpeed.of(phy.memtype, phy.databits, phy.nphases, settings.timing, ratio)
     lines = DramLines(soc.sdram.crossbar, offset)
     return replace(design, core=design.core.beside(speed)), lines, _upper_half(region)
 

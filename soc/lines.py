@@ -18,9 +18,11 @@ _HOST_REQUEST = [("write", 1), ("address", ADDRESS_BITS), ("data", LINE_BITS)]
 
 
 class DramLines(LiteXModule):
-    """Lines from byte `offset` of the DRAM on. One native port keeps all accesses in order.
+    """Lines from byte `offset` of the DRAM on, in the order of the requests.
 
-    LiteDRAM gives each bank to its ports in turn, so the recorder waits for one burst at most.
+    A native port finishes with one bank before it opens a row in the next. So reads change
+    between two ports, and one opens its row while the other's last lines come. LiteDRAM gives
+    each bank to its ports in turn, so the recorder waits for one row's lines at most.
 
     Interface (`sys` domain):
         requests, lines:           the core's streams in and out.
@@ -28,67 +30,95 @@ class DramLines(LiteXModule):
     """
 
     def __init__(self, crossbar: LiteDRAMCrossbar, offset: int) -> None:
-        self.requests = requests = stream.Endpoint(REQUEST)
-        self.lines = lines = stream.Endpoint(LINE)
-        self.host_requests = host = stream.Endpoint(_HOST_REQUEST)
-        self.host_lines = stream.Endpoint(LINE)
+        self.requests, self.lines = stream.Endpoint(REQUEST), stream.Endpoint(LINE)
+        self.host_requests, self.host_lines = stream.Endpoint(_HOST_REQUEST), stream.Endpoint(LINE)
 
         # A wider port holds one line in each of its words.
-        port = crossbar.get_port(data_width=max(crossbar.controller.data_width, LINE_BITS))
-        reads, writes = (
-            LiteDRAMNativePort(mode, port.address_width, port.data_width)
-            for mode in ("read", "write")
-        )
-        self.reader = reader = LiteDRAMDMAReader(reads, _READS_AHEAD, fifo_buffered=True)
+        controller = crossbar.controller
+        bits = max(controller.data_width, LINE_BITS)
+        both, other = (crossbar.get_port(mode, bits) for mode in ("both", "read"))
+        reads, writes = (LiteDRAMNativePort(x, both.address_width, bits) for x in ("read", "write"))
+        readers = [LiteDRAMDMAReader(port, _READS_AHEAD, True) for port in (reads, other)]
+        self.submodules += readers
         self.writer = writer = LiteDRAMDMAWriter(writes, fifo_depth=4, fifo_buffered=True)
+        self.order = order = stream.SyncFIFO([("side", 1), ("hosts", 1)], 2 * _READS_AHEAD)
 
-        active, writing, hosts, final = (Signal() for _ in range(4))
-        address, left = Signal(port.address_width), Signal(len(requests.value[COUNT]))
-        data, moves, first = Signal(LINE_BITS, reset_less=True), Signal(), 8 * offset // port.data_width
+        self._active, self._writing, self._hosts, side, moves = (Signal() for _ in range(5))
+        self._address = address = Signal(both.address_width)
+        self._add_bursts(moves, writer.sink.data, 8 * offset // bits)
+        reading = self._active & ~self._writing
+        for at, reader in enumerate(readers):
+            self.comb += [
+                reader.sink.valid.eq(reading & (side == at)),
+                reader.sink.address.eq(address),
+            ]
         self.comb += [
-            reader.sink.valid.eq(active & ~writing),
-            writer.sink.valid.eq(active & writing),
-            reader.sink.address.eq(address),
-            reader.sink.last.eq(hosts),  # which comes back with the line
-            writer.sink.data.eq(data),
-            port.cmd.valid.eq(reads.cmd.valid | writes.cmd.valid),
-            port.cmd.we.eq(writing),
-            port.cmd.addr.eq(address),
-            reads.cmd.ready.eq(port.cmd.ready),
-            writes.cmd.ready.eq(port.cmd.ready),
-            writes.wdata.connect(port.wdata),
-            port.rdata.connect(reads.rdata),
-            moves.eq(port.cmd.valid & port.cmd.ready),
-            requests.ready.eq(~active),
-            host.ready.eq(~active & ~requests.valid),
+            writer.sink.valid.eq(self._active & self._writing),
+            both.cmd.valid.eq(reads.cmd.valid | writes.cmd.valid),
+            both.cmd.we.eq(self._writing),
+            both.cmd.addr.eq(address),
+            reads.cmd.ready.eq(both.cmd.ready),
+            writes.cmd.ready.eq(both.cmd.ready),
+            writes.wdata.connect(both.wdata),
+            both.rdata.connect(reads.rdata),
+            moves.eq((both.cmd.valid & both.cmd.ready) | (other.cmd.valid & other.cmd.ready)),
+            order.sink.valid.eq(moves & ~self._writing),
+            order.sink.side.eq(side),
+            order.sink.hosts.eq(self._hosts),
         ]
+        geometry, pins = controller.settings.geom, controller.settings.phy.databits
+        column = address[: log2((pins << geometry.colbits) // bits)]
+        row_ends = column == (1 << len(column)) - 1
+        # A read must not overtake a write, so it then stays on the port that writes.
+        begins = ~self._active & (self.requests.valid | self.host_requests.valid)
+        self.sync += If(begins | (moves & row_ends), side.eq(~side & (writer.fifo.level == 0)))
+        self._add_arrivals([reader.source for reader in readers])
+
+    def _add_bursts(self, moves: Signal, data: Signal, first: int) -> None:
+        """Step through the addresses of each request."""
+        requests, host, active, address = self.requests, self.host_requests, self._active, self._address
+        count = requests.value[COUNT]
+        left, final = Signal(len(count)), Signal()
+        self.comb += [requests.ready.eq(~active), host.ready.eq(~active & ~requests.valid)]
         self.sync += If(
             ~active,
             active.eq(requests.valid | host.valid),
-            hosts.eq(~requests.valid),
+            self._hosts.eq(~requests.valid),
             If(
                 requests.valid,
-                writing.eq(requests.write),
+                self._writing.eq(requests.write),
                 address.eq(requests.address + first),
                 data.eq(Cat(Constant(0, LINE_BITS // 2), requests.value)),
-                left.eq(requests.value[COUNT]),
-                final.eq(requests.write | (requests.value[COUNT] == 1)),
+                left.eq(count),
+                final.eq(requests.write | (count == 1)),
             ).Elif(
                 host.valid,
-                writing.eq(host.write),
+                self._writing.eq(host.write),
                 address.eq(host.address + first),
                 data.eq(host.data),
                 final.eq(1),
             ),
-        ).Elif(moves, active.eq(~final), address.eq(address + 1), left.eq(left - 1), final.eq(left == 2))
+        ).Elif(
+            moves, active.eq(~final), address.eq(address + 1), left.eq(left - 1), final.eq(left == 2)
+        )
 
-        arrived = reader.source
+    def _add_arrivals(self, sides: list[stream.Endpoint]) -> None:
+        due = self.order.source
+        self.arrived = arrived = stream.Buffer([*LINE, ("hosts", 1)])
         self.comb += [
-            lines.valid.eq(arrived.valid & ~arrived.last),
-            self.host_lines.valid.eq(arrived.valid & arrived.last),
-            lines.data.eq(arrived.data),
-            self.host_lines.data.eq(arrived.data),
-            arrived.ready.eq(Mux(arrived.last, self.host_lines.ready, lines.ready)),
+            arrived.sink.valid.eq(due.valid & Mux(due.side, sides[1].valid, sides[0].valid)),
+            arrived.sink.data.eq(Mux(due.side, sides[1].data, sides[0].data)),
+            arrived.sink.hosts.eq(due.hosts),
+            due.ready.eq(arrived.sink.valid & arrived.sink.ready),
+            *(side.ready.eq(due.ready & (due.side == at)) for at, side in enumerate(sides)),
+        ]
+        line = arrived.source
+        self.comb += [
+            self.lines.valid.eq(line.valid & ~line.hosts),
+            self.host_lines.valid.eq(line.valid & line.hosts),
+            self.lines.data.eq(line.data),
+            self.host_lines.data.eq(line.data),
+            line.ready.eq(Mux(line.hosts, self.host_lines.ready, self.lines.ready)),
         ]
 
 
@@ -116,7 +146,10 @@ class OuterBlock(LiteXModule):
         *staged, read = (Signal(32, name="word", reset_less=True) for _ in range(_WORDS))
         wanted = bus.cyc & bus.stb & mine & ~acknowledged & ~waiting & ~self.crc_busy
         stages = bus.we & (bus.adr[:shift] != _WORDS - 1)
-        words, word = Array(arrived.data[at : at + 32] for at in range(0, LINE_BITS, 32)), Signal(32)
+        words, word = (
+            Array(arrived.data[at : at + 32] for at in range(0, LINE_BITS, 32)),
+            Signal(32),
+        )
 
         state, place = Signal(32), Signal(shift)
         line, end, to_hear = (Signal(len(self.crc_count) + 1) for _ in range(3))
@@ -139,7 +172,10 @@ class OuterBlock(LiteXModule):
             acknowledged.eq(wanted & bus.we & (stages | asks.ready)),
             If(
                 wanted,
-                If(stages, Case(bus.adr[:shift], {n: x.eq(bus.dat_w) for n, x in enumerate(staged)})),
+                If(
+                    stages,
+                    Case(bus.adr[:shift], {n: x.eq(bus.dat_w) for n, x in enumerate(staged)}),
+                ),
                 If(~bus.we & asks.ready, waiting.eq(1), place.eq(bus.adr)),
             ),
             If(waiting & arrived.valid, read.eq(word), acknowledged.eq(1), waiting.eq(0)),

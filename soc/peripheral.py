@@ -40,7 +40,9 @@ class Peripheral(LiteXModule):
         """None, or LiteX would map each one into the CSR space."""
         return []
 
-    def __init__(self, design: Design, storage: Storage, clock_domain: str, lines: DramLines | None) -> None:
+    def __init__(
+        self, design: Design, storage: Storage, clock_domain: str, lines: DramLines | None
+    ) -> None:
         self.design = design
         self.engine = engine = ClockDomainsRenamer(clock_domain)(Engine(design))
         self.storage = storage
@@ -71,7 +73,8 @@ class Peripheral(LiteXModule):
         self.may_start = Signal(reset=1)
         if design.elastic:
             self.specials += MultiReg(ring.short, engine.buffer_short, clock_domain)
-        self.bus, self.outer = window.bus, None
+        self.bus = window.bus
+        self.outer: OuterBlock | None = None
         if lines:
             self._add_dram(lines, clock_domain)
         self._add_status(self._add_commands())

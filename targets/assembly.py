@@ -24,7 +24,7 @@ _KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
 _EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
 
 
-def base_soc(target: Target, options: Options) -> SoC:
+def base_soc(target: Target, options: Options, refresh_ns: float | None = None) -> SoC:
     keys: dict[str, Any] = {
         "cpu_type": "vexriscv",
         "cpu_variant": "lite",
@@ -36,6 +36,7 @@ def base_soc(target: Target, options: Options) -> SoC:
         "uart_name": "crossover",
         "sys_clk_freq": options.sys_clk_freq and int(options.sys_clk_freq),
         "toolchain": options.toolchain,
+        "refresh_ns": refresh_ns,
     }
     soc = target.base(options, **{key: value for key, value in keys.items() if value is not None})
     add_console(soc, [_add_port(soc, target, options)])
@@ -112,7 +113,8 @@ def _second_pll(first: ECP5PLL) -> ECP5PLL:
 
 def assemble(target: Target, options: Options, design: Design, extras: Extras = NO_EXTRAS) -> SoC:
     """`soc.clocks` says what frequency each clock domain is meant to reach."""
-    soc = base_soc(target, options)
+    # Other designs keep LiteDRAM's own timings, which many physical boards have tried.
+    soc = base_soc(target, options, target.refresh_ns if design.core.dram_bytes else None)
     soc.clocks = {"sys": soc.sys_clk_freq}
     add_boot_status(soc)
     add_courier(soc)

@@ -8,7 +8,9 @@ from litespike.targets.target import Options, Target
 def _base(options: Options, **keys: Any) -> Any:
     from litex_boards.targets.lambdaconcept_ecpix5 import BaseSoC
 
-    return BaseSoC(device=options.device, **keys)
+    from litespike.targets.dram import with_refresh
+
+    return with_refresh(BaseSoC)(device=options.device, **keys)
 
 
 def _ethernet(soc: Any, options: Options) -> Any:
@@ -25,6 +27,7 @@ TARGET = Target(
     ethernet=_ethernet,
     part=lambda options: f"LFE5UM5G-{options.device}-8BG554I",
     dram=lambda options: ("MT41K256M16", 16, "1:2"),
+    refresh_ns=260,
     defaults=Options(device="85F", toolchain="trellis", sys_clk_freq=50e6, core_clk_freq=150e6),
     choices={"device": ["45F", "85F"], "toolchain": ["trellis", "diamond"]},
     sys_clk_range=(48e6, 100e6),

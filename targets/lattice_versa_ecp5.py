@@ -8,7 +8,9 @@ from litespike.targets.target import Options, Target
 def _base(options: Options, **keys: Any) -> Any:
     from litex_boards.targets.lattice_versa_ecp5 import BaseSoC
 
-    return BaseSoC(device=options.device, **keys)
+    from litespike.targets.dram import with_refresh
+
+    return with_refresh(BaseSoC)(device=options.device, **keys)
 
 
 def _ethernet(soc: Any, options: Options) -> Any:
@@ -26,6 +28,7 @@ TARGET = Target(
     ethernet=_ethernet,
     part=lambda options: f"{options.device}-45F-8BG381C",
     dram=lambda options: ("MT41K64M16", 16, "1:2"),
+    refresh_ns=160,
     defaults=Options(
         device="LFE5UM5G", toolchain="trellis", sys_clk_freq=50e6, core_clk_freq=125e6, eth_phy=0
     ),

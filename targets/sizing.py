@@ -69,7 +69,9 @@ class Sizer:
         designs, budget = self.candidates(circuit), self.budget(circuit.dt)
         chosen = self._best(designs, cycles, circuit.dt, _ROUTABLE)
         if chosen and cycles(chosen) > budget:
-            paces = [(pace(design), design) for design in designs if self._within(design, _ROUTABLE)]
+            paces = [
+                (pace(design), design) for design in designs if self._within(design, _ROUTABLE)
+            ]
             slow, least = min(figures for figures, _ in paces)
             chosen = next(d for figures, d in paces if figures <= (slow, _AS_FAST * least))
         if chosen is None:
@@ -101,14 +103,12 @@ class Sizer:
         sizer = replace(self, given={"weight_bits": DEFAULT_WEIGHT_BITS} | self.given)
 
         def roomy(neurons: int) -> list[Design]:
-            return (
-                sizer._variants(
-                    CORES[core],
-                    lambda given: Design.around(
-                        CORES[core].for_neurons(**{"neurons": neurons} | given)
-                    ),
-                    frugal=False,
-                )
+            return sizer._variants(
+                CORES[core],
+                lambda given: Design.around(
+                    CORES[core].for_neurons(**{"neurons": neurons} | given)
+                ),
+                frugal=False,
             )
 
         def best(neurons: int, limits: dict[str, float]) -> Design | None:

@@ -24,6 +24,7 @@ class Target:
     fastest_baud: of the board's USB serial chip.
     part: LiteX's name of the FPGA.
     dram: the chip's name in `litedram.modules`, its data pins and the controller's rate.
+    refresh_ns: the chip's tRFC, for a core with synapses there. `base` must then take it too.
     defaults: the options that the board has. With no `core_clk_freq`, the core runs on `sys`.
     choices: the values that some of them may take.
     sys_clk_range: in Hz; outside it, DRAM or Ethernet does not work even if timing is met.
@@ -43,6 +44,7 @@ class Target:
     usb_fifo: Callable[[Any], Any] | None = None
     fastest_baud: float = float("inf")
     dram: Callable[[Options], tuple[str, int, str]] | None = None
+    refresh_ns: float | None = None
     choices: Mapping[str, Sequence[object]] = field(default_factory=dict)
     sys_clk_range: tuple[float, float] = (0, float("inf"))
     loader: Callable[[Options], Sequence[str]] = lambda options: ()

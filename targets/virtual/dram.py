@@ -10,6 +10,7 @@ from litex.gen import LiteXModule
 from migen import Memory, Mux, Replicate, Signal
 
 from litespike.cores.errors import InputError, suggest
+from litespike.targets.dram import refreshing_in
 
 # Below this LiteDRAM refuses to refresh. The model never forgets, so it can be timed for more.
 _SLOWEST_HZ = 25e6
@@ -19,7 +20,7 @@ _FEWEST_ROWS = 2048
 
 @dataclass(frozen=True)
 class Dram:
-    """A chip in `litedram.modules`, its data pins and the controller's rate.
+    """A chip in `litedram.modules`, its data pins, the controller's rate and its tRFC.
 
     The simulator holds the whole memory, so `max_bytes` leaves rows out of a large chip,
     down to 2,048 of them. Timings stay the same.
@@ -28,6 +29,7 @@ class Dram:
     module: str = "MT48LC16M16"
     data_width: int = 32
     rate: str = "1:1"
+    refresh_ns: float | None = None
     max_bytes: int = 64 << 20
 
     def phy(self, clk_hz: float) -> SDRAMPHYModel:
@@ -47,7 +49,7 @@ class Dram:
         clk_hz = max(clk_hz, _SLOWEST_HZ)
         settings = self._settings(chip.memtype, clk_hz)
         module = type(self.module, (chip,), {"nrows": rows})(clk_hz, self.rate)
-        return SDRAMPHYModel(module, settings, clk_freq=clk_hz)
+        return SDRAMPHYModel(refreshing_in(module, self.refresh_ns), settings, clk_freq=clk_hz)
 
     def _settings(self, memtype: str, clk_hz: float) -> PhySettings:
         if self.rate == f"1:{sdram_module_nphases[memtype]}":

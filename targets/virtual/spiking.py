@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 CORE_HZ = 100e6
-_SYNAPSE_DRAM = ("MT41K256M16", 16, "1:2")  # larger and faster than the usual one
+_SYNAPSE_DRAM = ("MT41K256M16", 16, "1:2", 260)  # larger and faster than the usual one
 
 
 def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
@@ -45,11 +45,13 @@ def simulator_for(
 ) -> Simulator:
     """The built simulator that holds `design`, with the clocks and DRAM timings of `board`."""
     options: dict[str, Any] = {"core_clk_freq": CORE_HZ}
-    dram = _SYNAPSE_DRAM if design.core.dram_bytes else None
+    dram: tuple[Any, ...] | None = _SYNAPSE_DRAM if design.core.dram_bytes else None
     room = 2 * power_of_two(design.core.dram_bytes)
     if board:
         room *= board.dram.spread if board.dram else 1
         dram = board.target.dram and board.target.dram(board.options)
+        if dram and design.core.dram_bytes:
+            dram += (board.target.refresh_ns,)
         options = {
             "sys_clk_freq": board.options.sys_clk_freq,
             "core_clk_freq": core_clock_hz(board.options),

@@ -3,9 +3,11 @@
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
 from litex.soc.integration.soc import SoCRegion
 
 import litespike
+from litespike import Network
 from litespike.cores.array.sparse.core import SparseArray
 from litespike.cores.design import Design
 from litespike.soc.integration import add_design
@@ -27,11 +29,11 @@ IN_DRAM = Design(
         store="dram",
         units=2,
         lines=1 << 17,
-        waiting=16,
+        waiting=128,
         spill=20_000,
         parameter_rows=32,
         shared_start=True,
-        bus_cycles=3.0,
+        bus_cycles=3.2,
     ),
     poisson=8,
     probes=4,
@@ -43,7 +45,7 @@ BUFFER = 8 << 20  # of which the records get half
 
 
 @contextmanager
-def board_of(design, dram=("MT41K256M16", 16, "1:2")):
+def board_of(design, dram=("MT41K256M16", 16, "1:2", 260)):
     def make_soc():
         in_dram = design.core.in_dram
         parts = {"with_cpu": False, "with_ethernet": False, "with_dram": in_dram}
@@ -58,3 +60,20 @@ def board_of(design, dram=("MT41K256M16", 16, "1:2")):
     with VirtualBoard(simulator) as soc, litespike.connect(soc.server) as board:
         board.server = soc.server
         yield board
+
+
+def steady_load(rate, synapses=1000, delay=(0.3, 0.9), duration=4.0, sources=40, size=600):
+    """Sources that take turns to fire, `rate` of them in each step, onto neurons that never do."""
+    rng, count = np.random.default_rng(0), round(rate * duration * 10)
+    network = Network(duration=duration)
+    network.add_population("cell", "izhikevich", size)
+    spikes = {"time_ms": (np.arange(count) // rate + 1) / 10, "neuron": np.arange(count) % sources}
+    network.add_population("input", "spike_source", sources, spikes=spikes)
+    pre = np.repeat(np.arange(sources), synapses)
+    delays = rng.uniform(*delay, len(pre)).round(1)
+    post = np.zeros(len(pre), int)
+    for burst in np.unique(key := pre * 1000 + np.rint(10 * delays)):
+        post[key == burst] = rng.choice(size, np.count_nonzero(key == burst), replace=False)
+    wiring = {"pre": pre, "post": post, "delay": delays}
+    network.add_projection("input", "cell", connections=wiring, weight=-0.001)
+    return network

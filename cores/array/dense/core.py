@@ -77,7 +77,9 @@ class DenseArray(DenseShape):
             size |= {"units": 8, "lanes": 32}
             size["weight_bits"] = min(power_of_two(max(columns.weight_bits, 8)), 32)
         longest = 256 if columns.longest_delay <= 256 else 4096
-        return cls(**needs_of(circuit) | size, max_delay=longest)
+        needs = needs_of(circuit)
+        needs.update(size, max_delay=longest)
+        return cls(**needs)
 
     def roomy(self) -> Self:
         # Synthesis then stacks few layers of block RAM, whose slow outputs need a multiplexer.

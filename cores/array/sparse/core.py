@@ -11,7 +11,13 @@ from litespike.cores.array.neuron import EXTRAS
 from litespike.cores.array.shape import needs_of, round_up
 from litespike.cores.array.sparse import timing
 from litespike.cores.array.sparse.chains import LINK_QUEUE, REQUEST_QUEUE, SLACK
-from litespike.cores.array.sparse.rows import MOST_NEURONS, SLOTS, WEIGHT_BITS, rows_of, weight_bits_of
+from litespike.cores.array.sparse.rows import (
+    MOST_NEURONS,
+    SLOTS,
+    WEIGHT_BITS,
+    rows_of,
+    weight_bits_of,
+)
 from litespike.cores.array.sparse.shape import MOST_LINES, SparseShape
 from litespike.cores.array.sparse.store import SparseStore
 from litespike.cores.circuit import Circuit
@@ -70,8 +76,9 @@ class SparseArray(SparseShape):
         room = power_of_two(in_flight + SLACK)
         if size.get("store") == "dram":  # which is plentiful, so leave room for other seeds
             lines = max(size["lines"], min(power_of_two(size["lines"] * 9 // 8), MOST_LINES))
-            return cls(**{"waiting": min(room, _WAITING), "spill": room} | size | {"lines": lines})
-        return cls(**{"waiting": room} | size)
+            size = {"waiting": min(room, _WAITING), "spill": room} | size | {"lines": lines}
+        size.setdefault("waiting", room)
+        return cls(**size)
 
     @classmethod
     def for_simulation(cls, circuit: Circuit) -> Self:
@@ -79,9 +86,9 @@ class SparseArray(SparseShape):
         _check_format(circuit)
         most = max(_lines(circuit, SLOTS), _in_flight(circuit) + SLACK)
         lines = 1 << 20 if most <= 1 << 20 else MOST_LINES
-        size = {"neurons": MOST_NEURONS, "ids": 2 * MOST_NEURONS, "lines": lines, "spill": lines}
+        size = needs_of(circuit) | {"neurons": MOST_NEURONS, "ids": 2 * MOST_NEURONS}
         size["accumulator_bits"] = 28 if _sum_bits(circuit) <= 28 else 48
-        return cls(**needs_of(circuit) | size, store="dram", units=SLOTS, waiting=1 << 14)
+        return cls(**size, store="dram", lines=lines, spill=lines, units=SLOTS, waiting=1 << 14)
 
     def cost(self) -> Cost:
         link, sums = sum(bits for _, bits in self.link), self.neuron.channels * self.sum_bits

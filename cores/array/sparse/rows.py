@@ -56,7 +56,7 @@ class Rows:
 
     @cached_property
     def _opens(self) -> NDArray[np.bool_]:
-        return np.diff(self.source, prepend=-1) != 0
+        return np.not_equal(np.diff(self.source, prepend=-1), 0)
 
     def longest_delays(self, ids: int) -> Ints:
         longest = np.zeros(ids, np.int64)
@@ -68,7 +68,7 @@ class Rows:
         """Of each burst."""
         counts = self.counts.reshape(-1, SLOTS // units, units).sum(1, dtype=np.int32)
         slots = ((counts - 1) * units + np.arange(1, units + 1, dtype=np.int32)).max(1, initial=0)
-        return (slots.astype(np.int64) + 2 + SLOTS - 1) // SLOTS
+        return np.asarray((slots + 2 + SLOTS - 1) // SLOTS, np.int64)
 
     def image(self, ids: int, units: int) -> Words:
         lines = self.lines(units)

@@ -28,7 +28,7 @@ class SparseShape(Shape):
     accumulator_bits: int
     waiting: int
     spill: int = 0
-    bus_cycles: float = 4.0
+    bus_cycles: float = 4.3
     line_beats: float = 2.0
 
     def __post_init__(self) -> None:

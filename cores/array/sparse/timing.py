@@ -19,7 +19,6 @@ _DRAM_TRIP = 34  # from a request to its first line
 _SEEK = 9.0  # to open another row of the DRAM
 _TURN = 16.0  # to write a record or a spilled link between reads
 _LINES_IN_A_ROW = 128
-_REFRESH = 1.05
 _WORST = 2.0  # how much longer than usual the DRAM can take, with the host reading it too
 
 
@@ -40,8 +39,8 @@ def load_of(circuit: Circuit, units: int) -> Load:
     rows, ids = rows_of(circuit.synapses), circuit.ids
     if units not in (loads := _known.setdefault(rows, {})):
         loads[units] = Load(
-            lines=1.0 + np.bincount(rows.source, rows.lines(units), ids),
-            bursts=1.0 + np.bincount(rows.source, None, ids),
+            lines=np.bincount(rows.source, rows.lines(units), ids).astype(float) + 1,
+            bursts=np.bincount(rows.source, None, ids).astype(float) + 1,
             waits=np.maximum(rows.longest_delays(ids) - 1.0, 0),
             chain=2 + len(rows.source) - rows.pairs,
         )
@@ -59,7 +58,7 @@ def mean_cycles(shape: SparseShape, load: Load, chance: Floats, dram: DramSpeed 
     spilled = max(waits - shape.waiting, 0)
     seeks = bursts + lines / _LINES_IN_A_ROW + spilled
     beats = (lines + spilled) * dram.line_beats + seeks * _SEEK + (spikes + spilled) * _TURN
-    fetching = (beats * _REFRESH + 2 * _DRAM_TRIP) * dram.bus_cycles
+    fetching = (beats + 2 * _DRAM_TRIP) * dram.bus_cycles
     return max(fetching, adding, sorting) + _CHIP_TRIP
 
 

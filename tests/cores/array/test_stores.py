@@ -63,7 +63,7 @@ def test_every_neuron_firing_in_every_step(boards):
 
 
 def test_more_spikes_than_any_queue_holds(boards):
-    """They outnumber the spike queue, the record queue and, twice over, the ring in DRAM."""
+    """They outnumber the spike queue and the record queue, and go round the ring in DRAM."""
     network = cell(599, duration=1.6, current=1500, d=0.001)
     network.add_projection("cell", "cell", one_to_one=True, weight=-3, delay=0.6)
     network.record(traces=["cell[598].u"])
@@ -79,15 +79,15 @@ def test_no_synapses_and_no_neurons(boards):
 
 @pytest.mark.parametrize("store", DESIGNS)
 def test_a_spike_in_flight_at_reset_never_arrives(boards, store):
-    network = cell(40, duration=3)
-    network.add_population("input", "spike_source", 40)
-    delays = np.arange(1, 41) // 2 / 10 + 0.1
-    wiring = {"pre": np.arange(40), "post": np.arange(40), "delay": delays}
+    network = cell(200, duration=3)
+    network.add_population("input", "spike_source", 200)
+    delays = np.arange(200) // 10 / 10 + 0.1
+    wiring = {"pre": np.arange(200), "post": np.arange(200), "delay": delays}
     network.add_projection("input", "cell", connections=wiring, weight=200)
     board = boards[store]
     board.upload(network)
     board.inject("input")
-    assert len(times_of(board.run(0.1))) == 2
+    assert len(times_of(board.run(0.1))) == 10
     board.reset()
     assert times_of(board.run(3)) == []
     board.inject("input")
@@ -99,7 +99,7 @@ def test_a_burst_beyond_the_budget_is_late_and_loses_nothing(boards):
     network.add_projection("cell", "cell", indegree=40, weight=-0.25, delay=0.3)
     network.add_stimulus("cell", start=0.2, stop=0.3, current=1500)
     boards["dram"].upload(network)
-    with pytest.warns(LiteSpikeWarning, match="late"):
+    with pytest.warns(LiteSpikeWarning, match="missed their deadline"):
         result = boards["dram"].run(2, realtime=True)
     assert_same(result, on_model(network))
     assert len(result.spikes) == 500 and 0 < result.info["overruns"] < 18
