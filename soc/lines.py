@@ -76,7 +76,12 @@ class DramLines(LiteXModule):
 
     def _add_bursts(self, moves: Signal, data: Signal, first: int) -> None:
         """Step through the addresses of each request."""
-        requests, host, active, address = self.requests, self.host_requests, self._active, self._address
+        requests, host, active, address = (
+            self.requests,
+            self.host_requests,
+            self._active,
+            self._address,
+        )
         count = requests.value[COUNT]
         left, final = Signal(len(count)), Signal()
         self.comb += [requests.ready.eq(~active), host.ready.eq(~active & ~requests.valid)]
@@ -99,7 +104,11 @@ class DramLines(LiteXModule):
                 final.eq(1),
             ),
         ).Elif(
-            moves, active.eq(~final), address.eq(address + 1), left.eq(left - 1), final.eq(left == 2)
+            moves,
+            active.eq(~final),
+            address.eq(address + 1),
+            left.eq(left - 1),
+            final.eq(left == 2),
         )
 
     def _add_arrivals(self, sides: list[stream.Endpoint]) -> None:

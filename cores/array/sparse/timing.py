@@ -16,10 +16,11 @@ from litespike.cores.models import Floats
 _CHIP_TRIP = 32  # core clocks from taking a spike to the link of its first line
 # In system clocks, as LiteDRAM's controller takes them on the virtual board.
 _DRAM_TRIP = 34  # from a request to its first line
-_SEEK = 9.0  # to open another row of the DRAM
-_TURN = 16.0  # to write a record or a spilled link between reads
-_LINES_IN_A_ROW = 128
-_WORST = 2.0  # how much longer than usual the DRAM can take, with the host reading it too
+_SEEK = 9.0  # to open another row, which the other port hides behind a long burst
+_CHANGE = 0.5  # from one port to the other
+_RECORD = 3.0  # to write a spike's record between reads
+_SPILL = 13.0  # to write a link, and to read it in the next step
+_WORST = 3.0  # times the usual: every burst in one bank, and the host reading too
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,9 @@ def mean_cycles(shape: SparseShape, load: Load, chance: Floats, dram: DramSpeed 
     sorting = LINK_CYCLES * (spikes + bursts + waits)
     if dram is None:
         return adding + sorting + 2 * _CHIP_TRIP
-    spilled = max(waits - shape.waiting, 0)
-    seeks = bursts + lines / _LINES_IN_A_ROW + spilled
-    beats = (lines + spilled) * dram.line_beats + seeks * _SEEK + (spikes + spilled) * _TURN
+    moving = lines * dram.line_beats
+    beats = max(moving + bursts * _CHANGE, (moving + bursts * _SEEK) / 2) + spikes * _RECORD
+    beats += max(waits - shape.waiting, 0) * (_SPILL + 2 * dram.line_beats)
     fetching = (beats + 2 * _DRAM_TRIP) * dram.bus_cycles
     return max(fetching, adding, sorting) + _CHIP_TRIP
 

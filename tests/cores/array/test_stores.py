@@ -7,7 +7,7 @@ from litespike import LiteSpikeWarning, Network
 from litespike.compiler import compile_network
 from support.networks import all_firing, cell, driven, mixed
 from support.runs import assert_same, on_model, times_of
-from support.stores import IN_DRAM, ON_CHIP, board_of
+from support.stores import IN_DRAM, ON_CHIP, board_of, steady_load
 
 DESIGNS = {"sparse": ON_CHIP, "dram": IN_DRAM}
 
@@ -104,3 +104,35 @@ def test_a_burst_beyond_the_budget_is_late_and_loses_nothing(boards):
     assert_same(result, on_model(network))
     assert len(result.spikes) == 500 and 0 < result.info["overruns"] < 18
     assert result.info["max_lag_ms"] > 0.1
+
+
+def busy_cycles(board, network, warm=1.0):
+    """The mean of the steps after the first `warm` ms."""
+    board.upload(network)
+    before, after = (board.run(ms).info for ms in (warm, 1.0))
+    first, last = (x["cycles_per_step"]["mean"] * x["steps"] for x in (before, after))
+    return (last - first) / (after["steps"] - before["steps"])
+
+
+def test_delivery_takes_most_of_what_the_drams_pins_carry(boards):
+    cycles = busy_cycles(boards["dram"], steady_load(16, 500, (0.1, 0.1), sources=20), warm=0.1)
+    print(share := 16 * 500 * 4 / (8 * cycles / 3))
+    assert 0.7 <= share <= 1
+
+
+@pytest.mark.parametrize(
+    ("store", "rate", "synapses", "delay"),
+    [
+        ("dram", 8, 1000, (0.3, 0.9)),
+        ("dram", 10, 60, (0.1, 1.0)),
+        ("dram", 20, 4, (1.0, 1.0)),  # more wait than the chip has room for
+        ("sparse", 8, 200, (0.3, 0.9)),
+    ],
+)
+def test_the_estimate_of_a_steps_cycles(boards, store, rate, synapses, delay):
+    network = steady_load(rate, synapses, delay, sources=20)
+    circuit = compile_network(network).circuit
+    chance = np.where(np.arange(circuit.ids) < circuit.neurons, 0, rate / 20)
+    estimate = DESIGNS[store].core.mean_cycles(circuit, chance)
+    print(measured := busy_cycles(boards[store], network), estimate)
+    assert estimate == pytest.approx(measured, rel=0.15)
