@@ -86,7 +86,8 @@ class SparseArray(SparseShape):
         _check_format(circuit)
         most = max(_lines(circuit, SLOTS), _in_flight(circuit) + SLACK)
         lines = 1 << 20 if most <= 1 << 20 else MOST_LINES
-        size = needs_of(circuit) | {"neurons": MOST_NEURONS, "ids": 2 * MOST_NEURONS}
+        size = needs_of(circuit)
+        size.update(neurons=MOST_NEURONS, ids=2 * MOST_NEURONS)
         size["accumulator_bits"] = 28 if _sum_bits(circuit) <= 28 else 48
         return cls(**size, store="dram", lines=lines, spill=lines, units=SLOTS, waiting=1 << 14)
 
