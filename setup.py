@@ -3,6 +3,13 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 TOP = ["cores", "soc", "targets"]
+EXTRAS = {
+    "pynn": ["PyNN>=0.13", "neo>=0.14"],
+    "neo": ["neo>=0.14"],
+    "nwb": ["pynwb>=3.0"],
+    "report": ["scipy>=1.11"],
+    "dask": ["distributed>=2024.1"],
+}
 
 setup(
     name="litespike",
@@ -35,9 +42,13 @@ setup(
         "openpyxl>=3.1",
         "platformdirs>=3",
         "tomli-w>=1.0",
+        "loky>=3.4",
     ],
     extras_require={
+        **EXTRAS,
+        "all": sorted({package for extra in EXTRAS.values() for package in extra}),
         "test": ["pytest", "pytest-xdist", "hypothesis", "nest-simulator>=3.10"],
+        "test-all": ["elephant>=1.1"],
         "lint": ["ruff", "mypy"],
     },
     package_dir={

@@ -27,3 +27,11 @@ def test_imports_go_one_way(folder, allowed):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("litespike")
     }
     assert imported == allowed
+
+
+def test_the_analysis_page_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # which spares the workers' start
+    page = (ROOT / "docs/analysis.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names := {})
+    assert names["spikes"]["time_ms"][0] == names["trials"][0].measures["first_ms"]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from litespike.network import Network
     from litespike.results.result import Result
     from litespike.running import run
+    from litespike.sweeping import Trial, sweep
 
 __all__ = [
     "Board",
@@ -28,8 +29,10 @@ __all__ = [
     "Network",
     "Result",
     "ToolError",
+    "Trial",
     "connect",
     "run",
+    "sweep",
 ]
 
 # Imported on first use, so that `litespike --help` does not wait for NumPy and LiteX.
@@ -39,6 +42,8 @@ _HOMES = {
     "Network": "network",
     "Result": "results.result",
     "run": "running",
+    "sweep": "sweeping",
+    "Trial": "sweeping",
 }
 
 

@@ -90,7 +90,7 @@ class Board:
         session = self._idle_session
         steps = steps_in(duration, session.compiled)
         tell(session.compiled)
-        first = len(self._parts)
+        first = self._here()
         session.start(steps, realtime)
         session.follow(self._parts.append)
         session.warn()
@@ -99,12 +99,12 @@ class Board:
     def start(self, *, realtime: bool = False) -> None:
         """Run on in the background until `stop`."""
         self._idle_session.start(None, realtime)
-        self._first_part, self._realtime = len(self._parts), realtime
+        self._first, self._realtime = self._here(), realtime
         self._background = self._worker.submit(self._session.follow, self._parts.append)
 
     def stop(self) -> Result:
         """End the run that `start` began, and return its records."""
-        first = self._first_part if self._background else None
+        first = self._first if self._background else self._here()
         self._halt()
         return self._result(first)
 
@@ -115,7 +115,7 @@ class Board:
     @property
     def recording(self) -> Result:
         """All records since the last upload or reset."""
-        return self._result(0)
+        return self._result((0, 0))
 
     def get(self, selector: str) -> float | Floats:
         """A parameter or a state variable: a number for `exc[0].v`, an array for `exc.v`."""
@@ -211,10 +211,17 @@ class Board:
         self._session.compiled = compiled
         tell(compiled)
 
-    def _result(self, first: int | None) -> Result:
-        network = self._session.compiled.network
-        records = Records.joined([] if first is None else self._parts[first:], len(network.traces))
+    def _here(self) -> tuple[int, int]:
+        """Where the next records begin: their place among the parts, and their step."""
+        step = self._session.backend.step
+        return len(self._parts), step
+
+    def _result(self, first: tuple[int, int]) -> Result:
+        network, (part, step) = self._session.compiled.network, first
+        records = Records.joined(self._parts[part:], len(network.traces))
         info = self._session.info() | {"spikes": records.spikes.shape[1]}
+        if step:
+            info["first_step"] = step
         return Result(network, records, info, self._inputs)
 
     def _halt(self) -> None:
@@ -232,13 +239,13 @@ class Board:
             return
         if self._realtime:
             raise InputError("a real-time run cannot be paused for this: call stop() first")
-        first = self._first_part
+        first = self._first
         self._halt()
         try:
             yield
         finally:
             self.start()
-            self._first_part = first
+            self._first = first
 
 
 def _numbers(selector: str, value: ArrayLike, count: int) -> Floats:

@@ -30,6 +30,12 @@ def as_network(network: NetworkLike) -> Network:
     return network._copy() if isinstance(network, Network) else Network.load(network)
 
 
+def duration_of(network: Network) -> float:
+    if network.duration is None:
+        raise InputError(f"{network.place}: duration: missing; set it there, or give --duration MS")
+    return network.duration
+
+
 def run(
     network: NetworkLike,
     on: Where = "virtual",
@@ -74,9 +80,7 @@ def execute(
     progress: Progress = quiet,
 ) -> dict[str, Any]:
     """Check all that can be checked, then run. Returns the content of `run.json`."""
-    duration = network.duration if duration is None else duration
-    if duration is None:
-        raise InputError(f"{network.place}: duration: missing; set it there, or give --duration MS")
+    duration = duration_of(network) if duration is None else duration
     compiled = compile_network(network)
     steps = steps_in(duration, compiled)
     if out is not None:

@@ -88,7 +88,7 @@ def test_later_edits_of_a_network_do_not_reach_its_results():
         (lambda board: board.set("cell.a", [1, 2, 3]), "give one number, or 2"),
         (lambda board: board.set("cell.a", float("nan")), "not finite"),
         (lambda board: board.set("cell.v", 300), "'cell.v': 300 is outside"),
-        (lambda board: board.set("cell.noise", -1), "'cell.noise': -1 is outside"),
+        (lambda board: board.set("cell.noise", -1), "'cell.noise': must not be negative"),
         (lambda board: board.get("cell"), "name a variable"),
         (lambda board: board.inject("cell"), "neurons and a current"),
         (lambda board: board.run(-1), "at least 0"),

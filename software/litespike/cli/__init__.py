@@ -8,7 +8,9 @@ from litespike.cli.console import console
 from litespike.cli.doctor import doctor
 from litespike.cli.example import example
 from litespike.cli.export import export
+from litespike.cli.report import report
 from litespike.cli.run import run, upload
+from litespike.cli.sweep import sweep
 from litespike.cli.targets import plan, targets
 
 
@@ -16,6 +18,8 @@ from litespike.cli.targets import plan, targets
     commands=[
         example,
         run,
+        sweep,
+        report,
         upload,
         plan,
         targets,

@@ -1,17 +1,16 @@
 """Writing a run's folder, which grows during the run and is readable at any moment."""
 
-import fcntl
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from litespike.cores.errors import InputError, LiteSpikeError
+from litespike.cores.errors import InputError
 from litespike.network import Network
 from litespike.results import times
 from litespike.results.cells import to_cell
+from litespike.results.files import lock, writing
 from litespike.results.raster import Raster
 from litespike.results.reading import read_records
 from litespike.results.records import Records
@@ -22,6 +21,7 @@ INPUT_COLUMNS = ("time_ms", "action", "target", "value", "duration")
 _PARTS = ("run.json", "spikes.csv", "traces.csv", "inputs.csv", "raster.png", "network")
 _GROWING = ("spikes.csv", "traces.csv")
 CHECKPOINT = "resume.json"
+REPORT, REPORT_MARK = "report.html", "LiteSpike report"
 
 
 def check_free(path: Path, force: bool) -> None:
@@ -47,6 +47,15 @@ def check_free(path: Path, force: bool) -> None:
         )
 
 
+def is_report(path: Path) -> bool:
+    """Whether we wrote this page, so that it may be replaced."""
+    try:
+        with path.open("rb") as file:
+            return f'content="{REPORT_MARK} '.encode() in file.read(256)
+    except OSError:
+        return False
+
+
 def read_checkpoint(path: Path) -> dict[str, Any]:
     if not (path / CHECKPOINT).exists():
         raise InputError(
@@ -69,19 +78,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 
 def _lock(folder: Path) -> BinaryIO:
-    """Keep other writers from a run until the file that is returned is closed."""
-    try:
-        file = (folder / "spikes.csv").open("ab")
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        file.close()
-        raise InputError(f"{folder}: another process is still writing this run") from None
-    except OSError:
-        pass  # Some network file systems have no locks.
-    return file
+    return lock(folder / "spikes.csv", "run")
 
 
 class RunFolder:
@@ -94,7 +91,7 @@ class RunFolder:
 
     def reopen(self, checkpoint: Mapping[str, Any]) -> None:
         """Rows that came after the checkpoint go, since the board still has them."""
-        with self._writing():
+        with writing(self.path):
             self._held = _lock(self.path)
             for name, size in checkpoint["sizes"].items():
                 os.truncate(self.path / name, size)
@@ -102,14 +99,14 @@ class RunFolder:
             self._raster.add(records)
 
     def mark(self, checkpoint: Mapping[str, Any]) -> None:
-        with self._writing():
+        with writing(self.path):
             sizes = {name: (self.path / name).stat().st_size for name in _GROWING}
             stored.write(self.path / CHECKPOINT, {**checkpoint, "format": FORMAT, "sizes": sizes})
 
     def begin(self, info: Mapping[str, Any], force: bool) -> None:
         path, network = self.path, self._network
         check_free(path, force)
-        with self._writing():
+        with writing(self.path):
             path.mkdir(parents=True, exist_ok=True)
             if not force:  # of two runs started at once into one folder, one fails here
                 try:
@@ -120,6 +117,8 @@ class RunFolder:
             self.update(info)
             for name in ("inputs.csv", "raster.png", CHECKPOINT):
                 (path / name).unlink(missing_ok=True)
+            if is_report(path / REPORT):  # of the run that is overwritten
+                (path / REPORT).unlink()
             if (path / "network").exists():
                 shutil.rmtree(path / "network")
             network.save(path / "network" / "network.toml")
@@ -135,17 +134,17 @@ class RunFolder:
         samples = zip(
             times.texts(records.sample_steps, self._dt), records.samples.tolist(), strict=True
         )
-        with self._writing():
+        with writing(self.path):
             self._write("spikes.csv", "a", [f"{t},{self._names[p]},{n}" for t, p, n in spikes])
             self._write("traces.csv", "a", [",".join([t, *map(repr, row)]) for t, row in samples])
         self._raster.add(records)
 
     def update(self, info: Mapping[str, Any]) -> None:
-        with self._writing():
+        with writing(self.path):
             stored.write(self.path / "run.json", info)
 
     def finish(self, info: Mapping[str, Any], inputs: Sequence[Sequence[str]] = ()) -> None:
-        with self._writing(), self._held:
+        with writing(self.path), self._held:
             if inputs:
                 rows = [",".join([t, what, to_cell(to), *rest]) for t, what, to, *rest in inputs]
                 self._write("inputs.csv", "w", [",".join(INPUT_COLUMNS), *rows])
@@ -158,11 +157,3 @@ class RunFolder:
         if lines:
             with (self.path / name).open(mode, encoding="utf-8", newline="") as file:
                 file.write("\n".join(lines) + "\n")
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            where = error.filename or self.path
-            raise LiteSpikeError(f"{where}: cannot be written: {error.strerror}") from None

@@ -15,6 +15,22 @@ _WARNINGS = {
     "was clamped",
     "overruns": "{count:,} step(s) missed their deadline, by up to {max_lag_ms:.3g} ms",
 }
+_ROUNDED = {
+    "weights_lost": "weight(s) rounded to zero, and were lost",
+    "delays_changed": "delay(s) moved to a multiple of dt",
+    "times_changed": "time(s) moved to a multiple of dt",
+    "spikes_merged": "spike(s) of a source were merged with another in the same step",
+}
+
+
+def faults(info: Mapping[str, Any]) -> list[str]:
+    """All that someone who analyses a run later must be told of it."""
+    rounded = info["rounding"]
+    return [
+        *["the run was interrupted, or is still going"] * (not info["complete"]),
+        *complaints(info),
+        *(f"{rounded[key]:,} {text}" for key, text in _ROUNDED.items() if rounded.get(key)),
+    ]
 
 
 def complaints(info: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> list[str]:

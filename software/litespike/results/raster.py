@@ -1,6 +1,8 @@
 """A run's picture: its spikes, and its first traces below them."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,16 @@ from litespike.results.records import Records
 _MOST_POINTS = 400_000  # of either kind; beyond that they are thinned, so that memory stays flat
 _MOST_TRACES = 6
 _MOST_NAMES = 30
+
+
+@contextmanager
+def literal_text() -> Iterator[None]:
+    """A name with dollar signs is text, not mathematics; one in another script may lack glyphs."""
+    from matplotlib import rc_context
+
+    with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        yield
 
 
 class _Thinned:
@@ -45,16 +57,10 @@ class Raster:
         )
 
     def save(self, path: Path, steps: int) -> None:
-        from matplotlib import rc_context  # slow to import
-        from matplotlib.figure import Figure
+        from matplotlib.figure import Figure  # slow to import
 
         dt, traces = self._network.dt, self._traces
-        # A name with dollar signs is text, not mathematics; one in another script may lack glyphs.
-        with (
-            rc_context({"text.parse_math": False, "text.usetex": False}),
-            warnings.catch_warnings(),
-        ):
-            warnings.simplefilter("ignore", UserWarning)
+        with literal_text():
             figure = Figure(figsize=(10, 4 + len(traces)), dpi=110, layout="constrained")
             heights = [4] + [1] * len(traces)
             axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
 from litespike.network import Network
 from litespike.results import times
@@ -16,6 +17,11 @@ from litespike.results.folder import FORMAT, RunFolder
 from litespike.results.reading import read_records, read_rows
 from litespike.results.records import Records
 from litespike.targets import stored
+
+_ALWAYS = (
+    *("version", "started_utc", "complete", "backend", "dt", "seed", "steps"),
+    *("gaps", "dropped", "saturations", "rounding"),
+)
 
 
 class Result:
@@ -50,6 +56,12 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {len(self.spikes):,} spikes, {len(self.traces):,} traces>"
 
+    def to_neo(self) -> Any:
+        """A `neo.Block` with one segment. It needs the extra `neo`."""
+        from litespike.analysis.neo import to_neo
+
+        return to_neo(self)
+
     def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
         """Write a run's folder. Only `force` overwrites one."""
         (duration,) = times.values(np.array([self.info["steps"]]), self.network.dt).tolist()
@@ -64,6 +76,8 @@ class Result:
         """Read a run's folder, which may be that of an interrupted or a running run."""
         folder = Path(path)
         info = stored.read(folder / "run.json", FORMAT)
+        if missing := [key for key in _ALWAYS if key not in info]:
+            raise InputError(f"{folder / 'run.json'}: is damaged: it has no {missing[0]!r}")
         network = Network.load(folder / "network" / "network.toml")
         records = Records.joined(list(read_records(folder, network)), len(network.traces))
         inputs = []

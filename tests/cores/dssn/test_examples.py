@@ -47,7 +47,7 @@ def test_patterns_weights_and_cues():
     ],
 )
 def test_retrievals_in_twelve_trials(patterns, kind, percents, least, most):
-    rows = memory.sweep(classes=[kind], percents=percents, patterns=patterns)
+    rows = memory.sweep(classes=[kind], percents=percents, patterns=patterns, jobs=1)
     counts = rows["retrieved"].reshape(len(percents), 12).sum(axis=1)
     print(counts)
     assert least <= counts.min() and counts.max() <= most
@@ -73,7 +73,7 @@ def test_each_class_retrieves_on_the_virtual_board(virtual, tmp_path, file, erro
 
 
 def test_the_sweep_command(tmp_path):
-    words = invoke(main, "sweep", "--trials", 1, "--out", tmp_path)
+    words = invoke(main, "sweep", "--trials", 1, "--jobs", 1, "--out", tmp_path)
     with (tmp_path / "retrieval.csv").open() as file:
         rows = list(csv.DictReader(file))
     shares = [str(100 * int(row["retrieved"])) for row in rows if row["excitability"] == "2"]

@@ -1,6 +1,7 @@
 """`python -m litespike.examples.associative_memory`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -39,12 +40,16 @@ def draw(run: Path) -> None:
 @click.option("--patterns", type=click.Choice(list(MASKS)), default="A", help="The stored set.")
 @click.option("--seed", type=int, default=0, help="Of the cues.")
 @click.option("--out", type=PATH, default=".", metavar="DIR", help="By default, this folder.")
-def sweep(on: str, trials: int, patterns: str, seed: int, out: Path) -> None:
-    """Try both classes at each error rate, and write retrieval.csv and retrieval.png."""
+@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Trials at once.")
+def sweep(out: Path, **keys: Any) -> None:
+    """Try both classes at each error rate, and write retrieval.csv and retrieval.png.
+
+    Finished trials are kept in DIR/retrieval-trials, and are not run again.
+    """
     with writing():
         out.mkdir(parents=True, exist_ok=True)
     with progress_bars() as progress:
-        rows = scores.sweep(on, trials=trials, patterns=patterns, seed=seed, progress=progress)
+        rows = scores.sweep(out=out / "retrieval-trials", progress=progress, **keys)
     table = {name: rows[name] for name in rows.dtype.names or ()}
     table["retrieved"] = table["retrieved"].astype(np.int64)
     with writing():

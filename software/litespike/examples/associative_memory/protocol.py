@@ -88,6 +88,19 @@ def memory(excitability: int, cue: Ints, stored: Ints) -> Network:
     return Network.from_dict(document)
 
 
+def overrides(excitability: int, cue: Ints) -> dict[str, object]:
+    """What turns any `memory` into the one of this class and cue."""
+    document = tomllib.loads(_text(excitability, cue))
+    shown, held = document["stimuli"]
+    return {
+        "populations.pixels.excitability": excitability,
+        "projections.0.scale": document["projections"][0]["scale"],
+        "stimuli.0.current": shown["current"],
+        "stimuli.0.neurons": shown["neurons"],
+        "stimuli.1.current": held["current"],
+    }
+
+
 def files() -> dict[str, bytes]:
     stored = patterns()
     cue = {kind: cues(stored, percent, 1)[0] for kind, percent in _SHIPPED_ERRORS.items()}

@@ -3,19 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from litespike import sweeping
 from litespike.backends.where import Where
-from litespike.board import connect
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints
 from litespike.examples.associative_memory import protocol
 from litespike.examples.associative_memory.protocol import PIXELS
 from litespike.network import Network
 from litespike.results.result import Result
-from litespike.targets.progress import Progress, quiet
 
 #: In ms. A phase needs the next spike too, so a run must go on for a period after this.
 WINDOW = (750, 900)
@@ -108,21 +108,33 @@ def sweep(
     trials: int = 12,
     patterns: str = "A",
     seed: int = 0,
-    progress: Progress = quiet,
+    **options: Any,
 ) -> NDArray[np.void]:
-    """A row for each run: `excitability`, `percent`, `trial`, `overlap`, `psi` and `retrieved`."""
-    stored, rows = protocol.patterns(patterns), []
-    cases = list(product(classes, percents))
-    with connect(on) as board:
-        for excitability, percent in cases:
-            for trial, cue in enumerate(protocol.cues(stored, percent, trials, seed)):
-                board.upload(network := protocol.memory(excitability, cue, stored))
-                assert network.duration
-                x = recall_of(board.run(network.duration), trial % len(stored), whole=False)
-                rows.append((excitability, percent, trial, x.overlap, x.psi, x.retrieved))
-                progress("run", len(rows), len(cases) * trials)
+    """A row for each run: `excitability`, `percent`, `trial`, `overlap`, `psi` and `retrieved`.
+
+    The `options` are those of `litespike.sweep`, such as `out`, `executor` and `jobs`.
+    """
+    stored, labels, cases = protocol.patterns(patterns), [], []
+    for excitability, percent in product(classes, percents):
+        for trial, cue in enumerate(protocol.cues(stored, percent, trials, seed)):
+            labels.append((excitability, percent, trial))
+            cases.append(protocol.overrides(excitability, cue))
+    network = protocol.memory(2, stored[0], stored)
+    options = {"keep_runs": False} | options
+    finished = sweeping.sweep(network, cases, on=on, measure=_measure, **options)
+    rows = []
+    for label, run in zip(labels, finished, strict=True):
+        overlap = run.measures[f"overlap{label[2] % len(stored)}"]
+        rows.append((*label, overlap, run.measures["psi"], overlap >= RETRIEVED))
     columns = [(name, np.int64) for name in ("excitability", "percent", "trial")]
     return np.array(rows, [*columns, ("overlap", float), ("psi", float), ("retrieved", bool)])
+
+
+def _measure(result: Result) -> dict[str, float]:
+    """The overlap with every pattern, as a very noisy cue does not say which it was made from."""
+    recall = recall_of(result, whole=False)
+    overlaps = recall.overlaps.mean(axis=0)
+    return {"psi": recall.psi} | {f"overlap{n}": overlap for n, overlap in enumerate(overlaps)}
 
 
 def _within(times: Floats) -> NDArray[np.bool_]:
