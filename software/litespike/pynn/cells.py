@@ -1,0 +1,105 @@
+"""PyNN's cell types as LiteSpike's models."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pyNN.errors import InvalidParameterValueError
+from pyNN.standardmodels import build_translations, cells
+
+from litespike.cores.models import Floats
+from litespike.cores.registry import MODELS
+
+#: By PyNN's name and in its units, a value for each cell.
+Values = dict[str, NDArray[Any]]
+
+
+def untranslated(standard: Any) -> Any:
+    """Values are kept as PyNN gives them, and converted when a run needs them."""
+    return build_translations(*((name, name) for name in standard.default_parameters))
+
+
+def require(good: NDArray[np.bool_], values: Floats, place: str, rule: str) -> None:
+    if not good.all():
+        raise InvalidParameterValueError(f"{place}: {rule}, got {values[good.argmin()]:g}")
+
+
+class Cell:
+    _model: ClassVar[str]
+
+    def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
+        """Raise unless `values` are right for a parameter or state variable."""
+        raise NotImplementedError
+
+
+class Neuron(Cell):
+    _per_na: ClassVar[float] = 1.0  # the model's unit of current
+
+    def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
+        require(np.isfinite(values), values, place, "must be finite")
+        for good, rule in MODELS[self._model].rules(key, values):
+            require(good, values, place, rule)
+        if key == "i_offset":
+            self._current(values, place)
+
+    def _current(self, nanoamperes: Floats, place: str) -> Floats:
+        form = MODELS[self._model].fields["stimulus"].format
+        rule = f"is in nA, and must be within ±{-form.low * form.unit / self._per_na:g}"
+        require(form.holds(nanoamperes * self._per_na), nanoamperes, place, rule)
+        return nanoamperes * self._per_na
+
+    def _keys(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        """As the network file has them."""
+        keys = {key: array.copy() for key, array in values.items()}
+        if "i_offset" in keys:
+            keys["current"] = keys.pop("i_offset") * self._per_na
+        return keys
+
+
+class Izhikevich(cells.Izhikevich, Neuron):
+    """Weights are jumps in mV. `i_offset` is in nA, so 0.01 is Izhikevich's I = 10."""
+
+    translations = untranslated(cells.Izhikevich)
+    _model = "izhikevich"
+    _per_na = 1000.0
+
+
+class IF_curr_exp(cells.IF_curr_exp, Neuron):
+    """The model `lif`. Weights are in nA."""
+
+    translations = untranslated(cells.IF_curr_exp)
+    _model = "lif"
+
+
+class IF_curr_delta(cells.IF_curr_delta, Neuron):
+    """The model `lif_delta`. Weights are in mV."""
+
+    translations = untranslated(cells.IF_curr_delta)
+    _model = "lif_delta"
+
+
+class SpikeSourcePoisson(cells.SpikeSourcePoisson, Cell):
+    """It fires at most once in a step."""
+
+    translations = untranslated(cells.SpikeSourcePoisson)
+    _model = "poisson"
+
+    def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
+        require(values >= 0, values, place, "must be 0 or more")
+        if key == "rate":
+            rule = f"must be at most one spike a step, {1000 / dt:g} Hz"
+            require(values * dt <= 1000 * (1 + 1e-12), values, place, rule)
+
+
+class SpikeSourceArray(cells.SpikeSourceArray, Cell):
+    """Times go to the nearest step."""
+
+    translations = untranslated(cells.SpikeSourceArray)
+    _model = "spike_source"
+
+    def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
+        for sequence in values:
+            times = sequence.value
+            require(np.isfinite(times) & (times >= 0), times, place, "must be finite, from 0 on")
+            require(np.diff(times) >= 0, times[1:], place, "must be in increasing order")

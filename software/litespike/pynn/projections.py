@@ -1,0 +1,189 @@
+"""Projections. PyNN's own connectors draw the synapses, so a seed gives those of other backends."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyNN import common, errors
+from pyNN.connectors import MapConnector
+from pyNN.space import Space
+from pyNN.standardmodels import synapses
+
+from litespike.cores.models import Floats, Ints
+from litespike.pynn import simulator
+from litespike.pynn.cells import untranslated
+from litespike.pynn.simulator import state
+from litespike.pynn.unavailable import Unavailable
+
+_ENDS = ("presynaptic_index", "postsynaptic_index")
+_ATTRIBUTES = ("weight", "delay")
+
+
+class StaticSynapse(synapses.StaticSynapse):
+    """A fixed weight and delay."""
+
+    translations = untranslated(synapses.StaticSynapse)
+
+    def _get_minimum_delay(self) -> float:
+        return state.default_delay
+
+
+def _mended(connector: Any, sources: int) -> Any:
+    """From a single source, PyNN's connectors make columns of no dimension, and then fail."""
+    if sources > 1 or not isinstance(connector, MapConnector):
+        return connector
+
+    def connect(projection: Any, columns: Any, distance_map: Any = None) -> None:
+        def arrays(*mask: Any) -> Iterator[NDArray[Any]]:
+            return map(np.atleast_1d, columns(*mask))
+
+        connector._standard_connect(projection, arrays, distance_map)
+
+    twin = copy.copy(connector)
+    twin._standard_connect = connect
+    return twin
+
+
+def _column(name: str) -> property:
+    def get(self: "Connection") -> Any:
+        return self._projection._columns[name][self._index].item()
+
+    def put(self: "Connection", value: float) -> None:
+        self._projection._store(name, np.array([value], float), slice(self._index, self._index + 1))
+
+    return property(get, put if name in _ATTRIBUTES else None)
+
+
+class Connection(common.Connection):
+    """One synapse."""
+
+    presynaptic_index, postsynaptic_index, weight, delay = map(_column, _ENDS + _ATTRIBUTES)
+
+    def __init__(self, projection: "Projection", index: int) -> None:
+        self._projection, self._index = projection, index
+
+    def as_tuple(self, *names: str) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in names)
+
+
+class Projection(common.Projection):
+    """Static synapses. They can be made and changed at time 0: before a run, or after a reset."""
+
+    _simulator = simulator
+    _static_synapse_class = StaticSynapse
+
+    def __init__(
+        self,
+        presynaptic_neurons: Any,
+        postsynaptic_neurons: Any,
+        connector: Any,
+        synapse_type: Any = None,
+        source: str | None = None,
+        receptor_type: str | None = None,
+        space: Any = None,
+        label: str | None = None,
+    ) -> None:
+        pre, post = presynaptic_neurons, postsynaptic_neurons
+        if not getattr(post, "receptor_types", True):
+            raise errors.ConnectionError(f"{post.label}: a spike source takes no input")
+        super().__init__(
+            pre, post, connector, synapse_type, source, receptor_type, space or Space(), label
+        )
+        if not isinstance(self.synapse_type, StaticSynapse):
+            kind = type(self.synapse_type).__name__
+            raise Unavailable(f"{self.label}: this {kind} is not litespike.pynn's StaticSynapse")
+        if source is not None or connector.location_selector is not None:
+            raise Unavailable(f"{self.label}: LiteSpike's cells have no compartments to choose")
+        for end in (pre, post):
+            for part in getattr(end, "populations", [end]):
+                state.check_present(part._members()[0])
+
+        self._drawn = [[np.zeros(0, kind)] for kind in (int, int, float, float)]
+        _mended(connector, pre.size).connect(self)
+        self._columns: dict[str, NDArray[Any]] = dict(
+            zip(_ENDS + _ATTRIBUTES, map(np.concatenate, self._drawn), strict=True)
+        )
+        del self._drawn
+        for name, size in zip(_ENDS, self.shape, strict=True):
+            indices = self._columns[name]
+            self._require((indices >= 0) & (indices < size), name, f"from 0 to {size - 1}", indices)
+        for name in _ATTRIBUTES:
+            self._check(name, self._columns[name])
+        state.projections.append(self)
+        state.rewired = f"the projection {self.label!r} was made"
+
+    def __len__(self) -> int:
+        return len(self._columns["weight"])
+
+    def __getitem__(self, index: int | slice) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [Connection(self, place) for place in chosen]
+        return Connection(self, chosen)
+
+    @property
+    def connections(self) -> Any:
+        return iter(self)
+
+    def _convergent_connect(
+        self, sources: Ints, target: int, location_selector: None = None, **attributes: Any
+    ) -> None:
+        values: tuple[Any, ...] = (sources, target, *(attributes[name] for name in _ATTRIBUTES))
+        for column, value in zip(self._drawn, values, strict=True):
+            column.append(
+                np.broadcast_to(np.ravel(value), np.size(sources)).astype(column[0].dtype)
+            )
+
+    def _ids(self) -> Ints:
+        """The cells at both ends of each synapse."""
+        ends = zip((self.pre, self.post), _ENDS, strict=True)
+        return np.stack([end.all_cells.astype(np.int64)[self._columns[name]] for end, name in ends])
+
+    def _get_attributes_as_list(self, names: Sequence[str]) -> list[tuple[Any, ...]]:
+        return list(zip(*(self._columns[name].tolist() for name in names), strict=True))
+
+    def _get_attributes_as_arrays(
+        self, names: Sequence[str], multiple_synapses: str = "sum"
+    ) -> list[Floats]:
+        cells = np.ravel_multi_index([self._columns[name] for name in _ENDS], self.shape)
+        order = np.argsort(cells, kind="stable")
+        filled, firsts, counts = np.unique(cells[order], return_index=True, return_counts=True)
+        matrices = []
+        for name in names:
+            values, matrix = self._columns[name][order], np.full(self.shape, np.nan)
+            if multiple_synapses in ("first", "last"):
+                matrix.flat[filled] = values[firsts + (counts - 1) * (multiple_synapses == "last")]
+            else:
+                join = {"sum": np.add, "min": np.minimum, "max": np.maximum}[multiple_synapses]
+                matrix.flat[filled] = join.reduceat(values, firsts)
+            matrices.append(matrix)
+        return matrices
+
+    def _set_attributes(self, parameter_space: Any) -> None:
+        ends, changes = tuple(self._columns[name] for name in _ENDS), {}
+        for name, lazy in parameter_space.items():
+            # The whole matrix, so that random values are those that other backends draw.
+            changes[name] = np.broadcast_to(lazy.evaluate(simplify=True), self.shape)[ends]
+            self._check(name, changes[name])
+        for name, values in changes.items():
+            self._store(name, values, slice(None))
+
+    def _set_initial_value_array(self, variable: str, value: Any) -> None:
+        raise errors.NonExistentParameterError(variable, "StaticSynapse", [])
+
+    def _store(self, name: str, values: Floats, where: slice) -> None:
+        self._check(name, values)
+        self._columns[name][where] = values
+        state.rewired = f"a {name} of the projection {self.label!r} was set"
+
+    def _check(self, name: str, values: Floats) -> None:
+        self._require(np.isfinite(values), name, "finite", values)
+        if name == "delay":
+            self._require(values >= 0, name, "0 or more", values)
+
+    def _require(self, good: NDArray[np.bool_], name: str, rule: str, values: Floats) -> None:
+        if not good.all():
+            wrong = values[good.argmin()]
+            raise errors.ConnectionError(f"{self.label}: a {name} must be {rule}, got {wrong:g}")

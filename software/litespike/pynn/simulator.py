@@ -1,0 +1,215 @@
+"""The state of the one simulation that PyNN has at a time. PyNN reads `name` and `state`."""
+
+import atexit
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyNN import common, errors
+
+from litespike.backends.base import Backend
+from litespike.compiler.rounding import first_step_from
+from litespike.cores.errors import BoardError, FitError, InputError
+from litespike.cores.models import Floats, Ints
+from litespike.network import Network
+from litespike.pynn import translation
+from litespike.pynn.machine import Leg, Machine
+from litespike.pynn.translation import Probes
+from litespike.pynn.unavailable import Unavailable
+from litespike.results import times
+from litespike.results.records import Records
+
+name = "LiteSpike"
+
+
+class State(common.control.BaseState):
+    """A script's changes are collected, and reach the board when it next runs.
+
+    The legs since time 0 are kept. What a board records is fixed by an upload, so a `record()` in
+    mid-run uploads again and repeats them, which ends in the very same state.
+    """
+
+    mpi_rank, num_processes = 0, 1
+
+    def __init__(self) -> None:
+        self._machine: Machine | None = None
+        self._open: Callable[[], Backend] | None = None
+        self.dt = common.control.DEFAULT_TIMESTEP
+        self.start(None, {"dt": self.dt}, "auto", "auto")
+
+    def start(
+        self,
+        backend: Callable[[], Backend] | None,
+        settings: dict[str, Any],
+        min_delay: float | str,
+        max_delay: float | str,
+    ) -> None:
+        """Forget the last simulation. `settings` are those of a `Network`."""
+        self.close()
+        super().__init__()
+        self._open, self.settings, self.dt = backend, settings, settings["dt"]
+        self._delays = {min: min_delay, max: max_delay}
+        self.populations: list[Any] = []
+        self.projections: list[Any] = []
+        self.injections: list[tuple[Any, Any, Ints]] = []  # source, population, neurons
+        self.health: dict[str, Any] = {}
+        self.rewired: str | None = None  # what has changed in the wiring since it was loaded
+        self.restimulated = False
+        self.segment_counter = -1
+        self.reset()
+
+    def reset(self) -> None:
+        self.step, self.running, self._failed = 0, False, False
+        self.segment_counter += 1
+        self._legs: list[Leg] = []
+        self._rates: dict[str, Floats] = {}
+        for recorder in self.recorders:
+            recorder._clear_simulator()
+
+    def close(self) -> None:
+        machine, self._machine = self._machine, None
+        self._probes: Probes | None = None  # of the network that is loaded
+        if machine:
+            machine.backend.close()
+
+    @property
+    def t(self) -> float:
+        return float(times.values(np.array([self.step]), self.dt)[0])
+
+    @property
+    def min_delay(self) -> float:
+        return self._delay(min)
+
+    @property
+    def max_delay(self) -> float:
+        return self._delay(max)
+
+    @property
+    def default_delay(self) -> float:
+        return float(self.dt if self._delays[min] == "auto" else self._delays[min])
+
+    def check_set_up(self) -> None:
+        if self._open is None:
+            raise InputError("call setup() first")
+
+    def check_present(self, population: Any) -> None:
+        if population.recorder not in self.recorders:
+            raise InputError(f"{population.label!r} was made before the last setup(), and is gone")
+
+    def run_until(self, time: float) -> None:
+        self.check_set_up()
+        until = max(first_step_from(time, self.dt), self.step)
+        if self._failed:
+            raise BoardError("the last run failed, and records may be lost; call reset()")
+        if self.rewired and self.step:
+            raise Unavailable(
+                f"{self.rewired} after the network had run; in LiteSpike, populations and "
+                "synapses can change only at time 0, so call reset() first"
+            )
+        if not self.populations:
+            self.step = until
+            return
+        try:
+            self._run_leg(until)
+            while self.step < until:
+                self._run_leg(until)
+        except BoardError:
+            self.close()  # Its state is unknown, so the next run loads it afresh.
+            raise
+        except FitError:
+            raise
+        except InputError as error:
+            if self._probes is None:  # It is about the board, not about a value.
+                raise
+            raise errors.InvalidParameterValueError(str(error)) from None
+
+    def _run_leg(self, until: int) -> None:
+        if self.step == 0:
+            self._legs, self._rates = [], {}
+        leg, rates = self._next_leg(until)
+        machine = self._ready(leg)
+        for population in self.populations:
+            population._changed, population._states = set(), []
+            population.recorder._begin(partial(machine.read, population._name))
+        self._rates, self.restimulated, self.running = rates, False, True
+        self._legs.append(leg)
+        try:
+            machine.go(leg.until, self._take)
+        except Exception:
+            self._failed = True
+            raise
+        finally:  # also after Ctrl-C, which ends the leg early
+            self.step = leg.until = machine.backend.step
+            self.health = machine.health()
+        machine.session.warn()
+
+    def _next_leg(self, until: int) -> tuple[Leg, dict[str, Floats]]:
+        """It ends early if a Poisson source starts or stops."""
+        leg, first, rates = Leg(until), self.step == 0, {}
+        for population in self.populations:
+            name, cell, values = population._name, population.celltype, population._values
+            changed = values.keys() if first else population._changed
+            if cell._model == "poisson":
+                rates[name], edge = translation.rates_from(population, self.dt, self.step)
+                leg.until = int(min(leg.until, edge))
+                if first or not np.array_equal(rates[name], self._rates[name]):
+                    leg.parameters[name] = {"rate": rates[name]}
+            elif changed and cell._model == "spike_source":
+                spike_times, neurons = translation.spikes_of(population)
+                coming = translation.still_to_come(spike_times, self.dt, self.step)
+                leg.spikes[name] = spike_times[coming], neurons[coming]
+            elif changed:
+                leg.parameters[name] = cell._keys({key: values[key] for key in changed})
+            if not first:
+                leg.states += [(name, *state) for state in population._states]
+        if first or self.restimulated:
+            leg.stimuli = list(translation.stimuli_from(self.injections, self.dt, self.step))
+        return leg, rates
+
+    def _ready(self, leg: Leg) -> Machine:
+        """The board at the present step, with the leg's changes made."""
+        assert self._open is not None
+        machine = self._machine = self._machine or Machine(self._open())
+        wanted, loaded = Probes.wanted_by(self.populations), self._probes
+        stale = self.rewired or not loaded or not loaded.covers(wanted)
+        if stale or (self.step == 0 and loaded and not wanted.covers(loaded)):
+            self._probes = None
+            machine.load(self.network(wanted))
+            if self._legs:
+                self._repeat(machine)
+            self._probes, self.rewired = wanted, None
+        if self._legs:
+            machine.change(leg)
+        else:
+            machine.begin(leg, self.segment_counter)
+        return machine
+
+    def network(self, probes: Probes, whole: bool = False) -> Network:
+        network = translation.wiring(self.populations, self.projections, whole, **self.settings)
+        probes.put_on(network)
+        return network
+
+    def _repeat(self, machine: Machine) -> None:
+        machine.begin(self._legs[0], self.segment_counter)
+        for place, leg in enumerate(self._legs):
+            if place:
+                machine.change(leg)
+            machine.go(leg.until, lambda records: None)
+
+    def _take(self, records: Records) -> None:
+        assert self._probes is not None
+        for place, population in enumerate(self.populations):
+            columns = partial(self._probes.columns, population._name)
+            population.recorder._take(records, place, columns)
+
+    def _delay(self, extreme: Any) -> float:
+        if self._delays[extreme] != "auto":
+            return float(self._delays[extreme])
+        delays = (x._columns["delay"] for x in self.projections if len(x))
+        ends = [end for x in delays for end in (x.min(), x.max())]
+        return float(max(extreme(ends, default=0), self.dt))
+
+
+state = State()
+atexit.register(state.close)

@@ -1,0 +1,129 @@
+"""A script's populations, projections and current sources in LiteSpike's terms."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from litespike.compiler.rounding import first_step_from, nearest_steps
+from litespike.cores.models import Floats, Ints
+from litespike.network import Network, Stimulus
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """What a board records: the spikes of populations, and traces every so many steps."""
+
+    spikes: list[str]
+    traces: dict[tuple[str, str], Ints]  # by population and variable, the neurons in order
+    every: int
+
+    @staticmethod
+    def wanted_by(populations: Sequence[Any]) -> "Probes":
+        spikes, traces, every = [], {}, 0
+        for population in populations:
+            for variable, neurons in population.recorder._wanted().items():
+                if variable == "spikes":
+                    spikes.append(population._name)
+                else:
+                    traces[population._name, variable] = neurons
+                    every = math.gcd(every, population.recorder._every)
+        return Probes(spikes, traces, every or 1)
+
+    def covers(self, other: "Probes") -> bool:
+        return (
+            set(self.spikes) >= set(other.spikes)
+            and all(np.isin(x, self.traces.get(key, ())).all() for key, x in other.traces.items())
+            and (other.every % self.every == 0 or not other.traces)
+        )
+
+    def columns(self, name: str, variable: str, neurons: Ints) -> Ints:
+        """Of those traces, among the samples."""
+        before = list(self.traces.values())[: list(self.traces).index((name, variable))]
+        return sum(map(len, before)) + np.searchsorted(self.traces[name, variable], neurons)
+
+    def put_on(self, network: Network) -> None:
+        names = [f"{p}[{n}].{key}" for (p, key), neurons in self.traces.items() for n in neurons]
+        network.record(traces=names, interval=self.every * network.dt, spikes=self.spikes)
+
+
+def name_for(label: object, taken: Iterable[str]) -> str:
+    """A label may be any text, and need not be unique; a population's name must."""
+    text = "".join(c if c.isprintable() else " " for c in str(label))
+    name = first = re.sub(r"[][]", "_", text).strip() or "population"
+    count, taken = 1, set(taken)
+    while name in taken:
+        count += 1
+        name = f"{first} ({count})"
+    return name
+
+
+def wiring(
+    populations: Sequence[Any], projections: Sequence[Any], whole: bool = False, **settings: Any
+) -> Network:
+    """The populations and their synapses; only if `whole`, with parameters and spikes."""
+    network = Network(**settings)
+    for population in populations:
+        model, keys = population.celltype._model, dict[str, Any]()
+        if model == "poisson":
+            keys = {"rate": population._values["rate"] if whole else 0}
+        elif whole and model == "spike_source":
+            keys = {"spikes": dict(zip(("time_ms", "neuron"), spikes_of(population), strict=True))}
+        elif whole:
+            keys = population.celltype._keys(population._values)
+        network.add_population(population._name, model, population.size, **keys)
+    firsts = np.array([int(population.first_id) for population in populations])
+    for projection in projections:
+        ids, columns = projection._ids(), projection._columns
+        homes = np.searchsorted(firsts, ids, side="right") - 1
+        pairs = homes[0] * len(firsts) + homes[1]
+        # One of an assembly becomes one for each pair of populations.
+        for pair in np.unique(pairs).tolist():
+            (source, target), mine = divmod(pair, len(firsts)), pairs == pair
+            table = {"pre": ids[0, mine] - firsts[source], "post": ids[1, mine] - firsts[target]}
+            table |= {key: columns[key][mine] for key in ("weight", "delay")}
+            names = populations[source]._name, populations[target]._name
+            added = network.add_projection(*names, connections=table)
+            network.projections[-1] = replace(added, place=f"projection {projection.label!r}")
+    return network
+
+
+def spikes_of(population: Any) -> tuple[Floats, Ints]:
+    """The times and the neurons of a `SpikeSourceArray`."""
+    trains = [sequence.value for sequence in population._values["spike_times"]]
+    return np.concatenate(trains), np.repeat(np.arange(len(trains)), list(map(len, trains)))
+
+
+def still_to_come(times: Floats, dt: float, step: int) -> Any:
+    """Which spike times lie after `step`. Before the first, none has passed."""
+    return nearest_steps(times, dt, "spike_times")[0] > (step or -1)
+
+
+def rates_from(population: Any, dt: float, step: int) -> tuple[Floats, float]:
+    """The rates of a `SpikeSourcePoisson` in `step`, and the step in which they next change."""
+    values = population._values
+    times, which = np.unique(
+        [values["start"], values["start"] + values["duration"]], return_inverse=True
+    )
+    edges = np.array([first_step_from(time, dt) for time in times])
+    start, stop = edges[which].reshape(2, -1)
+    rates = np.where((start <= step) & (step < stop), values["rate"], 0.0)
+    return rates, min(edges[edges > step].tolist(), default=math.inf)
+
+
+def stimuli_from(
+    injections: Sequence[tuple[Any, Any, Ints]], dt: float, step: int
+) -> Iterator[Stimulus]:
+    """The currents that are not over at `step`, from then on."""
+    for source, population, neurons in injections:
+        place = f"{type(source).__name__} into {population._name!r}"
+        starts, stops, amplitudes = source._pulses()
+        currents = population.celltype._current(amplitudes, f"{place}: amplitude")
+        for start, stop, current in zip(starts, stops, currents.tolist(), strict=True):
+            if current and stop > start and first_step_from(stop, dt) > step:
+                end = float(stop) if math.isfinite(stop) else None
+                begin = max(float(start), step * dt)
+                yield Stimulus(population._name, neurons, begin, end, current, place)

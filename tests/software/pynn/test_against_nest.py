@@ -1,0 +1,117 @@
+"""The same scripts on `pyNN.nest` and on LiteSpike."""
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
+#: Parameters, a current that makes the cell fire, and a weight.
+CELLS = {
+    "Izhikevich": ({"d": 8.0}, 0.01, 2.0),
+    "IF_curr_exp": ({"tau_refrac": 2.0, "tau_syn_I": 8.0, "cm": 0.8, "v_reset": -68.0}, 1.0, 0.5),
+    "IF_curr_delta": ({"tau_refrac": 1.0, "tau_m": 15.0}, 1.4, 2.0),
+}
+
+
+@pytest.fixture(scope="module")
+def nest():
+    pytest.importorskip("pyNN")
+    return pytest.importorskip("pyNN.nest")
+
+
+def network_script(sim, kind):
+    parameters, current, weight = CELLS[kind]
+    sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid")
+    rng = sim.NumpyRNG(seed=7)
+    cell = getattr(sim, kind)(i_offset=np.linspace(0.2, 1.0, 20) * current, **parameters)
+    cells = sim.Population(20, cell, label="cells")
+    others = sim.Population(5, getattr(sim, kind)(**parameters), label="others")
+    # pyNN.nest can neither set nor record the v of an IF_curr_delta, which starts at -70 there.
+    has_v = kind != "IF_curr_delta"
+    cells.initialize(v=sim.RandomDistribution("uniform", (-70, -60), rng=rng) if has_v else -70.0)
+    others.initialize(v=-70.0)
+    trains = [[5.0, 20.3, 61.0, 170.5], [12.0, 12.1, 140.0], []]
+    source = sim.Population(3, sim.SpikeSourceArray(spike_times=list(map(sim.Sequence, trains))))
+    for pre, post, connector, factor, delay, receptor in [
+        (source, cells, sim.FixedProbabilityConnector(0.6, rng=rng), 2, 1.0, "excitatory"),
+        (cells[:15] + others, cells, sim.FixedNumberPreConnector(4, rng=rng), 1, 2.3, "excitatory"),
+        (cells[15:], cells[::2], sim.AllToAllConnector(), -0.5, 0.7, "inhibitory"),
+        (cells[10:15], others, sim.OneToOneConnector(), 4, 0.1, "excitatory"),
+    ]:
+        synapse = sim.StaticSynapse(weight=factor * weight, delay=delay)
+        sim.Projection(pre, post, connector, synapse, receptor_type=receptor)
+    pulse = sim.DCSource(amplitude=current / 2, start=30.0, stop=400.0)
+    cells[:6].inject(pulse)
+    steps = sim.StepCurrentSource(times=[10.0, 70.0, 150.0], amplitudes=np.r_[1, -1, 0.5] * current)
+    others[1:3].inject(steps)
+    (cells + others).record(["spikes", "v"] if has_v else "spikes")
+    source.record("spikes")
+    sim.run(100.0)
+    pulse.stop = 130.0
+    sim.run(200.0)
+    segments = [population.get_data().segments[0] for population in (cells, others, source)]
+    sim.end()
+    trains = [np.round(x.magnitude, 6).tolist() for s in segments for x in s.spiketrains]
+    return trains, [signal.magnitude for s in segments for signal in s.analogsignals]
+
+
+@pytest.mark.parametrize("kind", CELLS)
+def test_neurons_and_spike_arrays(sim, nest, kind):
+    (ours, v), (theirs, reference) = network_script(sim, kind), network_script(nest, kind)
+    print(f"{kind}: {sum(map(len, ours))} and {sum(map(len, theirs))} spikes")
+    assert sum(map(len, theirs)) > 100 and ours == theirs
+    if kind != "IF_curr_delta":
+        # For its sample at 0 ms, pyNN.nest draws the initial values anew.
+        error = np.abs(np.hstack(v) - np.hstack(reference))[1:]
+        print(
+            f"v differs by at most {error.max():.2g} mV, and by a median of {np.median(error):.2g}"
+        )
+        # The upstroke of an Izhikevich cell magnifies any difference.
+        assert error.shape == (3000, 25) and error.max() < (0.1 if kind == "Izhikevich" else 1e-3)
+
+
+def setting_script(sim, time):
+    sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid")
+    cells = sim.Population(3, sim.IF_curr_exp())
+    cells.record("v")
+    sim.run(time)
+    cells[1:].set(i_offset=[1.0, 2.0], tau_m=10.0)
+    sim.run_until(50.0)
+    return cells.get_data().segments[0].analogsignals[0].magnitude
+
+
+def test_nest_takes_a_set_one_min_delay_later(sim, nest):
+    ours = setting_script(sim, 10.1)
+    assert ours.max() > -51
+    np.testing.assert_allclose(ours, setting_script(nest, 10.0), atol=1e-4)
+
+
+def poisson_script(sim):
+    sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid", rng_seed=3)
+    sources = sim.Population(200, sim.SpikeSourcePoisson(rate=40.0, start=100.0, duration=1000.0))
+    cell = sim.Population(1, sim.IF_curr_exp(v_thresh=0.0))
+    sim.Projection(sources, cell, sim.AllToAllConnector(), sim.StaticSynapse(weight=0.02))
+    sources.record("spikes")
+    cell.record("v")
+    sim.run(1200.0)
+    trains = [train.magnitude for train in sources.get_data().segments[0].spiketrains]
+    v = cell.get_data().segments[0].analogsignals[0].magnitude
+    sim.end()
+    return (
+        np.concatenate(trains),
+        np.concatenate([np.diff(x) for x in trains]),
+        v[3000:11000].mean(),
+    )
+
+
+def test_poisson_sources(sim, nest):
+    """The two draw other numbers, so only the statistics can agree."""
+    from scipy.stats import ks_2samp
+
+    (spikes, intervals, v), (their_spikes, theirs, their_v) = map(poisson_script, (sim, nest))
+    p = ks_2samp(intervals, theirs).pvalue
+    print(f"{len(spikes)} and {len(their_spikes)} spikes; p {p:.2f}; v {v:.2f} and {their_v:.2f}")
+    for times in (spikes, their_spikes):
+        assert abs(len(times) - 8000) < 4 * 8000**0.5
+        assert 100 < times.min() < 102 and 1098 < times.max() < 1102
+    assert p > 0.01 and abs(v - their_v) < 1 and v > -51
