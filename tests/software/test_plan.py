@@ -6,6 +6,7 @@ import pytest
 import litespike
 from litespike import Result
 from litespike.compiler import compile_network
+from litespike.cores.design import Design
 from litespike.examples import write_example
 from litespike.examples.cortex import cortex
 from litespike.planning import plan
@@ -16,8 +17,8 @@ from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, cli, on_model
 
 
-def plan_for(network, target):
-    return plan(compile_network(network), Sizer(*find_target(target, Options()), {}))
+def plan_for(network, target, **given):
+    return plan(compile_network(network), Sizer(*find_target(target, Options()), given))
 
 
 def test_512_neurons_keep_real_time_on_an_85f_when_all_fire(tmp_path):
@@ -43,7 +44,8 @@ def test_a_board_with_sixteen_bit_dram():
 
 def test_a_network_that_does_not_fit_is_told_what_would(tmp_path):
     path = write_example("cortex", tmp_path)
-    done = cli("plan", path, "--target", "ecpix5", "--json", status=2)
+    on_chip = "--target", "ecpix5", "--store", "dense"
+    done = cli("plan", path, *on_chip, "--json", status=2)
     planned = json.loads(done.stdout)
     assert not planned["fits"] and not planned["realtime"]
     assert planned["resources"]["block_rams"]["used"] > 208
@@ -53,25 +55,23 @@ def test_a_network_that_does_not_fit_is_told_what_would(tmp_path):
         and f"{planned['largest']['neurons']} neurons" in done.stderr
     )
     for command in ("run", path), ("build", "--for", path):
-        assert (
-            planned["reason"] in cli(*command, "--target", "ecpix5", status=2, cwd=tmp_path).stderr
-        )
+        assert planned["reason"] in cli(*command, *on_chip, status=2, cwd=tmp_path).stderr
     assert not (tmp_path / "build").exists()
 
     bits = int(re.search(r"weight_bits = (\d+)", planned["reason"])[1])
-    cli("plan", path, "--target", "ecpix5", "--set", f"weight_bits={bits}")
-    cli("plan", path, "--target", "ecpix5", "--set", f"weight_bits={bits + 1}", status=2)
+    cli("plan", path, *on_chip, "--set", f"weight_bits={bits}")
+    cli("plan", path, *on_chip, "--set", f"weight_bits={bits + 1}", status=2)
 
 
 @pytest.mark.parametrize("target", ["colorlight_i9", "ecpix5"])
 def test_the_largest_network_fits_and_the_next_does_not(target):
     largest = plan_for(cortex(64), target)["largest"]
     assert plan_for(cortex(largest["neurons"]), target)["fits"]
-    assert not plan_for(cortex(largest["neurons"] + 32), target)["fits"]
+    assert not plan_for(cortex(largest["neurons"] + 32), target, store="dense")["fits"]
     assert plan_for(cortex(largest["realtime_neurons"]), target)["realtime"]
 
 
-@pytest.mark.parametrize("size", [20_000, 100_000])
+@pytest.mark.parametrize("size", [40_000, 100_000])
 def test_a_network_far_too_large(size):
     network = cell(size)
     network.add_projection("cell", "cell", one_to_one=True, weight=1)
@@ -83,7 +83,57 @@ def test_many_delays_are_named_as_the_cause():
     network = cell(300)
     network.add_projection("cell", "cell", probability=0.5, weight=1, delay={"uniform": [1, 5]})
     with_wide_weights = network.replace({"projections.0.weight": {"uniform": [0, 1]}})
-    assert "for 300 sources, so use fewer delays" in plan_for(with_wide_weights, "ulx3s")["reason"]
+    reason = plan_for(with_wide_weights, "ulx3s", store="dense")["reason"]
+    assert "for 300 sources, so use fewer delays" in reason
+
+
+def scattered(size, indegree, delay):
+    network = cell(size, current={"uniform": [3, 5]})
+    network.add_projection("cell", "cell", indegree=indegree, weight=0.01, delay=delay)
+    return network
+
+
+@pytest.mark.parametrize(
+    ("network", "store"),
+    [
+        (lambda: cortex(128), "dense"),
+        (lambda: scattered(2000, 10, 0.1), "sparse"),
+        (lambda: scattered(2000, 10, 20), "dram"),  # too many spikes can be in flight
+        (lambda: scattered(300, 150, {"uniform": [1, 5]}), "dram"),
+        (lambda: scattered(16_384, 20, 1), "dram"),
+    ],
+)
+def test_the_planner_chooses_the_store(network, store):
+    planned = plan_for(network(), "ecpix5")
+    assert planned["fits"] and planned["design"]["core"]["store"] == store
+    assert (planned["max_rate_hz"] is None) == (store == "dense")
+    assert ("dram" in planned["resources"]) == (store == "dram")
+
+
+def test_a_design_that_was_made_lean_refuses_what_it_left_out():
+    network = scattered(16_384, 2, 1)
+    design = Design.from_description(plan_for(network, "ecpix5")["design"])
+    for change, message in [
+        ({"populations.cell.noise": 1}, "has noise, and the board was built without"),
+        ({"populations.cell.v": {"uniform": [-70, -60]}}, "sets of parameters"),
+        ({"projections.0.indegree": 40}, "lines of synapses"),
+        ({"projections.0.delay": 100}, "spikes in flight"),
+    ]:
+        with pytest.raises(litespike.FitError, match=message):
+            design.check(compile_network(network.replace(change)).circuit)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"store": "spares"}, "did you mean 'sparse'"),
+        ({"store": "dram", "lanes": 4}, "the dram store has no build parameter 'lanes'"),
+        ({"store": "dram", "units": 8}, "units must be a power of two, 1 to 4"),
+    ],
+)
+def test_a_wrong_store(given, message):
+    with pytest.raises(litespike.InputError, match=message):
+        plan_for(cell(), "ecpix5", **given)
 
 
 def test_a_step_too_short_for_real_time():

@@ -19,6 +19,7 @@ from litespike.targets.options import Options
 from litespike.targets.sizing import Sizer
 from support.networks import cell
 from support.runs import TIGHT, cli
+from support.stores import IN_DRAM, ON_CHIP
 from support.structure import crossings, lint, name_of
 
 TARGETS = {target.name: target for target in our_targets()}
@@ -68,7 +69,7 @@ SLOW = ("xilinx_kc705", "digilent_atlys", "terasic_de2_115")
 def test_every_clock_crossing_is_synchronised(name):
     sizer = sizer_of(name)
     with tools.litex_quiet():
-        soc = assemble(sizer.target, sizer.options, TIGHT)
+        soc = assemble(sizer.target, sizer.options, IN_DRAM)
         assert unsafe_crossings(soc) == set()
     assert soc.platform.device == sizer.target.part(sizer.options)
     module, pins, rate = sizer.target.dram(sizer.options)
@@ -87,7 +88,7 @@ def test_a_bare_crossing_would_be_found():
 
 
 def test_the_cost_lists_the_memories_that_the_gateware_has():
-    for design in (TIGHT, sizer_of("ecpix5").for_device()):
+    for design in (TIGHT, ON_CHIP, IN_DRAM, sizer_of("ecpix5").for_device()):
         specials = Engine(design).get_fragment().specials
         built = [(memory.width, memory.depth) for memory in specials if isinstance(memory, Memory)]
         assert Counter(design.cost().memories) == Counter(built)

@@ -68,7 +68,9 @@ def build(
             design = sizer.checked(image.with_room(design), f"{path}: with all its timed inputs")
         if design.worst_cycles(compiled.circuit) > sizer.budget(compiled.circuit.dt):
             say("warning: if all neurons fire at once, steps will be late; see `litespike plan`")
-    shape = f"{design.core.neurons:,} neurons{wiring(design.core.model, design.core.weight_bits)}"
+    shape = f"{design.core.neurons:,} neurons"
+    if path is None:
+        shape += wiring(design.core.model, design.core.weight_bits)
     say(f"{sizer.target.name} ({sizer.target.verified}): {shape}")
     folder = out or Path("build", sizer.target.name)
     with progress_bars() as progress:
