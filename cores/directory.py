@@ -82,7 +82,7 @@ def _fields(
     keyed = dict(_lines(model, defaults, setting))
     for name, field in model.fields.items():
         block, form = design.layout.get(name), field.format
-        mode = _mode(design, circuit, name, members) if block else None
+        mode = _mode(design, circuit, name, members) if block and field.listed else None
         if block is None or mode is None:
             continue
         key, slope, offset = keyed.get(name, ("", 1 / form.unit, 0))

@@ -33,13 +33,15 @@ class Link(Enum):
 class Field:
     """A number that a core stores. `key` names the file's key that it comes from.
 
-    A field is `proportional` to that key's value, or else some other function of it.
+    A field is `proportional` to that key's value, or else some other function of it. One that is
+    not `listed` stays out of the console's directory.
     """
 
     format: Format
     scope: Scope
     key: str = ""
     proportional: bool = True
+    listed: bool = True
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class Setting:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class NeuronModel:
     """A population with `model = name`.
+
+    A dot in the name marks one of several datapaths for a model: the word of a choice follows it,
+    or the fingerprint of a user's equations.
 
     defaults: every numeric key, initial state last. A function gets the keys before it.
     choices: keys that take a word; the first word is the default.
@@ -92,6 +97,11 @@ class NeuronModel:
         lambda parameters, setting: None
     )
     times: tuple[str, ...] = ()
+
+    @property
+    def keyword(self) -> str:
+        """What a network file calls it."""
+        return self.name.partition(".")[0]
 
     def rules(self, key: str, values: Floats) -> Iterator[tuple[NDArray[np.bool_], str]]:
         """For each rule on a numeric key, the values that keep it, and its words."""

@@ -1,5 +1,9 @@
 """Every core and neuron model, by name. A new core is registered here and nowhere else."""
 
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any, cast
+
 from litespike.cores.array.core import Array
 from litespike.cores.contract import Core
 from litespike.cores.dssn.core import Dssn
@@ -10,6 +14,5 @@ _REGISTERED: list[type[Core]] = [Array, Dssn, HodgkinHuxley]  # type: ignore[typ
 
 CORES = {core.name: core for core in _REGISTERED}
 DEFAULT_CORE = Array.name
-MODELS: dict[str, NeuronModel] = {
-    name: model for core in CORES.values() for name, model in core.models.items()
-}
+#: A view, as users add models to a core.
+MODELS: Mapping[str, NeuronModel] = ChainMap(*(cast(Any, core.models) for core in CORES.values()))

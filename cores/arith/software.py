@@ -59,7 +59,7 @@ def column_update(
             if node.op is Op.INPUT:
                 values[node] = load(node.name)
             else:
-                values[node] = _emit(builder, node, [values[x] for x in node.operands], lanes)
+                values[node] = emit(builder, node, [values[x] for x in node.operands], lanes)
         for name, node in function.outputs.items():
             builder.store(_resized(builder, values[node], 64, lanes), place(name), align=8)
         return context.get_dummy_value()
@@ -107,7 +107,12 @@ def _width(bits: int, lanes: int) -> int:
     return 32 if lanes > 1 and bits <= 32 else -(-bits // 64) * 64
 
 
-def _emit(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
+def kind_of(node: Node, lanes: int) -> Any:
+    """The LLVM type in which `emit` takes and gives a node's value."""
+    return _kind(_width(node.bits, lanes), lanes)
+
+
+def emit(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
     needed = node.bits + (node.amount if node.op in (Op.MUL, Op.SHR) else 0)
     width = _width(max([needed, *(x.bits for x in node.operands)]), lanes)
     kind = _kind(width, lanes)

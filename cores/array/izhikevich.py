@@ -10,7 +10,13 @@ from types import SimpleNamespace
 from numpy.typing import ArrayLike
 
 from litespike.cores.arith import Format, Value, where
-from litespike.cores.array.neuron import COMMON_DEFAULTS, COMMON_FIELDS, ArrayNeuron, encode_common
+from litespike.cores.array.neuron import (
+    COMMON_DEFAULTS,
+    CURRENT,
+    ArrayNeuron,
+    common_fields,
+    encode_common,
+)
 from litespike.cores.models import Field, Floats, Scope, Setting
 
 # No wider than ±256 mV: from much further down, one Euler step of 0.1 ms rebounds into a spike.
@@ -23,7 +29,7 @@ THRESHOLD = 30
 def update(x: SimpleNamespace) -> dict[str, Value]:
     z = x.v + 62.5
     drive = ((z * z).round(FINE) - 25 * (x.u + 16.25)) + 25 * x.current
-    v = (x.v + x.synaptic.round(FINE)) + (x.k * drive).round(FINE)
+    v = (x.v + x.synaptic) + (x.k * drive).round(FINE)
     u = x.u + (x.a * ((x.b * x.v).round(FINE) - x.u)).round(U.fraction)
     spike = v >= THRESHOLD
     return {
@@ -33,14 +39,18 @@ def update(x: SimpleNamespace) -> dict[str, Value]:
     }
 
 
+def floor(dt: float) -> float:
+    """Where v goes when it leaves its range: the next step takes it no higher than rest."""
+    return max(V.low * V.unit, -55 - 25 / dt)
+
+
 def encode(parameters: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
     return {
         **encode_common(parameters, setting),
         **{name: parameters[name] for name in "bcdvu"},
         "a": parameters["a"] * setting.dt,
         "k": 0.04 * setting.dt,
-        # Where v goes when it leaves its range: the next step takes it no higher than rest.
-        "floor": max(V.low * V.unit, -55 - 25 / setting.dt),
+        "floor": floor(setting.dt),
     }
 
 
@@ -57,11 +67,11 @@ IZHIKEVICH = ArrayNeuron(
         "v": -65.0,
         "u": lambda given: given["b"] * given["v"],
     },
-    choices={"scheme": ("euler",)},
+    choices={"scheme": ("euler", "half_steps")},
     state=("v", "u"),
     times=("noise_dt",),
     fields={
-        **COMMON_FIELDS,
+        **common_fields(CURRENT, V.fraction),
         "v": Field(V, Scope.STATE, "v"),
         "u": Field(U, Scope.STATE, "u"),
         "a": Field(Format(35, 33), Scope.SHARED, "a"),

@@ -19,14 +19,13 @@ CURRENT = Format(32, 22)  # nA
 SHARE = Format(34, 33, signed=False)  # of a variable, lost in a step
 GAIN = Format(34, 26, signed=False)  # mV in a step, for each nA
 STEPS = Format(18, signed=False)
-FINE = 27  # fraction bits of the terms of v
 
 
 def _membrane(x: SimpleNamespace, *inputs: Value) -> dict[str, Value]:
     # As a change of v, which is exactly 0 at rest.
-    terms = [(x.leak * (x.v_rest - x.v)).round(FINE), (x.gain * x.current).round(FINE), *inputs]
+    terms = [x.leak * (x.v_rest - x.v), x.gain * x.current, *inputs, x.v]
     held = x.refractory > 0
-    v = where(held, x.v, Value.sum([*terms, x.v]).round(V.fraction))
+    v = where(held, x.v, Value.sum([term.round(V.fraction) for term in terms]))
     spike = v >= x.v_thresh
     return {
         "v": where(spike, x.v_reset, v).saturate(V),
@@ -41,9 +40,8 @@ def _decayed(size: Value, share: Value) -> Value:
 
 
 def update_exp(x: SimpleNamespace) -> dict[str, Value]:
-    inputs = (x.gain_exc * x.isyn_exc).round(FINE), (x.gain_inh * x.isyn_inh).round(FINE)
     return {
-        **_membrane(x, *inputs),
+        **_membrane(x, x.gain_exc * x.isyn_exc, x.gain_inh * x.isyn_inh),
         "isyn_exc": (x.synaptic + _decayed(x.isyn_exc, x.decay_exc)).saturate(CURRENT),
         "isyn_inh": (x.inhibitory - _decayed(-x.isyn_inh, x.decay_inh)).saturate(CURRENT),
     }
@@ -109,7 +107,6 @@ _DEFAULTS = {
     **COMMON_DEFAULTS,
 }
 _FIELDS = {
-    **common_fields(CURRENT),
     "v": Field(V, Scope.STATE, "v"),
     "refractory": Field(STEPS, Scope.STATE),  # steps for which v is still held
     "v_rest": Field(V, Scope.SHARED, "v_rest"),
@@ -138,6 +135,7 @@ LIF = ArrayNeuron(
     state=("v", "isyn_exc", "isyn_inh"),
     times=("noise_dt", "tau_refrac"),
     fields={
+        **common_fields(CURRENT, CURRENT.fraction),
         **_FIELDS,
         "isyn_exc": Field(CURRENT, Scope.STATE, "isyn_exc"),
         "isyn_inh": Field(CURRENT, Scope.STATE, "isyn_inh"),
@@ -163,7 +161,7 @@ LIF_DELTA = ArrayNeuron(
     not_negative=("tau_refrac",),
     state=("v",),
     times=("noise_dt", "tau_refrac"),
-    fields=_FIELDS,
+    fields=common_fields(CURRENT, V.fraction) | _FIELDS,
     least_weight=V.unit,
     encode=encode_delta,
     value_fault=_fault,

@@ -1,5 +1,6 @@
 """What the unit array wraps around a neuron's equations: weights, stimuli and noise."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from litespike.cores import drive
 from litespike.cores.arith import Format, Function, Value, random, where
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Schedule
@@ -18,7 +20,7 @@ CURRENT = Format(32, 20)
 ID = Format(24, signed=False)
 _STEPS = Format(16, signed=False)
 
-#: Fields that every model on the array has.
+#: Fields of the currents and weights that a neuron takes.
 COMMON_FIELDS = {
     "current": Field(CURRENT, Scope.NEURON, "current"),
     "stimulus": Field(CURRENT, Scope.STATE),
@@ -31,10 +33,10 @@ COMMON_FIELDS = {
 COMMON_DEFAULTS = {"current": 0.0, "noise": 0.0, "noise_dt": 1.0}
 
 
-def common_fields(current: Format) -> dict[str, Field]:
-    """`COMMON_FIELDS`, with currents in another format."""
+def common_fields(current: Format, weight_fraction: int) -> dict[str, Field]:
+    """`COMMON_FIELDS` with that format of currents, and the fields of the Poisson stimulus."""
     currents = {k: replace(COMMON_FIELDS[k], format=current) for k in ("current", "stimulus")}
-    return COMMON_FIELDS | currents
+    return COMMON_FIELDS | currents | drive.fields(weight_fraction)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Extra:
 EXTRAS = {
     "noise": Extra(("noise", "noise_hold", "noise_age"), lambda c: bool(c.fields["noise"].any())),
     "stimuli": Extra(("stimulus",), lambda c: bool(c.inputs["is_current"].any())),
+    "poisson_stimuli": Extra(tuple(drive.fields(0)), lambda c: bool(c.fields[drive.WEIGHT].any())),
 }
 
 
@@ -76,6 +79,11 @@ class ArrayNeuron(NeuronModel):
 
     update: Callable[[SimpleNamespace], Mapping[str, Value]]
     channels: int = 1
+
+    @property
+    def weight_fraction(self) -> int:
+        """The fraction bits of `synaptic`."""
+        return math.ceil(-math.log2(self.least_weight))
 
     @property
     def sums(self) -> tuple[str, ...]:
@@ -108,9 +116,15 @@ def step_function(model: ArrayNeuron, sum_bits: int) -> Function:
             age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
             results["noise_age"] = age.wrap(_STEPS.bits)
             x.current = x.current + (draw * x.noise).round(model.fields["current"].format.fraction)
-        x.synaptic = x.weight_sum * x.scale
+        x.synaptic = (x.weight_sum * x.scale).round(model.weight_fraction)
         if model.channels == 2:
-            x.inhibitory = x.negative_sum * x.scale
+            x.inhibitory = (x.negative_sum * x.scale).round(model.weight_fraction)
+        if drive.WEIGHT in model.fields:
+            events = drive.drawn(x)
+            if model.channels == 2:
+                x.inhibitory += where(x.drive_weight < 0, events, 0)
+                events = where(x.drive_weight < 0, 0, events)
+            x.synaptic += events
         return {**model.update(x), **results}
 
     inputs = {**model.fields_in(*Scope), "id": ID, "step": random.STEP}

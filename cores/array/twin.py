@@ -1,129 +1,187 @@
 """The unit array's bit-exact software model."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from litespike.cores.arith.function import SATURATED
-from litespike.cores.arith.software import column_update
-from litespike.cores.array.neuron import ArrayNeuron, step_function, without
+from litespike.cores.arith.tiles import MOST_BITS, TILE, Rows, tile_update, update_tiles
+from litespike.cores.array.neuron import EXTRAS, ArrayNeuron, step_function, without
 from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.contract import Activity, Twin
-from litespike.cores.models import Ints, Scope
+from litespike.cores.models import Floats, Ints, Scope
 
-_OWN_ROWS = ("weight_sum", "negative_sum", "spike", SATURATED, "stimulus", "id")
-_SUM, _NEGATIVE_SUM, _SPIKE, _SATURATED, _STIMULUS, _ID = range(len(_OWN_ROWS))
-_NARROW_SUM = 28  # bits; with more, the scaled sum no longer fits a machine word
-_WIDE_SUM = 56
-
-
-def _rows(model: ArrayNeuron) -> list[str]:
-    per_neuron = model.fields_in(Scope.STATE, Scope.NEURON, Scope.SHARED)
-    return list(dict.fromkeys([*_OWN_ROWS, *per_neuron]))
-
-
-def _constants(model: ArrayNeuron) -> list[str]:
-    return ["step", *model.fields_in(Scope.NETWORK)]
+_SCALED_BITS = 64  # of a sum and its scale; with more, a neuron's input no longer fits a float
 
 
 class ArrayTwin(Twin):
-    """Delivers spike by spike, where the gateware sums word by word: exact sums make them equal."""
+    """Delivers spike by spike, in whatever order: exact sums make that equal to any store.
+
+    Neurons lie in tiles. Tiles with the same shared parameters use one copy, to spare the cache.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         assert isinstance(circuit.model, ArrayNeuron)
         self._model, self._circuit = circuit.model, circuit
-        self._rows, self._names = _rows(self._model), _constants(self._model)
-        self._table = np.zeros((len(self._rows), circuit.neurons), np.int64)
-        self._constants = np.zeros(len(self._names), np.int64)
-        self._table[_ID] = np.arange(circuit.neurons)
-        for name, words in circuit.fields.items():
-            self.field(name)[:] = words
+        self._words = {name: words.copy() for name, words in circuit.fields.items()}
+        self._words["id"] = np.arange(circuit.neurons)
+        self._rows = tuple(
+            dict.fromkeys(["stimulus", "id", *self._model.fields_in(Scope.STATE, Scope.NEURON)])
+        )
+        self._packed = False  # while it is, the tiles hold the state and `_words` does not
+        self._steps = 0  # since it was packed
 
-        synapses = circuit.synapses
-        self._starts = np.searchsorted(synapses.pre, np.arange(circuit.ids + 1))
-        slots = 1 << int(synapses.delay.max(initial=1)).bit_length()
-        self._due = np.zeros((slots, self._model.channels * circuit.neurons), np.int64)
-        self._post = synapses.post
-        if self._model.channels == 2:
-            self._post = synapses.post + (synapses.weight < 0) * np.int32(circuit.neurons)
+        synapses, channels = circuit.synapses, self._model.channels
+        tiles = -(-circuit.neurons // TILE)
+        self._due = _aligned((int(synapses.delay.max(initial=1)) + 1, tiles, channels * TILE))
+        # Where each synapse adds its weight, counted from the slot of its spike's stamp.
+        kind = np.int32 if self._due.size < 1 << 31 else np.int64
+        self._offsets = np.empty(len(synapses.pre), kind)
+        self._starts = np.searchsorted(synapses.pre, np.arange(circuit.ids + 1, dtype=np.int32))
+        inflow = np.zeros(circuit.neurons, np.int64)
+        lists = (synapses.post, synapses.weight, synapses.delay)
+        _place(lists, channels, self._due[0].size, self._offsets, inflow)
         # A source can fire both just before a step and in it.
-        most = 2 * np.bincount(synapses.post, np.abs(synapses.weight)).max(initial=0)
-        self._sum_bits = _NARROW_SUM if most < 1 << _NARROW_SUM - 1 else _WIDE_SUM
-        probes = [(self._rows.index(name), neuron) for name, neuron in circuit.probes]
-        self._probes = np.array(probes, np.int64).reshape(-1, 2)
+        self._sum_bits = (2 * int(inflow.max(initial=0))).bit_length() + 1
+        probes = [(n // TILE, self._rows.index(name), n % TILE) for name, n in circuit.probes]
+        self._probes = np.array(probes, np.int64).reshape(-1, 3)
 
     def field(self, name: str) -> Ints:
-        if name in self._names:
-            return self._constants[self._names.index(name) :][:1]
-        return self._table[self._rows.index(name)]  # type: ignore[no-any-return]
+        """A change takes effect if it is made before the next `advance`."""
+        if self._packed:
+            for state in self._model.fields_in(Scope.STATE):
+                row = self._own[:, self._rows.index(state)]
+                self._words[state][:] = row.ravel()[: self._circuit.neurons]
+            if self._steps and not self._words["noise"].any():
+                # The gateware counts the age of a draw even without noise, which may come later.
+                age, hold = self._words["noise_age"], self._words["noise_hold"]
+                age[:] = (np.minimum(age, hold) + self._steps) % (hold + 1)
+            self._packed = False
+        return self._words[name]
 
     def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
-        interval, synapses = self._circuit.probe_interval, self._circuit.synapses
-        spikes = np.empty((2, (last - first) * self._circuit.neurons), np.int64)
+        if not self._packed:
+            self._pack()
+        self._steps += last - first
+        circuit, interval = self._circuit, self._circuit.probe_interval
+        spikes = np.empty(((last - first) * circuit.neurons, 2), np.int64)
         samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
-        kernel = _kernel(self._model, self._sum_bits, bool(self.field("noise").any()))
-        count, saturations = kernel(
-            (first, last, interval),
-            (self._table, self._constants, self._due),
-            (self._starts, self._post, synapses.weight, synapses.delay),
+        count, saturations = _run(
+            self._update.ctypes,
+            (first, last, interval, circuit.neurons),
+            (self._own, self._shared, self._which, self._constants, self._due),
+            (self._starts, self._offsets, circuit.synapses.weight),
             inputs,
             (self._probes, spikes, samples),
         )
-        return Activity(spikes[0, :count].copy(), spikes[1, :count].copy(), samples, saturations)
+        return Activity(spikes[:count, 0].copy(), spikes[:count, 1].copy(), samples, saturations)
+
+    def _pack(self) -> None:
+        present = replace(self._circuit, fields=self._words)
+        # Stimuli may be injected later.
+        unused = {name for name, extra in EXTRAS.items() if not extra.used_by(present)}
+        model = without(self._model, frozenset(unused - {"stimuli"}))
+        sum_bits = min(max(-(-self._sum_bits // 8) * 8, 24), MOST_BITS)
+        scale_bits = _SCALED_BITS - sum_bits
+        if int(self._words["scale"].max(initial=0)) >> scale_bits:
+            scale_bits = model.fields["scale"].format.bits
+        self._update = _update(model, self._rows, sum_bits, scale_bits)
+
+        self._own = self._tiles(self._rows)
+        self._shared = self._tiles(list(model.fields_in(Scope.SHARED)))
+        firsts: dict[bytes, int] = {}
+        which = [firsts.setdefault(tile.tobytes(), at) for at, tile in enumerate(self._shared)]
+        self._which = np.array(which, np.int64)
+        constants = [self._words[name][0] for name in model.fields_in(Scope.NETWORK)]
+        self._constants = np.array([0, *constants], np.float64)
+        self._packed, self._steps = True, 0
+
+    def _tiles(self, names: Sequence[str]) -> Floats:
+        """Indexed by tile, name and neuron. The last tile is filled up with zeros."""
+        count = self._due.shape[1]
+        tiles, row = _aligned((count, len(names), TILE)), np.zeros(count * TILE)
+        for at, name in enumerate(names):
+            row[: self._circuit.neurons] = self._words[name]
+            tiles[:, at] = row.reshape(count, TILE)
+        return tiles
 
 
-@numba.njit
-def _deliver(due: Any, synapses: Any, source: int, stamp: int) -> None:
-    starts, post, weight, delay = synapses
-    mask = due.shape[0] - 1
-    for at in range(starts[source], starts[source + 1]):
-        due[np.uint64((stamp + delay[at] - 1) & mask), np.uint32(post[at])] += weight[at]
+def _aligned(shape: tuple[int, int, int]) -> Floats:
+    """Zeros that start at a cache line, so that no vector straddles two."""
+    size = shape[0] * shape[1] * shape[2]
+    room = np.zeros(size + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 @cache
-def _kernel(model: ArrayNeuron, sum_bits: int, noisy: bool) -> Any:
-    function = step_function(without(model, frozenset([] if noisy else ["noise"])), sum_bits)
-    update = column_update(function, _rows(model), _constants(model))
-    channels = model.channels
+def _update(model: ArrayNeuron, rows: tuple[str, ...], sum_bits: int, scale_bits: int) -> Any:
+    scale = model.fields["scale"]
+    narrowed = replace(scale, format=replace(scale.format, bits=scale_bits))
+    function = step_function(replace(model, fields={**model.fields, "scale": narrowed}), sum_bits)
+    constants = ["step", *model.fields_in(Scope.NETWORK)]
+    shared = list(model.fields_in(Scope.SHARED))
+    return tile_update(function, Rows(rows, shared, model.sums, constants, ["spike", SATURATED]))
 
-    @numba.njit(nogil=True)
-    def run(steps: Any, state: Any, synapses: Any, inputs: Any, outputs: Any) -> tuple[int, int]:
-        first, last, interval = steps
-        table, constants, due = state
-        probes, spikes, samples = outputs
-        taken = count = saturations = sample = 0
-        for step in range(first, last):
-            while taken < len(inputs) and inputs[taken].tick <= 2 * step + 1:
-                item = inputs[taken]
-                for target in range(item.id, item.id + item.count):
-                    if item.is_current:
-                        table[_STIMULUS, target] = item.current
-                    else:
-                        _deliver(due, synapses, target, (item.tick + 1) >> 1)
-                taken += 1
 
-            constants[0] = step
-            slot, before = step & (due.shape[0] - 1), count
-            for neuron in range(table.shape[1]):
-                table[_SUM, neuron] = due[slot, neuron]
-                due[slot, neuron] = 0
-                if channels == 2:
-                    table[_NEGATIVE_SUM, neuron] = due[slot, table.shape[1] + neuron]
-                    due[slot, table.shape[1] + neuron] = 0
-                update(table, neuron, constants)
-                saturations += table[_SATURATED, neuron]
-                if table[_SPIKE, neuron]:
-                    spikes[0, count], spikes[1, count] = step + 1, neuron
-                    count += 1
-            for at in range(before, count):
-                _deliver(due, synapses, spikes[1, at], step + 1)
+@numba.njit
+def _place(synapses: Any, channels: int, slot_size: int, offsets: Any, inflow: Any) -> None:
+    post, weight, delay = synapses
+    for at in range(len(post)):
+        row = post[at] // TILE * channels + (channels == 2 and weight[at] < 0)
+        offsets[at] = (delay[at] - 1) * slot_size + row * TILE + post[at] % TILE
+        inflow[post[at]] += abs(np.int64(weight[at]))
 
-            if (step + 1) % interval == 0:
-                for probe in range(len(probes)):
-                    samples[sample, probe] = table[probes[probe, 0], probes[probe, 1]]
-                sample += 1
-        return count, saturations
 
-    return run
+@numba.njit(inline="always")
+def _deliver(ring: Any, synapses: Any, source: int, base: int) -> None:
+    starts, offsets, weight = synapses
+    size = np.uint64(len(ring))
+    for at in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
+        place = np.uint64(base + offsets[at])
+        ring[min(place, place - size)] += weight[at]
+
+
+@numba.njit(nogil=True)
+def _run(
+    update: Any, steps: Any, state: Any, synapses: Any, inputs: Any, outputs: Any
+) -> tuple[int, int]:
+    first, last, interval, neurons = steps
+    own, shared, which, constants, due = state
+    probes, spikes, samples = outputs
+    slots, tiles, width = due.shape
+    ring, masks = due.reshape(due.size), np.zeros((tiles, 2), np.int64)
+    taken = count = saturations = sample = 0
+    for step in range(first, last):
+        while taken < len(inputs) and inputs[taken].tick <= 2 * step + 1:
+            item = inputs[taken]
+            for target in range(item.id, item.id + item.count):
+                if item.is_current:
+                    own[target // TILE, 0, target % TILE] = item.current
+                else:
+                    _deliver(ring, synapses, target, ((item.tick + 1) >> 1) % slots * tiles * width)
+            taken += 1
+
+        constants[0] = step
+        before = count
+        update_tiles(update, own, shared, which, due[step % slots], constants, masks)
+        for tile in range(tiles):
+            real = -1 if (tile + 1) * TILE <= neurons else (1 << neurons % TILE) - 1
+            fired, clamped = masks[tile, 0] & real, masks[tile, 1] & real
+            while fired:
+                spikes[count, 0], spikes[count, 1] = step + 1, tile * TILE + trailing_zeros(fired)
+                fired, count = fired & (fired - 1), count + 1
+            while clamped:
+                clamped, saturations = clamped & (clamped - 1), saturations + 1
+        for at in range(before, count):
+            _deliver(ring, synapses, spikes[at, 1], (step + 1) % slots * tiles * width)
+
+        if (step + 1) % interval == 0:
+            for probe in range(len(probes)):
+                samples[sample, probe] = own[probes[probe, 0], probes[probe, 1], probes[probe, 2]]
+            sample += 1
+    return count, saturations

@@ -1,12 +1,25 @@
-"""A function of the arithmetic layer as a pipeline under Verilator."""
+"""A function of the arithmetic layer in floats, and as a pipeline under Verilator."""
 
 import subprocess
 
+import numpy as np
 from litex.gen.fhdl import verilog
 from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
 
 from litespike.cores.arith.pipeline import Pipeline, Schedule
+from litespike.cores.arith.tiles import TILE, Rows, tile_update, update_tiles
 from litespike.cores.logic import delay_line, index_bits
+
+
+def in_tiles(function, words):
+    """The raw results for lists of raw inputs, from the back end that computes in floats."""
+    [count] = {len(column) for column in words.values()}
+    names, tiles = list(dict.fromkeys([*words, *function.outputs])), -(-count // TILE)
+    columns = [np.resize(words.get(name, 0), (tiles, TILE)) for name in names]
+    own, none = np.stack(columns, 1).astype(float), np.zeros((tiles, 0, TILE))
+    update, which = tile_update(function, Rows(names, [], [], [], [])), np.zeros(tiles, int)
+    update_tiles(update.ctypes, own, none, which, none, np.zeros(0), np.zeros((tiles, 0), int))
+    return {name: own[:, names.index(name)].ravel()[:count].tolist() for name in function.outputs}
 
 
 def in_gateware(function, words, folder):

@@ -39,7 +39,7 @@ def build_on_nest(network):
     nest.ResetKernel()
     nest.verbosity = nest.VerbosityLevel.ERROR
     nest.set(resolution=network.dt, rng_seed=network.seed + 1)
-    model, keys, per_weight = MODELS[network.model.name]
+    model, keys, per_weight = MODELS[network.model.keyword]
     per_current = keys["current"][1]
     nodes, recorder = {}, nest.Create("spike_recorder")
     for name, p in network.populations.items():
@@ -51,6 +51,12 @@ def build_on_nest(network):
         rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
         nodes[name] = nest.Create(model, p.size)
         nodes[name].set(rows)
+        if p.options.get("scheme") == "half_steps":
+            nodes[name].consistent_integration = False
+        if p.parameters["noise"].any():
+            [noise], [hold] = (np.unique(p.parameters[key]) for key in ("noise", "noise_dt"))
+            source = nest.Create("noise_generator", {"std": noise * per_current, "dt": hold})
+            nest.Connect(source, nodes[name], syn_spec={"delay": network.dt})
         nest.Connect(nodes[name], recorder)
     for p in network.projections:
         pre, post = (
@@ -59,10 +65,18 @@ def build_on_nest(network):
         )
         synapses = {"weight": p.weight * per_weight, "delay": np.array(p.delay)}
         nest.Connect(pre, post, "one_to_one", synapses)
-    for s in network.stimuli:  # a generator acts one delay after its times
-        times = {"start": s.start - 1, "stop": s.stop - 1}
-        source = nest.Create("dc_generator", {"amplitude": s.current * per_current, **times})
-        nest.Connect(source, nodes[s.target][s.neurons.tolist()], syn_spec={"delay": 1.0})
+    # A generator acts one delay after its times. A shorter delay than the network's slows NEST.
+    lag = min((p.delay.min() for p in network.projections), default=1.0)
+    for s in network.stimuli:
+        times = {"start": max(s.start - lag, 0), "stop": (s.stop or np.inf) - lag}
+        synapse = {"delay": lag}
+        if s.poisson:
+            source = nest.Create("poisson_generator", {"rate": s.poisson.inputs * s.poisson.rate})
+            synapse["weight"] = s.poisson.weight * per_weight
+        else:
+            source = nest.Create("dc_generator", {"amplitude": s.current * per_current})
+        source.set(times)
+        nest.Connect(source, nodes[s.target][s.neurons.tolist()], syn_spec=synapse)
     return nodes, recorder
 
 

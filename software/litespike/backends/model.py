@@ -17,7 +17,9 @@ from litespike.cores.models import Ints, Scope
 from litespike.cores.registry import CORES
 from litespike.targets.progress import Progress
 
-_UPDATES_PER_POLL = 1 << 20
+_UPDATES_PER_POLL = 1 << 22
+_WEIGHT = 4  # of a Poisson source or a probe against a neuron, as they take memory in every step
+_STEPS_PER_POLL = 1 << 18
 _poisson_draws = cache(lambda: evaluator(poisson.draw()))
 
 
@@ -47,11 +49,12 @@ class ModelBackend(Backend):
 
     def poll(self) -> Batch:
         circuit, first = self._circuit, self.step
-        last = min(
-            self._until, first + _UPDATES_PER_POLL // (circuit.ids + len(circuit.probes)) + 1
-        )
+        work = circuit.ids + _WEIGHT * (len(circuit.poisson_chance) + len(circuit.probes))
+        last = min(self._until, first + min(_UPDATES_PER_POLL // work + 1, _STEPS_PER_POLL))
         begin, end = np.searchsorted(circuit.inputs["tick"], [2 * first, 2 * last])
-        due = inputs.merged(circuit.inputs[begin:end], self._poisson_spikes(first, last))
+        due = circuit.inputs[begin:end].copy()
+        if len(circuit.poisson_chance):
+            due = inputs.merged(due, self._poisson_spikes(first, last))
         activity = self._twin.advance(first, last, due)
         self.step, self.running = last, last < self._until
         self._saturations += activity.saturations

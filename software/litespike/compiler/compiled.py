@@ -7,6 +7,7 @@ import numpy as np
 
 from litespike.compiler import inputs
 from litespike.compiler.couplings import compile_pools, coupling_onto
+from litespike.compiler.drives import fill_drives
 from litespike.compiler.parameters import encode_fields, poisson_chances, stream_of
 from litespike.compiler.rounding import Rounding
 from litespike.compiler.weights import compile_synapses
@@ -107,7 +108,8 @@ def compile_network(network: Network) -> Compiled:
     if not members:
         raise InputError(f"{network.place}: there are no populations")
     neurons, poisson, sources = (
-        [p for p in members if p.model == kind] for kind in (model.name, "poisson", "spike_source")
+        [p for p in members if p.model == kind]
+        for kind in (model.keyword, "poisson", "spike_source")
     )
     ordered = [*neurons, *poisson, *sources]
     starts = np.cumsum([0, *(p.size for p in ordered)]).tolist()
@@ -150,7 +152,9 @@ def compile_network(network: Network) -> Compiled:
     compiled = Compiled(network, circuit, rounding, first_id, parameters, scales, spikes, [])
     for population in neurons:
         _fill(circuit.fields, compiled, population, population.parameters)
-    return replace(compiled, _pulses=list(map(compiled._pulse, network.stimuli)))._with_inputs()
+    fill_drives(circuit, network, first_id, rounding)
+    pulses = [compiled._pulse(stimulus) for stimulus in network.stimuli if not stimulus.poisson]
+    return replace(compiled, _pulses=pulses)._with_inputs()
 
 
 def _model_of(network: Network) -> NeuronModel:
@@ -159,7 +163,7 @@ def _model_of(network: Network) -> NeuronModel:
         return next(iter(models.values()))
     if network.model.name not in models:
         raise InputError(
-            f"{network.place}: core: {network.core} cannot compute {network.model.name}"
+            f"{network.place}: core: {network.core} cannot compute {network.model.keyword}"
         )
     return models[network.model.name]
 

@@ -30,15 +30,22 @@ def pulse_of(
 ) -> Pulse:
     if not form.holds(stimulus.current):
         raise _too_strong(stimulus.place, stimulus.current, form)
-    start, current = first_step_from(stimulus.start, dt), int(form.encode(stimulus.current))
+    start, stop = steps_of(stimulus, dt, rounding)
+    current = int(form.encode(stimulus.current))
+    if stimulus.current and not current and start != stop:
+        rounding.notes.append(f"{stimulus.place}: the current {stimulus.current:g} rounds to zero")
+    return Pulse(stimulus.neurons + first_id, start, stop, current, stimulus.place)
+
+
+def steps_of(stimulus: Stimulus, dt: float, rounding: Rounding) -> tuple[int, int | None]:
+    """The first step on which it acts, and the first on which it no longer does."""
+    start = first_step_from(stimulus.start, dt)
     stop = None if stimulus.stop is None else first_step_from(stimulus.stop, dt)
     if start == stop:
         rounding.notes.append(
             f"{stimulus.place}: no step begins from start to stop, so it never acts"
         )
-    elif stimulus.current and not current:
-        rounding.notes.append(f"{stimulus.place}: the current {stimulus.current:g} rounds to zero")
-    return Pulse(stimulus.neurons + first_id, start, stop, current, stimulus.place)
+    return start, stop
 
 
 def current_inputs(pulses: list[Pulse], neurons: int, form: Format) -> Inputs:

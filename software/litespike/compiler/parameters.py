@@ -43,6 +43,8 @@ def encode_fields(
         values = np.broadcast_to(value, 1 if field.scope is Scope.NETWORK else population.size)
         if field.key in given:
             place, written = population.place_of(field.key), parameters[field.key]
+        elif not field.proportional:
+            place, written = population.place, values
         else:
             place, written = (
                 f"{network.place}: {field.key}",
@@ -53,15 +55,17 @@ def encode_fields(
             limit = (field.format.high if values[at] > 0 else field.format.low) * field.format.unit
             whose = f" (neuron {at})" if len(wrong) < len(values) else ""
             if field.proportional:
-                how, limit = "is", limit * written[at] / values[at]
+                what, limit = f"{written[at]:g}{whose}", limit * written[at] / values[at]
             else:
-                how = f"makes {name} {values[at]:.6g}, and that is"
+                cause = f"{written[at]:g} makes" if field.key else "the parameters make"
+                what = f"{cause} {name} {values[at]:.6g}{whose}, and that"
             raise InputError(
-                f"{place}: {written[at]:g}{whose} {how} outside the core's number format, which "
+                f"{place}: {what} is outside the core's number format, which "
                 f"ends at about {limit:.6g}"
             )
         words[name] = field.format.encode(values)
-        if field.key and (lost := np.count_nonzero((words[name] == 0) & (values != 0))):
+        lost = np.count_nonzero((words[name] == 0) & (values != 0))
+        if lost and (field.key or not field.proportional):
             how = "are so small that they" if field.proportional else f"make {name}"
             rounding.notes.append(f"{place}: {lost:,} value(s) {how} round to zero")
     if fault := model.value_fault(given, setting):

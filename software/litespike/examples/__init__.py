@@ -11,6 +11,10 @@ __all__ = ["EXAMPLES", "write_example"]
 EXAMPLES: dict[str, str] = {
     "cortex": "1,024 Izhikevich neurons, excitatory and inhibitory, connected all to all",
     "cell-types": "five kinds of cortical neuron under a steady current, with voltage traces",
+    "izhikevich-2003": "the 1,000 noisy neurons of Izhikevich's paper, in his steps of 1 ms",
+    "balanced": "4,000 leaky integrate-and-fire neurons in balance, after Vogels and Abbott",
+    "brunel": "Brunel's 12,500 neurons with 15.6 million synapses, under Poisson drive",
+    "large": "16,384 Izhikevich neurons with 16 million synapses, which a board keeps in DRAM",
     "associative-memory": "256 DSSN neurons that recall a stored picture from a noisy cue",
     "excitability": "the f-I curves of Class I and Class II DSSN neurons",
     "mini-column": "60 excitatory and 15 inhibitory Hodgkin-Huxley neurons that make a rhythm",

@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from litespike.cores.circuit import Circuit
 from litespike.cores.errors import InputError
 from litespike.cores.models import NeuronModel
@@ -16,10 +14,11 @@ from litespike.network import saving
 from litespike.network.origin import Origin, read_toml
 from litespike.network.overrides import apply_overrides
 from litespike.network.parts import MAX_NEURONS, MAX_TRACES, Population, Projection, Stimulus, Trace
-from litespike.network.populations import find_population, find_target, model_of, read_population
+from litespike.network.populations import find_population, model_of, read_population
 from litespike.network.projections import read_projection
 from litespike.network.section import Section
 from litespike.network.selectors import parse_selector, state_of
+from litespike.network.stimuli import read_stimulus
 from litespike.network.values import plain
 
 _SETTINGS = ("format", "dt", "duration", "seed", "weight_bits", "core")
@@ -200,11 +199,24 @@ class Network:
     def _read_population(self, section: Section) -> None:
         model = model_of(section)
         if model and self.model and model.name != self.model.name:
-            cause = f"a network has one neuron model, and this one has {self.model.name!r}"
-            raise section.error("model", cause)
+            raise self._mixture(section, model, self.model)
         room = MAX_NEURONS - sum(population.size for population in self.populations.values())
         population = read_population(section, seed=self.seed, dt=self.dt, room=room)
         self.populations[population.name] = population
+
+    def _mixture(self, section: Section, model: NeuronModel, ours: NeuronModel) -> InputError:
+        if model.keyword != ours.keyword:
+            cause = f"a network has one neuron model, and this one has {ours.keyword!r}"
+            return section.error("model", cause)
+        other = next(p for p in self.populations.values() if p.model == ours.keyword)
+        for key, word in other.options.items():
+            if section.get(key, model.choices[key][0]) != word:
+                return section.error(
+                    key, f"a network has one {key}, and {other.name!r} has {word!r}"
+                )
+        return section.error(
+            "model", f"{ours.keyword!r} has changed since {other.name!r} was added"
+        )
 
     def _read_projection(self, section: Section) -> None:
         self.projections.append(
@@ -212,21 +224,7 @@ class Network:
         )
 
     def _read_stimulus(self, section: Section) -> None:
-        section.allow(("to", "neurons", "start", "stop", "current"), unsupported=("poisson",))
-        target = find_target(self.populations, section)
-        if "neurons" in section:
-            neurons = section.listed("neurons").distinct().indices(target.name, target.size)
-            section.values["neurons"] = neurons
-        else:
-            neurons = np.arange(target.size, dtype=np.int64)
-        start = section.number("start", 0.0)
-        if start < 0:
-            raise section.error("start", f"must not be negative, got {start:g}")
-        stop = section.number("stop") if "stop" in section else None
-        if stop is not None and stop <= start:
-            raise section.error("stop", f"must be after start ({start:g}), got {stop:g}")
-        current = section.number("current")
-        self.stimuli.append(Stimulus(target.name, neurons, start, stop, current, section.place))
+        self.stimuli.append(read_stimulus(section, self.populations, self.stimuli, self.dt))
 
     def _read_record(self, section: Section) -> None:
         section.allow(("traces", "interval", "spikes"))

@@ -67,9 +67,23 @@ class Projection:
         _freeze(self.pre, self.post, self.weight, self.delay)
 
 
+@dataclass(frozen=True)
+class PoissonInputs:
+    """`inputs` independent sources for each neuron, each firing at `rate` Hz."""
+
+    inputs: int
+    rate: float
+    weight: float
+    place: str = field(repr=False)
+
+    def mean(self, dt: float) -> float:
+        """Of the events in a step."""
+        return self.inputs * self.rate * dt / 1000
+
+
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """A current added from `start` until `stop`, in ms."""
+    """A current, or else `poisson` events, added from `start` until `stop`, in ms."""
 
     target: str
     neurons: Ints
@@ -77,6 +91,7 @@ class Stimulus:
     stop: float | None
     current: float
     place: str = field(repr=False)
+    poisson: PoissonInputs | None = None
 
     def __post_init__(self) -> None:
         _freeze(self.neurons)

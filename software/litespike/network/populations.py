@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from litespike.cores.array.models import HOW_TO_ADD, discover
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.models import Floats, NeuronModel
 from litespike.cores.registry import MODELS
@@ -30,7 +31,17 @@ def model_of(section: Section) -> NeuronModel | None:
         # The likely cause is a misspelt key, which says more than a missing one.
         keys = [key for model in MODELS.values() for key in (*model.defaults, *model.choices)]
         section.allow(["model", "size", "parameters", "spikes", "rate", *keys], _UNSUPPORTED)
-    return MODELS.get(section.choice("model", [*MODELS, *SOURCES]))
+    if (word := section.text("model")) in SOURCES:
+        return None
+    if word not in MODELS:
+        discover(word)
+    if word not in (known := [*(name for name in MODELS if "." not in name), *SOURCES]):
+        cause = f"this version has no model {word!r}; {suggest(word, known)} ({HOW_TO_ADD})"
+        raise section.error("model", cause)
+    model = MODELS[word]
+    for key, words in model.choices.items():
+        model = MODELS.get(f"{word}.{section.choice(key, words, words[0])}", model)
+    return model
 
 
 def find_population(populations: Mapping[str, Population], name: str, place: str) -> Population:

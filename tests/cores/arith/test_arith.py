@@ -1,5 +1,6 @@
-"""Both back ends against Python's exact fractions. The gateware runs under Verilator."""
+"""The back ends against Python's exact fractions. The gateware runs under Verilator."""
 
+import copy
 import math
 import random
 from fractions import Fraction
@@ -13,7 +14,8 @@ from litespike.cores.arith import random as rng
 from litespike.cores.arith.graph import Op
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.arith.software import column_update, evaluator
-from support.bench import in_gateware
+from litespike.cores.arith.tiles import MOST_BITS
+from support.bench import in_gateware, in_tiles
 
 INPUTS = {
     "a": Format(8),
@@ -112,6 +114,32 @@ def test_the_software_back_end_in_vector_instructions(vectors):
 
     update_all(table)
     assert table[len(words) :].tolist() == list(expected.values())
+
+
+def test_the_back_end_in_floats(vectors):
+    words, expected = vectors
+    narrow = [name for name, node in FUNCTION.outputs.items() if node.bits <= MOST_BITS]
+    function = copy.copy(FUNCTION)
+    function.outputs = {name: FUNCTION.outputs[name] for name in narrow}
+    assert len(narrow) > 20
+    assert in_tiles(function, words) == {name: expected[name] for name in narrow}
+
+
+def test_floats_round_a_wide_product_on_and_beside_a_tie():
+    wide, top = Format(45, 22), 2**43
+    function = Function(
+        lambda x: {"y": (x.a * x.b).round()}, {"a": wide, "b": wide}, {"y": Format(47)}
+    )
+    # Products of one less than, exactly, and one more than an odd multiple of 2**43.
+    pairs = [
+        (a, pow(a, -1, 2 * top) * (top + off) % (2 * top))
+        for a in (3**27, 5**18)
+        for off in (-1, 0, 1)
+    ]
+    a, b = zip(*((x * sign, y) for x, y in pairs for sign in (1, -1)), strict=True)
+    expected = [(x * y + top) >> 44 for x, y in zip(a, b, strict=True)]
+    assert in_tiles(function, {"a": a, "b": b})["y"] == expected
+    assert float(top) + 1 - 2**-20 == top + 1  # and rounding is to nearest again
 
 
 def test_the_gateware_back_end_with_gaps_in_its_input(vectors, tmp_path):

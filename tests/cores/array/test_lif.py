@@ -66,7 +66,9 @@ def test_first_spikes_follow_the_formula_at_a_short_step(model):
     currents = np.linspace(0.76, 1.75, 100)
     spikes = on_model(cell(model, 100, 100, 0.01, current=currents, tau_refrac=100)).spikes
     late = np.sort(spikes, order="neuron")["time_ms"] - 20 * np.log(currents / (currents - 0.75))
-    assert late.min() > -0.002 and late.max() < 0.012
+    # Two roundings a step add up over tau_m, and the slope at the threshold makes that a time.
+    slack = 2**-23 * 2000 / (currents - 0.75)
+    assert np.all((late > -slack) & (late < 0.01 + slack))
 
 
 @both
@@ -119,3 +121,14 @@ def test_bad_values_are_refused_in_a_file_and_on_a_board(key, value, message):
     with litespike.connect("model") as board, pytest.raises(InputError, match=message):
         board.upload(cell("lif"))
         board.set(f"cell.{key}", value)
+
+
+def test_noise_that_is_switched_on_later_keeps_its_grid_of_draws():
+    def trace(other_noise):
+        with litespike.connect("model") as board:
+            board.upload(cell("lif", 2, noise=[0, other_noise]))
+            board.run(2.3)
+            board.set("cell[0].noise", 1)
+            return board.run(5).traces["cell[0].v"]
+
+    assert np.ptp(trace(0)) > 0.1 and np.array_equal(trace(0), trace(1))

@@ -188,7 +188,6 @@ def test_a_mistake_names_its_line(file, old, new, message):
         ("stimuli.0.stop=10", "must be after start"),
         ("stimuli.0.neurons=[1, 1]", "[1]: must not repeat"),
         ("stimuli.0.neurons=[-1]", "from 0 to 2"),
-        ("stimuli.0.poisson={inputs=1}", "does not support"),
         ("record.traces=['exc[0].a']", "must end in .v or .u"),
         ("record.traces=['exc[3].v']", "has neurons 0 to 2"),
         ("record.traces=['exc[0].v', 'exc.v']", "'exc[0].v' is traced twice"),

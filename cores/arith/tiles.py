@@ -1,0 +1,212 @@
+"""The fast software back end: a `Function` over a tile of items, in vector instructions.
+
+Processors have no vector product of wide integers, but float64 holds every integer of 52 bits, and
+a fused multiply-add gives a rounded product exactly. So words are kept in floats, and only bit
+operations and wider values pass through integers. The results are those of the other back ends.
+"""
+
+from collections.abc import Mapping, Sequence
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from litespike.cores.arith import graph, software
+from litespike.cores.arith.function import Function
+from litespike.cores.arith.graph import Node, Op
+
+TILE = 64  # items, so that a word has a flag for each
+MOST_BITS = 52  # of an input or output, with its sign
+_LANES = 4
+_WORD = ir.IntType(64)
+_FLOATS, _WORDS, _FLAGS = (
+    ir.VectorType(x, _LANES) for x in (ir.DoubleType(), _WORD, ir.IntType(1))
+)
+# The last bit of a float near this is worth 1, so its low bits hold any word added to it.
+_ROUNDER, _ROUNDER_BITS = 1.5 * 2.0**52, 0x4338 << 48
+_NEAREST, _DOWNWARD = 1, 3  # LLVM's modes of rounding
+_IN_FLOATS = (Op.ADD, Op.SUB, Op.MUL, Op.SHL, Op.SHR, Op.LESS, Op.MUX)
+
+
+class Rows(NamedTuple):
+    """The names of a function's inputs and outputs, by where `update_tiles` finds them."""
+
+    own: Sequence[str]  # read and written
+    shared: Sequence[str]  # read from a tile that others may use too
+    taken: Sequence[str]  # read, and left as zeros
+    constants: Sequence[str]  # one word for all
+    flags: Sequence[str]  # written to `masks`, a bit for each item
+
+
+def tile_update(function: Function, rows: Rows) -> Any:
+    """The compiled function, whose `ctypes` is the `update` of `update_tiles`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        *arrays, results = cgutils.unpack_tuple(builder, arguments[0])
+        masks = [cgutils.alloca_once_value(builder, _WORD(0)) for _ in rows.flags]
+
+        def word(address: Any, kind: Any, index: Any) -> Any:
+            return builder.gep(builder.inttoptr(address, kind.as_pointer()), [index])
+
+        with cgutils.for_range(builder, _WORD(TILE // _LANES)) as loop:
+            places = {
+                name: word(array, _FLOATS, builder.add(loop.index, _WORD(at * TILE // _LANES)))
+                for array, names in zip(arrays[:3], rows[:3], strict=True)
+                for at, name in enumerate(names)
+            }
+            for at, name in enumerate(rows.constants):
+                places[name] = word(arrays[3], ir.DoubleType(), _WORD(at))
+            inputs = {name: builder.load(places[name], align=8) for name in function.inputs}
+            values = _Values(builder, function, inputs)
+            for name, node in function.outputs.items():
+                if name not in rows.flags:
+                    builder.store(values.get(node, _Kind.FLOAT), places[name], align=8)
+            for name in rows.taken:
+                builder.store(_FLOATS(0.0), places[name], align=8)
+            for name, mask in zip(rows.flags, masks, strict=True):
+                flags = values.get(function.outputs[name], _Kind.FLAG)
+                bits = builder.zext(builder.bitcast(flags, ir.IntType(_LANES)), _WORD)
+                placed = builder.shl(bits, builder.mul(loop.index, _WORD(_LANES)))
+                builder.store(builder.or_(builder.load(mask), placed), mask)
+        for at, mask in enumerate(masks):
+            builder.store(builder.load(mask), word(results, _WORD, _WORD(at)))
+        return context.get_dummy_value()
+
+    @intrinsic
+    def update(_context: Any, addresses: Any) -> Any:
+        return numba.void(addresses), generate
+
+    signature = numba.void(*[numba.int64] * 5)
+    return numba.cfunc(signature)(lambda a, b, c, d, e: update((a, b, c, d, e)))
+
+
+@intrinsic
+def _set_rounding(_context: Any, _mode: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(32)])
+        called = cgutils.get_or_insert_function(builder.module, kind, "llvm.set.rounding")
+        builder.call(called, arguments)
+        return context.get_dummy_value()
+
+    return numba.void(numba.int32), generate
+
+
+@numba.njit
+def update_tiles(
+    update: Any, own: Any, shared: Any, which: Any, taken: Any, constants: Any, masks: Any
+) -> None:
+    """Compute every tile. `which` gives each one's tile of `shared`.
+
+    `own`, `shared` and `taken` are float64 in C order, indexed by tile, row and item.
+    """
+    # Set out here, where the compiler cannot move any of `update` to the wrong side of it.
+    _set_rounding(_DOWNWARD)
+    for tile in range(len(own)):
+        update(
+            np.int64(own.ctypes.data) + tile * own.strides[0],
+            np.int64(shared.ctypes.data) + which[tile] * shared.strides[0],
+            np.int64(taken.ctypes.data) + tile * taken.strides[0],
+            np.int64(constants.ctypes.data),
+            np.int64(masks.ctypes.data) + tile * masks.strides[0],
+        )
+    _set_rounding(_NEAREST)
+
+
+class _Kind(Enum):
+    FLOAT = auto()
+    INTEGER = auto()  # of the width that `software` gives the node
+    FLAG = auto()
+
+
+class _Values:
+    """Each node of a function, computed in the kind that suits it and converted on demand."""
+
+    def __init__(self, builder: Any, function: Function, inputs: Mapping[str, Any]) -> None:
+        self._builder = builder
+        self._kinds: dict[Node, _Kind] = {}
+        self._values: dict[tuple[Node, _Kind], Any] = {}
+        for node in graph.walk(function.outputs.values()):
+            if node.op is Op.INPUT:
+                assert node.bits <= MOST_BITS, node.name
+                kind, value = _Kind.FLOAT, self._spread(inputs[node.name])
+            else:
+                kind, value = self._compute(node)
+            self._kinds[node], self._values[node, kind] = kind, value
+
+    def get(self, node: Node, kind: _Kind) -> Any:
+        if (node, kind) not in self._values:
+            self._values[node, kind] = self._converted(node, kind)
+        return self._values[node, kind]
+
+    def _spread(self, value: Any) -> Any:
+        if value.type == _FLOATS:
+            return value
+        first = self._builder.insert_element(_FLOATS(None), value, _WORD(0))
+        return self._builder.shuffle_vector(
+            first, first, ir.VectorType(ir.IntType(32), _LANES)(None)
+        )
+
+    def _converted(self, node: Node, kind: _Kind) -> Any:
+        b, had = self._builder, self._kinds[node]
+        value, integers = self._values[node, had], software.kind_of(node, _LANES)
+        if had is _Kind.FLAG:
+            if kind is _Kind.INTEGER:
+                return b.zext(value, integers)
+            return b.select(value, _FLOATS(1.0), _FLOATS(0.0))
+        if kind is _Kind.FLAG:
+            compare = b.fcmp_ordered if had is _Kind.FLOAT else b.icmp_signed
+            return compare("!=", value, value.type(None))
+        if kind is _Kind.INTEGER:
+            shifted = b.bitcast(b.fadd(value, _FLOATS(_ROUNDER)), _WORDS)
+            return b.trunc(b.sub(shifted, _WORDS(_ROUNDER_BITS)), integers)
+        shifted = b.add(b.sext(value, _WORDS), _WORDS(_ROUNDER_BITS))
+        return b.fsub(b.bitcast(shifted, _FLOATS), _FLOATS(_ROUNDER))
+
+    def _compute(self, node: Node) -> tuple[_Kind, Any]:
+        b, operands = self._builder, node.operands
+        narrow = all(x.bits <= MOST_BITS for x in (node, *operands))
+        kinds = {self._kinds[x] for x in operands if x.op is not Op.CONST}
+        if node.op in (Op.XOR, Op.OR) and all(x.low >= 0 and x.high <= 1 for x in operands):
+            join = b.xor if node.op is Op.XOR else b.or_
+            return _Kind.FLAG, join(*(self.get(x, _Kind.FLAG) for x in operands))
+        if narrow and node.op is Op.NARROW and _Kind.FLOAT in kinds:
+            return _Kind.FLOAT, self.get(operands[0], _Kind.FLOAT)
+        wanted = kinds != {_Kind.INTEGER} or node.op is Op.MUL
+        if narrow and node.op in _IN_FLOATS and wanted:
+            return _Kind.FLAG if node.op is Op.LESS else _Kind.FLOAT, self._in_floats(node)
+        words = [self.get(x, _Kind.INTEGER) for x in operands]
+        return _Kind.INTEGER, software.emit(b, node, words, _LANES)
+
+    def _in_floats(self, node: Node) -> Any:
+        b = self._builder
+        if node.op is Op.MUX:
+            then, otherwise = (self.get(x, _Kind.FLOAT) for x in node.operands[1:])
+            return b.select(self.get(node.operands[0], _Kind.FLAG), then, otherwise)
+        x = [self.get(operand, _Kind.FLOAT) for operand in node.operands]
+        match node.op:
+            case Op.ADD:
+                return b.fadd(*x)
+            case Op.SUB:
+                return b.fsub(*x)
+            case Op.LESS:
+                return b.fcmp_ordered("<", *x)
+            case Op.SHL:
+                return b.fmul(x[0], _FLOATS(2.0**node.amount))
+            case Op.SHR:
+                return self._call("floor", b.fmul(x[0], _FLOATS(2.0**-node.amount)))
+        if not node.amount:
+            return b.fmul(*x)
+        # Rounded downward, the sum cannot pass a whole number, so its floor is the true one.
+        factor = b.fmul(x[0], _FLOATS(2.0**-node.amount))
+        return self._call("floor", self._call("fma", factor, x[1], _FLOATS(0.5)))
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
+        called = cgutils.get_or_insert_function(
+            self._builder.module, kind, f"llvm.{name}.v{_LANES}f64"
+        )
+        return self._builder.call(called, arguments)

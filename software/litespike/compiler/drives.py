@@ -1,0 +1,40 @@
+"""Poisson stimuli as the words of their neurons' fields."""
+
+from litespike.compiler.inputs import steps_of
+from litespike.compiler.parameters import stream_of
+from litespike.compiler.rounding import LAST_STEP, Rounding
+from litespike.cores import drive
+from litespike.cores.circuit import Circuit
+from litespike.cores.errors import InputError
+from litespike.network import Network
+
+
+def fill_drives(
+    circuit: Circuit, network: Network, first_id: dict[str, int], rounding: Rounding
+) -> None:
+    for stimulus in network.stimuli:
+        if (poisson := stimulus.poisson) is None:
+            continue
+        form, first = circuit.model.fields[drive.WEIGHT].format, first_id[stimulus.target]
+        if not form.holds(poisson.weight):
+            raise InputError(
+                f"{poisson.place}: a weight of {poisson.weight:g} is outside the core's range, "
+                f"{form.low * form.unit:g} to {form.high * form.unit:.6g}"
+            )
+        weight, tails = int(form.encode(poisson.weight)), drive.tails(poisson.mean(network.dt))
+        if poisson.weight and not weight:
+            rounding.weights_lost += 1
+            rounding.max_weight_error = max(rounding.max_weight_error, abs(poisson.weight))
+            rounding.notes.append(f"{poisson.place}: the weight {poisson.weight:g} rounds to zero")
+        if poisson.rate and not any(tails.values()):
+            rounding.notes.append(f"{poisson.place}: the rate {poisson.rate:g} rounds to zero")
+        start, stop = steps_of(stimulus, network.dt, rounding)
+        stream = stream_of(network, network.populations[stimulus.target], "poisson")
+        words = {
+            drive.WEIGHT: weight,
+            "drive_stream": (stream - first) & 0xFFFF_FFFF,
+            "drive_start": start,
+            "drive_stop": LAST_STEP if stop is None else stop,
+        }
+        for name, word in (words | tails).items():
+            circuit.fields[name][first + stimulus.neurons] = word
