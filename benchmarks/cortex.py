@@ -1,4 +1,7 @@
-"""Time `litespike run` of the cortex example on the virtual board, with its build cached."""
+"""Time `litespike run` of the cortex example on the virtual board, with its build cached.
+
+NEST simulates the same network before and after, in one thread, and the faster time counts.
+"""
 
 import json
 import subprocess
@@ -7,7 +10,20 @@ import tempfile
 import time
 from pathlib import Path
 
+from litespike import Network
 from litespike.examples import write_example
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+
+def nest_seconds(path: Path) -> float:
+    from support.peers import build_on_nest, nest
+
+    build_on_nest(network := Network.load(path))
+    with nest.RunManager():  # which sorts the synapses before the clock starts
+        began = time.monotonic()
+        nest.Run(network.duration)
+        return time.monotonic() - began
 
 
 def run(network: Path, *options: str) -> tuple[float, dict]:
@@ -21,14 +37,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         network = write_example("cortex", folder)
         run(network, "--duration", "0.1")  # fills the cache
+        before = nest_seconds(network)
         whole, virtual = run(network)
+        on_nest = min(before, nest_seconds(network))
         _, model = run(network, "--on", "model")
     seconds, cycles = virtual["seconds"], virtual["cycles_per_step"]
     print(f"2 s of cortex on the virtual board: {whole:.1f} s for the whole command")
     print(f"  loading {seconds['load']:.1f} s, running {seconds['run']:.1f} s")
-    print(
-        f"  {seconds['run'] / model['seconds']['run']:.0f} times the software model's running time"
-    )
+    for name, theirs in ("NEST", on_nest), ("the software model", model["seconds"]["run"]):
+        print(f"  running takes {seconds['run'] / theirs:.1f} times the {theirs:.2f} s of {name}")
     print(f"  cycles per step: mean {cycles['mean']:.0f}, max {cycles['max']}")
 
 

@@ -19,6 +19,7 @@ from litespike.cores.arith.multiply import cut_products
 
 _REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX, Op.TABLE}
 _WIRING = {Op.SHL, Op.SHR, Op.WRAP, Op.NARROW}
+_CUT_TO_WIDTH = {Op.CONST, Op.NARROW, Op.JOIN, Op.TABLE}
 
 
 class Schedule:
@@ -106,6 +107,30 @@ class WhileValid:
         return module
 
 
+class Headroom(Special):
+    """Signals that always hold their whole value, and so would hold the same if they were wider.
+
+    It is nothing on an FPGA. With `WholeWords` as its override they are a processor's words,
+    which a simulator need not mask and sign-extend at every use.
+    """
+
+    def __init__(self, signals: Collection[Signal]) -> None:
+        super().__init__()
+        self.signals = signals
+
+    @staticmethod
+    def lower(headroom: "Headroom") -> Module:
+        return Module()
+
+
+class WholeWords:
+    @staticmethod
+    def lower(headroom: Headroom) -> Module:
+        for signal in headroom.signals:
+            signal.nbits = max(signal.nbits, 64)
+        return Module()
+
+
 class Pipeline(LiteXModule):
     """One datapath for a schedule.
 
@@ -139,6 +164,15 @@ class Pipeline(LiteXModule):
         for stage, statements in reversed(list(enumerate(self._stages))):
             self.specials += (enable := StageEnable(valid[stage]))
             self.sync += If(enable.output, *statements)
+        indexes = (node.operands[0] for node in schedule.nodes if node.op is Op.TABLE)
+        exact = {*schedule.outputs.values(), *indexes}
+        self.specials += Headroom(
+            [
+                signal
+                for (node, _), signal in self._signals.items()
+                if node not in exact and node.op not in _CUT_TO_WIDTH
+            ]
+        )
 
     def _at(self, node: Node, stage: int) -> Signal:
         """The node's value, delayed to `stage`."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from litex.build.sim.common import sim_special_overrides
 from litex.soc.integration.export import get_csr_csv
 
-from litespike.cores.arith.pipeline import StageEnable, WhileValid
+from litespike.cores.arith.pipeline import Headroom, StageEnable, WhileValid, WholeWords
 from litespike.soc.bridges import ETHERBONE_PORT
 from litespike.targets import tools
 from litespike.targets.firmware import build_firmware
@@ -26,10 +26,11 @@ _VERILATOR_FLAGS = (
     *("-Wno-IMPURE", "-Wno-MULTIDRIVEN", "-fno-reorder", "-fno-split", "-fno-merge-cond"),
     "-fno-dedup",
     # Each file costs a second of headers, and a huge function stalls the optimiser.
-    *("--output-split", "20000", "--output-split-cfuncs", "4000"),
+    *("--output-split", "60000", "--output-split-cfuncs", "4000"),
 )
+_OPTIMISATION = "-O1"
 _MAKE_VARIABLES = (
-    *("OPT_FAST=-O1", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
+    *("OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
     # Verilator's makefile refuses a folder with spaces, though all our paths are relative.
     "CURDIR=.",
 )
@@ -55,7 +56,7 @@ def compile_simulator(
     progress("verilate", 1, 1)
 
     command: list[str | Path] = [make, "-f", "Vboard.mk", f"CXX={cxx.name}", f"LINK={cxx.name}"]
-    command += _MAKE_VARIABLES
+    command += [f"OPT_FAST={_OPTIMISATION}", *_MAKE_VARIABLES]
     plan: list[str] = []
     tools.run([*command, "--dry-run"], cwd=objects, log=log, on_line=plan.append)
     total, started = sum(" -c " in line for line in plan), 0
@@ -84,10 +85,11 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
 
     fragment = soc.get_fragment()
     soc.platform.finalize(fragment)
+    wide = {} if simulator.trace else {Headroom: WholeWords}
     verilog = soc.platform.get_verilog(
         fragment,
         name="board",
-        special_overrides=sim_special_overrides | {StageEnable: WhileValid},
+        special_overrides=sim_special_overrides | {StageEnable: WhileValid} | wide,
         # One block for each signal: shared ones look like loops, which Verilator iterates.
         regular_comb=False,
     )

@@ -18,6 +18,7 @@ from litespike.targets.virtual.lazy.statements import (
     names,
     reads_of,
     renamed,
+    seldom,
     writes_of,
 )
 
@@ -48,7 +49,7 @@ def runnable(
     for waking, group in alike.items():
         stores = tuple(Assign(name, new[name]) for name in group)
         changed = " | ".join(f"({name} != {new[name]})" for name in group)
-        body += (Branch(changed, ((*stores, *waking), ())),) if waking else stores
+        body += (seldom(changed, *stores, *waking),) if waking else stores
     for memory in sorted(region.writes.difference(registers, "$")):
         body += wake(memory)
     whole = {x.left for x in body if isinstance(x, Assign)}

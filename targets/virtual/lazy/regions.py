@@ -96,14 +96,19 @@ def _strobes(node: Node, netlist: Netlist) -> tuple[str, ...]:
     """The conditions that all of a node is under, if they are likely to be false at rest."""
     tests = []
     for x in node.body:
-        if not isinstance(x, Branch) or x.labels or x.arms[1]:
-            return ()
-        rests_high = any(netlist.nets[name].initial not in ("0", "1'd0") for name in names(x.test))
-        if rests_high or re.search(r"~|==|<|>|ready", x.test):
+        if not isinstance(x, Branch) or x.labels or x.arms[1] or _rests_high(x.test, netlist):
             return ()
         tests.append(x.test)
     variables = writes_of(x for x in leaves(node.body) if isinstance(x, Assign) and x.blocking)
     return () if variables else tuple(dict.fromkeys(tests))
+
+
+def _rests_high(test: str, netlist: Netlist) -> bool:
+    """A guess. `ce` is LiteX's name for the enables of state machines and arbiters."""
+    if "&" in test and not re.search(r"~\w+\) \|", test):
+        return False
+    starts_high = any(netlist.nets[name].initial not in ("0", "1'd0") for name in names(test))
+    return starts_high or bool(re.search(r"[~<>]|==|ready|_ce\d*\b", test))
 
 
 def _share_out(netlist: Netlist, clocked: list[Region]) -> list[Region]:

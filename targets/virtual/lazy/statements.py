@@ -117,6 +117,11 @@ def substituted(body: Body, new: Mapping[str, str]) -> Body:
     return edited(body, lambda text: renamed(text, new), lambda text: renamed(text, new))
 
 
+def seldom(test: str, *body: Statement) -> Branch:
+    """An `if` whose body the C++ compiler moves aside. Jumping over it would cost far more."""
+    return Branch(f'$c1("VL_UNLIKELY(", {test}, ")")', (body, ()))
+
+
 def lines(body: Iterable[Statement]) -> Iterator[str]:
     """As Verilog, with every assignment blocking."""
     for x in body:

@@ -12,13 +12,15 @@ from litespike.targets.virtual.lazy.regions import Region
 from litespike.targets.virtual.lazy.statements import (
     Assign,
     Body,
-    Branch,
+    Call,
+    Names,
     Statement,
     lines,
     names,
+    seldom,
 )
 
-_WORD, _BYTE = 32, 8  # flags that one test passes over
+_WORD = 32  # flags that one test passes over
 
 
 def write(netlist: Netlist, regions: list[Region]) -> str:
@@ -72,8 +74,9 @@ class _Writer:
             if name in netlist.inputs or name in netlist.outputs:
                 yield from [f"wire {net.type} {name};"] * (name not in ports)
             elif name in stored and name not in netlist.constants:
-                rest = f"[0:{net.depth - 1}]" if net.depth else f" = {net.initial}"
-                yield f"reg {net.type} {name}{rest};"
+                # Verilator starts at 0 anyway, and each initial value takes time to compile.
+                value = "" if net.initial.rpartition("'d")[2] == "0" else f" = {net.initial}"
+                yield f"reg {net.type} {name}{f'[0:{net.depth - 1}]' if net.depth else value};"
         for word, members in enumerate(self._words):
             yield f"reg [31:0] awake__{word} = 32'd{(1 << len(members)) - 1};"
         yield f"reg [31:0] {self._outer} = 0;"
@@ -88,25 +91,22 @@ class _Writer:
         return lines(self._module.initial)
 
     def _task(self, word: int, members: list[Region]) -> Iterator[str]:
-        flags, local = f"awake__{word}", dict[str, Net]()
+        """At an edge, flags are raised for the next one. While settling, for regions to come."""
+        flags, local = f"awake__{word}", {"due__": Net(_WORD)}
+        look, lower = Assign("due__", flags), Assign(flags, "0")
         regions: list[Statement] = []
         for bit, region in enumerate(members):
-            body, more = runnable(
-                region, self._netlist.nets, self._wake, (_raised(flags, 1 << bit),)
-            )
-            lower = Assign(flags, f"{flags} & ~32'd{1 << bit}")
-            regions.append(Branch(f"{flags}[{bit}]", ((lower, *body), ())))
+            stay = (_raised(flags, 1 << bit),)
+            body, more = runnable(region, self._netlist.nets, self._wake, stay)
+            regions.append(seldom(f"due__[{bit}]", *body, *[look] * (not region.clock)))
             local |= more
-        body = tuple(
-            Branch(f"{flags}[{at + _BYTE - 1}:{at}] != 0", (tuple(regions[at : at + _BYTE]), ()))
-            for at in range(0, len(regions), _BYTE)
-        )
-        return _task(f"run__{word}", lines(body), local)
+        whole = [look, lower, *regions] if members[0].clock else [look, *regions, lower]
+        return _task(f"run__{word}", lines(whole), local)
 
     def _calls(self, clock: str) -> Iterator[str]:
         for word, members in enumerate(self._words):
             if members[0].clock == clock:
-                yield f"if (awake__{word} != 0) run__{word}();"
+                yield from lines([seldom(f"awake__{word} != 0", Call(f"run__{word}();", Names()))])
 
     def _take(self, outer: Iterable[str]) -> Iterator[str]:
         """Copy those inputs, and settle what follows from them."""
@@ -116,10 +116,9 @@ class _Writer:
         for name in outer:
             inner = self._netlist.inputs[name]
             if inner in self._read:
-                yield f"if ({inner} != {name}) begin"
-                yield from lines((Assign(inner, name), *self._wake(inner)))
-                yield from ["unsettled__ = 1;"] * bool(comb & self._wakes[inner].keys())
-                yield "end"
+                unsettle = [Assign("unsettled__", "1")] * bool(comb & self._wakes[inner].keys())
+                taken = Assign(inner, name), *self._wake(inner), *unsettle
+                yield from lines([seldom(f"{inner} != {name}", *taken)])
         yield "if (unsettled__) settle__();"
         yield "unsettled__ = 0;"
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
 import pytest
 from litex.build.sim.common import sim_special_overrides
 
@@ -27,7 +28,7 @@ from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
 from litespike.virtual import VirtualBoard
-from support.networks import mixed
+from support.networks import cell
 from support.runs import assert_same, cli, on_model
 
 GUIDE = Path(__file__).parents[3] / "docs" / "adding-a-board.md"
@@ -69,14 +70,21 @@ def test_the_guides_board_reaches_a_bitstream(tmp_path):
 
 
 @pytest.mark.full
-def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path):
-    network = mixed(2, 6, weight_bits=7, duration=12, longest_delay=0.8)
+def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path, monkeypatch):
+    network = cell(6, duration=8, current={"uniform": [10, 60]}, d={"uniform": [2, 8]})
+    for sign, delay in (1, 0.1), (-1, 0.7):
+        weights = sign * np.random.default_rng(0).integers(1, 30, (6, 6))
+        network.add_projection("cell", "cell", matrix=weights, scale=0.25, delay=delay)
+    network.add_stimulus("cell", neurons=[0], start=1, stop=3, current=20)
     circuit = compile_network(network).circuit
-    design = Design.for_circuit(circuit, units=1, lanes=4, max_delay=16)
+    design = Design.for_circuit(circuit, units=1, lanes=4, max_delay=8, weight_bits=7, noise=False)
     design = replace(design, inputs=16, probes=4, records=64)
+    # Compiling a netlist takes far longer than running it.
+    monkeypatch.setattr("litespike.targets.virtual.compile._OPTIMISATION", "-O0")
 
     def make_soc():
-        soc = VirtualSoC(with_cpu=False, with_dram=False, with_ethernet=False, core_clk_freq=50e6)
+        bare = {"with_cpu": False, "with_dram": False, "with_ethernet": False}
+        soc = VirtualSoC(sys_clk_freq=20e6, core_clk_freq=50e6, **bare)  # too slow for USB
         watch(soc, add_design(soc, design, clock_domain="core", clk_freq=50e6, buffer=1024))
         get_verilog = soc.platform.get_verilog
 
@@ -84,16 +92,15 @@ def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path):
             output = get_verilog(fragment, name=name, special_overrides=sim_special_overrides)
             for file, text in {"board.v": output.main_source, **output.data_files}.items():
                 (tmp_path / file).write_text(text)
-            # Yosys has no models of the ECP5's block RAM and DSP.
+            # Yosys has no model of the ECP5's block RAM.
             yosys(
                 tmp_path,
-                "read_verilog board.v; synth_ecp5 -nobram -nodsp -top board; splitnets; "
-                "write_verilog -noattr netlist.v",
+                "read_verilog board.v; synth_ecp5 -nobram -top board -run :check; "
+                "splitnets; opt_clean -purge; write_verilog -noattr netlist.v",
             )
             output.main_source = (tmp_path / "netlist.v").read_text()
-            assert (
-                output.main_source.count("TRELLIS_FF") > 3000 and "always" not in output.main_source
-            )
+            assert output.main_source.count("TRELLIS_FF") > 3000
+            assert "MULT18X18D" in output.main_source and "always" not in output.main_source
             return output
 
         soc.platform.get_verilog = get_netlist
@@ -106,7 +113,7 @@ def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path):
     )
     with VirtualBoard(simulator) as board:
         result = litespike.run(network, on=board.server)
-    assert set(result.spikes["population"]) >= {"drive", "exc", "input"}
+    assert len(set(result.spikes["neuron"])) == 6 < len(result.spikes)
     assert_same(result, on_model(network))
 
 
@@ -116,9 +123,25 @@ def cell_models(library):
         path.read_text() for path in (library / "common_sim.vh", library / "ccu2c_sim.vh")
     )
     cells = ("LUT4", "LUT2", "CCU2C", "PFUMX", "L6MUX21", "TRELLIS_FF", "TRELLIS_DPR16X4")
-    modules = [re.search(rf"^module {cell}\b.*?^endmodule", text, re.S | re.M)[0] for cell in cells]
-    (library / "cells.v").write_text("\n".join(modules))
+    modules = [re.search(rf"^module {name}\b.*?^endmodule", text, re.S | re.M)[0] for name in cells]
+    (library / "cells.v").write_text("\n".join([*modules, multiplier_model()]))
     return library / "cells.v"
+
+
+def multiplier_model():
+    """Yosys has none. It uses the DSP as a bare multiplier, and any other pin fails to compile.
+
+    Multipliers made of LUTs would be most of the netlist, and no board has them.
+    """
+    a, b, c, p = (
+        ", ".join(f"{name}{n}" for n in reversed(range(bits)))
+        for name, bits in (("A", 18), ("B", 18), ("C", 18), ("P", 36))
+    )
+    return f"""
+        module MULT18X18D(input {a}, {b}, {c}, SIGNEDA, SIGNEDB, SOURCEA, SOURCEB, output {p});
+            assign {{{p}}} = $signed({{SIGNEDA & A17, {a}}}) * $signed({{SIGNEDB & B17, {b}}});
+        endmodule
+    """
 
 
 @pytest.mark.full
