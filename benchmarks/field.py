@@ -6,7 +6,6 @@ The gateware's is the cycles that the virtual board counts, at the clock of the 
 
 import argparse
 import json
-import pickle
 import subprocess
 import sys
 import tempfile
@@ -63,20 +62,22 @@ def on_brian2(network: Network, options: argparse.Namespace) -> Iterator[Trial]:
     groups, parts = list(network.populations.values()), network.projections
     first = dict(zip(network.populations, np.cumsum([0, *(p.size for p in groups)]), strict=False))
     rows = [(p.pre + first[p.source], p.post + first[p.target], p.weight, p.delay) for p in parts]
+    drives = {(s.poisson.inputs, s.poisson.rate, s.poisson.weight) for s in network.stimuli}
     plain = {
         "model": network.model.name,
         "state": network.model.state,
         "dt": network.dt,
         "duration": network.duration,
-        "parameters": {
-            key: np.concatenate([p.parameters[key] for p in groups]) for key in groups[0].parameters
-        },
-        "synapses": [np.concatenate(column) for column in zip(*rows, strict=True)],
-        "poisson": {(s.poisson.inputs, s.poisson.rate, s.poisson.weight) for s in network.stimuli},
+        "poisson": list(drives),
+    }
+    parameters = {
+        key: np.concatenate([p.parameters[key] for p in groups]) for key in groups[0].parameters
     }
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "network.pickle").write_bytes(pickle.dumps(plain))
-        command = [options.brian2_python, Path(__file__).with_name("on_brian.py"), path, folder]
+        Path(folder, "network.json").write_text(json.dumps(plain))
+        np.savez(Path(folder, "parameters.npz"), **parameters)
+        np.savez(Path(folder, "synapses.npz"), *map(np.concatenate, zip(*rows, strict=True)))
+        command = [options.brian2_python, Path(__file__).with_name("on_brian.py"), folder]
         with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True, bufsize=1) as brian2:
 
             def trial() -> Figure:

@@ -1,11 +1,10 @@
 """Run a network on Brian2's `cpp_standalone`, for field.py. It needs only Brian2 and NumPy.
 
-Arguments: the network as field.py pickles it, and a folder to build in. It prints a line when it
-has built, and then runs once for each line that it reads.
+Its argument is the folder in which field.py has written the network. It prints a line when it has
+built there, and then runs once for each line that it reads.
 """
 
 import json
-import pickle
 import sys
 from pathlib import Path
 
@@ -63,12 +62,15 @@ def neurons(network: dict) -> brian2.NeuronGroup:
 
 
 def main() -> None:
-    network = pickle.loads(Path(sys.argv[1]).read_bytes())
+    folder = Path(sys.argv[1])
+    network = json.loads((folder / "network.json").read_text())
+    network["parameters"] = dict(np.load(folder / "parameters.npz"))
+    pre, post, weight, delay = np.load(folder / "synapses.npz").values()
     brian2.set_device("cpp_standalone", build_on_run=False)
     brian2.prefs.devices.cpp_standalone.extra_make_args_unix = []
     brian2.defaultclock.dt = network["dt"] * ms
     brian2.seed(1)
-    group, (pre, post, weight, delay) = neurons(network), network["synapses"]
+    group = neurons(network)
     parts = [group, spikes := brian2.SpikeMonitor(group)]
     everything = np.ones(len(pre), bool)
     channels = {
@@ -95,7 +97,7 @@ def main() -> None:
         drive = brian2.PoissonInput(group, "v", inputs, rate * brian2.Hz, size, "before_thresholds")
         parts.append(drive)
     brian2.Network(parts).run(network["duration"] * ms)
-    brian2.device.build(sys.argv[2], run=False, with_output=False)
+    brian2.device.build(str(folder / "build"), run=False, with_output=False)
     print("built", flush=True)
     for _ in sys.stdin:
         brian2.device.run(with_output=False)

@@ -19,6 +19,8 @@ model = "izhikevich"
 size = 300
 """
 WIRED = GOOD + '[[projections]]\nfrom = "cell"\nto = "cell"\n'
+# Only the dense store holds such weights.
+WIDE = "weight_bits = 24\n" + WIRED + "weight = { uniform = [0.5, 1] }\n"
 
 
 def saved(network, folder):
@@ -64,9 +66,9 @@ def test_an_example_from_file_to_folder(tmp_path):
         (GOOD.replace("300", "100000"), "net.toml: the network has 100,000 neurons, and the board"),
         (GOOD.replace("300", "10_000_000_000"), "net.toml:4: populations.cell.size"),
         (GOOD.replace("duration = 10", ""), "net.toml: duration: missing"),
-        (WIRED + "probability = 0.1\nweight = 1\ndelay = 500", "keep every delay to 409.6 ms"),
+        (WIDE + "probability = 0.1\ndelay = 500", "keep every delay to 409.6 ms"),
         (
-            WIRED + "probability = 1\nweight = 1\ndelay = { uniform = [1, 20] }",
+            WIDE + "probability = 1\ndelay = { uniform = [1, 20] }",
             "each distinct delay of a source takes a column",
         ),
     ],

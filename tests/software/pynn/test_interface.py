@@ -299,7 +299,8 @@ def test_mistakes_are_named(sim):
 
 
 def test_a_run_goes_on_after_ctrl_c_but_not_after_a_failure(sim, monkeypatch):
-    cells = sim.Population(1000, sim.Izhikevich(i_offset=0.01))
+    monkeypatch.setattr("litespike.backends.model._STEPS_PER_POLL", 1000)
+    cells = sim.Population(10, sim.Izhikevich(i_offset=0.01))
     cells[:1].record("spikes")
     sim.run(300)
     sim.reset()

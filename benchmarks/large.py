@@ -1,0 +1,61 @@
+"""`large` on the virtual ECPIX-5: what building and loading take, and whether it keeps time."""
+
+import argparse
+import resource
+import time
+import warnings
+
+import numpy as np
+
+import litespike
+from litespike.backends.virtual import VirtualOptions
+from litespike.compiler import compile_network
+from litespike.examples.large import large
+from litespike.planning import plan
+
+
+def spent() -> tuple[float, float]:
+    """Seconds of processor time, and the peak of memory in MiB, of this process."""
+    return time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--indegree", type=int, default=1000)
+    parser.add_argument("--delay", type=float, nargs=2, default=(0.3, 0.9), metavar="MS")
+    parser.add_argument("--settle", type=float, default=400, help="ms that are not timed")
+    parser.add_argument("--duration", type=float, default=200, help="ms in real time after those")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", litespike.LiteSpikeWarning)
+
+    began = spent()[0]
+    network = large(given.indegree, given.delay)
+    planned = plan(compile_network(network), VirtualOptions.of("ecpix5").board)
+    built, peak = spent()
+    print(f"building and planning: {built - began:.1f} s, {peak:,.0f} MiB")
+    print(f"plan: {planned['max_rate_hz']} Hz at {planned['clock_hz'] / 1e6:g} MHz", flush=True)
+
+    with litespike.connect("virtual", target="ecpix5") as board:
+        board.upload(network)
+        print(f"loading: {board.recording.info['seconds']['load']:.0f} s, {spent()[1]:,.0f} MiB")
+        steps = cycles = 0
+        # Those that settle are in pieces, whose rates and cycles show where real time ends.
+        for ms, realtime in [(10.0, False)] * round(given.settle / 10) + [(given.duration, True)]:
+            result = board.run(ms, realtime=realtime)
+            info, per_step = result.info, result.info["cycles_per_step"]
+            total = per_step["mean"] * info["steps"]
+            share = (total - cycles) / max(info["steps"] - steps, 1) / per_step["budget"]
+            rate = len(result.spikes) / 16_384 / max(ms, 0.1) * 1000
+            print(f"to {board.time:g} ms: {rate:.2f} Hz, {share:.3f} of real time", flush=True)
+            steps, cycles = info["steps"], total
+        spikes = board.recording.spikes
+    print({key: info[key] for key in ("overruns", "max_lag_ms", "dropped", "saturations")})
+    print(f"peak memory: {spent()[1]:,.0f} MiB")
+    model = litespike.run(network, on="model", duration=steps / 10).spikes
+    if not np.array_equal(spikes, model):
+        raise SystemExit("the board's spikes are not the model's")
+    print(f"all {len(spikes):,} spikes equal the model's")
+
+
+if __name__ == "__main__":
+    main()
