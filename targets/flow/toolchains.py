@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 from litespike.cores.errors import ToolError
@@ -76,7 +77,7 @@ def is_open(script: Path) -> bool:
 
 
 def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
-    """Synthesise, place, route and pack. The script is rewritten to say just what was run.
+    """Synthesise, floorplan, place, route and pack. The script is rewritten to say what was run.
 
     A placement that jams the router gives way to that of the next seed. Returns the seed used.
     """
@@ -87,15 +88,18 @@ def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
         route += ["--placer", "static"]  # the default one reaches little more than half the clock
 
     def run(words: list[str], watch: Callable[[str], None] | None = None) -> None:
-        command = [*open_tool(words[0]), *words[1:]]
-        tools.run(command, cwd=script.parent, log=log, on_line=watch, name=words[0])
+        program = [sys.executable] if words[0] == "python3" else open_tool(words[0])
+        tools.run([*program, *words[1:]], cwd=script.parent, log=log, on_line=watch, name=words[0])
 
     for trial in range(seed, seed + _SEEDS):
         route[route.index("--seed") + 1] = str(trial)
-        lines = "".join(f"{shlex.join(words)}\n" for words in (synthesise, route, pack))
+        floorplan = _floorplan_for(route)
+        lines = "".join(f"{shlex.join(words)}\n" for words in (synthesise, floorplan, route, pack))
         script.write_text(f"set -e\n{lines}", "utf-8")
         if trial == seed:
             run(synthesise, _watch_yosys(progress))
+        progress("place", 0, 100)
+        run(floorplan)
         with suppress(_Jammed):
             run(route, _watch_nextpnr(progress))
             run(pack)
@@ -104,6 +108,13 @@ def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
         f"the router jammed with seeds {seed} to {trial}; try --nextpnr-seed {trial + 1}, or a "
         "smaller core"
     )
+
+
+def _floorplan_for(route: list[str]) -> list[str]:
+    after = dict(pairwise(route))
+    size = next(found[1] for word in route if (found := re.fullmatch(r"--\S*?(\d\dk)", word)))
+    given = after["--json"], after["--lpf"], size, after["--package"], after["--seed"]
+    return ["python3", "-m", "litespike.targets.flow.floorplan", *given]
 
 
 def missing_vendor_tool(script: Path) -> str | None:

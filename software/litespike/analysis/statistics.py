@@ -8,7 +8,6 @@ from litespike.analysis import views
 from litespike.compiler.rounding import first_step_from
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints
-from litespike.extras import require
 from litespike.results import times
 from litespike.results.result import Result
 
@@ -101,7 +100,8 @@ def jitter(result: Result, reference: Result, window_ms: float) -> dict[str, Jit
 
 def mann_whitney(these: Floats, those: Floats) -> tuple[float, float] | None:
     """U, and the two-sided p. None if either run has no values."""
-    stats = require("scipy.stats", "report", "comparing two runs")
+    from scipy import stats  # slow to import
+
     if not len(these) or not len(those):
         return None
     u, p = stats.mannwhitneyu(these, those, alternative="two-sided")

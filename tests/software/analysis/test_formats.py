@@ -124,7 +124,7 @@ def test_export_refuses(result, tmp_path):
 
 
 def test_a_missing_extra_is_named(result, tmp_path, monkeypatch):
-    for name in ("neo", "pynwb", "scipy", "distributed", "pyNN"):
+    for name in ("neo", "pynwb", "distributed", "pyNN"):
         monkeypatch.setitem(sys.modules, name, None)
     monkeypatch.delitem(sys.modules, "litespike.pynn", raising=False)
     result.save(run := tmp_path / "run")
@@ -134,7 +134,6 @@ def test_a_missing_extra_is_named(result, tmp_path, monkeypatch):
         __import__("litespike.pynn")
     for extra, arguments in {
         "nwb": ["export", run, "--nwb", tmp_path / "run.nwb"],
-        "report": ["report", run, "--against", run],
         "dask": ["sweep", run / "network/network.toml", "--seeds", 1, "--dask", "127.0.0.1:1"],
     }.items():
         assert f"'.[{extra}]'" in invoke(*arguments, status=1).stderr

@@ -82,7 +82,6 @@ def test_jitter_pairs_each_spike_once():
 
 
 def test_mann_whitney():
-    pytest.importorskip("scipy")
     # Of the 20 ways to rank two threes, two set them wholly apart.
     assert mann_whitney(np.r_[1.0, 2, 3], np.r_[4.0, 5, 6]) == (0, pytest.approx(0.1))
     assert mann_whitney(np.zeros(20), np.zeros(30)) == (300, 1)
@@ -90,7 +89,6 @@ def test_mann_whitney():
 
 
 def test_a_report_against_a_reference(result, lossy, tmp_path):
-    pytest.importorskip("scipy")
     lossy.save(run := tmp_path / "run")
     result.save(other := tmp_path / "other")
     done = invoke("report", run, "--against", other, "--json", "--out", tmp_path / "page.html")
