@@ -1,7 +1,19 @@
+import gc
+
 import pytest
+from migen.fhdl import tracer
 
 import litespike
 from support.runs import tight_board
+
+gc.set_threshold(50_000)  # a SoC is a million small objects, none of them garbage
+
+
+@pytest.fixture(autouse=True)
+def _forget_earlier_socs():
+    """Migen keeps every module that it has seen, and searches them all for each new signal."""
+    yield
+    tracer.classname_to_objs.clear()
 
 
 @pytest.fixture(scope="session")

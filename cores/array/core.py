@@ -74,8 +74,10 @@ def _implied(given: dict[str, Any]) -> str | None:
 
 def _own(given: dict[str, Any]) -> dict[str, Any]:
     store = given.get("store", "dense")
-    if others := [name for name in given if name not in STORES[store].build_parameters()]:
-        raise InputError(f"the {store} store has no build parameter {others[0]!r}")
+    known = _kind(store).build_parameters()
+    if others := [name for name in given if name not in known]:
+        advice = suggest(others[0], known)
+        raise InputError(f"the {store} store has no build parameter {others[0]!r}; {advice}")
     return given
 
 

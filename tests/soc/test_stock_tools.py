@@ -146,7 +146,7 @@ def test_a_wrong_register_map_is_noticed(theirs, tmp_path):
         ({"buffer": 3000}, "power of two"),
         ({"core": "aray"}, "did you mean 'array'"),
         ({"units": 3}, "units must be a power of two"),
-        ({"lane": 8}, "unexpected keyword argument 'lane'"),
+        ({"lane": 8}, "no build parameter 'lane'; did you mean 'lanes'"),
     ],
 )
 def test_add_litespike_refuses(keys, message):

@@ -26,7 +26,7 @@ from migen import (
 )
 
 from litespike.cores.arith.pipeline import Pipeline, StageEnable, WhileValid
-from litespike.cores.array.dense import adder_tree
+from litespike.cores.array.dense.shape import adder_tree
 from litespike.cores.logic import delay_line
 from litespike.cores.queues import Queue
 from litespike.targets.virtual.lazy import Unsupported, rearrange
@@ -108,10 +108,10 @@ def medley(name):
     top.specials += Instance("counter", i_clk=own, i_step=total ^ data, o_total=total)
     top.sync += If(given[27], Display(f"{name} %d", address))
 
-    tree = adder_tree(4, 8)
+    tree = adder_tree(4, 8, 1)
     top.submodules += (adder := Pipeline(tree, delay_line(top, strobe, tree.latency)))
     top.comb += [port.eq(x) for port, x in zip(adder.inputs.values(), [total, *ring], strict=False)]
-    seen += [crossing.source.valid, crossing.source.data, left, total, adder.outputs["total"]]
+    seen += [crossing.source.valid, crossing.source.data, left, total, adder.outputs["total0"]]
     shown = Signal(len(Cat(seen)), name="shown")
     top.comb += shown.eq(Cat(seen))
     return printed(top, {top.cd_sys.clk, top.cd_far.clk, own, given, shown}, name), len(shown)

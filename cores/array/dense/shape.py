@@ -16,7 +16,7 @@ GROUP_LANES = 16  # narrower groups would skip more, but waste block RAM
 
 
 @cache
-def _adder_tree(lanes: int, weight_bits: int, channels: int) -> Schedule:
+def adder_tree(lanes: int, weight_bits: int, channels: int) -> Schedule:
     def body(x: SimpleNamespace) -> dict[str, Value]:
         given = vars(x)
         terms = [where(given[f"spike{n}"], given[f"weight{n}"], 0) for n in range(lanes)]
@@ -78,7 +78,7 @@ class DenseShape(Shape):
     @property
     def tree(self) -> Schedule:
         """A word of weights, masked and summed for each channel."""
-        return _adder_tree(self.lanes, self.weight_bits, self.neuron.channels)
+        return adder_tree(self.lanes, self.weight_bits, self.neuron.channels)
 
     @property
     def least_lead(self) -> int:

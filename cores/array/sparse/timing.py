@@ -19,7 +19,7 @@ _DRAM_TRIP = 34  # from a request to its first line
 _SEEK = 9.0  # to open another row, which the other port hides behind a long burst
 _CHANGE = 0.5  # from one port to the other
 _RECORD = 3.0  # to write a spike's record between reads
-_SPILL = 13.0  # to write a link, and to read it in the next step
+_SPILL = 10.0  # to write a link, and to read it in the next step
 _WORST = 3.0  # times the usual: every burst in one bank, and the host reading too
 
 
