@@ -1,15 +1,17 @@
 """One network on one backend: running it, and the account that becomes `run.json`."""
 
-import math
+import queue
 import signal
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from importlib import metadata
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,14 +24,18 @@ from litespike.results import times
 from litespike.results.folder import FORMAT
 from litespike.results.losses import complaints
 from litespike.results.records import Records
-from litespike.targets.progress import Progress
+from litespike.targets.progress import Progress, quiet
+
+T = TypeVar("T")
 
 
-def steps_in(duration: float, compiled: Compiled) -> int:
+def steps_in(duration: float, compiled: Compiled, place: str = "") -> int:
     number = isinstance(duration, int | float | np.number) and not isinstance(duration, bool)
-    if not number or not math.isfinite(duration) or duration < 0:
-        raise InputError(f"a duration is a number of ms, at least 0, got {duration!r}")
-    place = f"{compiled.network.place}: duration"
+    if not number or not 0 <= duration <= sys.float_info.max:
+        raise InputError(
+            f"{place and place + ': '}a duration is a number of ms, at least 0, got {duration!r}"
+        )
+    place = f"{place or compiled.network.place}: duration"
     return int(
         compiled.rounding.steps(duration, compiled.network.dt, place, least=int(duration > 0))
     )
@@ -87,6 +93,10 @@ class Session:
         self.complete = True
         self._before: dict[str, Any] = {}
 
+    def hush(self) -> None:
+        """Show no progress from here on, for a run that goes in many parts."""
+        self._progress = quiet
+
     def leave(self) -> None:
         """Warn if the board cannot run all of its network without a host."""
         if (step := self.backend.inputs_end()) is not None:
@@ -102,8 +112,16 @@ class Session:
         self._first, self._steps = self.backend.step, steps
         self._before, self._began = self.backend.health(), time.monotonic()
         self.halt.clear()
+        self._tasks: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self.backend.start(LAST_STEP if steps is None else self._first + steps, realtime)
         self._whole_so_far, self.complete = self.complete, False
+
+    def submit(self, task: Callable[[], T]) -> Future[T]:
+        """Have the thread that follows the run do this between two polls, unless it stops first."""
+        future = Future[T]()
+        self._tasks.put((task, future))
+        self.backend.wake()
+        return future
 
     def follow(self, sink: Callable[[Records], None], outlives: bool = False) -> None:
         """Hand all records to `sink`. At Ctrl-C the last ones are fetched before it is raised.
@@ -111,8 +129,8 @@ class Session:
         A run that `outlives` its host is left going at SIGTERM.
         """
         backend, stopping, leaving = self.backend, False, threading.Event()
-        leaves = _deferred(signal.SIGTERM, leaving) if outlives else nullcontext()
-        with _deferred(signal.SIGINT, self.halt), leaves:
+        leaves = deferred(signal.SIGTERM, leaving) if outlives else nullcontext()
+        with deferred(signal.SIGINT, self.halt), leaves:
             try:
                 while backend.running:
                     if leaving.is_set():
@@ -121,6 +139,8 @@ class Session:
                     if self.halt.is_set() and not stopping:
                         backend.stop()
                         stopping = True
+                    if not stopping and not self._tasks.empty():
+                        self._do(*self._tasks.get())
                     sink(self._count(backend.poll()))
                     if self._steps:
                         self._progress("run", backend.step - self._first, self._steps)
@@ -129,6 +149,13 @@ class Session:
                     sink(self._count(remains))
                 raise
             self.complete = self._whole_so_far and backend.step - self._first >= (self._steps or 0)
+
+    def _do(self, task: Callable[[], T], future: Future[T]) -> None:
+        """A refused task leaves the run going. Any other failure ends it."""
+        try:
+            future.set_result(task())
+        except InputError as error:
+            future.set_exception(error)
 
     def _count(self, batch: Batch) -> Records:
         now = time.monotonic()
@@ -145,6 +172,7 @@ class Session:
     def info(self) -> dict[str, Any]:
         network = self.compiled.network
         gaps = times.values(np.array(self._gaps, np.int64).ravel(), network.dt).reshape(-1, 2)
+        pauses = np.array([*self.pauses, *self.backend.pauses], np.int64)
         seconds = (self.backend.build_seconds, self._load_seconds, self._run_seconds)
         return {
             "format": FORMAT,
@@ -158,7 +186,7 @@ class Session:
             "steps": self.backend.step,
             "spikes": self._spikes,
             "gaps": gaps.tolist(),
-            "pauses": times.values(np.array(self.pauses, np.int64), network.dt).tolist(),
+            "pauses": times.values(pauses, network.dt).tolist(),
             **self.backend.health(),
             "rounding": self.compiled.rounding.counts(),
             "seconds": {
@@ -168,7 +196,7 @@ class Session:
 
 
 @contextmanager
-def _deferred(number: signal.Signals, halt: threading.Event) -> Iterator[None]:
+def deferred(number: signal.Signals, halt: threading.Event) -> Iterator[None]:
     """Let a first signal only set `halt`, and take effect at the end. A second one acts at once."""
     handler = signal.getsignal(number)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):

@@ -21,9 +21,10 @@ def test_a_changed_current_acts_like_a_stimulus(board, tmp_path):
     assert_same(board.recording, on_model(network))
     board.recording.save(tmp_path)
     assert_same(Result.load(tmp_path), board.recording)
-    assert (tmp_path / "inputs.csv").read_text().splitlines()[
-        1
-    ] == "10.0,set,cell.current,10.0 0.0 8.0,"
+    assert (tmp_path / "inputs.csv").read_text().splitlines() == [
+        "time_ms,action,target,value,duration,via",
+        "10.0,set,cell.current,10.0 0.0 8.0,,python",
+    ]
 
 
 def test_state_is_read_and_written_and_reset_restores_it(board):

@@ -1,9 +1,9 @@
 """What every backend offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,16 +29,28 @@ class Batch:
     gaps: list[tuple[int, int]] = field(default_factory=list)  # first and last stamp with losses
 
 
+class StateWrite(NamedTuple):
+    name: str
+    first: int
+    words: Ints
+
+
+#: Given the circuit as it is from any step on, it picks a step for a change and returns that.
+Commit = Callable[[Callable[[int], Circuit]], int]
+
+
 class Backend(ABC):
     """`upload`, then any number of runs: `start`, and `poll` until `running` is false.
 
-    Only `poll`, `stop` and `health` may be called during a run.
+    Only `poll`, `stop` and `health` may be called during a run; in real time also `read_state`,
+    `prepare` and `wake`.
     """
 
     name: str
     step = 0  # steps done
     running = False
     build_seconds = 0.0
+    pauses: Sequence[int] = ()  # the steps, since reset, before which a change held up real time
 
     @abstractmethod
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
@@ -46,7 +58,21 @@ class Backend(ABC):
 
     @abstractmethod
     def update(self, circuit: Circuit) -> None:
-        """Take the parameters and the coming inputs of a circuit with the same synapses."""
+        """Take the parameters, weights and coming inputs of a circuit with the same synapses.
+
+        Spikes that are on their way, and act in the very next step, keep their old weights.
+        """
+
+    def prepare(self, circuit: Circuit, state: Sequence[StateWrite]) -> Commit:
+        """`update` and `write_state` in real time. Call the result between two polls.
+
+        This first half leaves the link alone, so another thread may be polling.
+        """
+        raise InputError(f"{self.name} takes no changes in real time: call stop() first")
+
+    def wake(self) -> None:
+        """From any thread: let `poll` return soon."""
+        return None
 
     @abstractmethod
     def reset(self) -> None: ...

@@ -1,24 +1,26 @@
 """A board as a backend. Nothing here can tell a virtual board from a real one."""
 
 import secrets
+import threading
 import time
-import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from litespike.backends.base import Backend, Batch
+from litespike.backends.barrier import Barrier
+from litespike.backends.base import Backend, Batch, Commit, StateWrite
 from litespike.backends.decoder import Decoder
 from litespike.backends.driver import Driver
 from litespike.backends.feeder import Feeder
+from litespike.backends.memories import Memories
 from litespike.cores import directory
-from litespike.cores.circuit import Circuit
+from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.errors import BoardError, InputError
 from litespike.cores.io import scheduler
 from litespike.cores.io.records import RECORD_BYTES
-from litespike.cores.layout import Segment, Words
+from litespike.cores.layout import Words
 from litespike.cores.models import Ints
 from litespike.link.bus import faults_of
 from litespike.targets.progress import Progress
@@ -36,9 +38,9 @@ class GatewareBackend(Backend):
     _token = 0  # our mark in the register `session`
     _claimed = _failed = False
     _circuit: Circuit
-    _members: Sequence[directory.Member]
-    _parameters: list[Segment]
-    _digest: int
+    _memories: Memories
+    pauses: list[int]
+    _barrier: Barrier | None = None
     _freed: int | None = None  # what the board has been told of `_tail`
 
     def __init__(self, driver: Driver, name: str, take_over: bool = False) -> None:
@@ -48,7 +50,7 @@ class GatewareBackend(Backend):
         self, circuit: Circuit, progress: Progress, members: Sequence[directory.Member] = ()
     ) -> None:
         driver = self._driver
-        synapses = self._adopt(circuit, members)
+        self._memories, self._circuit = Memories(driver, circuit, members), circuit
         if not self._take_over:
             driver.check_vacant(self._token)
         self._token, self._claimed, self._failed = secrets.randbelow(_POINTER) + 1, True, False
@@ -56,28 +58,47 @@ class GatewareBackend(Backend):
         driver.write("stop", 1)
         driver.write("record_wait", 1)  # which tells other hosts that the board is taken
         driver.await_idle()
-        driver.load([*self._parameters, *synapses], progress)
-        driver.list_names(directory.encode(driver.manifest.design, circuit, members))
+        self._memories.upload(progress)
         self._check_mark(driver.read("session"))
         self._restart()
 
     def update(self, circuit: Circuit) -> None:
-        driver, manifest = self._driver, self._driver.manifest
-        manifest.design.check(circuit)
-        parameters = manifest.design.parameter_image(circuit, manifest.clock_hz)
+        driver = self._driver
         self._check_mark(driver.read("session"))
-        pairs = zip(parameters, self._parameters, strict=True)
-        if changed := [new for new, old in pairs if not np.array_equal(new.words, old.words)]:
-            driver.load(changed)
-            driver.list_names(directory.encode(manifest.design, circuit, self._members))
+        self._memories.set_parameters(circuit)
+        if not (self.step and driver.manifest.design.core.weight_lag):  # or else in `start`
+            self._memories.set_weights(circuit)
         if circuit.inputs is not self._circuit.inputs:
             self._never_sent = self._missed_inputs()
             self._feeder = Feeder(driver, circuit.inputs, self.step)
             self._status = driver.status()
-        self._circuit, self._parameters = circuit, parameters
+        self._circuit = circuit
+
+    def prepare(self, circuit: Circuit, state: Sequence[StateWrite]) -> Commit:
+        writes = self._memories.writes(circuit, state)
+
+        def commit(circuit_from: Callable[[int], Circuit]) -> int:
+            def inputs_from(step: int) -> Inputs:
+                nonlocal circuit
+                if (timed := circuit_from(step)) is not circuit:
+                    self._driver.manifest.design.check(circuit := timed)
+                return circuit.inputs
+
+            self._check_mark(self._driver.read("session"))
+            assert self._barrier
+            step = self._barrier.send(self._feeder, writes.entries, inputs_from)
+            self._memories.queued(writes)
+            self._circuit = circuit
+            return step
+
+        return commit
+
+    def wake(self) -> None:
+        self._woken.set()
 
     def reset(self) -> None:
         self._check_mark(self._driver.read("session"))
+        self._memories.set_weights(self._circuit)
         self._restart()
 
     def start(self, until: int, realtime: bool) -> None:
@@ -87,6 +108,10 @@ class GatewareBackend(Backend):
         self._feeder.refill(self._driver.read("input_tail"))
         self._claimed = True
         self._driver.write("record_wait", 1)
+        if until > self.step and not self._memories.has_weights(self._circuit):
+            self._step_into_new_weights()
+        self._barrier = Barrier(self._driver, self.step, until, self.pauses)
+        self._woken = threading.Event()
         self._driver.write("realtime", realtime)
         self._driver.write("run_until", until)
         self.running = True
@@ -99,7 +124,12 @@ class GatewareBackend(Backend):
             raise
 
     def stop(self) -> None:
-        self._driver.write("stop", 1)
+        if (
+            self.running and self._barrier and self.step < self._barrier.settled
+        ):  # a change is on its way
+            self._driver.write("run_until", self._barrier.settled)
+        else:
+            self._driver.write("stop", 1)
         self._stopped = True
 
     def abandon(self) -> None:
@@ -111,18 +141,18 @@ class GatewareBackend(Backend):
 
     def checkpoint(self) -> dict[str, Any] | None:
         place = {"token": self._token, "tail": self._tail, "held": self._decoder.held.tolist()}
-        return None if self._failed else place | {"network": self._digest}
+        return None if self._failed else place | {"network": self._memories.digest}
 
     def resume(self, circuit: Circuit, checkpoint: dict[str, Any]) -> None:
         driver = self._driver
-        self._adopt(circuit, ())
+        self._memories, self._circuit, self.pauses = Memories(driver, circuit, ()), circuit, []
         status = driver.status()
         if status["session"] != checkpoint["token"]:
             raise BoardError(
                 f"{self.name} no longer holds this run: it was reset or given another network, "
                 "or it is another board"
             )
-        if self._digest != checkpoint["network"]:
+        if self._memories.digest != checkpoint["network"]:
             raise InputError(
                 f"{circuit.place}: this is not the network that is running; give the same file, "
                 "--seed and --set as before, or the run's own network/network.toml"
@@ -143,8 +173,7 @@ class GatewareBackend(Backend):
 
     def write_state(self, name: str, first: int, words: Ints) -> None:
         self._check_mark(self._driver.read("session"))
-        block = self._driver.manifest.design.layout[name]
-        self._driver.load([Segment.of(block, words, first=first)])
+        self._driver.load([self._memories.state_segment(StateWrite(name, first, words))])
 
     def health(self) -> dict[str, Any]:
         status, clock_hz = self._status, self._driver.manifest.clock_hz
@@ -180,18 +209,15 @@ class GatewareBackend(Backend):
                 self._driver.write("record_wait", 0)
         self._driver.bus.close()
 
-    def _adopt(self, circuit: Circuit, members: Sequence[directory.Member]) -> list[Segment]:
-        """Work out the circuit's image, and return its synapses. The board is not touched."""
-        manifest, design = self._driver.manifest, self._driver.manifest.design
-        design.check(circuit)
-        parameters = design.parameter_image(circuit, manifest.clock_hz)
-        synapses = design.core.synapse_image(circuit, design.layout)
-        self._circuit, self._members, self._parameters = circuit, members, parameters
-        self._digest = 0
-        columns = (circuit.inputs[name] for name in circuit.inputs.dtype.names or ())
-        for array in *columns, *(segment.words for segment in (*parameters, *synapses)):
-            self._digest = zlib.crc32(array.tobytes(), self._digest)
-        return synapses
+    def _step_into_new_weights(self) -> None:
+        """For a core with a `weight_lag`: the first step still needs the old ones."""
+        driver = self._driver
+        self._memories.set_weights_of_injected(self._circuit, self.step)
+        driver.write("realtime", 0)
+        driver.write("run_until", self.step + 1)
+        driver.await_idle()
+        self._memories.set_weights(self._circuit)
+        self._feeder.refill(driver.read("input_tail"))
 
     def _restart(self) -> None:
         driver = self._driver
@@ -203,7 +229,7 @@ class GatewareBackend(Backend):
         driver.write("record_wait", 0)
         self._decoder, self._status = Decoder.of(self._circuit), driver.status()
         self._tail = self._freed = self._status["record_head"]
-        self.step, self._never_sent = self._status["step"], 0
+        self.step, self._never_sent, self.pauses = self._status["step"], 0, []
         self.running = self._claimed = False
 
     def _check_mark(self, session: int) -> None:
@@ -219,7 +245,8 @@ class GatewareBackend(Backend):
             self._check_mark(driver.read("session"))
             driver.write("record_tail", self._tail)
             self._freed = self._tail
-        time.sleep(self._pause)
+        self._woken.wait(self._pause)
+        self._woken.clear()
         status = driver.status()
         self._check_mark(status["session"])
         self._status, self.step = status, status["step"]

@@ -29,18 +29,23 @@ class ModelBackend(Backend):
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
         self._twin = CORES[circuit.model.core].twin(circuit)
         self._circuit, self.step, self._saturations = circuit, 0, 0
+        self._longest_delay = int(circuit.synapses.delay.max(initial=1))
+        self._flying = np.zeros((2, 0), np.int64)  # the stamps and ids of the latest spikes
         # No steps, so that compiling counts as loading and not as running.
         self._twin.advance(0, 0, circuit.inputs[:0])
         self._poisson_spikes(0, 0)
 
     def update(self, circuit: Circuit) -> None:
-        self._circuit = circuit
+        old, self._circuit = self._circuit, circuit
+        if circuit.synapses is not old.synapses or circuit.pools is not old.pools:
+            self._twin.reweigh(circuit, self.step, *self._flying)
         for name in circuit.model.fields_in(Scope.NEURON, Scope.SHARED, Scope.NETWORK):
             self._twin.field(name)[:] = circuit.fields[name]
 
     def reset(self) -> None:
         self._twin = CORES[self._circuit.model.core].twin(self._circuit)
         self.step = self._saturations = 0
+        self._flying = self._flying[:, :0]
 
     def start(self, until: int, realtime: bool) -> None:
         if realtime:
@@ -64,6 +69,9 @@ class ModelBackend(Backend):
         within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
         ids = np.concatenate([activity.ids, np.repeat(fired["id"], count) + within])
         stamps = np.concatenate([activity.stamps, np.repeat((fired["tick"] + 1) // 2, count)])
+        landed = last + 1 - self._longest_delay
+        earlier, flying = self._flying[:, self._flying[0] > landed], stamps > landed
+        self._flying = np.concatenate([earlier, [stamps[flying], ids[flying]]], axis=1)
         kept = np.flatnonzero(circuit.recorded[ids])
         kept = kept[np.argsort(stamps[kept], kind="stable")]
         every = circuit.probe_interval

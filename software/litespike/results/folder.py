@@ -11,13 +11,13 @@ from litespike.network import Network
 from litespike.results import times
 from litespike.results.cells import to_cell
 from litespike.results.files import lock, writing
+from litespike.results.inputs import COLUMNS, Input, rows_of
 from litespike.results.raster import Raster
 from litespike.results.reading import read_records
 from litespike.results.records import Records
 from litespike.targets import stored
 
 FORMAT = 1
-INPUT_COLUMNS = ("time_ms", "action", "target", "value", "duration")
 _PARTS = ("run.json", "spikes.csv", "traces.csv", "inputs.csv", "raster.png", "network")
 _GROWING = ("spikes.csv", "traces.csv")
 CHECKPOINT = "resume.json"
@@ -143,11 +143,13 @@ class RunFolder:
         with writing(self.path):
             stored.write(self.path / "run.json", info)
 
-    def finish(self, info: Mapping[str, Any], inputs: Sequence[Sequence[str]] = ()) -> None:
+    def log(self, inputs: Sequence[Input]) -> None:
+        header = [",".join(COLUMNS)] * (bool(inputs) and not (self.path / "inputs.csv").exists())
+        with writing(self.path):
+            self._write("inputs.csv", "a", [*header, *rows_of(inputs, self._dt)])
+
+    def finish(self, info: Mapping[str, Any]) -> None:
         with writing(self.path), self._held:
-            if inputs:
-                rows = [",".join([t, what, to_cell(to), *rest]) for t, what, to, *rest in inputs]
-                self._write("inputs.csv", "w", [",".join(INPUT_COLUMNS), *rows])
             self.update(info)
             if info["complete"]:
                 (self.path / CHECKPOINT).unlink(missing_ok=True)

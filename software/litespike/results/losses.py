@@ -25,10 +25,11 @@ _ROUNDED = {
 
 def faults(info: Mapping[str, Any]) -> list[str]:
     """All that someone who analyses a run later must be told of it."""
-    rounded = info["rounding"]
+    rounded, pauses = info["rounding"], info.get("pauses", [])
     return [
         *["the run was interrupted, or is still going"] * (not info["complete"]),
         *complaints(info),
+        *[f"real time has {len(pauses):,} pause(s); `pauses` in run.json says when"] * bool(pauses),
         *(f"{rounded[key]:,} {text}" for key, text in _ROUNDED.items() if rounded.get(key)),
     ]
 

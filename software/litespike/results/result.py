@@ -12,9 +12,9 @@ from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
 from litespike.network import Network
 from litespike.results import times
-from litespike.results.cells import from_cell
 from litespike.results.folder import FORMAT, RunFolder
-from litespike.results.reading import read_records, read_rows
+from litespike.results.inputs import Input, read_inputs
+from litespike.results.reading import read_records
 from litespike.results.records import Records
 from litespike.targets import stored
 
@@ -38,7 +38,7 @@ class Result:
         network: Network,
         records: Records,
         info: dict[str, Any],
-        inputs: Sequence[Sequence[str]] = (),
+        inputs: Sequence[Input] = (),
     ) -> None:
         self.network, self.info = network, info
         self._records, self._inputs = records, list(inputs)
@@ -69,20 +69,23 @@ class Result:
         folder = RunFolder(Path(path), as_run)
         folder.begin(self.info | {"complete": False}, force)
         folder.add(self._records)
-        folder.finish(self.info, self._inputs)
+        folder.log(self._inputs)
+        folder.finish(self.info)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Result":
         """Read a run's folder, which may be that of an interrupted or a running run."""
         folder = Path(path)
-        info = stored.read(folder / "run.json", FORMAT)
-        if missing := [key for key in _ALWAYS if key not in info]:
-            raise InputError(f"{folder / 'run.json'}: is damaged: it has no {missing[0]!r}")
-        network = Network.load(folder / "network" / "network.toml")
+        info, network = read_info(folder), Network.load(folder / "network" / "network.toml")
         records = Records.joined(list(read_records(folder, network)), len(network.traces))
-        inputs = []
-        if (folder / "inputs.csv").exists():
-            inputs = [
-                (t, a, from_cell(to), *x) for t, a, to, *x in read_rows(folder / "inputs.csv")
-            ]
-        return Result(network, records, info, inputs)
+        return Result(network, records, info, read_inputs(folder, network.dt, info["complete"]))
+
+
+def read_info(folder: Path) -> dict[str, Any]:
+    info = stored.read(folder / "run.json", FORMAT)
+    if missing := [key for key in _ALWAYS if key not in info]:
+        raise InputError(f"{folder / 'run.json'}: is damaged: it has no {missing[0]!r}")
+    for key in "steps", "first_step":
+        if type(count := info.get(key, 0)) is not int or not 0 <= count <= info["steps"]:
+            raise InputError(f"{folder / 'run.json'}: is damaged: {key} is {count!r}")
+    return info

@@ -1,0 +1,70 @@
+"""`litespike replay`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from litespike.cli import common
+from litespike.cli.common import PATH, Command, say
+from litespike.cli.run import _WHERE, _new_folder, _summary
+from litespike.cores.errors import LiteSpikeError
+from litespike.targets.progress import progress_bars
+
+folder_options = common.options(
+    click.option("--out", type=PATH, metavar="DIR", help="By default, the next free runs/N."),
+    click.option("--force", is_flag=True, help="Overwrite a run in DIR."),
+)
+
+
+@contextmanager
+def run_folder(out: Path | None) -> Iterator[Path]:
+    """`out`, or else a new folder, which goes again if it stays empty."""
+    folder = out or _new_folder(Path("runs"))
+    try:
+        yield folder
+    finally:
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()
+                folder.parent.rmdir()
+
+
+@click.command(cls=Command)
+@click.argument("run", type=PATH)
+@click.option("--on", multiple=True, default=["virtual"], metavar="WHERE", help=_WHERE)
+@folder_options
+@common.take_over_option
+@common.soc_options
+@common.target_options
+def replay(
+    run: Path,
+    on: tuple[str, ...],
+    out: Path | None,
+    force: bool,
+    take_over: bool,
+    csr_csv: Path | None,
+    name: str,
+    **target: Any,
+) -> None:
+    """Repeat a run with all its inputs, and compare the spikes and traces byte for byte."""
+    from litespike.backends.virtual import VirtualOptions
+    from litespike.backends.where import open_backend
+    from litespike.replaying import Replay
+
+    options = VirtualOptions(common.take_sizer(target))
+    backend, source = partial(open_backend, on, csr_csv, name, options, take_over), Replay(run)
+    if late := source.info.get("late_inputs"):
+        say(f"warning: in the run {late:,} timed input(s) were late; here they come on time")
+    if dropped := source.info["dropped"]:
+        say(f"warning: the run dropped {dropped:,} record(s), which the replay will have")
+    with run_folder(out) as folder, progress_bars() as progress:
+        info = source.into(folder, backend, force, progress)
+    click.echo(_summary(info, folder))
+    if differences := source.differences(folder):
+        raise LiteSpikeError("the replay differs:\n" + "\n".join(differences))
+    extent = "" if source.info["complete"] else ", as far as that unfinished run goes"
+    click.echo(f"Spikes and traces are those of {run}, byte for byte{extent}.")

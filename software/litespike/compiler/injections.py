@@ -1,0 +1,53 @@
+"""Spikes and currents that join the timed inputs of a compiled network."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from litespike.compiler import inputs
+from litespike.compiler.compiled import Compiled
+from litespike.cores.circuit import Inputs
+from litespike.cores.errors import InputError
+from litespike.cores.models import Ints
+from litespike.network import Stimulus
+
+
+class Volley(NamedTuple):
+    """Spikes that come just before step `stamp`."""
+
+    stamp: int
+    ids: Ints
+    place: str
+
+
+def with_injections(
+    compiled: Compiled, volleys: Sequence[Volley], stimuli: Sequence[Stimulus], now: int = 0
+) -> Compiled:
+    """Inputs that were over before step `now` are left out, so that a long run stays quick."""
+    spikes = compiled._spikes[np.searchsorted(compiled._spikes["tick"], 2 * now - 1) :]
+    pulses = [pulse for pulse in compiled._pulses if pulse.stop is None or pulse.stop >= now]
+    if volleys:
+        sizes = [len(volley.ids) for volley in volleys]
+        stamps = np.repeat([volley.stamp for volley in volleys], sizes)
+        ids = np.concatenate([volley.ids for volley in volleys])
+        if (again := _first_repeat(spikes, stamps, ids)) is not None:
+            place = volleys[int(np.searchsorted(np.cumsum(sizes), again, "right"))].place
+            raise InputError(
+                f"{place}: a source fires at most once a step, and one of these has fired now"
+            )
+        spikes = inputs.merged(spikes, inputs.entries(2 * stamps, ids))
+    pulses += map(compiled._pulse, stimuli)
+    return replace(compiled, _spikes=spikes, _pulses=pulses)._with_inputs()
+
+
+def _first_repeat(spikes: Inputs, stamps: Ints, ids: Ints) -> int | None:
+    """Which of the new spikes an old one, or an earlier new one, already is."""
+    same = spikes[np.isin((spikes["tick"] + 1) // 2, stamps)]
+    old = [np.arange(x["id"], x["id"] + x["count"]) for x in same]
+    stamp = np.concatenate([np.repeat((same["tick"] + 1) // 2, same["count"]), stamps])
+    source = np.concatenate([*old, ids])
+    order = np.lexsort((source, stamp))
+    repeats = order[1:][(np.diff(stamp[order]) == 0) & (np.diff(source[order]) == 0)]
+    return int(repeats.min()) - (len(source) - len(ids)) if len(repeats) else None

@@ -1,0 +1,111 @@
+"""Repeating a run from its folder: its network, and its inputs at the steps that took them."""
+
+from collections.abc import Callable
+from contextlib import closing
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from litespike import changes
+from litespike.backends.base import Backend
+from litespike.compiler import compile_network
+from litespike.cores.errors import InputError
+from litespike.live import Live
+from litespike.network import Network
+from litespike.results.folder import RunFolder, check_free
+from litespike.results.inputs import read_inputs
+from litespike.results.journal import Journal
+from litespike.results.records import Records
+from litespike.results.result import read_info
+from litespike.session import Session
+from litespike.targets.progress import Progress, quiet
+
+_COMPARED = ("spikes.csv", "traces.csv")
+_INFO_PERIOD_S = 1.0
+
+
+class Replay:
+    """Making it reads and checks the whole log."""
+
+    def __init__(self, run: Path) -> None:
+        self._run, self.info = run, read_info(run)
+        self._network = Network.load(run / "network" / "network.toml")
+        self._inputs = read_inputs(run, self._network.dt, self.info["complete"])
+        if missing := [name for name in _COMPARED if not (run / name).is_file()]:
+            raise InputError(f"{run / missing[0]}: is missing")
+        due = [item for item in self._inputs if item.step <= self.info["steps"]]
+        self._sets = [item for item in due if item.action == "set"]
+        # Spikes and currents are timed inputs like the network's own, however many there are.
+        injections = [item for item in due if item.action == "inject"]
+        self._compiled = trial = changes.injected(compile_network(self._network), injections)
+        for item in self._sets:
+            trial, _ = changes.assigned(trial, item)
+
+    def into(
+        self, out: Path, backend: Callable[[], Backend], force: bool, progress: Progress = quiet
+    ) -> dict[str, Any]:
+        """Run free, and write a run's folder. Returns the content of its `run.json`."""
+        if out.exists() and out.samefile(self._run):
+            raise InputError(f"{out}: a replay cannot overwrite its own run; choose another folder")
+        check_free(out, force)
+        first, last, spikes = self.info.get("first_step", 0), self.info["steps"], 0
+        recording = False  # a later `board.run()` has only the records from its first step on
+
+        def account() -> dict[str, Any]:
+            return session.info() | {"spikes": spikes} | ({"first_step": first} if first else {})
+
+        def sink(records: Records) -> None:
+            nonlocal spikes
+            if recording:
+                spikes += records.spikes.shape[1]
+                journal.add(records)
+            progress("run", opened.step, last)
+
+        def run_until(step: int) -> None:
+            nonlocal recording
+            for end in min(step, first), step:
+                if end > opened.step:
+                    recording = opened.step >= first
+                    live.run(end - opened.step)
+
+        with closing(backend()) as opened:
+            session = Session(opened, self._compiled, progress)
+            session.hush()
+            folder, live = RunFolder(out, self._network), Live(session, sink, lambda item: None)
+            journal = Journal(folder, lambda: opened.step, account, _INFO_PERIOD_S)
+            folder.begin(account() | {"complete": False}, force)
+            try:
+                folder.log(self._inputs)
+                for item in self._sets:
+                    run_until(item.step)
+                    live.assign(item)
+                run_until(last)
+            except BaseException:
+                journal.finish(complete=False)
+                raise
+            info = journal.finish(complete=True)
+            session.warn(since_reset=True)
+            return info
+
+    def differences(self, out: Path) -> list[str]:
+        """Where each of the replay's tables first departs from the run's.
+
+        Those of a run that is not complete may end at any row, so they count as far as both go.
+        """
+        found = []
+        for name in _COMPARED:
+            with (self._run / name).open("rb") as theirs, (out / name).open("rb") as ours:
+                for line, (old, new) in enumerate(zip_longest(theirs, ours, fillvalue=b""), 1):
+                    if old == new:
+                        continue
+                    if self.info["complete"] or (new and old.endswith(b"\n")):
+                        found.append(
+                            f"{self._run / name}:{line}: the run has {_shown(old)}, and the replay "
+                            f"{_shown(new)}"
+                        )
+                    break
+        return found
+
+
+def _shown(row: bytes) -> str:
+    return repr(row.decode(errors="replace").removesuffix("\n")[:80]) if row else "no more rows"

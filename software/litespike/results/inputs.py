@@ -1,0 +1,98 @@
+"""`inputs.csv`: all that reached a run from outside its network, with the step that took it."""
+
+import csv
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from litespike.compiler.rounding import nearest_steps
+from litespike.cores.errors import InputError, suggest
+from litespike.cores.models import Floats
+from litespike.results import times
+from litespike.results.cells import from_cell, to_cell
+
+COLUMNS = ("time_ms", "action", "target", "value", "duration", "via")
+ACTIONS = ("set", "inject")
+_LONGEST_CELL = (1 << 31) - 1  # one may hold every weight of a projection
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A `set` or an `inject` that comes just before `step`. A spike has no `values`."""
+
+    step: int
+    action: str
+    target: str
+    values: Floats
+    duration: float | None
+    via: str
+    origin: str = ""  # its file and line, if it was read
+
+    @property
+    def place(self) -> str:
+        """The start of a message about it."""
+        return f"{self.origin}: {self.target!r}" if self.origin else repr(self.target)
+
+
+def rows_of(inputs: Sequence[Input], dt: float) -> list[str]:
+    when = times.texts(np.array([item.step for item in inputs], np.int64), dt)
+    rows = []
+    for time, item in zip(when, inputs, strict=True):
+        values = " ".join(map(repr, item.values.tolist()))
+        duration = "" if item.duration is None else repr(item.duration)
+        cells = time, item.action, to_cell(item.target), values, duration, to_cell(item.via)
+        rows.append(",".join(cells))
+    return rows
+
+
+def read_inputs(folder: Path, dt: float, complete: bool = True) -> list[Input]:
+    """In order of time, and within a step as they stand.
+
+    Unless the run is `complete`, a last row with no line end was cut off, and is left out.
+    """
+    path = folder / "inputs.csv"
+    if not path.exists():
+        return []
+    csv.field_size_limit(_LONGEST_CELL)
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            reader = csv.reader(line for line in file if complete or line.endswith("\n"))
+            header = tuple(cell.strip() for cell in next(reader, COLUMNS))
+            if header not in (COLUMNS, COLUMNS[:-1]):
+                raise InputError(f"{path}:1: the header must be {','.join(COLUMNS)}")
+            inputs = [
+                _input([cell.strip() for cell in row], len(header), f"{path}:{reader.line_num}", dt)
+                for row in reader
+                if "".join(row).strip()
+            ]
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (UnicodeDecodeError, csv.Error):
+        raise InputError(f"{path}: is not a CSV file in UTF-8") from None
+    return sorted(inputs, key=lambda item: item.step)
+
+
+def _input(row: list[str], columns: int, place: str, dt: float) -> Input:
+    if len(row) != columns:
+        raise InputError(f"{place}: this row has {len(row)} cell(s), and the header {columns}")
+    time, action, target, values, duration, via = [*row, "python"][: len(COLUMNS)]
+    if action not in ACTIONS:
+        raise InputError(f"{place}: there is no action {action!r}; {suggest(action, ACTIONS)}")
+    step, moved = nearest_steps(_number(time, f"{place}: time_ms"), dt, place)
+    if moved:
+        raise InputError(f"{place}: time_ms: {time} is not 0 or a later multiple of dt = {dt:g}")
+    numbers = np.array([_number(text, f"{place}: value") for text in values.split()], np.float64)
+    length = _number(duration, f"{place}: duration") if duration else None
+    return Input(int(step), action, from_cell(target), numbers, length, from_cell(via), place)
+
+
+def _number(text: str, place: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise InputError(f"{place}: {text[:40]!r} is not a finite number")
