@@ -61,9 +61,10 @@ class Live:
             self.halt()
 
     def halt(self, warn: bool = True) -> None:
-        background, self._background = self._background, None
-        if background:
+        if background := self._background:
             self.session.halt.set()
+            wait([background])  # if Ctrl-C cuts this short, the next call waits again
+            self._background = None
             background.result()
             if warn:
                 self.session.warn()

@@ -146,6 +146,7 @@ class GatewareBackend(Backend):
     def resume(self, circuit: Circuit, checkpoint: dict[str, Any]) -> None:
         driver = self._driver
         self._memories, self._circuit, self.pauses = Memories(driver, circuit, ()), circuit, []
+        self._memories.drop_image()
         status = driver.status()
         if status["session"] != checkpoint["token"]:
             raise BoardError(

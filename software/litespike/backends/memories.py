@@ -51,6 +51,9 @@ class Memories:
     def upload(self, progress: Progress) -> None:
         self._driver.load([*self._parameters, *self._held_synapses()], progress)
         self._driver.list_names(directory.encode(self._design, self._wired, self._members))
+        self.drop_image()
+
+    def drop_image(self) -> None:
         self._synapses = None
 
     def set_parameters(self, circuit: Circuit) -> None:

@@ -1,0 +1,123 @@
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+
+import pytest
+
+from litespike import Result, ToolError
+from litespike.backends.where import open_backend
+from litespike.compiler import compile_network
+from litespike.monitor.server import listen, url_of
+from litespike.monitor.station import Station
+from litespike.monitor.viewer import Viewer
+from litespike.session import Session
+from litespike.targets.progress import quiet
+from support.commands import invoke
+from support.monitor import Orders, ask, watching
+from support.networks import cell, driven
+from support.runs import assert_same, eventually, on_model
+
+RUN = {"action": "run"}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    on_model(driven([1.0]), out=(path := tmp_path_factory.mktemp("run")))
+    return path
+
+
+@pytest.fixture
+def served(folder):
+    with watching(folder, orders := Orders()) as url:
+        yield url, orders.taken
+
+
+def test_it_listens_on_loopback_and_a_taken_port_is_an_error(folder):
+    with listen(0) as listener:
+        host, port = listener.getsockname()
+        assert host == "127.0.0.1"
+        assert "choose another" in invoke("monitor", folder, "--port", port, status=2).output
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Host": "site.example"},
+        {"Host": "127.0.0.1.site.example", "Origin": "http://127.0.0.1.site.example"},
+        {"Origin": "http://site.example"},
+        {"Origin": "null"},
+        {"Host": "localhost:8000", "Origin": "http://localhost:8001"},
+        {"Sec_Fetch_Site": "cross-site"},
+        {"Sec_Fetch_Site": "same-site"},
+    ],
+)
+def test_another_site_gets_nothing_and_orders_nothing(served, headers):
+    url, taken = served
+    assert ask(url, "/frame", **headers)[0] == ask(url, "/order", RUN, **headers)[0] == 403
+    assert taken == []
+
+
+def test_its_own_page_is_served_through_a_tunnel_too(served):
+    url, taken = served
+    own = {"Host": "localhost:8000", "Origin": "http://localhost:8000"}
+    assert ask(url, "/order", RUN, Sec_Fetch_Site="same-origin", **own)[0] == 200
+    assert taken == [RUN]
+
+
+def test_malformed_requests(served):
+    url, taken = served
+    assert ask(url, "/order", RUN, Content_Type="text/plain")[0] == 415
+    for body in b"[]", b"{", b"[" * 4000, b"\xff":
+        assert ask(url, "/order", body) == (400, {"error": "an order is a JSON object"})
+    assert ask(url, "/order", b"", Content_Length="5000")[0] == 400
+    for query in "window=nan", "width=0", "width=99999", "end=soon":
+        assert ask(url, f"/frame?{query}")[0] == 400
+    assert ask(url, "/../run.json")[0] == 404 and taken == []
+
+
+def test_a_folder_is_only_watched(folder):
+    with watching(folder) as url:
+        assert ask(url, "/order", RUN)[0] == 404
+    assert "--on is for a network" in invoke("monitor", folder, "--on", "model", status=2).output
+    assert "run.json: cannot be read" in invoke("monitor", folder / "network", status=2).output
+
+
+@contextmanager
+def driving(network, out):
+    with (
+        closing(open_backend("model")) as backend,
+        listen(0) as listener,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        station = Station(Session(backend, compile_network(network), quiet), out, False, False)
+        with closing(Viewer(listener, out)) as viewer:
+            served = pool.submit(station.serve, viewer, lambda: None)
+            try:
+                yield url_of(listener), backend, viewer._process, served
+            finally:
+                station.ending.set()
+
+
+def test_the_recording_goes_on_while_the_pages_server_is_frozen(tmp_path):
+    network = cell(5, current=10)
+    with driving(network, tmp_path) as (url, backend, server, served):
+        for order, message in [
+            ({"action": "fly"}, "no action 'fly'"),
+            ({"action": "set", "value": 1}, "needs a target"),
+            ({"action": "set", "target": "cell.a"}, "give one number"),
+            ({"action": "inject", "target": "cell", "value": "5"}, "give one number"),
+            ({"action": "inject", "target": "cell", "value": 5, "duration": 10**400}, "a duration"),
+        ]:
+            status, answer = ask(url, "/order", order)
+            assert status == 400 and message in answer["error"]
+        assert ask(url, "/order", RUN)[1]["running"]
+        server.send_signal(signal.SIGSTOP)
+        frozen_at = backend.step
+        eventually(lambda: backend.step > frozen_at + 3000)
+        server.kill()
+        with pytest.raises(ToolError, match="server has ended"):
+            served.result(120)
+    result = Result.load(tmp_path)
+    assert not result.info["complete"] and not result._inputs
+    result.info["complete"] = True
+    assert_same(result, on_model(network, duration=result.info["steps"] / 10))

@@ -1,0 +1,91 @@
+"""Frames against counts made straight from a run's results."""
+
+import base64
+import json
+
+import numpy as np
+import pytest
+
+from litespike import InputError, Network
+from litespike.monitor import tables
+from litespike.monitor.view import View
+from support.networks import cell, driven, mixed
+from support.runs import on_model
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    """Smaller than a row of traces, and many for the spikes."""
+    monkeypatch.setattr(tables, "_BLOCK", 50)
+    monkeypatch.setattr(tables, "MOST_BLOCKS", 10_000)
+
+
+def inked(frame):
+    raster = frame["raster"]
+    cells = np.frombuffer(base64.b64decode(raster["cells"]), np.uint8)
+    return {tuple(x) for x in np.argwhere(cells.reshape(raster["rows"], raster["columns"]))}
+
+
+@pytest.mark.parametrize(("window", "end", "width"), [(10, 20, 100), (10, 20, 25), (8, None, 20)])
+def test_raster_rates_and_traces(tmp_path, window, end, width):
+    network = mixed(3, size=30)
+    network.record(spikes=["inh", "exc", "input"])
+    result = on_model(network, out=tmp_path)
+    frame = View(tmp_path).frame(window, end, width)
+    stop = end or 30
+    assert frame["range"] == pytest.approx([stop - window, stop]) and frame["now"] == 30
+
+    spikes = [x for x in result.spikes.tolist() if stop - window < x[0] <= stop]
+    first = {"exc": 0, "inh": 20, "input": 30}
+    assert frame["shown"] == len(spikes) > 20
+    assert inked(frame) == {
+        (first[name] + n, int((time - 0.05 - stop + window) * width / window))
+        for time, name, n in spikes
+    }
+    for population, rates in zip(frame["populations"], frame["rates"]["series"], strict=True):
+        count = sum(name == population["name"] for _, name, _ in spikes)
+        assert np.mean(rates) == pytest.approx(count / population["size"] / window * 1000, rel=1e-4)
+    inside = (result.trace_times > stop - window) & (result.trace_times <= stop)
+    for name, values in zip(*map(frame["traces"].get, ("names", "series")), strict=True):
+        assert len(values) <= 2 * width
+        wanted = result.traces[name][inside]
+        assert (min(values), max(values)) == pytest.approx((wanted.min(), wanted.max()), abs=1e-6)
+
+
+def test_a_table_that_grows_in_mid_row(tmp_path):
+    on_model(driven(np.arange(40), weight=0.1), out=tmp_path)
+    whole, view = (tmp_path / "spikes.csv").read_bytes(), View(tmp_path)
+    for size in [*range(0, len(whole), 7), len(whole)]:
+        (tmp_path / "spikes.csv").write_bytes(whole[:size])
+        assert view.frame(100, None, 50)["shown"] == max(whole[:size].count(b"\n") - 1, 0)
+
+
+def test_too_many_spikes_shorten_the_picture_and_it_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "MOST_BLOCKS", 30)
+    on_model(cell(4, current=1500, d=0.001).replace({"record.traces": []}), out=tmp_path)
+    frame = View(tmp_path).frame(20, None, 200)
+    assert 0 < frame["shown"] < 800 and "Too many spikes" in frame["notes"][0]
+    assert set(frame["rates"]["series"][0]) == {10_000}  # no bin that was only partly read
+
+
+def test_a_folder_that_is_given_another_run(tmp_path):
+    on_model(driven([1.0]), out=tmp_path)
+    view = View(tmp_path)
+    before = view.frame(100, None, 50)
+    network = Network(duration=1)
+    network.add_population('#1, "two"', "poisson", 1000, rate=10_000)
+    on_model(network, out=tmp_path, force=True)
+    after = view.frame(100, None, 50)
+    assert (before["shown"], after["shown"], after["raster"]["rows"]) == (2, 10_000, 300)
+    assert after["identity"] != before["identity"] and after["targets"] == ['#1, "two"']
+
+
+def test_dropped_values_are_holes_and_a_damaged_row_is_an_error(tmp_path):
+    on_model(driven([1.0], duration=3), out=tmp_path)
+    (tmp_path / "traces.csv").write_text("time_ms,cell[0].v\n0.1,-65\n0.2,nan\n")
+    frame = View(tmp_path).frame(3, None, 30)
+    assert json.dumps(frame["traces"]["series"], allow_nan=False) == "[[-65.0, null]]"
+    for row in "1.0,stranger,0", "1.0,cell,1", "soon,cell,0":
+        (tmp_path / "spikes.csv").write_text(f"time_ms,population,neuron\n{row}\n")
+        with pytest.raises(InputError, match=r"spikes\.csv"):
+            View(tmp_path).frame(3, None, 30)
