@@ -6,6 +6,7 @@ import re
 import socket
 import sys
 import threading
+import time
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib import resources
@@ -36,6 +37,7 @@ _HEADERS = {
 _LOCAL = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
 _LONGEST_ORDER = 1 << 12  # bytes
 _LONGEST_MS, _WIDEST = 1e13, 4096
+_SHARE = 0.25  # of a core, for the frames of all pages together
 
 
 class Controls(Protocol):
@@ -60,8 +62,16 @@ class Server(ThreadingHTTPServer):
     def __init__(self, listener: socket.socket, view: View, controls: Controls | None) -> None:
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
-        self.socket, self.view, self.controls = listener, view, controls
-        self.viewing = threading.Lock()
+        self.socket, self._view, self.controls = listener, view, controls
+        self._turn, self._rested = threading.Lock(), 0.0
+
+    def frame(self, window: float, end: float | None, width: int) -> dict[str, Any]:
+        with self._turn:
+            time.sleep(max(self._rested - time.monotonic(), 0))
+            began, used = time.monotonic(), time.thread_time()
+            frame = self._view.frame(window, end, width)
+            self._rested = began + (time.thread_time() - used) / _SHARE
+        return frame
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), ConnectionError):  # which is a closed tab
@@ -87,8 +97,7 @@ class _Handler(BaseHTTPRequestHandler):
             window = _number(given, "window", 1000, 0, _LONGEST_MS)
             end = _number(given, "end", 0, 0, _LONGEST_MS) if "end" in given else None
             width = int(_number(given, "width", 1000, 1, _WIDEST))
-            with self.server.viewing:
-                frame = self.server.view.frame(window, end, width)
+            frame = self.server.frame(window, end, width)
         except LiteSpikeError as error:
             return self._fail(HTTPStatus.BAD_REQUEST, str(error))
         self._answer(HTTPStatus.OK, frame | {"running": controls and controls.running})

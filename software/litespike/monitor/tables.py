@@ -10,8 +10,8 @@ import numpy as np
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
 
-_BLOCK = 1 << 18  # bytes
-MOST_BLOCKS = 48  # in one stretch, which bounds the work for a picture
+_BLOCK = 1 << 16  # bytes
+MOST_BLOCKS = 192  # in one stretch, which bounds the work for a picture
 
 
 class Table:

@@ -121,7 +121,7 @@ class View:
             raise InputError(f"{self._folder / 'spikes.csv'}: has rows that are not of this run")
         row = ((np.cumsum(sizes) - sizes)[population] + neuron) * rows // neurons
         counts = np.bincount(row * columns + column, minlength=rows * columns)
-        usual = len(row) / max(np.count_nonzero(counts), 1)  # in the cells that have any
+        usual = len(row) / max(int(np.count_nonzero(counts)), 1)  # in the cells that have any
         ink = np.zeros(256, np.uint8)
         ink[1:] = np.clip(255 * np.arange(1, 256) / max(2 * usual - 1, 1), 70, 255)
         cells = base64.b64encode(ink[np.minimum(counts, 255)].tobytes()).decode()
@@ -150,9 +150,9 @@ def _thinned(samples: Floats, column_ms: float) -> dict[str, Any]:
     if len(samples) > 2 * len(starts):
         ends = [extreme.reduceat(samples, starts) for extreme in (np.fmin, np.fmax)]
         samples = np.stack(ends, 1).reshape(-1, samples.shape[1])
-    times, *series = np.where(
-        np.isfinite(samples), samples.round(6).astype(object), None
-    ).T.tolist()
+    cells = samples.round(6).astype(object)
+    cells[~np.isfinite(samples)] = None
+    times, *series = cells.T.tolist()
     return {"times": times, "series": series}
 
 

@@ -5,7 +5,6 @@ that input does.
 """
 
 import json
-import os
 import queue
 import socket
 import subprocess
@@ -18,8 +17,6 @@ from typing import Any
 from litespike.cores.errors import ToolError
 from litespike.monitor.server import Server
 from litespike.monitor.view import View
-
-_NICENESS = 10
 
 
 class Viewer:
@@ -81,7 +78,6 @@ class _Parent:
 
 
 def _main(descriptor: str, folder: str) -> None:
-    os.nice(_NICENESS)
     parent = _Parent()
     server = Server(socket.socket(fileno=int(descriptor)), View(Path(folder)), parent)
     threading.Thread(target=server.serve_forever, daemon=True).start()

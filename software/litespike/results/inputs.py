@@ -60,7 +60,7 @@ def read_inputs(folder: Path, dt: float, complete: bool = True) -> list[Input]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.reader(line for line in file if complete or line.endswith("\n"))
-            header = tuple(cell.strip() for cell in next(reader, COLUMNS))
+            header = tuple(cell.strip() for cell in next(reader, () if complete else COLUMNS))
             if header not in (COLUMNS, COLUMNS[:-1]):
                 raise InputError(f"{path}:1: the header must be {','.join(COLUMNS)}")
             inputs = [

@@ -1,5 +1,8 @@
 """Changes while a board keeps real time. Their steps are up to the host's jitter."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -149,6 +152,35 @@ def test_a_jittery_run_replays_byte_for_byte(request, store, tmp_path):
     assert times == sorted(set(times)) and result.info["late_inputs"] == 0
     assert result.spikes.tolist() != on_model(network, duration=board.time).spikes.tolist()
     assert_replays(result, tmp_path, "model", *["virtual"] * (store == "virtual"))
+
+
+@pytest.mark.parametrize("store", ["virtual", "sparse"])
+def test_a_new_weight_acts_from_the_step_after_the_one_that_takes_it(request, store):
+    def network():
+        made = cell(v=-70, duration=None)
+        made.add_population("drive", "poisson", 1, rate=10_000)  # in every step
+        made.add_projection("drive", "cell", one_to_one=True, weight=0.125, delay=0.3)
+        made.record(spikes=["cell"])
+        return made
+
+    board = request.getfixturevalue(store)
+    board.upload(network())
+    board.start(realtime=True)
+    with tolerating(LATE_HOST):
+        time = board.set("drive->cell.weight", 0)
+    reach(board, time + 1)
+    result = board.stop()
+    unchanged = on_model(network(), duration=board.time)
+    differs = result.traces["cell[0].v"] != unchanged.traces["cell[0].v"]
+    assert result.trace_times[differs][0] == pytest.approx(time + 0.2)
+
+
+def test_the_page_of_the_manual_runs(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[3] / "docs/closed-loop.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    with tolerating(LATE_HOST):
+        exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+    assert len(times_of(litespike.Result.load("run"), "input")) == 1
 
 
 def dssn_changes(board, rng):
