@@ -33,6 +33,7 @@ class Station:
         self._journal = Journal(folder, lambda: session.backend.step, session.info, _INFO_PERIOD_S)
         self._live = Live(session, self._journal.add, lambda item: folder.log([item]))
         self._running, self._slice, self._due = False, 1, 0.0
+        self._allowed_s = _SLICE_S
         self.ending = threading.Event()
         folder.begin(session.info() | {"complete": False}, force)
 
@@ -67,7 +68,10 @@ class Station:
         if (began := time.monotonic()) >= self._due:
             self._live.run(self._slice)
             self._due = max(self._due, began - _BACKLOG_S) + self._slice * self._dt / 1000
-            quick = time.monotonic() - began < _SLICE_S
+            took = time.monotonic() - began
+            if self._slice == 1:  # on a slow link even this is long, and slices must still grow
+                self._allowed_s = max(_SLICE_S, 3 * took)
+            quick = took < self._allowed_s
             longest = max(round(_SLICE_MS / self._dt), 1)
             self._slice = min(2 * self._slice, longest) if quick else max(self._slice // 2, 1)
         return min(max(self._due - time.monotonic(), 0), _IDLE_S)

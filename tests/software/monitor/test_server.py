@@ -1,6 +1,7 @@
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import pytest
 
@@ -96,6 +97,25 @@ def driving(network, out):
                 yield url_of(listener), backend, viewer._process, served
             finally:
                 station.ending.set()
+
+
+def test_a_slow_link_does_not_shrink_the_run_to_single_steps(tmp_path, monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+
+    def slow_start(until, realtime):
+        clock.now += 1
+        start(until, realtime)
+
+    monkeypatch.setattr(
+        "litespike.monitor.station.time", SimpleNamespace(monotonic=lambda: clock.now)
+    )
+    with closing(open_backend("model")) as backend:
+        start, backend.start = backend.start, slow_start
+        station = Station(Session(backend, compile_network(cell()), quiet), tmp_path, False, False)
+        station._obey(RUN)
+        for _ in range(10):
+            station._advance()
+        assert backend.step > 500
 
 
 def test_the_recording_goes_on_while_the_pages_server_is_frozen(tmp_path):
