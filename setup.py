@@ -47,7 +47,7 @@ setup(
     extras_require={
         **EXTRAS,
         "all": sorted({package for extra in EXTRAS.values() for package in extra}),
-        "test": ["pytest", "pytest-xdist", "hypothesis", "nest-simulator>=3.10"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "nest-simulator>=3.10", "selenium>=4.11"],
         "test-all": ["elephant>=1.1"],
         "lint": ["ruff", "mypy"],
     },
@@ -64,6 +64,7 @@ setup(
     ],
     package_data={
         "": ["py.typed", "*.toml", "*.cpp", "*.c", "*.h"],
+        "litespike.monitor": ["static/*", "static/uplot/*"],
         "litespike.firmware": ["**/*.c", "**/*.h", "**/*.S", "**/*.ld"],
     },
     entry_points={"console_scripts": ["litespike=litespike.cli:main"]},

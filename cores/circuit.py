@@ -28,6 +28,7 @@ class Synapses:
     post: NDArray[np.int32]
     weight: NDArray[np.int32]
     delay: NDArray[np.int32]
+    uploaded: NDArray[np.int32] | None = None  # the first weights, once they have been changed
 
 
 def _none() -> Ints:

@@ -67,6 +67,13 @@ class Twin(ABC):
     def field(self, name: str) -> Ints:
         """The raw words of a field, which the caller may change in place."""
 
+    def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
+        """Take the weights of `circuit` before `step`, with these spikes perhaps still in flight.
+
+        Those that act in `step` itself keep the old weights. Only for a core with a `weight_lag`.
+        """
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, kw_only=True)
 class Core(ABC):
@@ -76,6 +83,9 @@ class Core(ABC):
     models: ClassVar[Mapping[str, NeuronModel]]
     #: Build parameters that trade area for speed, from the smallest choice to the fastest.
     speeds: ClassVar[list[dict[str, Any]]]
+    #: 1 if it reads a spike's weights in the step in which they act, and so must be given new ones
+    #: a step later; else 0. None if its weights cannot change without an upload.
+    weight_lag: ClassVar[int | None] = None
 
     model: str
     neurons: int

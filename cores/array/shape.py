@@ -32,6 +32,7 @@ class Shape(Core):
 
     name: ClassVar[str] = "array"
     models: ClassVar[Mapping[str, NeuronModel]] = MODELS
+    weight_lag: ClassVar[int | None] = 0
 
     model: str = "izhikevich"
     store: str

@@ -81,6 +81,18 @@ class ArrayTwin(Twin):
         )
         return Activity(spikes[:count, 0].copy(), spikes[:count, 1].copy(), samples, saturations)
 
+    def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
+        old, new, ring = self._circuit.synapses, circuit.synapses, self._due.reshape(-1)
+        change = new.weight.astype(np.int64) - old.weight
+        for stamp, source in zip(stamps.tolist(), ids.tolist(), strict=True):
+            mine = slice(self._starts[source], self._starts[source + 1])
+            places = self._offsets[mine].astype(int) + stamp % len(self._due) * self._due[0].size
+            np.add.at(ring, places % len(ring), change[mine] * (new.delay[mine] > step + 1 - stamp))
+        inflow = np.bincount(new.post, np.maximum(np.abs(old.weight), np.abs(new.weight)))
+        self._sum_bits = max(self._sum_bits, (2 * int(inflow.max(initial=0))).bit_length() + 1)
+        self._circuit = replace(self._circuit, synapses=new)
+        self.field("id")  # so that it is packed anew, for sums of that width
+
     def _pack(self) -> None:
         present = replace(self._circuit, fields=self._words)
         # Stimuli may be injected later.

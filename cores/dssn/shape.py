@@ -24,6 +24,7 @@ class Shape(Core):
     name: ClassVar[str] = "dssn"
     models: ClassVar[dict[str, NeuronModel]] = {DSSN.name: DSSN}
     speeds: ClassVar[list[dict[str, Any]]] = [{"multipliers": n} for n in (4, 8, 16, 32, 64, 128)]
+    weight_lag: ClassVar[int | None] = 0
 
     model: str = DSSN.name
     multipliers: int

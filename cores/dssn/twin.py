@@ -29,7 +29,14 @@ class DssnTwin(Twin):
         self._table = np.zeros((len(_ROWS), circuit.neurons), np.int64)
         for name, words in circuit.fields.items():
             self.field(name)[:] = words
+        probes = [(_ROWS.index(name), neuron) for name, neuron in circuit.probes]
+        self._probes = np.array(probes, np.int64).reshape(-1, 2)
+        self._connect(circuit)
 
+    def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
+        self._connect(circuit)
+
+    def _connect(self, circuit: Circuit) -> None:
         matrix = matrix_of(circuit.synapses)
         cells = matrix.sources * circuit.neurons
         whole = len(matrix.pre) > _DENSE_SHARE * cells and matrix.weight_bits <= 32
@@ -38,8 +45,6 @@ class DssnTwin(Twin):
             dense[matrix.pre, matrix.post] = matrix.weight
         starts = np.searchsorted(matrix.pre, np.arange(0 if whole else matrix.sources + 1))
         self._weights = dense, starts, matrix.post, matrix.weight
-        probes = [(_ROWS.index(name), neuron) for name, neuron in circuit.probes]
-        self._probes = np.array(probes, np.int64).reshape(-1, 2)
 
     def field(self, name: str) -> Ints:
         return self._table[_ROWS.index(name)]  # type: ignore[no-any-return]

@@ -33,6 +33,7 @@ class Shape(Core):
     name: ClassVar[str] = "hodgkin_huxley"
     models: ClassVar[dict[str, NeuronModel]] = {HODGKIN_HUXLEY.name: HODGKIN_HUXLEY}
     speeds: ClassVar[list[dict[str, Any]]] = [{"units": units} for units in (1, 2, 4, 8)]
+    weight_lag: ClassVar[int | None] = 0
 
     model: str = HODGKIN_HUXLEY.name
     weight_bits: int = STRENGTH.bits

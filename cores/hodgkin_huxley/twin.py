@@ -44,10 +44,17 @@ class ColumnsTwin(Twin):
             self.field(name)[:] = words
         self._sums = pool_sums(circuit.fields["s"], pools)
         self._pool = np.repeat(np.arange(len(pools.sizes)), pools.sizes)
-        inhibits = circuit.fields["inhibits"][pools.starts[pools.source]]
-        self._links = np.stack([pools.source, pools.target, pools.strength, inhibits], 1)
+        self._connect(circuit)
         probes = [(_ROWS.index(name), neuron) for name, neuron in circuit.probes]
         self._probes = np.array(probes, np.int64).reshape(-1, 2)
+
+    def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
+        self._connect(circuit)
+
+    def _connect(self, circuit: Circuit) -> None:
+        pools = circuit.pools
+        inhibits = circuit.fields["inhibits"][pools.starts[pools.source]]
+        self._links = np.stack([pools.source, pools.target, pools.strength, inhibits], 1)
 
     def field(self, name: str) -> Ints:
         if name in _CONSTANTS:

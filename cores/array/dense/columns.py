@@ -49,7 +49,8 @@ def columns_of(circuit: Circuit) -> Columns:
     if (synapses := circuit.synapses) not in _known:
         post, weight = synapses.post.astype(np.int64), synapses.weight.astype(np.int64)
         # With a channel for each sign, weights of both must not be added up in one cell.
-        apart = (weight < 0) & (MODELS[circuit.model.name].channels == 2)
+        first = weight if synapses.uploaded is None else synapses.uploaded  # columns must not move
+        apart = (first < 0) & (MODELS[circuit.model.name].channels == 2)
         key, column = np.unique(
             synapses.pre.astype(np.int64) << 32 | synapses.delay << 1 | apart, return_inverse=True
         )

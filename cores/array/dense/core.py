@@ -26,6 +26,7 @@ _CYCLE_GOAL = 6000  # of the weight passes, which leaves real time at 0.1 ms and
 
 @dataclass(frozen=True, kw_only=True)
 class DenseArray(DenseShape):
+    weight_lag: ClassVar[int | None] = 1
     # Lanes cost far less than units, so they grow first.
     speeds: ClassVar[list[dict[str, Any]]] = [
         {"units": units, "lanes": lanes}

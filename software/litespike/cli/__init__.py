@@ -8,6 +8,8 @@ from litespike.cli.console import console
 from litespike.cli.doctor import doctor
 from litespike.cli.example import example
 from litespike.cli.export import export
+from litespike.cli.monitor import monitor
+from litespike.cli.replay import replay
 from litespike.cli.report import report
 from litespike.cli.run import run, upload
 from litespike.cli.sweep import sweep
@@ -18,6 +20,8 @@ from litespike.cli.targets import plan, targets
     commands=[
         example,
         run,
+        monitor,
+        replay,
         sweep,
         report,
         upload,

@@ -73,22 +73,8 @@ class Compiled:
             self, circuit=circuit, parameters=self.parameters | {population.name: parameters}
         )
 
-    def with_spikes(self, stamp: int, ids: Ints) -> "Compiled":
-        """With spikes that come just before step `stamp`."""
-        if len(ids) and self._fire(stamp, ids):
-            raise InputError("a source fires at most once a step, and one of these has fired now")
-        spikes = inputs.merged(self._spikes, inputs.entries(2 * stamp, ids))
-        return replace(self, _spikes=spikes)._with_inputs()
-
-    def with_stimulus(self, stimulus: Stimulus) -> "Compiled":
-        return replace(self, _pulses=[*self._pulses, self._pulse(stimulus)])._with_inputs()
-
     def with_inputs_of(self, other: "Compiled") -> "Compiled":
         return replace(self, _spikes=other._spikes, _pulses=other._pulses)._with_inputs()
-
-    def _fire(self, stamp: int, ids: Ints) -> bool:
-        same = self._spikes[(self._spikes["tick"] + 1) // 2 == stamp]
-        return any(((ids >= x["id"]) & (ids < x["id"] + x["count"])).any() for x in same)
 
     def _pulse(self, stimulus: Stimulus) -> inputs.Pulse:
         form, first = self.circuit.model.fields["stimulus"].format, self.first_id[stimulus.target]
