@@ -33,8 +33,9 @@ REPORT = "report.json"
 ROUTING_LIMIT_S = 2 * 3600
 _SYNTHESIS_PASSES = 50  # about
 _SEEDS = 3
-# In usual batches of the router: one that is slow, and all slow ones together.
-_SLOW, _JAMMED = 10, 100
+# In usual batches of the router: one that is slow, and all slow ones together. The address lines
+# of a large memory alone take 100.
+_SLOW, _JAMMED = 10, 400
 
 
 class _Jammed(Exception):
@@ -167,7 +168,7 @@ def _watch_nextpnr(progress: Progress) -> Callable[[str], None]:
             batches.append(float(found[2]))
             usual = max(statistics.median(batches), 0.1)
             lost = sum(seconds for seconds in batches if seconds > _SLOW * usual)
-            if lost > _JAMMED * usual and left > arcs // 3:  # later, going on is quicker
+            if lost > _JAMMED * usual:
                 raise _Jammed
 
     return watch

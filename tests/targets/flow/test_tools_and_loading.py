@@ -72,7 +72,7 @@ def test_a_missed_clock_fails_names_its_path_and_is_not_loaded(stand_in, tmp_pat
 
 
 def test_a_jammed_router_gets_the_next_seed(stand_in, tmp_path):
-    batches = "".join(f"Info: 1000 | 1 2 | 3 4 | 900| {took} 0|\n" for took in (2, 2, 2, 250))
+    batches = "".join(f"Info: 1000 | 1 2 | 3 4 | 900| {took} 0|\n" for took in (2, 2, 2, 900))
     stand_in("yosys", f"echo '{json.dumps(NETLIST)}' > radiona_ulx3s.json")
     stand_in(
         "nextpnr-ecp5",
