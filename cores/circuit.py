@@ -1,10 +1,11 @@
 """A network in integers: what every backend runs. It depends on no board."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from litespike.cores.arith import Format
 from litespike.cores.models import Ints, NeuronModel
@@ -20,19 +21,42 @@ Inputs = NDArray[np.void]
 STRENGTH = Format(34, 26, signed=False)
 
 
+def _none() -> Ints:
+    return np.zeros(0, np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Synapses:
-    """One entry per synapse, ordered by `pre`. Delays are in steps, at least one."""
+    """One entry per synapse, ordered by `pre`. Delays are in steps, at least one.
+
+    Under a `SynapseModel`, `words` has the raw words of its fields, and `rank` each synapse's place
+    among those of its target. They act in that order, wherever they and their sources lie.
+    """
 
     pre: NDArray[np.int32]
     post: NDArray[np.int32]
     weight: NDArray[np.int32]
     delay: NDArray[np.int32]
     uploaded: NDArray[np.int32] | None = None  # the first weights, once they have been changed
+    rank: Ints = field(default_factory=_none, kw_only=True)
+    words: dict[str, Ints] = field(default_factory=dict, kw_only=True)
+
+    def taken(self, index: ArrayLike) -> "Synapses":
+        """Those that an index or a mask chooses, with all that they carry."""
+        arrays = {k: x for k, x in vars(self).items() if isinstance(x, np.ndarray) and len(x)}
+        chosen: dict[str, Any] = {k: x[np.asarray(index)] for k, x in arrays.items()}
+        return replace(
+            self, **chosen, words={k: x[np.asarray(index)] for k, x in self.words.items()}
+        )
+
+    def find(self, post: int, rank: int) -> int:
+        return int(np.flatnonzero((self.post == post) & (self.rank == rank))[0])
 
 
-def _none() -> Ints:
-    return np.zeros(0, np.int64)
+def split_variable(variable: str) -> tuple[str, int | None]:
+    """A probe's field and, from `weight@2`, the rank of a synapse of the probed neuron."""
+    name, _, rank = variable.partition("@")
+    return name, int(rank) if rank else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +96,7 @@ class Circuit:
     poisson_stream: Ints
     inputs: Inputs  # ordered by tick
     recorded: NDArray[np.bool_]  # by id
-    probes: tuple[tuple[str, int], ...]  # variable and neuron
+    probes: tuple[tuple[str, int], ...]  # variable, as `split_variable` reads it, and neuron
     probe_interval: int  # steps
     pools: Pools = field(default_factory=Pools)
 

@@ -10,9 +10,9 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Signal
 
-from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.circuit import Circuit, Inputs, split_variable
 from litespike.cores.cost import Cost
-from litespike.cores.errors import FitError
+from litespike.cores.errors import FitError, InputError
 from litespike.cores.layout import Block, Layout, Segment
 from litespike.cores.lines import DramSpeed
 from litespike.cores.models import Floats, Ints, NeuronModel, Scope
@@ -21,6 +21,8 @@ from litespike.cores.window import Window
 STEP_BITS = 48
 ID_BITS = 24
 EVENT = [("id", ID_BITS)]
+#: A register that a core may have. It is not 0 from when the core gives up a step until a reset.
+FAULT = "fault"
 
 
 class Gateware(LiteXModule):
@@ -98,6 +100,11 @@ class Core(ABC):
         return cls(**parameters)
 
     @classmethod
+    def program(cls, text: str, file: str) -> NeuronModel:
+        """The model of a population that brings its own program."""
+        raise InputError(f"{file}: the core {cls.name} runs no programs")
+
+    @classmethod
     def choices(cls, circuit: Circuit, **given: Any) -> list[dict[str, Any]]:
         """Build parameters that are worth trying for `circuit`, the preferred ones first."""
         return cls.speeds
@@ -132,7 +139,7 @@ class Core(ABC):
 
     @abstractmethod
     def blocks(self) -> list[Block]:
-        """Its memories. Each state field is a block of that name, whose entry i is neuron i."""
+        """Its memories. Each state field is a `block_of` them, whose entry i is neuron i."""
 
     @abstractmethod
     def cost(self) -> Cost:
@@ -181,6 +188,29 @@ class Core(ABC):
     def delivery_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks that a spike from every id takes to deliver."""
 
+    def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
+        """Where a field lies. It may be a part of one of the `blocks`."""
+        return layout.get(field)
+
+    def synapse_entries(self, circuit: Circuit) -> Ints:
+        """For each synapse, its entry in the blocks of a `SynapseModel`'s fields."""
+        return np.arange(len(circuit.synapses.pre))
+
+    def address(self, circuit: Circuit, layout: Layout, variable: str, neuron: int) -> int:
+        """Of a probe."""
+        name, rank = split_variable(variable)
+        block = self.block_of(circuit.model, layout, name)
+        assert block
+        if rank is None:
+            return block.address(neuron)
+        return block.address(
+            int(self.synapse_entries(circuit)[circuit.synapses.find(neuron, rank)])
+        )
+
+    def fault(self, circuit: Circuit) -> str:
+        """What to tell the user when `FAULT` is set."""
+        return f"{circuit.place}: the {self.name} core gave up a step"
+
     def entries(self, circuit: Circuit, field: str) -> Ints | None:
         """For each neuron, the entry of the field's block that it uses; None if no block has it.
 
@@ -203,6 +233,14 @@ class Core(ABC):
 
     def check(self, circuit: Circuit) -> None:
         """Raise `FitError` unless the core holds `circuit`."""
+        if (
+            circuit.model.core != self.name
+            and circuit.model.keyword == self.model.partition(".")[0]
+        ):
+            raise FitError(
+                f"{circuit.place}: the network is for the core {circuit.model.core}, but the board "
+                f'has {self.name}; set core = "{self.name}" in it'
+            )
         if circuit.model.name != self.model:
             raise FitError(
                 f"{circuit.place}: the network's model is {circuit.model.name}, but the board "

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from litespike.cores.arith.single import Single
 from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
 from litespike.cores.layout import Words
@@ -22,7 +23,8 @@ _HEADER = struct.Struct("<4s5I2q")
 _FIELD = struct.Struct("<16sI4B4q")
 _POPULATION = struct.Struct("<24s2I")
 _BY_NEURON, _ONE_FOR_ALL, _BY_POPULATION = range(3)
-_STATE, _WHOLE = 2, 4  # flags, beside 1 for signed
+_MOST_FIELDS = 32  # which leaves room for a few populations
+_STATE, _WHOLE, _FLOAT = 2, 4, 8  # flags, beside 1 for signed
 _CONSOLE_WEIGHT = 64  # the range of the console's `connect`
 
 
@@ -51,10 +53,10 @@ def members_of(populations: Mapping[str, _Population]) -> list[Member]:
 
 def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Member] = ()) -> Words:
     """With no `circuit`, the directory of a board that holds no network."""
-    model = design.core.models[design.core.model]
+    model = circuit.model if circuit else design.core.models[design.core.model]
     dt, neurons = (circuit.dt, circuit.neurons) if circuit else (model.dt, 0)
     step = max(_CONSOLE_WEIGHT / 2 ** (design.core.weight_bits - 1), 2**-9)
-    fields = list(_fields(design, model, Setting(dt, step, 0), circuit, members))
+    fields = list(_fields(design, model, Setting(dt, step, 0), circuit, members))[:_MOST_FIELDS]
     room = (SIZE - _HEADER.size - _FIELD.size * len(fields)) // _POPULATION.size
     populations = [
         _POPULATION.pack(_typeable(member.name, at), member.first, member.size)
@@ -81,20 +83,27 @@ def _fields(
     usual = _raw(model, defaults, setting)
     keyed = dict(_lines(model, defaults, setting))
     for name, field in model.fields.items():
-        block, form = design.layout.get(name), field.format
-        mode = _mode(design, circuit, name, members) if block and field.listed else None
+        block, form = design.core.block_of(model, design.layout, name), field.format
+        mode = _mode(design, model, circuit, name, members) if block and field.listed else None
         if block is None or mode is None:
             continue
         key, slope, offset = keyed.get(name, ("", 1 / form.unit, 0))
-        if name in (*model.state, "stimulus"):
+        if name in (*model.state, "stimulus", "pulse"):
             key, slope, offset = name, 1 / form.unit, 0
         ratio = (Fraction(slope) / _NANO).limit_denominator(1 << 44)
         flags = _STATE * (field.scope is Scope.STATE) | _WHOLE * (key in model.allowed)
+        flags |= _FLOAT * isinstance(form, Single)
+        start = usual.get(name, 0)
         yield _FIELD.pack(
             key.encode(),
             block.base,
             *(block.stride, form.bits, form.signed | flags, mode),
-            *(round(usual.get(name, 0)), offset, ratio.numerator, ratio.denominator),
+            *(
+                round(start) if abs(start) < 2**62 else 0,
+                offset,
+                ratio.numerator,
+                ratio.denominator,
+            ),
         )
 
 
@@ -120,7 +129,7 @@ def _lines(
         points = model.allowed.get(key) or [x * setting.dt for x in (8, 16, 40)]
         raws = [_raw(model, defaults | {key: np.array([float(x)])}, setting) for x in points]
         moved = [name for name in raws[0] if raws[0][name] != raws[-1][name]]
-        if len(moved) != 1:
+        if len(moved) != 1 or not all(abs(raw[moved[0]]) < 2**61 for raw in raws):
             continue
         values = [raw[moved[0]] for raw in raws]
         slope = (values[-1] - values[0]) / (points[-1] - points[0])
@@ -130,10 +139,14 @@ def _lines(
 
 
 def _mode(
-    design: Design, circuit: Circuit | None, name: str, members: Sequence[Member]
+    design: Design,
+    model: NeuronModel,
+    circuit: Circuit | None,
+    name: str,
+    members: Sequence[Member],
 ) -> int | None:
     """How a neuron finds its entry; None if the console cannot follow that."""
-    if design.core.models[design.core.model].fields[name].scope is Scope.NETWORK:
+    if model.fields[name].scope is Scope.NETWORK:
         return _ONE_FOR_ALL
     if circuit is None:
         return _BY_NEURON

@@ -20,6 +20,7 @@ class Block:
     Entry i lies in bank `i % banks`, at word `base + i * stride`, low word first. A write to its
     last word stores the whole entry. Each bank is a memory of its own, so all work at once.
     A block that is `in_dram` has its addresses in the window, but the SoC serves them.
+    One with an `own_depth` is served by the core, which keeps it in banks of that depth.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Block:
     banks: int = 1
     base: int = 0
     in_dram: bool = False
+    own_depth: int = 0
 
     @property
     def words(self) -> int:
@@ -39,7 +41,7 @@ class Block:
 
     @property
     def depth(self) -> int:
-        return self.entries // self.banks
+        return self.own_depth or self.entries // self.banks
 
     @property
     def span(self) -> int:

@@ -12,6 +12,7 @@ from litespike.cores.arith import Format
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+PROGRAM = "program"  # the model of a population that brings its own
 
 
 class Scope(Enum):
@@ -53,6 +54,24 @@ class Setting:
     stream: int  # plus a neuron's id, this is the neuron's random stream
     options: Mapping[str, str] = field(default_factory=dict)  # its words for the model's `choices`
     coupling: float = 0.0  # the sum of the couplings onto it
+    ids: range = range(1)  # of its neurons
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SynapseModel:
+    """Synapses with variables of their own, which are never merged, scaled or left out.
+
+    weight: the format of weights; None if the model takes no projections.
+    defaults: the keys of a projection's `synapse`.
+    state: the variables that can be traced, and that are read back after a run.
+    encode: the fields' values, from those keys with `weight`, and from `dt`.
+    """
+
+    weight: Format | None
+    defaults: Mapping[str, float | Callable[[Mapping[str, Floats]], Floats]]
+    state: tuple[str, ...]
+    fields: Mapping[str, Field]
+    encode: Callable[[Mapping[str, Floats], float], Mapping[str, ArrayLike]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,6 +95,8 @@ class NeuronModel:
     dt_fault: why the core cannot honour a `dt`, with one that works; else None.
     value_fault: why the core cannot honour a population whose values each fit their format: the
         key to blame, and the cause; else None.
+    synapse: None if a synapse is just a weight, and the core sums them.
+    takes_currents: whether it heeds `stimulus`.
     """
 
     name: str
@@ -97,6 +118,8 @@ class NeuronModel:
         lambda parameters, setting: None
     )
     times: tuple[str, ...] = ()
+    synapse: SynapseModel | None = None
+    takes_currents: bool = True
 
     @property
     def keyword(self) -> str:
@@ -111,6 +134,11 @@ class NeuronModel:
             yield values > 0, "must be above 0"
         if key in (*self.not_negative, "noise"):
             yield values >= 0, "must not be negative"
+
+    def format_of(self, name: str) -> Format:
+        """Of a neuron's field, or a synapse's."""
+        fields = self.synapse.fields if self.synapse and name not in self.fields else self.fields
+        return fields[name].format
 
     def fields_in(self, *scopes: Scope) -> dict[str, Format]:
         return {name: f.format for name, f in self.fields.items() if f.scope in scopes}

@@ -39,10 +39,11 @@ struct litespike_record {
     uint32_t kind, index, value;
 };
 
-enum { LITESPIKE_SIGNED = 1, LITESPIKE_STATE = 2, LITESPIKE_WHOLE = 4 };
+enum { LITESPIKE_SIGNED = 1, LITESPIKE_STATE = 2, LITESPIKE_WHOLE = 4, LITESPIKE_FLOAT = 8 };
 enum { LITESPIKE_BY_NEURON, LITESPIKE_ONE_FOR_ALL, LITESPIKE_BY_POPULATION };
 
-/* Entry n is at the window's word base + n * stride. It holds offset + value * times / over. */
+/* Entry n is at the window's word base + n * stride. It holds offset + value * times / over, or
+ * with LITESPIKE_FLOAT that over 2^40, as a float32. */
 struct litespike_field {
     char name[16]; /* empty if it is no key of a network file */
     uint32_t base;

@@ -19,6 +19,12 @@ struct command {
 
 /* A core's folder may have a C file that defines these. They end with an empty one. */
 extern const struct command core_commands[] __attribute__((weak));
+/* This, for a core that can give up a step: true, or else FAIL. */
+bool core_is_sound(void) __attribute__((weak));
+/* And, if its fields can be floats, these: from a word to a field's integer, and back. */
+int64_t from_float(uint32_t word) __attribute__((weak));
+uint32_t to_float(int64_t raw) __attribute__((weak));
+#define FLOAT_LIMIT (1ll << 61) /* from_float's result for all that is larger, or no number */
 extern struct litespike snn;
 
 /* board.c */

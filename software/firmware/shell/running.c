@@ -40,6 +40,11 @@ static void count_faults(bool always)
     count("late_inputs", LITESPIKE_LATE_INPUTS, always);
 }
 
+static bool is_sound(void)
+{
+    return !core_is_sound || core_is_sound();
+}
+
 bool do_status(char **words)
 {
     uint64_t step = litespike_step(&snn);
@@ -50,7 +55,7 @@ bool do_status(char **words)
     putchar('\n');
     count("spikes", LITESPIKE_SPIKES, true);
     count_faults(true);
-    return !dram_failed || FAIL("the DRAM failed its test");
+    return dram_failed ? FAIL("the DRAM failed its test") : is_sound();
 }
 
 static bool has_network(void)
@@ -66,15 +71,24 @@ static uint64_t inputs_end(void)
     return until ? until : LITESPIKE_NEVER;
 }
 
+/* A float would not be the same after a pulse had been added and taken away again. So such cores
+ * have a variable that holds the pulses alone. */
+static const struct litespike_field *pulsed(void)
+{
+    const struct litespike_field *current = find_field("current");
+    return current && current->flags & LITESPIKE_FLOAT ? find_field("pulse") : current;
+}
+
 /* Returns the steps until the first of them ends. */
 static uint32_t add_pulses(int sign, uint32_t steps)
 {
     for (struct pulse *pulse = pulses; pulse < pulses + MOST_PULSES; pulse++) {
         if (!pulse->steps)
             continue;
-        const struct litespike_field *current = find_field("current");
+        const struct litespike_field *current = pulsed();
+        bool clears = sign < 0 && current->flags & LITESPIKE_FLOAT;
         for (uint32_t id = pulse->first; id < pulse->first + pulse->count; id++)
-            write_entry(current, id, read_entry(current, id) + sign * pulse->raw);
+            write_entry(current, id, clears ? 0 : read_entry(current, id) + sign * pulse->raw);
         steps = pulse->steps < steps ? pulse->steps : steps;
     }
     return steps;
@@ -103,7 +117,7 @@ bool do_run(char **words)
         left -= done;
     }
     count_faults(false);
-    return true;
+    return is_sound();
 }
 
 bool do_start(char **words)
@@ -142,7 +156,7 @@ bool do_stim(char **words)
     int64_t value;
     uint32_t steps;
     if (!select_neurons(words[0], false, &chosen) || !parse_value(words[1], &value) ||
-        !parse_count(words[2], &steps) || !(current = find_field("current")))
+        !parse_count(words[2], &steps) || !(current = pulsed()))
         return false;
     drop_stale_pulses();
     struct pulse *vacant = NULL;

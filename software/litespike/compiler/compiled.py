@@ -9,10 +9,11 @@ from litespike.compiler import inputs
 from litespike.compiler.couplings import compile_pools, coupling_onto
 from litespike.compiler.drives import fill_drives
 from litespike.compiler.parameters import encode_fields, poisson_chances, stream_of
+from litespike.compiler.programs import compile_own_synapses, probe_of
 from litespike.compiler.rounding import Rounding
 from litespike.compiler.weights import compile_synapses
 from litespike.cores.arith import Format
-from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses
+from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses, split_variable
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints, Link, NeuronModel, Scope, Setting
 from litespike.cores.registry import CORES
@@ -31,6 +32,8 @@ class Compiled:
     _scales: dict[str, float]
     _spikes: Inputs
     _pulses: list[inputs.Pulse]
+    #: Under a `SynapseModel`, where each projection's synapses are among the circuit's.
+    places: tuple[Ints, ...] = ()
 
     @cached_property
     def origins(self) -> tuple[Ints, Ints]:
@@ -43,7 +46,7 @@ class Compiled:
 
     @property
     def probe_formats(self) -> list[Format]:
-        return [self.circuit.model.fields[name].format for name, _ in self.circuit.probes]
+        return [self.circuit.model.format_of(split_variable(x)[0]) for x, _ in self.circuit.probes]
 
     def ids_of(self, population: Population) -> slice:
         first = self.first_id[population.name]
@@ -77,6 +80,11 @@ class Compiled:
         return replace(self, _spikes=other._spikes, _pulses=other._pulses)._with_inputs()
 
     def _pulse(self, stimulus: Stimulus) -> inputs.Pulse:
+        if not self.circuit.model.takes_currents:
+            raise InputError(
+                f"{stimulus.place}: the program takes no current; declare `.param current`, and "
+                "read it with the macro `input`"
+            )
         form, first = self.circuit.model.fields["stimulus"].format, self.first_id[stimulus.target]
         return inputs.pulse_of(stimulus, first, self.network.dt, form, self.rounding)
 
@@ -100,7 +108,11 @@ def compile_network(network: Network) -> Compiled:
     ordered = [*neurons, *poisson, *sources]
     starts = np.cumsum([0, *(p.size for p in ordered)]).tolist()
     first_id = {p.name: start for p, start in zip(ordered, starts, strict=False)}
-    if model.link is Link.POOLED:
+    places: tuple[Ints, ...] = ()
+    if model.synapse:
+        synapses, places = compile_own_synapses(network, model.synapse, first_id, rounding)
+        scales, pools = dict.fromkeys(first_id, 1.0), Pools()
+    elif model.link is Link.POOLED:
         synapses, scales = Synapses(*np.zeros((4, 0), np.int32)), dict.fromkeys(first_id, 1.0)
         pools = compile_pools(network, neurons, model, rounding)
     else:
@@ -127,7 +139,10 @@ def compile_network(network: Network) -> Compiled:
         poisson_stream=np.concatenate([none, *streams]) & 0xFFFF_FFFF,
         inputs=inputs.merged(),
         recorded=np.repeat([p.name in network.recorded for p in ordered], np.diff(starts)),
-        probes=tuple((t.variable, first_id[t.population] + t.neuron) for t in network.traces),
+        probes=tuple(
+            (probe_of(t, synapses, places), first_id[t.population] + t.neuron)
+            for t in network.traces
+        ),
         probe_interval=min(int(rounding.steps(interval, dt, place, least=1)), 0xFFFF_FFFF),
         pools=pools,
     )
@@ -135,7 +150,9 @@ def compile_network(network: Network) -> Compiled:
         *(inputs.spike_inputs(p, first_id[p.name], dt, rounding) for p in sources)
     )
     parameters = {p.name: dict(p.parameters) for p in members}
-    compiled = Compiled(network, circuit, rounding, first_id, parameters, scales, spikes, [])
+    compiled = Compiled(
+        network, circuit, rounding, first_id, parameters, scales, spikes, [], places
+    )
     for population in neurons:
         _fill(circuit.fields, compiled, population, population.parameters)
     fill_drives(circuit, network, first_id, rounding)
@@ -147,6 +164,8 @@ def _model_of(network: Network) -> NeuronModel:
     models = CORES[network.core].models
     if network.model is None:  # only sources: any model serves
         return next(iter(models.values()))
+    if network.model.synapse and network.model.core == network.core:  # a program of its own
+        return network.model
     if network.model.name not in models:
         raise InputError(
             f"{network.place}: core: {network.core} cannot compute {network.model.keyword}"
@@ -160,7 +179,9 @@ def _fill(
     network, model, ids = compiled.network, compiled.circuit.model, compiled.ids_of(population)
     stream = (stream_of(network, population, "noise") - ids.start) & 0xFFFF_FFFF
     scale, coupling = compiled._scales[population.name], coupling_onto(network, population)
-    setting = Setting(network.dt, scale, stream, population.options, coupling)
+    setting = Setting(
+        network.dt, scale, stream, population.options, coupling, range(ids.start, ids.stop)
+    )
     encoded = encode_fields(network, population, values, model, setting, compiled.rounding)
     for name, words in encoded.items():
         fields[name][slice(None) if model.fields[name].scope is Scope.NETWORK else ids] = words

@@ -8,15 +8,18 @@ from numpy.typing import ArrayLike
 
 from litespike.compiler.rounding import Rounding, first_step_from
 from litespike.cores.arith import Format
+from litespike.cores.arith.single import Single
 from litespike.cores.circuit import INPUT, LONGEST_INPUT, Inputs
 from litespike.cores.errors import InputError
 from litespike.cores.models import Ints
 from litespike.network import Population, Stimulus
 
+_FLOAT_SUMS = Format(60, 36)  # currents on float lanes are added in this, and then rounded
+
 
 @dataclass(frozen=True, eq=False)
 class Pulse:
-    """A current, as a raw word, on `ids` from step `start` until before step `stop`."""
+    """A current, as a word that can be added to others, on `ids` from step `start` until before step `stop`."""
 
     ids: Ints
     start: int
@@ -28,6 +31,7 @@ class Pulse:
 def pulse_of(
     stimulus: Stimulus, first_id: int, dt: float, form: Format, rounding: Rounding
 ) -> Pulse:
+    form = _FLOAT_SUMS if isinstance(form, Single) else form
     if not form.holds(stimulus.current):
         raise _too_strong(stimulus.place, stimulus.current, form)
     start, stop = steps_of(stimulus, dt, rounding)
@@ -50,6 +54,7 @@ def steps_of(stimulus: Stimulus, dt: float, rounding: Rounding) -> tuple[int, in
 
 def current_inputs(pulses: list[Pulse], neurons: int, form: Format) -> Inputs:
     """At each start and stop, the new total of each neuron whose total changes."""
+    stored, form = form, _FLOAT_SUMS if isinstance(form, Single) else form
     edges: defaultdict[int, list[tuple[Pulse, int]]] = defaultdict(list)
     for pulse in pulses:
         edges[pulse.start].append((pulse, pulse.current))
@@ -63,7 +68,7 @@ def current_inputs(pulses: list[Pulse], neurons: int, form: Format) -> Inputs:
         wrong = totals[ids][(totals[ids] < form.low) | (totals[ids] > form.high)]
         if len(wrong):
             raise _too_strong(f"{edges[step][0][0].place}, with others", wrong[0] * form.unit, form)
-        parts.append(entries(2 * step, ids, totals[ids]))
+        parts.append(entries(2 * step, ids, stored.encode(totals[ids] * form.unit)))
     return merged(*parts)
 
 

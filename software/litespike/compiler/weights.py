@@ -37,7 +37,7 @@ def compile_synapses(
         np.add(projection.pre, first_id[projection.source], out=pre[mine])
         np.add(projection.post, first_id[projection.target], out=post[mine])
         _round_weights(projection, scales[projection.target], model, rounding, weight[mine])
-        _round_delays(projection, network.dt, rounding, delay[mine])
+        round_delays(projection, network.dt, rounding, delay[mine])
     order = _by_source(pre, weight != 0)
     pre, post, weight, delay = pre[order], post[order], weight[order], delay[order]
     return Synapses(pre, post, weight, delay), scales
@@ -122,7 +122,7 @@ def _round_weights(
         )
 
 
-def _round_delays(projection: Projection, dt: float, rounding: Rounding, steps: Indices) -> None:
+def round_delays(projection: Projection, dt: float, rounding: Rounding, steps: Indices) -> None:
     place, moved = f"{projection.place}: delay", 0
     for part in _chunks(len(steps)):
         steps[part], more = nearest_steps(projection.delay[part], dt, place, 1, LONGEST_DELAY)

@@ -19,6 +19,9 @@ EXAMPLES: dict[str, str] = {
     "excitability": "the f-I curves of Class I and Class II DSSN neurons",
     "mini-column": "60 excitatory and 15 inhibitory Hodgkin-Huxley neurons that make a rhythm",
     "competition": "two Hodgkin-Huxley mini-columns, of which the stronger silences the other",
+    "synfire": "a packet of spikes that sharpens along a chain, from a program for the SIMD array",
+    "stdp": "two synapses that learn from spike timing: one grows and the other fades",
+    "float-izhikevich": "10 Izhikevich neurons in float32, from a program for the SIMD array",
 }
 
 

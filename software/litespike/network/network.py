@@ -8,17 +8,17 @@ from typing import Any
 
 from litespike.cores.circuit import Circuit
 from litespike.cores.errors import InputError
-from litespike.cores.models import NeuronModel
+from litespike.cores.models import PROGRAM, NeuronModel
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.network import saving
 from litespike.network.origin import Origin, read_toml
 from litespike.network.overrides import apply_overrides
-from litespike.network.parts import MAX_NEURONS, MAX_TRACES, Population, Projection, Stimulus, Trace
+from litespike.network.parts import MAX_NEURONS, Population, Projection, Stimulus, Trace
 from litespike.network.populations import find_population, model_of, read_population
 from litespike.network.projections import read_projection
 from litespike.network.section import Section
-from litespike.network.selectors import parse_selector, state_of
 from litespike.network.stimuli import read_stimulus
+from litespike.network.traces import read_traces
 from litespike.network.values import plain
 
 _SETTINGS = ("format", "dt", "duration", "seed", "weight_bits", "core")
@@ -94,7 +94,7 @@ class Network:
         if name in self.populations:
             raise InputError(f"{section.place}: another population has this name")
         populations = {**(self._document.get("populations") or {}), name: values}
-        if self.model is None and model_of(section):
+        if self.model is None and self._model_of(section):
             # The first model sets the default step, on which rates depend.
             whole = self._of(self._document | {"populations": populations}, self._origin)
             vars(self).update(vars(whole))
@@ -179,7 +179,7 @@ class Network:
         root.allow(_SETTINGS + _SECTIONS, unsupported=("host_timeout", "outputs"))
         group = root.child("populations")
         sections = [group.child(name) for name in group.values]
-        self.model = next(filter(None, map(model_of, sections)), None)
+        self.model = next(filter(None, map(self._model_of, sections)), None)
         self.dt = root.positive("dt") or (self.model.dt if self.model else 0.1)
         if self.model and (fault := self.model.dt_fault(self.dt)):
             raise root.error("dt", fault)
@@ -192,23 +192,32 @@ class Network:
             self._read_population(section)
         for section in root.children("stimuli"):
             self._read_stimulus(section)
-        self._read_record(root.child("record"))
+        if not (self.model and self.model.synapse):  # before the projections, which can take long
+            self._read_record(root.child("record"))
         for section in root.children("projections"):
             self._read_projection(section)
+        if self.model and self.model.synapse:
+            self._read_record(root.child("record"))
+
+    def _model_of(self, section: Section) -> NeuronModel | None:
+        root = self._root()
+        return model_of(section, root.choice("core", CORES) if "core" in root else None)
 
     def _read_population(self, section: Section) -> None:
-        model = model_of(section)
+        model = self._model_of(section)
         if model and self.model and model.name != self.model.name:
             raise self._mixture(section, model, self.model)
         room = MAX_NEURONS - sum(population.size for population in self.populations.values())
-        population = read_population(section, seed=self.seed, dt=self.dt, room=room)
+        population = read_population(section, model, seed=self.seed, dt=self.dt, room=room)
         self.populations[population.name] = population
 
     def _mixture(self, section: Section, model: NeuronModel, ours: NeuronModel) -> InputError:
         if model.keyword != ours.keyword:
             cause = f"a network has one neuron model, and this one has {ours.keyword!r}"
-            return section.error("model", cause)
+            return section.error(PROGRAM if PROGRAM in section else "model", cause)
         other = next(p for p in self.populations.values() if p.model == ours.keyword)
+        if ours.keyword == PROGRAM:
+            return section.error(PROGRAM, f"a network has one program, and {other.name!r} another")
         for key, word in other.options.items():
             if section.get(key, model.choices[key][0]) != word:
                 return section.error(
@@ -232,28 +241,9 @@ class Network:
         chosen = section.texts("spikes") if "spikes" in section else list(self.populations)
         for name in chosen:
             find_population(self.populations, name, section.place_of("spikes"))
-        self.traces = self._read_traces(section) if "traces" in section else []
+        self.traces = read_traces(section, self) if "traces" in section else []
         self.trace_interval = interval
         self.recorded = [name for name in self.populations if name in chosen]
-
-    def _read_traces(self, section: Section) -> list[Trace]:
-        traces: dict[tuple[str, int, str], Trace] = {}
-        for text in section.texts("traces"):
-            population, neurons, variable = parse_selector(self, text, section.place_of("traces"))
-            state = state_of(population)
-            if variable is None or variable not in state:
-                forms = " or ".join(f".{name}" for name in state)
-                cause = f"must end in {forms}" if state else "a source has nothing to trace"
-                raise section.error("traces", f"{text!r}: {cause}")
-            if len(traces) + len(neurons) > MAX_TRACES:
-                raise section.error("traces", f"{text!r}: over the limit of {MAX_TRACES:,} traces")
-            for neuron in neurons.tolist():
-                name = text if "[" in text else f"{population.name}[{neuron}].{variable}"
-                key = (population.name, neuron, variable)
-                if key in traces:
-                    raise section.error("traces", f"{name!r} is traced twice")
-                traces[key] = Trace(name, *key)
-        return list(traces.values())
 
 
 def _name_of(population: str | Population) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from litespike.cores.models import Floats, Ints
+from litespike.cores.models import Floats, Ints, NeuronModel
 
 Indices = NDArray[np.int32]
 
@@ -35,6 +35,7 @@ class Population:
     spike_neurons: Ints = field(repr=False)
     place: str = field(repr=False)
     _places: dict[str, str] = field(repr=False)
+    _model: NeuronModel | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _freeze(*self.parameters.values(), self.spike_times, self.spike_neurons)
@@ -49,7 +50,7 @@ class Projection:
     """Synapses, one an element. `weight` has `scale` applied, and `delay` is in ms.
 
     One that the file does not name is called `exc->inh`, and the next such `exc->inh[1]`.
-    Between pools there is a `coupling`, and no synapse.
+    Between pools there is a `coupling`, and no synapse. `synapse` has a program's own keys.
     """
 
     name: str
@@ -62,9 +63,10 @@ class Projection:
     place: str = field(repr=False)
     _identity: tuple[str | int, ...] = field(repr=False)
     coupling: float | None = None
+    synapse: dict[str, Floats] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        _freeze(self.pre, self.post, self.weight, self.delay)
+        _freeze(self.pre, self.post, self.weight, self.delay, *self.synapse.values())
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,11 @@ class Stimulus:
 
 @dataclass(frozen=True)
 class Trace:
-    """One recorded variable of one neuron."""
+    """One recorded variable of one neuron.
+
+    A synapse's is that of its target, and is called as in `weight@0.7`: of the eighth synapse of
+    the first projection.
+    """
 
     name: str
     population: str

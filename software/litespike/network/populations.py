@@ -6,14 +6,15 @@ import numpy as np
 
 from litespike.cores.array.models import HOW_TO_ADD, discover
 from litespike.cores.errors import InputError, suggest
-from litespike.cores.models import Floats, NeuronModel
-from litespike.cores.registry import MODELS
+from litespike.cores.models import PROGRAM, Floats, NeuronModel
+from litespike.cores.registry import CORES, MODELS, PROGRAM_CORE
 from litespike.network.draws import Stream, key_for
+from litespike.network.files import decode, read_bytes
 from litespike.network.parts import MAX_NEURONS, SOURCES, Population
 from litespike.network.section import Section
 from litespike.network.values import Numbers
 
-_UNSUPPORTED = ("program", "input", "channels", "blank")
+_UNSUPPORTED = ("input", "channels", "blank")
 
 
 def check_name(name: object, place: str) -> str:
@@ -25,12 +26,16 @@ def check_name(name: object, place: str) -> str:
     return name
 
 
-def model_of(section: Section) -> NeuronModel | None:
-    """The population's neuron model, or None for a source."""
+def model_of(section: Section, core: str | None) -> NeuronModel | None:
+    """The population's neuron model, or None for a source. `core` is the one that the file names."""
+    if PROGRAM in section or section.get("model", None) == PROGRAM:
+        return _read_program(section, core or PROGRAM_CORE)
     if "model" not in section:
         # The likely cause is a misspelt key, which says more than a missing one.
         keys = [key for model in MODELS.values() for key in (*model.defaults, *model.choices)]
-        section.allow(["model", "size", "parameters", "spikes", "rate", *keys], _UNSUPPORTED)
+        section.allow(
+            ["model", PROGRAM, "size", "parameters", "spikes", "rate", *keys], _UNSUPPORTED
+        )
     if (word := section.text("model")) in SOURCES:
         return None
     if word not in MODELS:
@@ -38,10 +43,26 @@ def model_of(section: Section) -> NeuronModel | None:
     if word not in (known := [*(name for name in MODELS if "." not in name), *SOURCES]):
         cause = f"this version has no model {word!r}; {suggest(word, known)} ({HOW_TO_ADD})"
         raise section.error("model", cause)
-    model = MODELS[word]
+    models = CORES[core].models if core and word in CORES[core].models else MODELS
+    model = models[word]
     for key, words in model.choices.items():
-        model = MODELS.get(f"{word}.{section.choice(key, words, words[0])}", model)
+        model = models.get(f"{word}.{section.choice(key, words, words[0])}", model)
     return model
+
+
+def _read_program(section: Section, core: str) -> NeuronModel:
+    if section.get("model", PROGRAM) != PROGRAM:
+        raise section.error("model", "a population has a model or a program; keep one")
+    if not isinstance(section[PROGRAM], dict):
+        text = decode(read_bytes(*(found := section.file(PROGRAM))), found[1])
+        section.values[PROGRAM] = {"text": text, "name": section.text(PROGRAM)}
+    inline = section.child(PROGRAM)
+    inline.allow(("text", "name"))
+    text, name = inline.text("text"), inline.text("name") if "name" in inline else PROGRAM
+    try:
+        return CORES[core].program(text, name)
+    except InputError as error:
+        raise section.error(PROGRAM, str(error)) from None
 
 
 def find_population(populations: Mapping[str, Population], name: str, place: str) -> Population:
@@ -57,15 +78,16 @@ def find_target(populations: Mapping[str, Population], section: Section) -> Popu
     return target
 
 
-def read_population(section: Section, *, seed: int, dt: float, room: int) -> Population:
+def read_population(
+    section: Section, model: NeuronModel | None, *, seed: int, dt: float, room: int
+) -> Population:
     """`room` is the number of neurons that the network may still take."""
     name = check_name(section.keys[-1], section.place)
-    model = model_of(section)
-    kind = section.text("model")
+    kind = model.keyword if model else section.text("model")
     numeric = list(model.defaults) if model else ["rate"] if kind == "poisson" else []
     choices = model.choices if model else {}
-    table_key = "parameters" if numeric else "spikes"
-    section.allow(["model", "size", *numeric, *choices, table_key], _UNSUPPORTED)
+    table_key = "parameters" if numeric or model else "spikes"
+    section.allow(["model", PROGRAM, "size", *numeric, *choices, table_key], _UNSUPPORTED)
     size = section.integer("size", 1, MAX_NEURONS)
     if size > room:
         raise section.error("size", f"takes the network over its limit of {MAX_NEURONS:,} neurons")
@@ -96,7 +118,9 @@ def read_population(section: Section, *, seed: int, dt: float, room: int) -> Pop
         order = np.lexsort((neurons, times))
         times, neurons = times[order], neurons[order]
     options = {key: section.choice(key, words, words[0]) for key, words in choices.items()}
-    return Population(name, kind, size, parameters, options, times, neurons, section.place, places)
+    return Population(
+        name, kind, size, parameters, options, times, neurons, section.place, places, model
+    )
 
 
 def _read_parameters(

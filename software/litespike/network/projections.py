@@ -6,13 +6,13 @@ import numpy as np
 
 from litespike.cores.errors import InputError
 from litespike.cores.models import Link
-from litespike.cores.registry import MODELS
 from litespike.network import connectors
 from litespike.network.draws import Stream, key_for
 from litespike.network.matrices import Matrix, as_array, read_matrix
 from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, SOURCES, Population, Projection
 from litespike.network.populations import check_name, find_population, find_target
 from litespike.network.section import Section
+from litespike.network.synapses import read_synapse, synapse_keys
 from litespike.network.values import Numbers
 
 _WAYS = ("connections", "matrix", "probability", "indegree", "one_to_one")
@@ -28,15 +28,18 @@ def read_projection(
     seed: int,
     dt: float,
 ) -> Projection:
-    section.allow((*_KEYS, "coupling"), unsupported=("synapse",))
+    section.allow((*_KEYS, "coupling", "synapse"))
     source = find_population(populations, section.text("from"), section.place_of("from"))
     target = find_target(populations, section)
-    graded = MODELS[target.model].link is not Link.SPIKES
+    model = target._model
+    assert model
+    own = synapse_keys(section, model)
+    graded = model.link is not Link.SPIKES
     if graded and source.model in SOURCES:
         cause = f"{source.name!r} is a {source.model}, and {target.model} synapses take no spikes"
         raise section.error("from", f"{cause}; drive the neurons with [[stimuli]]")
     name, identity = _identify(section, source.name, target.name, earlier)
-    if MODELS[target.model].link is Link.POOLED:
+    if model.link is Link.POOLED:
         pairs, values = np.zeros((2, 0), np.int32), np.zeros((2, 0))
         return Projection(
             name,
@@ -67,7 +70,7 @@ def read_projection(
 
     given: dict[str, Numbers] = {}
     if way == "connections":
-        table = section.table(way, ("pre", "post", "weight", "delay"), ("pre", "post"))
+        table = section.table(way, ("pre", "post", "weight", "delay", *own), ("pre", "post"))
         reserve(table.rows)
         given = dict(table.columns)
         pre = given["pre"].indices(source.name, source.size).astype(np.int32)
@@ -104,9 +107,9 @@ def read_projection(
         delay = np.maximum(given["delay"].values, 0)  # a normal distribution's tail
     else:
         delay = given["delay"].not_negative().values
-    return Projection(
-        name, source.name, target.name, pre, post, weight, delay, section.place, identity
-    )
+    synapse = read_synapse(section, model, weight, given, stream)
+    ends = source.name, target.name
+    return Projection(name, *ends, pre, post, weight, delay, section.place, identity, None, synapse)
 
 
 def _no_delay(model: str) -> str:

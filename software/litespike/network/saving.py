@@ -64,6 +64,13 @@ def _move_to_files(section: dict[str, Any], path: Path, label: str) -> None:
         if key == "matrix":
             section[key] = f"{name}.npy"
             np.save(path.parent / section[key], value, allow_pickle=False)
+        elif key == "program":
+            section[key] = f"{name}.s"
+            (path.parent / section[key]).write_text(value["text"], "utf-8", newline="\n")
+        elif key == "synapse":
+            section[key] = {
+                k: x.tolist() if isinstance(x, np.ndarray) else x for k, x in value.items()
+            }
         elif key in ("parameters", "spikes", "connections"):
             section[key] = f"{name}.csv"
             with (path.parent / section[key]).open("w", encoding="utf-8", newline="\n") as file:

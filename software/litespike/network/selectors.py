@@ -8,7 +8,6 @@ import numpy as np
 
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.models import Ints
-from litespike.cores.registry import MODELS
 from litespike.network.parts import Population
 from litespike.network.populations import find_population
 
@@ -42,4 +41,4 @@ def parse_selector(
 
 
 def state_of(population: Population) -> tuple[str, ...]:
-    return MODELS[population.model].state if population.model in MODELS else ()
+    return population._model.state if population._model else ()

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from litespike.cores import drive
-from litespike.cores.registry import MODELS
 from litespike.network.parts import PoissonInputs, Population, Stimulus
 from litespike.network.populations import find_target
 from litespike.network.section import Section
@@ -30,7 +29,11 @@ def read_stimulus(
     if "poisson" not in section:
         return Stimulus(target.name, neurons, start, stop, section.number("current"), section.place)
 
-    if drive.WEIGHT not in MODELS[target.model].fields:
+    assert target._model
+    if target._model.synapse:
+        cause = f"the core {target._model.core} draws no such events"
+        raise section.error("poisson", f'{cause}; project from a population with model = "poisson"')
+    if drive.WEIGHT not in target._model.fields:
         raise section.error("poisson", f"{target.model} neurons take no spikes; give a current")
     if "current" in section:
         raise section.error("current", "a stimulus has a current or poisson; make two stimuli")

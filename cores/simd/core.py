@@ -1,0 +1,263 @@
+"""The SIMD array as a core: sizing, fitting and memory images."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from litespike.cores.circuit import Circuit
+from litespike.cores.contract import Gateware, Twin, require
+from litespike.cores.cost import Cost
+from litespike.cores.errors import FitError
+from litespike.cores.layout import Block, Layout, Segment
+from litespike.cores.logic import index_bits, power_of_two
+from litespike.cores.models import Ints, NeuronModel, Scope
+from litespike.cores.simd import placement, timing
+from litespike.cores.simd.assembler import Assembly
+from litespike.cores.simd.gateware import SimdArray
+from litespike.cores.simd.isa import FIXED, FLOAT, STIMULUS, Lanes, Operand, Space
+from litespike.cores.simd.linker import Code, link
+from litespike.cores.simd.models import ProgramModel, Shipped, model_of
+from litespike.cores.simd.shape import SPIKE_WORD, WATCHDOG_BITS, Shape
+from litespike.cores.window import Window
+
+_CYCLE_GOAL = 7000  # of a step, when nothing else chooses the elements
+_SPARE_IDS = 64
+_WATCHDOG_SLACK = 1024  # clocks
+_CONTROL_LUTS = 900
+_ELEMENT = {FIXED: Cost(multipliers=1, luts=750), FLOAT: Cost(multipliers=4, luts=1900)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Programmable(Shape):
+    @classmethod
+    def program(cls, text: str, file: str) -> NeuronModel:
+        return model_of(text, file, cls.lanes)
+
+    @classmethod
+    def for_neurons(cls, neurons: int, **given: Any) -> Self:
+        size: dict[str, Any] = {
+            "elements": 8,
+            "neurons": neurons,
+            "ids": neurons + _SPARE_IDS,
+        } | given
+        return cls._holding(
+            {"slots": _rows(size["neurons"], size["elements"]) * size["ids"]} | size
+        )
+
+    @classmethod
+    def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
+        program, step = _model(circuit).program, _code(circuit).step
+        work = step.cycles(circuit.neurons, len(circuit.synapses.pre))
+        enough = (x for x in cls.speeds if work <= _CYCLE_GOAL * x["elements"])
+        size = next(enough, cls.speeds[-1]) | given
+        longest = len(link(_model(circuit).fullest(circuit.dt)).words)
+        needs = {
+            "neurons": circuit.neurons,
+            "ids": circuit.ids,
+            "slots": placement.slots(circuit.synapses, max(size["elements"], 1)),
+            "neuron_words": power_of_two(max(program.size(Space.NEURON), 2)),
+            "synapse_words": power_of_two(max(program.size(Space.SYNAPSE), 2)),
+            "max_delay": int(circuit.synapses.delay.max(initial=1)),
+            "program_words": power_of_two(max(longest, 512)),
+        }
+        return cls._holding(needs | size)
+
+    @classmethod
+    def _holding(cls, size: dict[str, Any]) -> Self:
+        size["neurons"] = max(_rows(size["neurons"], size["elements"]), 2) * size["elements"]
+        size["ids"], size["slots"] = max(size["ids"], 2 * SPIKE_WORD), max(size["slots"], 2)
+        size["max_delay"] = power_of_two(max(size.get("max_delay", cls.max_delay), 2))
+        return cls(**size)
+
+    @classmethod
+    def for_simulation(cls, circuit: Circuit) -> Self:
+        # Idle memory costs a simulator nothing, and elements do.
+        room: dict[str, Any] = {"neuron_words": 64, "synapse_words": 16, "program_words": 8192}
+        for core in (
+            cls(elements=10, neurons=2560, ids=8192, slots=8192, max_delay=512, **room),
+            cls(elements=100, neurons=12800, ids=16384, slots=1024, max_delay=256, **room),
+        ):
+            if core.holds(circuit):
+                return core
+        return cls.for_circuit(circuit, elements=16)
+
+    @staticmethod
+    def twin(circuit: Circuit) -> Twin:
+        from litespike.cores.simd.twin import SimdTwin  # numba is slow to import
+
+        return SimdTwin(circuit)
+
+    def roomy(self) -> Self:
+        """With room for other programs, so that they need no other build."""
+        usual = ("neuron_words", "synapse_words", "program_words")
+        return replace(self, **{k: max(getattr(self, k), getattr(Shape, k)) for k in usual})
+
+    def cost(self) -> Cost:
+        spikes = Cost.of_memory(SPIKE_WORD, self.spike_words)
+        element = _ELEMENT[self.lanes] + spikes + Cost.of_memory(1, self.slots * self.max_delay)
+        queue = Cost.of_memory(self.elements + index_bits(self.neurons), power_of_two(self.rows))
+        dividers = 2 * (self.elements != power_of_two(self.elements))
+        return element * self.elements + spikes + queue + Cost((), dividers, _CONTROL_LUTS)
+
+    def gateware(self, window: Window) -> Gateware:
+        return SimdArray(self, window)
+
+    def check(self, circuit: Circuit) -> None:
+        if circuit.model.core != self.name:
+            raise FitError(
+                f"{circuit.place}: the network is for the core {circuit.model.core}, but the board "
+                f'has {self.name}; set core = "{self.name}" in it'
+            )
+        program, synapses = _model(circuit).program, circuit.synapses
+        for needed, capacity, what in (
+            (circuit.neurons, self.neurons, "neurons"),
+            (circuit.ids, self.ids, "neurons and sources"),
+            (self._used(circuit)[1], self.slots, "synapses on one element"),
+            (int(synapses.delay.max(initial=1)), self.max_delay, "steps of delay"),
+            (program.size(Space.NEURON), self.neuron_words, "words for each neuron"),
+            (program.size(Space.SYNAPSE), self.synapse_words, "words for each synapse"),
+            (len(_code(circuit).words), self.program_words, "words of program"),
+            (self._watchdog(circuit), (1 << WATCHDOG_BITS) - 1, "cycles for its watchdog"),
+        ):
+            require(circuit, needed, capacity, what)
+
+    def least_cycles(self, circuit: Circuit) -> int:
+        program = _code(circuit).step.cycles(*self._used(circuit))
+        return timing.quiet_cycles(self.lanes, circuit.ids, program)
+
+    def worst_cycles(self, circuit: Circuit) -> int:
+        turn = _spiking_turn(_assembly(circuit))
+        sending = timing.sending_cycles(self.elements, self._used(circuit)[0], turn)
+        return self.least_cycles(circuit) + sending + 2 * (circuit.ids - circuit.neurons)
+
+    def full_cycles(self) -> int:
+        """Of the shipped Izhikevich program, as no bound holds for every program."""
+        model = self.models["izhikevich"]
+        assert isinstance(model, ProgramModel)
+        assembly = model.fullest(model.dt)
+        program = link(assembly).step.cycles(self.rows, self.slots)
+        sending = timing.sending_cycles(self.elements, self.rows, _spiking_turn(assembly))
+        sources = 2 * max(self.ids - self.neurons, 0)
+        return timing.quiet_cycles(self.lanes, self.ids, program) + sending + sources
+
+    def delivery_cycles(self, circuit: Circuit) -> int:
+        return 2 * circuit.ids + timing.TURN
+
+    def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
+        assert isinstance(model, ProgramModel)
+        return self._words(layout, model.program.words[field])
+
+    def synapse_entries(self, circuit: Circuit) -> Ints:
+        return placement.entries(circuit.synapses, self.elements)
+
+    def entries(self, circuit: Circuit, field: str) -> Ints | None:
+        # A parameter that the loaded code leaves out must not seem to be settable.
+        model = _model(circuit)
+        heeded = model.program.words[field] in _assembly(circuit).reads
+        return super().entries(circuit, field) if heeded or field in model.state else None
+
+    def fault(self, circuit: Circuit) -> str:
+        return timing.watchdog_message(circuit.place, _assembly(circuit))
+
+    def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        code, (rows, slots) = _code(circuit), self._used(circuit)
+        registers = {
+            "step_entry": code.step.entry,
+            "watchdog": self._watchdog(circuit),
+            "last_row": rows - 1,
+            "last_row_size": circuit.neurons - (rows - 1) * self.elements,
+            "last_slot": slots - 1,
+            "last_spike_word": (circuit.ids - 1) // SPIKE_WORD,
+        }
+        widths = list(self.lanes.encoding.values())
+        return [
+            Segment.of(layout["code"], [word.fields() for word in code.words], widths),
+            *(Segment.of(layout[name], value) for name, value in registers.items()),
+            *self._variables(circuit, layout, circuit.fields),
+        ]
+
+    def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
+        synapses, entries = circuit.synapses, self.synapse_entries(circuit)
+        count = self._used(circuit)[1] * self.elements
+
+        def placed(values: Any) -> Ints:
+            column = np.zeros(count, np.int64)
+            column[entries] = values
+            return column
+
+        parts = synapses.pre, synapses.post // self.elements, synapses.delay - 1, 1
+        wiring = np.stack([placed(part) for part in parts], 1)
+        return [
+            Segment.of(layout["wiring"], wiring, list(self.wiring.values())),
+            *self._variables(circuit, layout, {k: placed(x) for k, x in synapses.words.items()}),
+        ]
+
+    def _variables(
+        self, circuit: Circuit, layout: Layout, words: Mapping[str, Ints]
+    ) -> list[Segment]:
+        """Parameters and initial values. The program's own reset does the rest."""
+        program, model = _model(circuit).program, circuit.model
+        fields = {**model.fields, **(model.synapse.fields if model.synapse else {})}
+        places = {k: program.words[k] for k in words if fields[k].scope is not Scope.STATE}
+        places |= {name: place for name, place in program.initial.items() if name in words}
+        return [Segment.of(self._words(layout, at), words[name]) for name, at in places.items()]
+
+    def _words(self, layout: Layout, place: Operand) -> Block:
+        """One word of every neuron, or of every synapse."""
+        if place == (Space.NEURON, STIMULUS):
+            return layout["stimulus"]
+        block, items = layout["variables"], self.neurons
+        if place.space is Space.SYNAPSE:
+            block, items = layout["synapses"], self.elements * self.slots
+        return replace(block, base=block.address(place.index * power_of_two(items)), entries=items)
+
+    def _used(self, circuit: Circuit) -> tuple[int, int]:
+        """The rows and the slots that the loops go through."""
+        rows = max(_rows(circuit.neurons, self.elements), 1)
+        return rows, placement.slots(circuit.synapses, self.elements)
+
+    def _watchdog(self, circuit: Circuit) -> int:
+        code, used = _code(circuit), self._used(circuit)
+        return max(code.step.cycles(*used), code.restore.cycles(*used)) + _WATCHDOG_SLACK
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simd(_Programmable):
+    """With 16-bit lanes."""
+
+    name: ClassVar[str] = FIXED.core
+    lanes: ClassVar[Lanes] = FIXED
+    models: ClassVar[Mapping[str, NeuronModel]] = Shipped(FIXED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimdFloat(_Programmable):
+    """With float32 lanes."""
+
+    name: ClassVar[str] = FLOAT.core
+    lanes: ClassVar[Lanes] = FLOAT
+    models: ClassVar[Mapping[str, NeuronModel]] = Shipped(FLOAT)
+
+
+def _rows(neurons: int, elements: int) -> int:
+    return -(-neurons // max(elements, 1))
+
+
+def _model(circuit: Circuit) -> ProgramModel:
+    assert isinstance(circuit.model, ProgramModel)
+    return circuit.model
+
+
+def _assembly(circuit: Circuit) -> Assembly:
+    return _model(circuit).assembly(circuit.dt, circuit.fields)
+
+
+def _code(circuit: Circuit) -> Code:
+    return link(_assembly(circuit))
+
+
+def _spiking_turn(assembly: Assembly) -> int:
+    """At least the clocks between two rows' spikes."""
+    return min((n for on, n in link(assembly).step.loops if on is Space.NEURON), default=1)

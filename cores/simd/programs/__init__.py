@@ -1,0 +1,1 @@
+"""The shipped programs, and the macros that every program has."""

@@ -1,0 +1,51 @@
+; Izhikevich's neuron, stepped as NEST does it: forward Euler. A weight is a jump in mV.
+
+.param a = 0.02
+.param b q15 = 0.2
+.param c q7 = -65
+.param d q8 = 8
+.param current q6 = 0
+.state v q7 = -65
+.state u q8 = b * v
+.derived a_dt q17 = a * dt
+.local _u_rest q12
+.local _weights q8
+.synapse param weight q8
+
+synapses
+    mov r0, weight
+    if arrived
+        add _weights, r0, _weights
+    end
+end
+
+neurons
+    noisy_input r0
+    mov r1, v
+    mov r2, u
+    add r3, r1, 62.5            ; 0.04 v^2 + 5 v + 140 is 0.04 (v + 62.5)^2 - 16.25
+    mul r4, r3, 0.04, q11
+    mul r3, r3, r4, q6
+    mov r5, r2, q6
+    sub r0, r0, 16.25
+    sub r0, r0, r5
+    add r3, r3, r0
+    mul r3, r3, dt, q7
+
+    mul r6, r1, b, q8
+    sub r6, r6, r2
+    mul r6, r6, a_dt, q12
+    accumulate r2, r2, r6, _u_rest
+
+    mov r7, _weights, q7
+    mov _weights, 0
+    add r1, r1, r7
+    add r1, r1, r3
+    mov v, r1
+    mov u, r2
+    if r1 >= 30
+        mov v, c
+        add u, r2, d
+        spike
+    end
+end

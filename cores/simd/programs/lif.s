@@ -1,0 +1,78 @@
+; PyNN's IF_curr_exp, stepped as NEST's iaf_psc_exp is: by the exact solution below the threshold.
+
+.param cm = 1
+.param tau_m = 20
+.param tau_refrac = 0.1
+.param v_rest q8 = -65
+.param v_reset q8 = -65
+.param v_thresh q8 = -50
+.param current q10 = 0
+.param tau_syn_E = 5
+.param tau_syn_I = 5
+.state v q8 = -65
+.state isyn_exc q10 = 0
+.state isyn_inh q10 = 0
+.positive cm, tau_m, tau_syn_E, tau_syn_I
+.not_negative tau_refrac, isyn_exc
+.time tau_refrac
+.require v_reset < v_thresh
+.require isyn_inh <= 0
+
+.derived leak q16 = -expm1(-dt / tau_m)
+.derived gain q13 = 1 / cm * tau_m * -expm1(-dt / tau_m)
+.derived held_steps q0 = tau_refrac / dt
+.local _held q0
+.local _v_rest q12
+
+; The gain is a difference of two exponentials, in a form that holds as their rates meet.
+.macro channel tau, gain, decay, rest
+    .derived gain q13 = dt / cm * exp(-dt / max(tau, tau_m)) * -expm1(-max(abs(dt / tau - dt / tau_m), 1e-30)) / max(abs(dt / tau - dt / tau_m), 1e-30)
+    .derived decay q15 = expm1(-dt / tau)
+    .local rest q14
+.endm
+channel tau_syn_E, gain_exc, decay_exc, _exc_rest
+channel tau_syn_I, gain_inh, decay_inh, _inh_rest
+
+.synapse param weight q10
+.synapse derived excites q10 = max(weight, 0)
+.synapse derived inhibits q10 = min(weight, 0)
+
+neurons
+    noisy_input r0
+    mov r1, v
+    mov r2, isyn_exc
+    mov r3, isyn_inh
+    mov r7, _held
+    sub r4, v_rest, r1
+    mul r4, r4, leak, q12
+    mul r0, r0, gain, q12
+    mul r5, r2, gain_exc, q12
+    mul r6, r3, gain_inh, q12
+    add r5, r5, r6
+    add r4, r4, r0
+    add r4, r4, r5
+    mul s0, r2, decay_exc, q14
+    accumulate isyn_exc, r2, s0, _exc_rest
+    mul s1, r3, decay_inh, q14
+    accumulate isyn_inh, r3, s1, _inh_rest
+    accumulate r1, r1, r4, _v_rest
+    if r7 > 0
+        sub _held, r7, 1
+    else
+        mov v, r1
+        if r1 >= v_thresh
+            mov v, v_reset
+            mov _held, held_steps
+            spike
+        end
+    end
+end
+
+synapses
+    mov r0, excites
+    mov r1, inhibits
+    if arrived
+        add isyn_exc, r0, isyn_exc
+        add isyn_inh, r1, isyn_inh
+    end
+end

@@ -1,0 +1,89 @@
+; The macros that every program has. They keep their own values in s4 to s7.
+
+.macro input to                 ; the neuron's current, with its stimuli
+    .if float
+        add s7, stimulus, pulse
+        add to, s7, current
+    .else
+        add to, current, stimulus
+    .endif
+.endm
+
+.macro random to                ; a word of random bits, into a register
+    .seed _older
+    .seed _newer
+    mix to, _older, _newer
+    mov _older, _newer
+    mov _newer, to
+.endm
+
+.macro _fraction to, bits       ; such a word as a number from -1 to 1
+    .if float
+        and to, bits, 0x007fffff
+        or to, to, 0x40000000   ; from 2 to 4
+        sub to, to, 3
+    .else
+        or to, bits, 0, q15
+    .endif
+.endm
+
+.macro uniform to               ; from -1 to 1, in q15
+    random s7
+    _fraction to, s7
+.endm
+
+.macro gaussian to              ; mean 0 and deviation 1, in q12: the sum of four uniform numbers
+    .seed _older
+    .seed _newer
+    mov s7, _newer
+    mix s4, _older, s7
+    mix s5, s7, s4
+    mix s6, s4, s5
+    mix s7, s5, s6
+    mov _older, s6
+    mov _newer, s7
+    _share s4
+    _share s5
+    _share s6
+    _share s7
+    add s4, s4, s5
+    add s4, s4, s6
+    add to, s4, s7
+.endm
+
+.macro _share bits
+    _fraction bits, bits
+    mul bits, bits, sqrt(3) / 2, q12
+.endm
+
+; Add a change that has four more fraction bits than the value. On 16-bit lanes those bits wait in
+; `rest`, so that a slow drift is not rounded away. The register `change` is overwritten.
+.macro accumulate to, value, change, rest
+    .if float
+        add to, value, change
+    .else
+        add change, change, rest
+        and rest, change, 15
+        mulf change, change, 1, like value
+        add to, value, change
+    .endif
+.endm
+
+.macro noisy_input to           ; `input`, with the keys noise and noise_dt
+    .param noise q8 = 0
+    .param noise_dt = 1
+    .time noise_dt
+    .derived _noise_steps q0 = round(noise_dt / dt)
+    .local _noise_left q0
+    .local _draw q12
+    input to
+    .ifused noise
+        if _noise_left == 0
+            gaussian _draw
+            mov _noise_left, _noise_steps
+        end
+        sub _noise_left, _noise_left, 1
+        mul s6, _draw, noise, like current
+        add to, to, s6
+    .endif
+.endm

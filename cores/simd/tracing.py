@@ -1,0 +1,48 @@
+"""One neuron's way through a program, instruction by instruction, for people."""
+
+from collections.abc import Callable, Iterator
+
+from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.simd.isa import LANES, Op, Space
+from litespike.cores.simd.twin import Event, SimdTwin
+
+_UPDATES_AT_ONCE = 1 << 22
+
+
+def trace_lines(
+    circuit: Circuit,
+    inputs: Callable[[int, int], Inputs],
+    neuron: int,
+    steps: range,
+    name_of: Callable[[int], str],
+) -> Iterator[str]:
+    """`inputs` gives those of a span of steps, and `name_of` an id's name."""
+    twin, stride = SimdTwin(circuit), _UPDATES_AT_ONCE // circuit.ids + 1
+    for first in range(0, steps.start, stride):
+        last = min(first + stride, steps.start)
+        twin.advance(first, last, inputs(first, last))
+    for step in steps:
+        yield f"step {step}, from {step * circuit.dt:.10g} ms"
+        for event in twin.trace(step, inputs(step, step + 1), neuron):
+            if event.opens:
+                yield (
+                    "  neuron"
+                    if event.source is None
+                    else f"  synapse from {name_of(event.source)}"
+                )
+            if not event.instruction.is_load:
+                line, text = event.instruction.line, event.instruction.text
+                yield f"  {line:5}  {text:40}  {_outcome(event, circuit)}".rstrip()
+
+
+def _outcome(event: Event, circuit: Circuit) -> str:
+    instruction, lanes = event.instruction, LANES[circuit.model.core]
+    if instruction.op in (Op.ELSE, Op.END):
+        return ""
+    if event.frozen:
+        return "frozen"
+    if instruction.to.space is Space.NONE:
+        return "fires" if instruction.op is Op.SPIKE else "yes" if event.word else "no"
+    value = float(lanes.format(instruction.fraction).decode(event.word))
+    bits = f"{event.word % (1 << lanes.bits):0{lanes.bits // 4}x}"
+    return f"{bits}  {value:.9g}" + "  saturated" * event.saturated

@@ -1,0 +1,76 @@
+"""Synapses that a program computes: each keeps words of its own, in the program's formats."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from litespike.compiler.rounding import Rounding
+from litespike.compiler.weights import round_delays
+from litespike.cores.arith import Format
+from litespike.cores.circuit import Synapses
+from litespike.cores.errors import InputError
+from litespike.cores.models import Ints, SynapseModel
+from litespike.network import Network, Projection, Trace
+
+
+def compile_own_synapses(
+    network: Network, model: SynapseModel, first_id: dict[str, int], rounding: Rounding
+) -> tuple[Synapses, tuple[Ints, ...]]:
+    """Every synapse, and for each projection the places of its own. A weight of 0 may yet grow."""
+    ends = np.cumsum([0, *(len(projection.pre) for projection in network.projections)])
+    pre, post, weight, delay = np.zeros((4, ends[-1]), np.int32)
+    words = {name: np.zeros(ends[-1], np.int64) for name in model.fields}
+    parts = list(map(slice, ends, ends[1:]))
+    for projection, mine in zip(network.projections, parts, strict=True):
+        assert model.weight
+        pre[mine] = projection.pre + first_id[projection.source]
+        post[mine] = projection.post + first_id[projection.target]
+        round_delays(projection, network.dt, rounding, delay[mine])
+        weight[mine] = _round_weights(projection, model.weight, rounding)
+        given = projection.synapse | {"weight": model.weight.decode(weight[mine])}
+        for name, values in model.encode(given, network.dt).items():
+            words[name][mine] = _encoded(projection, name, values, model.fields[name].format)
+            if lost := np.count_nonzero((words[name][mine] == 0) & (np.asarray(values) != 0)):
+                rounding.notes.append(
+                    f"{projection.place}: {lost:,} value(s) of {name} round to zero"
+                )
+
+    by_target = np.lexsort((pre, post))
+    rank = np.empty(len(pre), np.int64)
+    rank[by_target] = np.arange(len(pre)) - np.searchsorted(post[by_target], post[by_target])
+    order = np.argsort(pre, kind="stable")
+    places = np.argsort(order)
+    synapses = Synapses(pre, post, weight, delay, rank=rank, words=words).taken(order)
+    return synapses, tuple(places[mine] for mine in parts)
+
+
+def probe_of(trace: Trace, synapses: Synapses, places: Sequence[Ints]) -> str:
+    """A trace's variable as a circuit calls it."""
+    name, _, where = trace.variable.partition("@")
+    if not where:
+        return name
+    projection, index = map(int, where.split("."))
+    return f"{name}@{synapses.rank[places[projection][index]]}"
+
+
+def _encoded(projection: Projection, name: str, given: ArrayLike, form: Format) -> Ints:
+    values = np.broadcast_to(given, len(projection.pre))
+    if not (good := form.holds(values)).all():
+        raise InputError(
+            f"{projection.place}: {name} is {values[good.argmin()]:g} (synapse {good.argmin()}), "
+            f"outside the program's format, which ends at about ±{form.high * form.unit:.6g}"
+        )
+    return form.encode(values)
+
+
+def _round_weights(projection: Projection, form: Format, rounding: Rounding) -> Ints:
+    words = _encoded(projection, "weight", projection.weight, form)
+    error = float(np.abs(form.decode(words) - projection.weight).max(initial=0))
+    rounding.max_weight_error = max(rounding.max_weight_error, error)
+    if lost := int(np.count_nonzero((words == 0) & (projection.weight != 0))):
+        rounding.weights_lost += lost
+        rounding.notes.append(
+            f"{projection.place}: {lost:,} weight(s) round to zero in the program's format"
+        )
+    return words
