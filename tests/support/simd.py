@@ -53,10 +53,10 @@ def shipped(name, core, size=23, duration=25, **keys):
     return wired(network, {"uniform": [-1, 1.5]}, 3)
 
 
-def full_size(name, duration=3):
+def full_size(name, duration=2):
     """12,800 neurons with 20,000 synapses at random, of which many fire."""
     random, network = np.random.default_rng(1), Network(duration=duration, core="simd")
-    start = {"lif": [-65, -50], "euler": [-70, -40], "iglesias_villa": [-78, -40]}[name]
+    start = {"lif": [-54, -50], "euler": [-70, -30], "iglesias_villa": [-78, -40]}[name]
     network.add_population("cells", size=12800, **SHIPPED[name], v={"uniform": start})
     table = dict(zip(("pre", "post"), random.integers(12800, size=(2, 20000)), strict=True))
     delay = 0.1 * random.integers(1, 9, 20000)

@@ -36,24 +36,38 @@
     .seed _older
     .seed _newer
     mov s7, _newer
-    mix s4, _older, s7
-    mix s5, s7, s4
-    mix s6, s4, s5
-    mix s7, s5, s6
-    mov _older, s6
-    mov _newer, s7
-    _share s4
-    _share s5
-    _share s6
-    _share s7
-    add s4, s4, s5
-    add s4, s4, s6
-    add to, s4, s7
+    .if float
+        mix s4, _older, s7
+        mix s5, s7, s4
+        mix s6, s4, s5
+        mix s7, s5, s6
+        mov _older, s6
+        mov _newer, s7
+        _fraction s4, s4
+        _fraction s5, s5
+        _fraction s6, s6
+        _fraction s7, s7
+        add s4, s4, s5
+        add s6, s6, s7
+        add s4, s4, s6
+    .else                       ; Four whole words would depend on each other; four bytes do not.
+        mix s6, _older, s7
+        mix s7, s7, s6
+        mov _older, s6
+        mov _newer, s7
+        _bytes s4, s6
+        _bytes s5, s7
+        add s4, s4, s5
+        sub s4, s4, 2 - 4 / 256
+    .endif
+    mul to, s4, sqrt(3) / 2, q12
 .endm
 
-.macro _share bits
-    _fraction bits, bits
-    mul bits, bits, sqrt(3) / 2, q12
+.macro _bytes to, bits          ; the high one as -1 to 1, plus the low one as 0 to 2
+    and to, bits, 0xff00, q15
+    and bits, bits, 0x00ff, q7
+    mov to, to, q7
+    add to, to, bits
 .endm
 
 ; Add a change that has four more fraction bits than the value. On 16-bit lanes those bits wait in

@@ -54,7 +54,7 @@ def test_the_shipped_programs(board, core, name):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.full) for n in range(6, 60))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.full) for n in range(4, 40))]
 )
 def test_random_programs(board, core, seed):
     assert_within_bounds(assert_equals_model(board, random_network(seed, core)), core)

@@ -1,0 +1,121 @@
+"""SNAVA's full size, small and odd shapes, and the open flow."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+
+import litespike
+from litespike.compiler import compile_network
+from litespike.cores.design import Design
+from litespike.cores.directory import members_of
+from litespike.cores.image import Image
+from litespike.examples import write_example
+from litespike.soc.integration import add_design
+from litespike.targets.catalogue import find_target
+from litespike.targets.flow.build import build
+from litespike.targets.flow.toolchains import open_tool
+from litespike.targets.options import Options
+from litespike.targets.sizing import Sizer
+from litespike.targets.virtual.build import build_simulator
+from litespike.targets.virtual.soc import VirtualSoC
+from litespike.targets.virtual.spiking import watch
+from litespike.virtual import VirtualBoard
+from support.runs import cli, driver_of, eventually, forbid_collisions, on_model
+from support.simd import PAPER, assert_equals_model, full_size, random_network, shipped
+
+pytestmark = pytest.mark.full
+
+_LUTS_IN = {"LUT": 1, "INV": 1, "SRL": 1, "RAM32M": 4, "RAM64M": 4, "RAM64X1D": 2, "RAM128X1D": 4}
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_100_elements_take_under_half_of_the_papers_cycles(virtual, name):
+    network, (neuron, synapse) = full_size(name), PAPER[name]
+    design = Design.for_simulation(circuit := compile_network(network).circuit)
+    assert (design.core.elements, design.core.rows, len(circuit.synapses.pre)) == (100, 128, 20_000)
+    result = assert_equals_model(virtual, network)
+    cycles, paper = result.info["cycles_per_step"], neuron * 128 + synapse * 200
+    print(f"\n{name}: {cycles} for the paper's {paper}; {len(result.spikes)} spikes")
+    assert len(result.spikes) > 1000 and cycles["max"] <= min(
+        paper / 2, design.worst_cycles(circuit)
+    )
+
+
+def test_100_elements_fit_the_kc705_under_yosys(tmp_path):
+    circuits = [compile_network(full_size(name)).circuit for name in PAPER]
+    sizer = Sizer(*find_target("kc705", Options()), {"elements": 100})
+    design = sizer.for_circuit(circuits[0])
+    assert all(map(design.core.holds, circuits))
+    build(sizer.target, sizer.options, design, tmp_path, route=False)
+    script = (
+        "read_verilog VexRiscv_Lite.v xilinx_kc705.v; synth_xilinx -flatten -top xilinx_kc705; "
+        "tee -q -o cells.json stat -json"
+    )
+    subprocess.run([*open_tool("yosys"), "-q", "-p", script], cwd=tmp_path / "gateware", check=True)
+    counted = json.loads((tmp_path / "gateware" / "cells.json").read_text())
+    cells = counted["design"]["num_cells_by_type"]
+    luts = (
+        n * each for x, n in cells.items() for kind, each in _LUTS_IN.items() if x.startswith(kind)
+    )
+    used = {
+        "luts": sum(luts),
+        "block_rams": cells.get("RAMB18E1", 0) + 2 * cells.get("RAMB36E1", 0),
+        "dsps": cells["DSP48E1"],
+    }
+    planned = sizer.resources(design)
+    print(f"\n{design}\n{used}\n{planned}\n{cells}")
+    assert all(count <= planned[name]["available"] for name, count in used.items())
+    assert sum(n for cell, n in cells.items() if cell.startswith("FD")) <= 407_600
+
+
+def test_an_embedded_network_on_a_tight_shape_with_no_collision():
+    """With three elements, no word or delay to spare, and the memories' collisions forbidden."""
+    network = shipped("iglesias_villa", "simd", size=8, duration=10)
+    circuit = compile_network(network).circuit
+    image = Image(circuit, members_of(network.populations))
+    design = image.with_room(Design.for_circuit(circuit, elements=3, slots=96, synapse_words=8))
+
+    def make_soc():
+        soc = VirtualSoC(with_cpu=False, with_dram=False, with_ethernet=False, core_clk_freq=50e6)
+        keys = {"clock_domain": "core", "clk_freq": 50e6, "buffer": 1 << 16, "image": image}
+        watch(soc, add_design(soc, design, **keys))
+        return forbid_collisions(soc)
+
+    with VirtualBoard(build_simulator(make_soc, {"embedded": design.describe()})) as soc:
+        with driver_of(soc) as driver:
+            eventually(lambda: driver.status()["step"] > 60)
+            driver.write("stop", 1)
+            driver.await_idle()
+            status, block = driver.status(), design.core.block_of(circuit.model, design.layout, "v")
+            v = circuit.model.fields["v"].format.decode(driver.read_window(block.base, 8))
+        expected = on_model(network, duration=status["step"] / 10)
+        assert status["spikes"] == len(expected.spikes)
+        assert np.array_equal(v, [expected.traces[f"cells[{n}].v"][-1] for n in range(8)])
+        with litespike.connect(soc.server, take_over=True) as board:
+            others = (random_network(seed, "simd") for seed in range(40))
+            others = (x.replace({"record.traces": ["cells.v"]}) for x in others)
+            fitting = [x for x in others if design.core.holds(compile_network(x).circuit)]
+            assert len(fitting) >= 3
+            for each in network, *fitting:
+                assert_equals_model(board, each)
+
+
+@pytest.mark.parametrize(("example", "elements"), [("synfire", 16), ("float-izhikevich", 10)])
+def test_both_lanes_meet_timing_on_an_85f(tmp_path, example, elements):
+    network, board = (
+        write_example(example, tmp_path),
+        ("--target", "ecpix5", "--elements", elements),
+    )
+    cli("build", *board, "--for", network, "--out", folder := tmp_path / "build")
+    info = json.loads((folder / "build.json").read_text())
+    plan = json.loads(cli("plan", network, *board, "--json").stdout)
+    print(f"\n{info['clocks']}\n{info['resources']}\n{plan}")
+    assert b"LFE5UM5G-85F" in (folder / info["bitstream"]).read_bytes()
+    assert info["timing_met"] is True and info["design"] == plan["design"] and plan["realtime"]
+    if example == "float-izhikevich":
+        assert info["clocks"]["core"]["required_hz"] / 1000 / plan["cycles"]["worst"] > 109
+    for name, tolerance in ("luts", 0.25), ("block_rams", 0.1), ("dsps", 0.1):
+        routed = info["resources"][name]["used"]
+        assert plan["resources"][name]["used"] == pytest.approx(routed, rel=tolerance)
