@@ -44,8 +44,9 @@ class Access(Stages):
         row = self.held(index_bits(items // count), self._quotient(item, count), "row")
         address = Cat(self.held(log2(words), word), row) if words > 1 else row
         bits = index_bits(count)
+        multiples = (row << n for n in range(count.bit_length()) if count >> n & 1)  # with no DSP
         bank = self.held(
-            bits, self.held(bits, item) - self.wire(bits, row * count) if count > 1 else 0
+            bits, self.held(bits, item) - self.wire(bits, sum(multiples)) if count > 1 else 0
         )
         chosen = self.held(count, Cat(bank == n for n in range(count)))
         data = delay_line(self, window.data_in[: block.width], 3, writing)

@@ -1,7 +1,7 @@
 """The instruction-level simulator.
 
 It runs the instructions in the order of the source, for one neuron or synapse at a time. So it
-knows neither the linker's schedule nor the placement, and its equality with the gateware tests both.
+knows neither the linker's schedule nor the placement, and equality with the gateware tests both.
 """
 
 from collections.abc import Iterator

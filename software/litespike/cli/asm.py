@@ -78,10 +78,10 @@ def _assembled(path: Path, core: str, dt: float | None) -> "Assembly":
 
 
 def _traced(compiled: "Compiled", selector: str, start: int, steps: int) -> Iterator[str]:
-    from litespike.cores.simd.tracing import trace_lines
-    from litespike.network import parse_selector
     from litespike.backends.model import ModelBackend
     from litespike.compiler.inputs import merged
+    from litespike.cores.simd.tracing import trace_lines
+    from litespike.network import parse_selector
 
     population, neurons, variable = parse_selector(compiled.network, selector, "--trace")
     first, circuit = compiled.first_id[population.name], compiled.circuit

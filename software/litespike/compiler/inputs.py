@@ -19,7 +19,7 @@ _FLOAT_SUMS = Format(60, 36)  # currents on float lanes are added in this, and t
 
 @dataclass(frozen=True, eq=False)
 class Pulse:
-    """A current, as a word that can be added to others, on `ids` from step `start` until before step `stop`."""
+    """A current, as a word that can be summed, on `ids` from step `start` until before `stop`."""
 
     ids: Ints
     start: int

@@ -1,4 +1,4 @@
-"""The synfire chain of the SNAVA paper, which is that of Diesmann et al. (1999) at half its width."""
+"""The synfire chain of the SNAVA paper, that of Diesmann et al. (1999) at half its width."""
 
 import numpy as np
 

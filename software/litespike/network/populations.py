@@ -27,7 +27,7 @@ def check_name(name: object, place: str) -> str:
 
 
 def model_of(section: Section, core: str | None) -> NeuronModel | None:
-    """The population's neuron model, or None for a source. `core` is the one that the file names."""
+    """The population's neuron model, or None for a source. `core` is what the file names."""
     if PROGRAM in section or section.get("model", None) == PROGRAM:
         return _read_program(section, core or PROGRAM_CORE)
     if "model" not in section:

@@ -22,7 +22,7 @@ def operands():
     edges = [s << 31 | e << 23 | f for s, e, f in product((0, 1), exponents, fractions)]
     pairs = [np.array(list(product(edges, edges))).T, random.integers(1 << 32, size=(2, 40_000))]
     a = random.integers(1 << 32, size=40_000)
-    # Near in size, for cancellation; with few bits, for ties; and with products at the range's ends.
+    # Near in size, for cancellation; with few bits, for ties; and products at the range's ends.
     near = a + (random.integers(-(1 << 28), 1 << 28, len(a)) >> random.integers(28, size=len(a)))
     pairs.append(np.stack([a, near % (1 << 32) ^ random.integers(2, size=len(a)) << 31]))
     pairs.append(pairs[-1] & -(1 << random.integers(23, size=(2, len(a)))))

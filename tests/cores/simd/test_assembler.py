@@ -63,8 +63,8 @@ def test_conditions_nest(core):
 def test_labels_calls_macros_and_constants(core):
     code = (
         ".const GAIN = 20 * dt / .macro Bump by / jmp over / mov x, 99 / over: add x, x, by * 2 / "
-        ".endm / NEURONS ; a remark / call twice / bump 1 + 2 / .if float / bump 8 / .endif / end / "
-        "halt / twice: call once / once: / add x, x, GAIN / ret"
+        ".endm / NEURONS ; a remark / call twice / bump 1 + 2 / .if float / bump 8 / .endif / "
+        "end / halt / twice: call once / once: / add x, x, GAIN / ret"
     )
     assert x_after(code, core)[0] == [10 + 16 * (core == "simd_float")]
 

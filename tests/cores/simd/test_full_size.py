@@ -104,10 +104,8 @@ def test_an_embedded_network_on_a_tight_shape_with_no_collision():
 
 @pytest.mark.parametrize(("example", "elements"), [("synfire", 16), ("float-izhikevich", 10)])
 def test_both_lanes_meet_timing_on_an_85f(tmp_path, example, elements):
-    network, board = (
-        write_example(example, tmp_path),
-        ("--target", "ecpix5", "--elements", elements),
-    )
+    network = write_example(example, tmp_path)
+    board = ("--target", "ecpix5", "--elements", elements, "--core-clk-freq", "100e6")
     cli("build", *board, "--for", network, "--out", folder := tmp_path / "build")
     info = json.loads((folder / "build.json").read_text())
     plan = json.loads(cli("plan", network, *board, "--json").stdout)
