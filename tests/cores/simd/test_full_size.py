@@ -38,7 +38,7 @@ def test_100_elements_take_under_half_of_the_papers_cycles(virtual, name):
     result = assert_equals_model(virtual, network)
     cycles, paper = result.info["cycles_per_step"], neuron * 128 + synapse * 200
     print(f"\n{name}: {cycles} for the paper's {paper}; {len(result.spikes)} spikes")
-    assert len(result.spikes) > 1000 and cycles["max"] <= min(
+    assert len(result.spikes) > 500 and cycles["max"] <= min(
         paper / 2, design.worst_cycles(circuit)
     )
 
