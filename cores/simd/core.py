@@ -211,7 +211,7 @@ class _Programmable(Shape):
         block, items = layout["variables"], self.neurons
         if place.space is Space.SYNAPSE:
             block, items = layout["synapses"], self.elements * self.slots
-        return replace(block, base=block.address(place.index * power_of_two(items)), entries=items)
+        return replace(block, base=block.address(place.at * power_of_two(items)), entries=items)
 
     def _used(self, circuit: Circuit) -> tuple[int, int]:
         """The rows and the slots that the loops go through."""

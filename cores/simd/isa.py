@@ -48,7 +48,7 @@ class Space(IntEnum):
 
 class Operand(NamedTuple):
     space: Space = Space.NONE
-    index: int = 0  # or the constant's word
+    at: int = 0  # or the constant's word
 
 
 LESS, EQUAL, GREATER, UNORDERED = 1, 2, 4, 8  # the outcomes for which an `IF` holds

@@ -59,7 +59,7 @@ def _routine(loops: Sequence[Loop], lanes: Lanes, entry: int, back: int | None) 
         starts.append(entry + len(words))
         words += [Instruction()] * (lanes.memory_distance - 1) * bool(words)  # for the last stores
         flow = Flow.NEURONS if loop.space is Space.NEURON else Flow.SYNAPSES
-        words.append(Instruction(flow=flow, b=Operand(index=entry + len(words) + 1)))
+        words.append(Instruction(flow=flow, b=Operand(at=entry + len(words) + 1)))
         body = _timed(loop, lanes)
         body[-1 - DELAY_SLOTS] = body[-1 - DELAY_SLOTS]._replace(flow=Flow.AGAIN)
         words += body
@@ -67,7 +67,7 @@ def _routine(loops: Sequence[Loop], lanes: Lanes, entry: int, back: int | None) 
     if back is None:
         words.append(Instruction(flow=Flow.HALT))
     else:
-        target = Operand(index=[*starts, entry + len(words)][back])
+        target = Operand(at=[*starts, entry + len(words)][back])
         words += [Instruction(flow=Flow.JUMP, b=target), *[Instruction()] * DELAY_SLOTS]
     return Routine(entry, tuple(words), tuple(lengths))
 

@@ -28,8 +28,8 @@ def listing(assembly: Assembly) -> Iterator[str]:
         place = program.words.get(name)
         form = "" if program.lanes.floating or not place else f" q{variable.fraction}"
         whose = "synapse " * (variable.space is Space.SYNAPSE)
-        word = "-" if not place else "last" if name == "stimulus" else place.index
-        yield f"{word:>4}  {whose}{variable.kind} {name}{form}"
+        at = "-" if not place else "last" if name == "stimulus" else place.at
+        yield f"{at:>4}  {whose}{variable.kind} {name}{form}"
     yield ""
     yield f"address  {'code':16}  cycles  line  statement"
     address, loops = step.entry, iter(step.loops)
@@ -50,5 +50,5 @@ def _said(word: Instruction) -> str:
     if word.op is not Op.NOP:
         return f"  {word.text}" + "  (its load)" * word.is_load
     if word.flow is Flow.JUMP:
-        return f"jmp {word.b.index}"
+        return f"jmp {word.b.at}"
     return "" if word.flow in (Flow.NEXT, Flow.AGAIN) else word.flow.name.lower()

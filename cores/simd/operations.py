@@ -87,7 +87,7 @@ class Body:
                 fraction = self._compute(_BINARY[word], to, values[0], values[1], fraction)
             self.instructions[-1] = self.instructions[-1]._replace(fraction=fraction)
             if to.space is Space.REGISTER:
-                self._formats[to.index] = fraction
+                self._formats[to.at] = fraction
 
     def _format(self, text: str) -> int | None:
         """`q7`, or `like v` for the format of v."""
@@ -231,7 +231,7 @@ class Body:
             self._emit(Op.OR, Operand(Space.REGISTER, spare), ZERO, x)
             self.instructions[-1] = self.instructions[-1]._replace(is_load=True)
             x = Operand(Space.REGISTER, spare)
-        self._emit(op, to, x.index if x.space is Space.REGISTER else ZERO, y, detail)
+        self._emit(op, to, x.at if x.space is Space.REGISTER else ZERO, y, detail)
 
     def _emit(self, op: Op, *fields: Any) -> None:
         made = Instruction(op, *fields)

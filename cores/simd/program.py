@@ -21,7 +21,8 @@ _DIRECTIVES = (*_KINDS, *_RULES, ".synapse", ".const", ".require", ".dt", ".form
 _LONGEST_NAME = 15  # the console's directory holds no longer one
 _TAKEN = {
     *("dt", "float", "arrived", "stimulus", "pulse", "model", "program", "size", "parameters"),
-    *("neuron", "pre", "post", "delay", *REGISTERS, *FUNCTIONS, *keyword.kwlist),
+    *("neuron", "spikes", "matrix", "connections", "synapse", "input", "channels", "blank"),
+    *("pre", "post", "delay", *REGISTERS, *FUNCTIONS, *keyword.kwlist),
 }
 
 

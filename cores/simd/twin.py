@@ -73,7 +73,7 @@ class SimdTwin(Twin):
             yield Event(opens, whose, instruction, bool(frozen), word, bool(clamped))
 
     def _column(self, place: Operand) -> int:
-        return self._last if place == (Space.NEURON, STIMULUS) else place.index
+        return self._last if place == (Space.NEURON, STIMULUS) else place.at
 
     def _assembly(self) -> Assembly:
         fields = {name: self.field(name) for name in self._circuit.fields}
@@ -91,7 +91,7 @@ class SimdTwin(Twin):
                 b = self._column(x.b)
                 if x.b.space is Space.NONE:
                     b = b % (1 << 32) if lanes.floating else (b + 0x8000) % (1 << 16) - 0x8000
-                rows.append((x.op, x.to.space, x.to.index, x.a, x.b.space, b, x.detail))
+                rows.append((x.op, x.to.space, x.to.at, x.a, x.b.space, b, x.detail))
         interval = circuit.probe_interval
         spikes = np.empty((2, (last - first) * circuit.neurons), np.int64)
         samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)

@@ -19,13 +19,20 @@ struct command {
 
 /* A core's folder may have a C file that defines these. They end with an empty one. */
 extern const struct command core_commands[] __attribute__((weak));
-/* This, for a core that can give up a step: true, or else FAIL. */
-bool core_is_sound(void) __attribute__((weak));
-/* And, if its fields can be floats, these: from a word to a field's integer, and back. */
-int64_t from_float(uint32_t word) __attribute__((weak));
-uint32_t to_float(int64_t raw) __attribute__((weak));
-#define FLOAT_LIMIT (1ll << 61) /* from_float's result for all that is larger, or no number */
 extern struct litespike snn;
+
+/* A header in a core's folder may switch these on, and a C file there then has their functions. */
+#ifndef CORE_HAS_WATCHDOG
+#define CORE_HAS_WATCHDOG 0
+#endif
+bool core_is_sound(void); /* true, or FAIL if it has given up a step */
+#ifndef CORE_HAS_FLOATS
+#define CORE_HAS_FLOATS 0
+#endif
+#define IS_FLOAT(field) (CORE_HAS_FLOATS && (field)->flags & LITESPIKE_FLOAT)
+#define FLOAT_LIMIT (1ll << 61) /* from_float's result for all that is larger, or no number */
+int64_t from_float(uint32_t word);
+uint32_t to_float(int64_t raw);
 
 /* board.c */
 extern bool dram_failed;

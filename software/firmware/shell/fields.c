@@ -53,14 +53,9 @@ static uint64_t top_bit(const struct litespike_field *field)
     return field->bits > 32 ? (uint64_t)(1u << (field->bits - 33)) << 32 : 1u << (field->bits - 1);
 }
 
-static bool is_float(const struct litespike_field *field)
-{
-    return from_float && field->flags & LITESPIKE_FLOAT;
-}
-
 bool holds(const struct litespike_field *field, int64_t raw)
 {
-    if (is_float(field))
+    if (IS_FLOAT(field))
         return -FLOAT_LIMIT < raw && raw < FLOAT_LIMIT;
     uint64_t top = top_bit(field);
     return (raw + (field->flags & LITESPIKE_SIGNED ? top : 0)) >> 1 < top;
@@ -70,7 +65,7 @@ int64_t read_entry(const struct litespike_field *field, uint32_t entry)
 {
     volatile uint32_t *words = snn.window + field->base + entry * field->stride;
     uint64_t raw = words[0], sign = field->flags & LITESPIKE_SIGNED ? top_bit(field) : 0;
-    if (is_float(field))
+    if (IS_FLOAT(field))
         return from_float(raw);
     if (field->bits > 32)
         raw |= (uint64_t)words[1] << 32;
@@ -80,7 +75,7 @@ int64_t read_entry(const struct litespike_field *field, uint32_t entry)
 void write_entry(const struct litespike_field *field, uint32_t entry, int64_t raw)
 {
     volatile uint32_t *words = snn.window + field->base + entry * field->stride;
-    words[0] = is_float(field) ? to_float(raw) : raw;
+    words[0] = IS_FLOAT(field) ? to_float(raw) : raw;
     if (field->bits > 32)
         words[1] = raw >> 32;
 }
@@ -100,7 +95,7 @@ static void print_entry(const struct litespike_field *field, uint32_t entry)
     for (int32_t unit = LITESPIKE_ONE; unit; unit /= 10) {
         value = rounded(exact, 1, unit) * unit;
         int64_t again = rounded(value, field->times, field->over);
-        if (is_float(field) ? to_float(again + field->offset) == to_float(raw + field->offset)
+        if (IS_FLOAT(field) ? to_float(again + field->offset) == to_float(raw + field->offset)
                             : again == raw)
             break;
     }
@@ -117,7 +112,7 @@ bool do_get(char **words)
     for (uint32_t n = 0; n < chosen.count; n++) {
         if (console_interrupted())
             return FAIL("interrupted");
-        if (is_float(field) && !holds(field, read_entry(field, entry_of(field, &chosen, n))))
+        if (IS_FLOAT(field) && !holds(field, read_entry(field, entry_of(field, &chosen, n))))
             return FAIL("a value is too large for the console, or no number");
         print_entry(field, entry_of(field, &chosen, n));
     }

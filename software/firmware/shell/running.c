@@ -40,11 +40,6 @@ static void count_faults(bool always)
     count("late_inputs", LITESPIKE_LATE_INPUTS, always);
 }
 
-static bool is_sound(void)
-{
-    return !core_is_sound || core_is_sound();
-}
-
 bool do_status(char **words)
 {
     uint64_t step = litespike_step(&snn);
@@ -55,7 +50,9 @@ bool do_status(char **words)
     putchar('\n');
     count("spikes", LITESPIKE_SPIKES, true);
     count_faults(true);
-    return dram_failed ? FAIL("the DRAM failed its test") : is_sound();
+    if (CORE_HAS_WATCHDOG && !core_is_sound())
+        return false;
+    return !dram_failed || FAIL("the DRAM failed its test");
 }
 
 static bool has_network(void)
@@ -76,7 +73,7 @@ static uint64_t inputs_end(void)
 static const struct litespike_field *pulsed(void)
 {
     const struct litespike_field *current = find_field("current");
-    return current && current->flags & LITESPIKE_FLOAT ? find_field("pulse") : current;
+    return current && IS_FLOAT(current) ? find_field("pulse") : current;
 }
 
 /* Returns the steps until the first of them ends. */
@@ -86,7 +83,7 @@ static uint32_t add_pulses(int sign, uint32_t steps)
         if (!pulse->steps)
             continue;
         const struct litespike_field *current = pulsed();
-        bool clears = sign < 0 && current->flags & LITESPIKE_FLOAT;
+        bool clears = sign < 0 && IS_FLOAT(current);
         for (uint32_t id = pulse->first; id < pulse->first + pulse->count; id++)
             write_entry(current, id, clears ? 0 : read_entry(current, id) + sign * pulse->raw);
         steps = pulse->steps < steps ? pulse->steps : steps;
@@ -117,7 +114,7 @@ bool do_run(char **words)
         left -= done;
     }
     count_faults(false);
-    return is_sound();
+    return !CORE_HAS_WATCHDOG || core_is_sound();
 }
 
 bool do_start(char **words)
