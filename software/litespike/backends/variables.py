@@ -6,23 +6,18 @@ from litespike.backends.driver import Driver
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import FAULT
 from litespike.cores.errors import BoardError
-from litespike.cores.layout import Block, Segment
+from litespike.cores.layout import Block
 from litespike.cores.models import Ints
 
 
 def read_variable(driver: Driver, circuit: Circuit, name: str, first: int, count: int) -> Ints:
     """The raw words of `count` neurons, or synapses."""
-    block = _block(driver, circuit, name)
+    block = block_of(driver, circuit, name)
     if name in circuit.model.fields:
         return driver.read_window(block.address(first), count).astype(np.int64)
     entries = driver.manifest.design.core.synapse_entries(circuit)[first : first + count]
     words = driver.read_window(block.base, int(entries.max(initial=0)) + 1)
     return words[entries].astype(np.int64)
-
-
-def write_variable(driver: Driver, circuit: Circuit, name: str, first: int, words: Ints) -> None:
-    """Of neurons."""
-    driver.load([Segment.of(_block(driver, circuit, name), words, first=first)])
 
 
 def check_fault(driver: Driver, circuit: Circuit) -> None:
@@ -35,7 +30,7 @@ def check_fault(driver: Driver, circuit: Circuit) -> None:
         raise BoardError(design.core.fault(circuit))
 
 
-def _block(driver: Driver, circuit: Circuit, name: str) -> Block:
+def block_of(driver: Driver, circuit: Circuit, name: str) -> Block:
     design = driver.manifest.design
     block = design.core.block_of(circuit.model, design.layout, name)
     assert block
