@@ -63,7 +63,7 @@ setup(
         *(f"litespike.{top}.{sub}" for top in TOP for sub in find_packages(top)),
     ],
     package_data={
-        "": ["py.typed", "*.toml", "*.cpp", "*.c", "*.h"],
+        "": ["py.typed", "*.toml", "*.cpp", "*.c", "*.h", "*.s"],
         "litespike.monitor": ["static/*", "static/uplot/*"],
         "litespike.firmware": ["**/*.c", "**/*.h", "**/*.S", "**/*.ld"],
     },

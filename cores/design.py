@@ -186,7 +186,7 @@ class Design:
             Segment.of(self.layout[scheduler.PERIOD.name], period),
             *self.core.parameter_image(circuit, self.layout),
             *(poisson.image(circuit, self.layout) if self.poisson else []),
-            *probes.image(circuit, self.layout),
+            *probes.image(circuit, self.layout, self.core),
             *recorder.image(circuit, self.layout, self.records, self.elastic),
         ]
 

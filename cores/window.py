@@ -23,15 +23,20 @@ class Window(LiteXModule):
         rams:      by name, for the owner to connect to.
         registers: out, by name: the blocks with one entry.
         stores:    out, by name: a memory's enable, row and entry as the bus writes it.
+        answers:   in, by name, for a block that its owner serves: a register for each `SHARE`
+                   banks. `ANSWER` clocks after a read, one has the word and the others 0.
     """
 
     LATENCY = _SELECT + 3
+    ANSWER, SHARE = _SELECT + 1, 8
 
     def __init__(self, layout: Layout) -> None:
         self.write, self.read = register(1, "write"), register(1, "read")
         self.address = register(ADDRESS_BITS, "address")
         self.data_in, self.data_out = register(32, "data_in"), register(32, "data_out")
-        self._layout = layout
+        self.layout = layout
+        self.answers: dict[str, list[Signal]] = {}
+        self.preloaded: list[Segment] = []  # of the blocks that their owners serve
         self.rams: dict[str, Ram] = {}
         self.registers: dict[str, Signal] = {}
         self.stores: dict[str, tuple[Any, Any, Any]] = {}
@@ -46,6 +51,11 @@ class Window(LiteXModule):
         top = log2(window_words(layout))
         results = []
         for block in (block for block in layout.values() if not block.in_dram):
+            if block.own_depth:
+                shares = range(0, block.banks, self.SHARE)
+                self.answers[block.name] = [register(32, "answer") for _ in shares]
+                results += self.answers[block.name]
+                continue
             hit, result = register(1, "hit"), register(32, "result")
             low = log2(block.span)
             inside = self.address[low:top] == block.base >> low if low < top else 1
@@ -66,10 +76,12 @@ class Window(LiteXModule):
     def preload(self, segments: Iterable[Segment]) -> None:
         """Have the bitstream hold `segments` from power-on."""
         for segment in segments:
-            block = self._layout[segment.name]
+            block = self.layout[segment.name]
             rows = segment.words.astype("<u4").reshape(-1, block.stride)
             values = (int.from_bytes(row.tobytes(), "little") for row in rows)
-            if block.entries == 1:
+            if block.own_depth:
+                self.preloaded.append(segment)
+            elif block.entries == 1:
                 self.registers[block.name].reset = Constant(next(values), block.width)
             else:
                 first = (segment.address - block.base) // block.stride

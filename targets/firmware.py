@@ -43,6 +43,8 @@ def build_firmware(soc: SoC, directory: Path, own: Sequence[Path] = ()) -> Path:
     cpu = Path(inspect.getfile(type(soc.cpu))).parent
     headers = (ours / "include", ours / "driver")
     includes = [f"-I{path}" for path in (*headers, ".", _LITEX, _LITEX / "include", cpu)]
+    switches = (path.parent / "core.h" for path in sources if not own)  # from a core's folder
+    includes += [f"-include{path}" for path in dict.fromkeys(switches) if path.exists()]
     # With a multiplier nothing needs libgcc, of which Linux toolchains have no 32-bit build.
     multiplies = re.search(r"-march=rv32i(2p0)?_?m", soc.cpu.gcc_flags)
     arch = ["-march=rv32i2p0_m"] if multiplies else ["-march=rv32i", "-lgcc"]

@@ -248,5 +248,8 @@ def _largest(fits: Callable[[int], bool]) -> int:
     low, high = 0, _MOST // _STEP + 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if fits(middle * _STEP) else (low, middle)
+        try:
+            low, high = (middle, high) if fits(middle * _STEP) else (low, middle)
+        except TooLarge:
+            high = middle
     return low * _STEP

@@ -5,6 +5,7 @@ from litex.gen import LiteXModule
 from migen import If, Signal
 
 from litespike.cores.circuit import Circuit
+from litespike.cores.contract import Core
 from litespike.cores.io.scheduler import Scheduler
 from litespike.cores.layout import ADDRESS_BITS, Block, Layout, Segment
 from litespike.cores.logic import delayed, index_bits, register
@@ -22,8 +23,8 @@ def blocks(probes: int) -> list[Block]:
     ]
 
 
-def image(circuit: Circuit, layout: Layout) -> list[Segment]:
-    addresses = [layout[name].address(neuron) for name, neuron in circuit.probes]
+def image(circuit: Circuit, layout: Layout, core: Core) -> list[Segment]:
+    addresses = [core.address(circuit, layout, name, neuron) for name, neuron in circuit.probes]
     return [
         Segment.of(layout["probes"], np.array(addresses, np.int64)),
         Segment.of(layout["probe_count"], len(addresses)),

@@ -11,6 +11,7 @@ from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
+from litespike.learning import Weights, read_weights
 from litespike.live import Live
 from litespike.results.inputs import Input
 from litespike.results.records import Records
@@ -67,12 +68,14 @@ class Board:
         session = Session(self._backend, compiled, quiet)
         self._parts: list[Records] = []
         self._inputs: list[Input] = []
+        self._weights: Weights = {}
         self._loaded = Live(session, self._parts.append, self._inputs.append)
 
     def reset(self) -> None:
         """Go back to time 0 and the initial state. What `set` changed stays; injections do not."""
         lasting = self._live.reset()
         self._parts[:], self._inputs[:] = [], lasting
+        self._weights = {}
 
     def run(self, duration: float, *, realtime: bool = False) -> Result:
         """Run on for `duration`, and return the records of this call."""
@@ -82,6 +85,7 @@ class Board:
         first = self._here()
         live.run(steps, realtime)
         live.session.warn()
+        self._weights = read_weights(self._backend, live.session.compiled)
         return self._result(first)
 
     def start(self, *, realtime: bool = False) -> None:
@@ -94,6 +98,7 @@ class Board:
         """End the run that `start` began, and return its records."""
         first = self._first if self._live.running else self._here()
         self._halt()
+        self._weights = read_weights(self._backend, self._live.session.compiled)
         return self._result(first)
 
     @property
@@ -152,7 +157,7 @@ class Board:
         info = self._live.session.info() | {"spikes": records.spikes.shape[1]}
         if step:
             info["first_step"] = step
-        return Result(network, records, info, self._inputs)
+        return Result(network, records, info, self._inputs, self._weights)
 
     def _halt(self) -> None:
         if self._loaded:

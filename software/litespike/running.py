@@ -13,6 +13,7 @@ from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.cores.errors import InputError, LiteSpikeWarning
+from litespike.learning import Weights, read_weights, write_weights
 from litespike.network import Network
 from litespike.results.folder import RunFolder, check_free, read_checkpoint
 from litespike.results.records import Records
@@ -56,6 +57,7 @@ def run(
     whatever a busy board is doing.
     """
     network, parts = as_network(network), list[Records]()
+    weights: Weights = {}
     info = execute(
         network,
         lambda: open_backend(on, csr_csv, name, VirtualOptions.of(target), take_over),
@@ -64,8 +66,9 @@ def run(
         out=None if out is None else Path(out),
         force=force,
         sink=parts.append,
+        learned=weights.update,
     )
-    return Result(network, Records.joined(parts, len(network.traces)), info)
+    return Result(network, Records.joined(parts, len(network.traces)), info, weights=weights)
 
 
 def execute(
@@ -77,6 +80,7 @@ def execute(
     out: Path | None = None,
     force: bool = False,
     sink: Callable[[Records], None] = lambda records: None,
+    learned: Callable[[Weights], None] | None = None,
     progress: Progress = quiet,
 ) -> dict[str, Any]:
     """Check all that can be checked, then run. Returns the content of `run.json`."""
@@ -97,6 +101,8 @@ def execute(
             folder.begin(session.info() | {"complete": False}, force)
             _run_into(folder, session, opened.step + steps, realtime, sink)
         session.warn()
+        if learned:
+            learned(read_weights(opened, compiled))
         return session.info()
 
 
@@ -157,3 +163,5 @@ def _run_into(
         raise
     finally:
         folder.finish(session.info())
+        if not session.backend.running and (session.complete or session.halt.is_set()):
+            write_weights(folder.path, read_weights(session.backend, session.compiled))

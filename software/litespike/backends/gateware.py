@@ -15,6 +15,7 @@ from litespike.backends.decoder import Decoder
 from litespike.backends.driver import Driver
 from litespike.backends.feeder import Feeder
 from litespike.backends.memories import Memories
+from litespike.backends.variables import check_fault, read_variable
 from litespike.cores import directory
 from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.errors import BoardError, InputError
@@ -169,8 +170,7 @@ class GatewareBackend(Backend):
 
     def read_state(self, name: str, first: int, count: int) -> Ints:
         self._check_mark(self._driver.read("session"))
-        block = self._driver.manifest.design.layout[name]
-        return self._driver.read_window(block.address(first), count).astype(np.int64)
+        return read_variable(self._driver, self._circuit, name, first, count)
 
     def write_state(self, name: str, first: int, words: Ints) -> None:
         self._check_mark(self._driver.read("session"))
@@ -251,6 +251,7 @@ class GatewareBackend(Backend):
         status = driver.status()
         self._check_mark(status["session"])
         self._status, self.step = status, status["step"]
+        check_fault(driver, self._circuit)
         fed = status["busy"] and self._feeder.refill(status["input_tail"])
         words = self._drain(status)
         self._pause = 0.0

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from litespike.backends.base import StateWrite
 from litespike.backends.driver import Driver
+from litespike.backends.variables import block_of
 from litespike.compiler import inputs
 from litespike.cores import directory
 from litespike.cores.circuit import Circuit, Inputs
@@ -88,7 +89,8 @@ class Memories:
             self.set_weights(replace(circuit, synapses=replace(new, weight=weight)))
 
     def state_segment(self, write: StateWrite) -> Segment:
-        return Segment.of(self._design.layout[write.name], write.words, first=write.first)
+        block = block_of(self._driver, self._wired, write.name)
+        return Segment.of(block, write.words, first=write.first)
 
     def writes(self, circuit: Circuit, state: Sequence[StateWrite]) -> Writes:
         """The board is not touched."""
@@ -97,7 +99,7 @@ class Memories:
         names = directory.encode(design, circuit, self._members) if parts else None
         for write in state:
             everyone = np.arange(len(write.words))
-            block = design.layout[write.name]
+            block = block_of(self._driver, circuit, write.name)
             parts.append(self._entries(0, block, self.state_segment(write), everyone))
         if not self.has_weights(circuit):
             synapses, lag = (

@@ -2,6 +2,7 @@
 
 import click
 
+from litespike.cli.asm import asm
 from litespike.cli.board import board, serve
 from litespike.cli.build import build, load
 from litespike.cli.console import console
@@ -34,6 +35,7 @@ from litespike.cli.targets import plan, targets
         doctor,
         console,
         export,
+        asm,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

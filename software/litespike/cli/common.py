@@ -97,6 +97,7 @@ _SHAPE = {
     "lanes": "Weights that each unit adds per clock.",
     "max_delay": "Its longest delay in steps.",
     "multipliers": "Weights that the DSSN core multiplies and adds per clock.",
+    "elements": "The processing elements of a SIMD core.",
 }
 target_options = options(
     click.option("--target", metavar="NAME", help="A board; `litespike targets` lists them."),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from litespike.cores.errors import InputError
+from litespike.learning import remove_weights
 from litespike.network import Network
 from litespike.results import times
 from litespike.results.cells import to_cell
@@ -117,6 +118,7 @@ class RunFolder:
             self.update(info)
             for name in ("inputs.csv", "raster.png", CHECKPOINT):
                 (path / name).unlink(missing_ok=True)
+            remove_weights(path)
             if is_report(path / REPORT):  # of the run that is overwritten
                 (path / REPORT).unlink()
             if (path / "network").exists():

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
+from litespike.learning import Weights, load_weights, write_weights
 from litespike.network import Network
 from litespike.results import times
 from litespike.results.folder import FORMAT, RunFolder
@@ -31,6 +32,7 @@ class Result:
     trace_times: their times in ms.
     info:        the content of `run.json`.
     network:     the network as it was uploaded.
+    weights:     for synapses that learn, a structured array for each projection, by name.
     """
 
     def __init__(
@@ -39,7 +41,9 @@ class Result:
         records: Records,
         info: dict[str, Any],
         inputs: Sequence[Input] = (),
+        weights: Weights | None = None,
     ) -> None:
+        self.weights = weights or {}
         self.network, self.info = network, info
         self._records, self._inputs = records, list(inputs)
         steps, population, neuron = records.spikes
@@ -70,6 +74,7 @@ class Result:
         folder.begin(self.info | {"complete": False}, force)
         folder.add(self._records)
         folder.log(self._inputs)
+        write_weights(folder.path, self.weights)
         folder.finish(self.info)
 
     @staticmethod
@@ -78,7 +83,8 @@ class Result:
         folder = Path(path)
         info, network = read_info(folder), Network.load(folder / "network" / "network.toml")
         records = Records.joined(list(read_records(folder, network)), len(network.traces))
-        return Result(network, records, info, read_inputs(folder, network.dt, info["complete"]))
+        inputs = read_inputs(folder, network.dt, info["complete"])
+        return Result(network, records, info, inputs, load_weights(folder, network))
 
 
 def read_info(folder: Path) -> dict[str, Any]:
