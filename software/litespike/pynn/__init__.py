@@ -26,7 +26,7 @@ from pyNN.connectors import (
 )
 from pyNN.network import Network
 from pyNN.parameters import Sequence
-from pyNN.random import GSLRNG, NativeRNG, NumpyRNG, RandomDistribution
+from pyNN.random import GSLRNG, NumpyRNG, RandomDistribution
 from pyNN.space import Space
 
 from litespike.pynn import unavailable as _unavailable
@@ -61,6 +61,7 @@ from litespike.pynn.control import (
 from litespike.pynn.currents import DCSource, StepCurrentSource
 from litespike.pynn.populations import Assembly, Population, PopulationView
 from litespike.pynn.projections import Projection, StaticSynapse
+from litespike.pynn.unavailable import NativeRNG
 
 __all__ = [
     "GSLRNG", "AllToAllConnector", "ArrayConnector", "Assembly", "CSAConnector", "CloneConnector",

@@ -56,6 +56,8 @@ def setup(
     for key, value in extra_params.items():
         if key not in _HARMLESS and (key, value) != ("spike_precision", "on_grid"):
             advice = suggest(key, (*_KEYWORDS, *_KEYWORDS_OF_CONNECT))
+            if key == "spike_precision":
+                advice = "LiteSpike's spikes are always on the grid"
             warnings.warn(f"setup: {key} is ignored; {advice}", LiteSpikeWarning, stacklevel=2)
     where = (os.environ.get("LITESPIKE_PYNN_ON") or "virtual") if on is None else on
     options = VirtualOptions.of(target)

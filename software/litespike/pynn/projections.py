@@ -1,6 +1,7 @@
 """Projections. PyNN's own connectors draw the synapses, so a seed gives those of other backends."""
 
 import copy
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from pyNN.connectors import MapConnector
 from pyNN.space import Space
 from pyNN.standardmodels import synapses
 
+from litespike.cores.errors import LiteSpikeWarning
 from litespike.cores.models import Floats, Ints
 from litespike.pynn import simulator
 from litespike.pynn.cells import untranslated
@@ -111,6 +113,7 @@ class Projection(common.Projection):
             self._require((indices >= 0) & (indices < size), name, f"from 0 to {size - 1}", indices)
         for name in _ATTRIBUTES:
             self._check(name, self._columns[name])
+        self._warn_of_excitation(self._columns["weight"])
         state.projections.append(self)
         state.rewired = f"the projection {self.label!r} was made"
 
@@ -175,6 +178,8 @@ class Projection(common.Projection):
 
     def _store(self, name: str, values: Floats, where: slice) -> None:
         self._check(name, values)
+        if name == "weight":
+            self._warn_of_excitation(values)
         self._columns[name][where] = values
         state.rewired = f"a {name} of the projection {self.label!r} was set"
 
@@ -182,6 +187,16 @@ class Projection(common.Projection):
         self._require(np.isfinite(values), name, "finite", values)
         if name == "delay":
             self._require(values >= 0, name, "0 or more", values)
+
+    def _warn_of_excitation(self, weights: Floats) -> None:
+        """PyNN checks the sign of a synapse type's weight, and not those of a list or of `set`."""
+        if self.receptor_type == "inhibitory" and (count := np.count_nonzero(weights > 0)):
+            warnings.warn(
+                f"{self.label}: {count:,} weight(s) are positive and so excite, though the "
+                "receptor_type is inhibitory; make them negative",
+                LiteSpikeWarning,
+                stacklevel=3,
+            )
 
     def _require(self, good: NDArray[np.bool_], name: str, rule: str, values: Floats) -> None:
         if not good.all():

@@ -3,12 +3,19 @@
 from collections.abc import Collection
 from typing import Any
 
-from pyNN import errors, standardmodels
+from pyNN import errors, random, standardmodels
 from pyNN.standardmodels import cells, electrodes, ion_channels, receptors, synapses
 
 
 class Unavailable(errors.NoModelAvailableError, NotImplementedError):
     """PyNN's backends raise one or the other of these, so a script may catch either."""
+
+
+class NativeRNG(random.NativeRNG):
+    """PyNN's own is only a mark for a backend to act on, and fails obscurely where none does."""
+
+    def __init__(self, *arguments: Any, **keys: Any) -> None:
+        raise Unavailable("NativeRNG is not available in LiteSpike; use NumpyRNG")
 
 
 def stand_ins(but: Collection[str]) -> dict[str, type]:

@@ -223,6 +223,7 @@ def test_what_is_lacking_raises_pynns_errors(sim):
         (sim.IF_cond_exp, "IF_cond_exp is not available .* IF_curr_exp"),
         (sim.STDPMechanism, "it has StaticSynapse"),
         (sim.NoisyCurrentSource, "it has DCSource, StepCurrentSource"),
+        (lambda: sim.NativeRNG(seed=1), "use NumpyRNG"),
         (sim.DCSource().record, "cannot record"),
         (lambda: sim.Population(1, standard.HH_cond_exp()), "not a cell type"),
         (lambda: sim.Population(1, sim.IF_curr_exp()), "one type of neuron"),
@@ -280,7 +281,19 @@ def test_a_refused_value_can_be_mended(sim, before):
     assert trains(cell) == [[9.5]]
 
 
+def test_an_inhibitory_projection_that_would_excite_says_so(sim):
+    cells = sim.Population(2, sim.IF_curr_exp())
+    rows = sim.FromListConnector([(0, 1, 0.5, 1.0), (1, 0, -0.5, 1.0)])
+    with pytest.warns(LiteSpikeWarning, match="^gaba: 1 weight.* positive"):
+        wiring = sim.Projection(cells, cells, rows, receptor_type="inhibitory", label="gaba")
+    wiring.set(weight=-1.0, delay=2.0)
+    with pytest.warns(LiteSpikeWarning, match="2 weight.* positive"):
+        wiring.set(weight=1.0)
+
+
 def test_mistakes_are_named(sim):
+    with pytest.warns(LiteSpikeWarning, match="spike_precision is ignored; .* on the grid"):
+        sim.setup(spike_precision="off_grid")
     source = sim.Population(1, sim.SpikeSourceArray(spike_times=[1.0]), label="old")
     with pytest.raises(sim.errors.NothingToWriteError, match="call run"):
         source.get_data()
