@@ -1,15 +1,18 @@
 import csv
 import json
 import os
+import re
 import signal
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import litespike
 from litespike import InputError, LiteSpikeError, LiteSpikeWarning
+from litespike.cores.array import models
 from litespike.sweeping.folder import SweepFolder
 from support.commands import invoke
 from support.networks import cell, driven
@@ -157,6 +160,45 @@ def test_a_restart_runs_only_what_is_missing_or_changed(tmp_path):
         trials[0].load()
     (trial,), ran = alone(tmp_path, [{CURRENT: 12}], keep_runs=True)
     assert (trial.number, ran) == (2, 1) and len(trial.load().spikes) == trials[0].info["spikes"]
+
+
+def test_measures_from_one_source_differ_by_the_numbers_that_they_hold(tmp_path):
+    calls = 0
+
+    def enclosing(k):
+        def measure(result):
+            nonlocal calls
+            calls += 1
+            return {"k": k}
+
+        return measure
+
+    for make in (enclosing, lambda k: lambda result, k=k: {"k": k}):
+        for k, expected in [(1, 1), (2, 1), (1, 0)]:
+            (trial,), ran = alone(tmp_path, None, measure=make(k))
+            assert (trial.measures, ran) == ({"k": k}, expected)
+
+
+def test_an_own_neuron_reaches_the_workers_and_an_edited_one_runs_again(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/extending.md").read_text()
+    code = re.search(r"```python\n(.*?)```", page, re.S)[1]
+
+    def spikes(code, **keys):
+        exec(code, {})
+        mine = litespike.Network(duration=50)
+        mine.add_population("cell", "adex", 1, current=1.5)
+        (trial,), ran = alone(tmp_path, None, network=mine, **keys)
+        assert trial.info["spikes"] == len(litespike.run(mine, "model").spikes)
+        return trial.info["spikes"], ran
+
+    try:
+        count, ran = spikes(code, jobs=2)
+        assert count > 0 and ran == 1 and spikes(code) == (count, 0)
+        assert spikes(code.replace("x.current - x.w", "-x.w")) == (0, 1)
+        assert spikes(code.replace("p.dt / p.cm", "p.dt / p.cm / 9")) == (0, 1)
+    finally:
+        for name in models.MODELS.keys() - models.BUILT_IN:
+            del models.MODELS[name]
 
 
 def test_without_a_folder_runs_last_as_long_as_their_trials():

@@ -1,5 +1,6 @@
 """Which trials a sweep has, and what tells one from another."""
 
+import dis
 import hashlib
 import inspect
 import json
@@ -62,11 +63,25 @@ def identity(function: Callable[..., Any] | None) -> str:
     if function is None:
         return ""
     with suppress(OSError, TypeError):
-        return inspect.getsource(function)
+        return inspect.getsource(function) + _bound(function)
     if code := getattr(function, "__code__", None):
         constants = [x for x in code.co_consts if not inspect.iscode(x)]
-        return f"{code.co_code} {code.co_names} {constants}"
+        return f"{code.co_code} {code.co_names} {constants}" + _bound(function)
     return repr(function)
+
+
+def _bound(function: Callable[..., Any]) -> str:
+    """The plain values that tell apart the functions which one piece of source makes."""
+    if not inspect.isfunction(function):
+        return ""
+    code = function.__code__
+    values = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    # What it assigns, such as a count of its calls, is no setting.
+    assigned = {x.argval for x in dis.get_instructions(code) if x.opname == "STORE_DEREF"}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # a cell that is still empty
+            values += [cell.cell_contents] * (name not in assigned)
+    return "".join(f" {x!r}" for x in values if isinstance(x, int | float | str | np.number))
 
 
 def spelled(value: object) -> str:

@@ -22,6 +22,7 @@ from litespike.running import NetworkLike, as_network, duration_of
 from litespike.sweeping import pool
 from litespike.sweeping.cases import Values, Vary, cases_of, digest, identity, seeds_of, spelled
 from litespike.sweeping.folder import TABLE, SweepFolder
+from litespike.sweeping.neuron import OwnNeuron
 from litespike.sweeping.worker import Measure, Method, run_trial
 from litespike.targets.progress import Progress, quiet
 
@@ -99,8 +100,9 @@ def sweep(
 
         def make(number: int) -> tuple[Any, ...]:
             planned = distinct[number]
-            document = base.replace(planned.values).to_dict() | {"seed": planned.seed}
-            return run_trial, document, method
+            varied = base.replace(planned.values)
+            document = varied.to_dict() | {"seed": planned.seed}
+            return run_trial, document, method, OwnNeuron.of(varied)
 
         failed: dict[int, BaseException] = {}
         try:
@@ -178,6 +180,8 @@ def _plan(
         network = base.replace(values)
         duration_of(network)
         content = digest(network.to_dict() | {"seed": None})
+        if neuron := OwnNeuron.of(network):
+            content = digest([content, neuron.identity(network)])
         for seed in listed or [network.seed]:
             yield _Planned(values, seed, digest([how, content, seed]))
         progress("checking", count, len(cases))

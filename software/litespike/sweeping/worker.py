@@ -20,6 +20,7 @@ from litespike.results.losses import complaints
 from litespike.results.records import Records
 from litespike.results.result import Result
 from litespike.session import Session, steps_in
+from litespike.sweeping.neuron import OwnNeuron
 from litespike.targets.progress import quiet
 
 Measure = Callable[[Result], Mapping[str, Any]]
@@ -46,7 +47,9 @@ class Outcome:
     files: dict[str, bytes]
 
 
-def run_trial(document: dict[str, Any], method: Method) -> Outcome:
+def run_trial(document: dict[str, Any], method: Method, neuron: OwnNeuron | None) -> Outcome:
+    if neuron:
+        neuron.define()
     network, parts = Network.from_dict(document), list[Records]()
     compiled = compile_network(network)
     steps = steps_in(network.duration or 0, compiled)

@@ -1,0 +1,43 @@
+"""A neuron of the user's own in a sweep. A network only names it, and no worker has it."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from litespike.compiler import compile_network
+from litespike.cores.array import models
+from litespike.cores.array.neuron import ArrayNeuron
+from litespike.network import Network
+
+
+@dataclass(frozen=True)
+class OwnNeuron:
+    """It goes with each trial, as `measure` does."""
+
+    model: ArrayNeuron
+
+    @staticmethod
+    def of(network: Network) -> "OwnNeuron | None":
+        names = {population.model.partition(".")[0] for population in network.populations.values()}
+        own = names & models.MODELS.keys() - models.BUILT_IN
+        return OwnNeuron(models.MODELS[min(own)]) if own else None
+
+    def identity(self, network: Network) -> object:
+        """Its name has a fingerprint of the equations; defaults and formulas show in the fields."""
+        return [self.model.name, compile_network(network).circuit.fields]
+
+    def define(self) -> None:
+        models.MODELS[self.model.keyword] = models.MODELS[self.model.name] = self.model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # It holds local functions, which the standard library's executors cannot send.
+        import cloudpickle
+
+        return _received, (cloudpickle.dumps(replace(self.model)),)
+
+
+@cache  # so that a worker compiles it once
+def _received(sent: bytes) -> OwnNeuron:
+    import cloudpickle
+
+    return OwnNeuron(cloudpickle.loads(sent))
