@@ -43,6 +43,7 @@ setup(
         "platformdirs>=3",
         "tomli-w>=1.0",
         "loky>=3.4",
+        "cloudpickle>=2",
     ],
     extras_require={
         **EXTRAS,
