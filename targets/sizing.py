@@ -1,6 +1,7 @@
 """Choosing the design for a board: the one that a network needs, or the largest that it takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -235,13 +236,18 @@ class Sizer:
         if (cause := designs[0].core.waste(circuit)) is not None:
             advice = f"{cause}; {advice}"
         for fewer in range(bits - 1, 1, -1):
-            narrower = (replace(d, core=replace(d.core, weight_bits=fewer)) for d in designs)
-            if any(self._within(design, _ROUTABLE) for design in narrower):
+            if any(self._within(design, _ROUTABLE) for design in _narrowed(designs, fewer)):
                 return (
                     f"{advice}, or this network with weight_bits = {fewer}; `plan` with that "
                     "shows how many weights it loses"
                 )
         return advice
+
+
+def _narrowed(designs: list[Design], bits: int) -> Iterator[Design]:
+    for design in designs:
+        with suppress(ValueError):  # its weights have only one width
+            yield replace(design, core=replace(design.core, weight_bits=bits))
 
 
 def _largest(fits: Callable[[int], bool]) -> int:

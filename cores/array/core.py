@@ -2,12 +2,14 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from litespike.cores.array.dense.core import DenseArray
 from litespike.cores.array.shape import Shape
 from litespike.cores.array.sparse.core import SparseArray
-from litespike.cores.array.sparse.rows import fits_lines, rows_of
+from litespike.cores.array.sparse.rows import WEIGHT_BITS, fits_lines, rows_of, weight_bits_of
 from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Core
+from litespike.cores.contract import Core, require_weight_bits
 from litespike.cores.errors import InputError, suggest
 
 STORES: dict[str, type[Shape]] = {"dense": DenseArray, "sparse": SparseArray, "dram": SparseArray}
@@ -31,10 +33,12 @@ class Array(Shape):
 
     @classmethod
     def choices(cls, circuit: Circuit, **given: Any) -> list[dict[str, Any]]:
-        if (store := given.get("store") or _implied(given)) is not None:
+        if (store := given.get("store", _implied(given))) is not None:
             return _kind(store).choices(circuit, **given)
         dense = [{"store": "dense", **speed} for speed in DenseArray.speeds]
         if not fits_lines(circuit):
+            if circuit.neurons * len(np.unique(circuit.synapses.pre)) > _MOST_CELLS:
+                require_weight_bits(circuit, weight_bits_of(circuit), WEIGHT_BITS)
             return dense
         return dense * (_cells(circuit) <= _MOST_CELLS) + SparseArray.choices(circuit, **given)
 

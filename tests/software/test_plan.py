@@ -110,6 +110,13 @@ def test_the_planner_chooses_the_store(network, store):
     assert ("dram" in planned["resources"]) == (store == "dram")
 
 
+def test_a_sparse_network_that_does_not_fit_is_told_why():
+    assert "block RAMs" in plan_for(scattered(4000, 50, 1), "ecpix5", store="sparse")["reason"]
+    wide = {"weight_bits": 24, "projections.0.weight": {"uniform": [0, 1]}}
+    reason = plan_for(scattered(16_000, 2, 1).replace(wide), "ecpix5")["reason"]
+    assert "set weight_bits = 16" in reason
+
+
 def test_a_design_that_was_made_lean_refuses_what_it_left_out():
     network = scattered(16_384, 2, 1)
     design = Design.from_description(plan_for(network, "ecpix5")["design"])
@@ -126,6 +133,7 @@ def test_a_design_that_was_made_lean_refuses_what_it_left_out():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
+        ({"store": ""}, "there is no store ''"),
         ({"store": "spares"}, "did you mean 'sparse'"),
         ({"store": "dram", "lanes": 4}, "the dram store has no build parameter 'lanes'"),
         ({"store": "dram", "units": 8}, "units must be a power of two, 1 to 4"),

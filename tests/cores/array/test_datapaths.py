@@ -34,7 +34,7 @@ def test_floats_equal_integers(name):
 @pytest.mark.parametrize(
     "name",
     [
-        name if name == "izhikevich.half_steps" else pytest.param(name, marks=pytest.mark.full)
+        name if name == "lif" else pytest.param(name, marks=pytest.mark.full)
         for name in sorted(BUILT_IN)
     ],
 )
@@ -44,12 +44,13 @@ def test_the_pipeline_equals_integers(name, tmp_path):
     assert got == expected
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("model", "keys", "unit"),
     [
         ("lif", {"cm": 0.2, "tau_syn_I": {"uniform": [2, 9]}, "tau_refrac": 1.5}, 0.05),
-        pytest.param("lif_delta", {"cm": 2, "tau_refrac": 1.5}, 0.5, marks=pytest.mark.full),
-        pytest.param("izhikevich", {"scheme": "half_steps"}, 5, marks=pytest.mark.full),
+        ("lif_delta", {"cm": 2, "tau_refrac": 1.5}, 0.5),
+        ("izhikevich", {"scheme": "half_steps"}, 5),
     ],
 )
 def test_the_virtual_board_equals_the_model(model, keys, unit):
