@@ -1,6 +1,6 @@
 """A core with the capacities of what surrounds it: all that a bitstream fixes."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,8 @@ from litespike.cores.errors import FitError, suggest
 from litespike.cores.io import inputs, poisson, probes, recorder, scheduler
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Layout, Segment, lay_out
+from litespike.cores.link import station
+from litespike.cores.link.part import Part
 from litespike.cores.logic import power_of_two
 from litespike.cores.models import Floats, Link
 from litespike.cores.registry import CORES
@@ -30,6 +32,7 @@ class Design:
     records: the queue before the ring buffer, which must hold the records of one step.
     elastic: unless this is set. Spikes then wait while it is crowded and the buffer has room.
     lut_ram: keep memories of up to `LUT_RAM_DEPTH` words in LUTs, to spare block RAM.
+    ring: it can share a network with other boards.
     """
 
     core: Core
@@ -39,6 +42,7 @@ class Design:
     records: int = 1024
     lut_ram: bool = False
     elastic: bool = False
+    ring: bool = field(default=False, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         for name in ("inputs", "probes", "records"):
@@ -76,6 +80,7 @@ class Design:
             probes=power_of_two(max(len(circuit.probes), 16)),
             records=power_of_two(max(recorder.reserve(circuit, elastic), 512)),
             elastic=elastic,
+            ring=isinstance(circuit, Part),
         )
         design.check(circuit)
         return design
@@ -85,14 +90,12 @@ class Design:
         """The virtual board's design: one of a few, so that builds are reused."""
         core = CORES[circuit.model.core].for_simulation(circuit)
         design = Design(core, poisson=core.ids, inputs=1 << 15, probes=1 << 14, records=1 << 16)
-        design = replace(design, elastic=core.dram_bytes > 0)
+        design = replace(design, elastic=core.dram_bytes > 0, ring=isinstance(circuit, Part))
         design.check(circuit)
         return design
 
     def describe(self) -> dict[str, Any]:
-        description = asdict(self)
-        description["core"]["name"] = self.core.name
-        return description
+        return _described(self) | {"core": _described(self.core) | {"name": self.core.name}}
 
     @staticmethod
     def from_description(description: dict[str, Any]) -> "Design":
@@ -112,11 +115,14 @@ class Design:
                 *(poisson.blocks(self.poisson) if self.poisson else []),
                 *probes.blocks(self.probes),
                 *recorder.blocks(self.core.ids, self.records),
+                *(station.blocks(self.core) if self.ring else []),
             ]
         )
 
     def check(self, circuit: Circuit) -> None:
         """Raise `FitError` unless the design holds `circuit`."""
+        if isinstance(circuit, Part) and not self.ring:
+            raise FitError(f"{circuit.place}: the board was built without --ring")
         self.core.check(circuit)
         require(circuit, len(circuit.poisson_chance), self.poisson, "Poisson sources")
         require(circuit, len(circuit.probes), self.probes, "traces")
@@ -125,9 +131,11 @@ class Design:
         require(circuit, reserve, self.records, "records in one step")
 
     def worst_cycles(self, circuit: Circuit) -> int:
-        """A bound on the clocks of a step, whatever fires."""
+        """A bound on the clocks of a step, whatever fires. A ring's links are not in it."""
         entries, _, currents = circuit.busiest_inputs
         cycles = scheduler.OVERHEAD + self.core.worst_cycles(circuit)
+        if self.ring:
+            cycles += station.local_cycles(self.core, circuit)
         if entries:
             cycles += (entries + 2) * inputs.ENTRY_CYCLES + currents
         if np.any((circuit.inputs["tick"] % 2 == 0) & ~circuit.inputs["is_current"]):
@@ -166,6 +174,7 @@ class Design:
     def cost(self) -> Cost:
         cost = self.core.cost() + Cost.of_memory(8 * RECORD_BYTES, self.records)
         cost += poisson.cost() if self.poisson else Cost()
+        cost += station.cost(self.core) if self.ring else Cost()
         for block in self.layout.values():
             if block.in_dram:
                 cost += Cost(luts=_DRAM_PORT_LUTS)
@@ -188,7 +197,14 @@ class Design:
             *(poisson.image(circuit, self.layout) if self.poisson else []),
             *probes.image(circuit, self.layout, self.core),
             *recorder.image(circuit, self.layout, self.records, self.elastic),
+            *(station.image(self.core, circuit, self.layout) if self.ring else []),
         ]
+
+
+def _described(shape: Design | Core) -> dict[str, Any]:
+    """An optional feature that is not used goes unsaid, so it changes no signature."""
+    unused = {x.name for x in fields(shape) if x.metadata and not getattr(shape, x.name)}
+    return {name: value for name, value in asdict(shape).items() if name not in unused}
 
 
 def _source_chances(circuit: Circuit) -> Floats:

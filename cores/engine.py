@@ -1,5 +1,6 @@
 """A core and all that shares its clock."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from litex.gen import LiteXModule
@@ -15,6 +16,8 @@ from litespike.cores.io.probes import Prober
 from litespike.cores.io.recorder import Recorder
 from litespike.cores.io.scheduler import Command, Scheduler
 from litespike.cores.layout import ADDRESS_BITS
+from litespike.cores.link.station import Station
+from litespike.cores.link.wire import Phy
 from litespike.cores.logic import any_of, delayed, saturating_counter
 from litespike.cores.queues import Skid
 from litespike.cores.window import Window
@@ -37,9 +40,10 @@ class Engine(LiteXModule):
         dram:        as the core's.
         discarding:  in, that buffer is being emptied after a reset, so no step may start.
         status:      out, signals by name.
+        station:     for a design in a ring, whose lanes are `phys`.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, phys: Sequence[Phy] = ()) -> None:
         self._lut_ram = design.lut_ram
         self.host = Skid(ACCESS)
         self.accesses, self.replies = self.host.sink, stream.Endpoint(REPLY)
@@ -58,7 +62,12 @@ class Engine(LiteXModule):
         if design.poisson:
             self.poisson = PoissonSources(window, scheduler.starts, scheduler.step)
             senders.append(self.poisson)
-        exchanging = self._add_exchange([sender.source for sender in senders], design.elastic)
+        sources, held = [sender.source for sender in senders], self.discarding
+        if design.ring:
+            self.station = station = Station(design.core, window, scheduler, core, phys)
+            sources[:1], held = station.sources, held | station.held
+            senders.append(station)
+        exchanging = self._add_exchange(sources, design.elastic)
         self._share_window()
 
         reader_waits, spikes, resets = Signal(), Signal(32), Signal(5)
@@ -76,7 +85,7 @@ class Engine(LiteXModule):
         if design.elastic:  # a step that waited for the host would keep it out of the window
             room &= ~(self.buffer_short & reader_waits)
         self.comb += [
-            scheduler.held.eq(self.discarding),
+            scheduler.held.eq(held),
             core.start.eq(scheduler.starts),
             core.restore.eq(scheduler.restores),
             core.step.eq(scheduler.step),
@@ -105,6 +114,7 @@ class Engine(LiteXModule):
             "late_inputs": inputs.late,
             "crc": self.checksum.value,
             "clocks": clocks,
+            **(self.station.status if design.ring else {}),
         }
 
     def get_fragment(self) -> Any:

@@ -1,7 +1,7 @@
 """Putting a core into a LiteX SoC."""
 
 import struct
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, Protocol
 
 from litex.soc.integration.soc import SoC, SoCRegion
@@ -23,6 +23,7 @@ from litespike.soc.buffer import BlockStorage, DramStorage, Storage
 from litespike.soc.facts import bank_address, facts_of
 from litespike.soc.lines import DramLines
 from litespike.soc.peripheral import Peripheral
+from litespike.soc.ring import Lanes
 
 _DEFAULT_NEURONS = 128
 _BLOCK_BUFFER = 16 << 10
@@ -90,10 +91,12 @@ def add_design(
     clk_freq: float | None = None,
     buffer: SoCRegion | int | None = None,
     image: Image | None = None,
+    lanes: Lanes | None = None,
 ) -> Peripheral:
     """`add_litespike` for a finished design. With no `buffer`, the upper half of any DRAM.
 
-    An `image` is embedded, and `design` must be one that it has made room in.
+    An `image` is embedded, and `design` must be one that it has made room in. A design
+    with a `ring` needs its `lanes`.
     """
     if hasattr(soc, name):
         raise InputError(f"the SoC has a {name!r} already; give this core another name")
@@ -117,7 +120,7 @@ def add_design(
             f"this core needs {2 * design.step_bytes():,} bytes for its records, and the buffer "
             f"leaves them {storage.size:,}"
         )
-    peripheral = Peripheral(design, storage, clock_domain, lines)
+    peripheral = Peripheral(design, storage, clock_domain, lines, lanes.phys if lanes else ())
     soc.add_module(name, peripheral)
     _reserve(soc, f"{name}_manifest", 1 << 12, "r")
     names = _reserve(soc, f"{name}_directory", directory.SIZE, "rw")
@@ -126,11 +129,12 @@ def add_design(
     peripheral.comb += peripheral.record_base.status.eq(records)
 
     bank = bank_address(soc, name)
-    offsets = registers.offsets()
+    more = registers.RING * design.ring
+    offsets = registers.offsets(more)
     if soc.irq.enabled:
         peripheral.add_events()
         soc.irq.add(name, use_loc_if_exists=True)
-        offsets = registers.offsets(registers.EVENTS)
+        offsets = registers.offsets(more + registers.EVENTS)
     if image:
         _embed(soc, peripheral, image, clock_hz)
     listed = image.directory(design) if image else directory.encode(design)
@@ -142,7 +146,7 @@ def add_design(
         window=window,
         registers={key: (bank + 4 * at, n) for key, (at, n) in offsets.items()},
         boot_status=bank_address(soc, "boot") if hasattr(soc, "boot") else None,
-        soc=facts_of(soc, owns_dram=owns_dram),
+        soc=facts_of(soc, owns_dram=owns_dram) | ({"ring": asdict(lanes.line)} if lanes else {}),
     ).encode()
     words = [word for (word,) in struct.iter_unpack("<I", content)]
     memory = Memory(32, power_of_two(len(words)), init=words, name=f"{name}_manifest")

@@ -1,5 +1,6 @@
 """The one thin wrapper that makes any design a LiteX peripheral."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from litex.gen import LiteXModule
@@ -18,11 +19,12 @@ from litespike.cores.io.records import RECORD
 from litespike.cores.io.scheduler import COMMAND, NEVER, Command
 from litespike.cores.layout import window_words
 from litespike.cores.lines import LINE, REQUEST
+from litespike.cores.link.wire import Phy
 from litespike.cores.logic import delayed, register
 from litespike.soc.buffer import RingWriter, Storage
 from litespike.soc.crossing import Crossing, Snapshot, WindowBridge
 from litespike.soc.lines import DramLines, OuterBlock
-from litespike.soc.registers import REGISTERS
+from litespike.soc.registers import REGISTERS, RING
 
 
 class Peripheral(LiteXModule):
@@ -41,10 +43,15 @@ class Peripheral(LiteXModule):
         return []
 
     def __init__(
-        self, design: Design, storage: Storage, clock_domain: str, lines: DramLines | None
+        self,
+        design: Design,
+        storage: Storage,
+        clock_domain: str,
+        lines: DramLines | None,
+        phys: Sequence[Phy] = (),
     ) -> None:
-        self.design = design
-        self.engine = engine = ClockDomainsRenamer(clock_domain)(Engine(design))
+        self.design, self._registers = design, REGISTERS + RING * design.ring
+        self.engine = engine = ClockDomainsRenamer(clock_domain)(Engine(design, phys))
         self.storage = storage
         self.ring = ring = RingWriter(storage, design.step_bytes() if design.elastic else 0)
         self.window = window = WindowBridge(window_words(design.layout), clock_domain)
@@ -63,7 +70,7 @@ class Peripheral(LiteXModule):
             records.source.connect(ring.sink),
         ]
 
-        for spec in REGISTERS:
+        for spec in self._registers:
             keys = {"name": spec.name, "description": spec.description}
             if spec.command or spec.writable:
                 csr = CSRStorage(spec.bits, atomic_write=True, write_from_dev=spec.writable, **keys)
@@ -77,7 +84,21 @@ class Peripheral(LiteXModule):
         self.outer: OuterBlock | None = None
         if lines:
             self._add_dram(lines, clock_domain)
+        if design.ring:
+            self._add_station(clock_domain)
         self._add_status(self._add_commands())
+
+    def _add_station(self, domain: str) -> None:
+        """These cross beside the commands, which wait behind a reset for a step to end."""
+        station, role = self.engine.station, self.ring_role
+        self.specials += [
+            MultiReg(self.ring_key.storage, station.key, domain),
+            MultiReg(self.ring_patience.storage, station.patience, domain),
+            MultiReg(role.storage[0], station.joined, domain),
+            MultiReg(role.storage[1], station.leads, domain),
+        ]
+        # Whoever takes the board need not know of the ring, which could hold it for good.
+        self.comb += role.we.eq(self.session.re | (self.reset.re & self.reset.storage))
 
     def _add_dram(self, lines: DramLines, domain: str) -> None:
         (block,) = (block for block in self.design.layout.values() if block.in_dram)
@@ -190,6 +211,6 @@ class Peripheral(LiteXModule):
         if self.outer:
             shown["crc_busy"] |= self.outer.crc_busy
             shown["crc"] = Mux(self.outer.crc_inside, self.outer.crc, seen["crc"])
-        for spec in REGISTERS:
+        for spec in self._registers:
             if spec.name in shown:
                 self.comb += getattr(self, spec.name).status.eq(shown[spec.name])

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from litespike.cores.contract import STEP_BITS
 from litespike.cores.io.scheduler import Command
 from litespike.cores.layout import ADDRESS_BITS
+from litespike.cores.link.node import PATIENCE_BITS
+from litespike.cores.link.station import SIDES
+from litespike.cores.link.wire import KEY_BITS, NUMBER_BITS
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,36 @@ REGISTERS = (
     Register("session", 32, "A host's mark on the run. Any reset clears it.", writable=True),
 )
 
+JOINED, LEADS = 1, 2  # bits of `ring_role`
+#: A design with a ring has these next.
+RING = (
+    Register("ring_key", KEY_BITS, "The same on all boards, set before they join.", writable=True),
+    Register(
+        "ring_patience",
+        PATIENCE_BITS,
+        "Unless 0, give up a step that stands still for longer, in units of 65,536 clocks.",
+        writable=True,
+    ),
+    Register(
+        "ring_role",
+        2,
+        "1: join the ring. 3: as its board 0. Writing `session` or `reset` makes it 0.",
+        writable=True,
+    ),
+    Register("ring_number", NUMBER_BITS, "This board's place, counted from board 0."),
+    Register("ring_boards", NUMBER_BITS, "The boards in the ring; 0 until they are numbered."),
+    Register("ring_broken", 1, "A step was given up. No more start until it joins again."),
+    Register("ring_resends", 24, "Times that it has sent items again, since power-on."),
+    *(
+        Register(f"ring_{side}_{name}", bits, f"The lane to the {side} board: {text}.")
+        for side in SIDES
+        for name, bits, text in (
+            ("up", 1, "it is trained"),
+            ("errors", 24, "damaged frames and words that came by it, since power-on"),
+            ("outages", 24, "times that it went down, since power-on"),
+        )
+    ),
+)
 
 #: LiteX's event manager puts these after them, where the SoC has interrupts.
 EVENTS = tuple(Register(f"ev_{name}", 3, "") for name in ("status", "pending", "enable"))

@@ -17,6 +17,7 @@ from litespike.soc.bridges import add_etherbone_bridge
 from litespike.soc.courier import add_courier
 from litespike.soc.serial import SharedPort, add_console, add_port
 from litespike.targets.extras import NO_EXTRAS, Extras
+from litespike.targets.lanes import add_lanes
 from litespike.targets.options import Options
 from litespike.targets.target import Target, core_clock_hz
 
@@ -124,7 +125,8 @@ def assemble(target: Target, options: Options, design: Design, extras: Extras = 
     if options.core_clk_freq:
         _add_core_clock(soc, options.core_clk_freq)
         domain, soc.clocks["core"] = "core", options.core_clk_freq
-    extras.add_core(soc, design, domain, core_clock_hz(options))
+    lanes = extras.line and add_lanes(soc, target, extras.line, domain, core_clock_hz(options))
+    extras.add_core(soc, design, domain, core_clock_hz(options), lanes)
     return soc
 
 

@@ -6,27 +6,37 @@ from typing import TYPE_CHECKING, Any
 
 from litespike.cores.design import Design
 from litespike.cores.image import Image
+from litespike.cores.link.line import Line
 
 if TYPE_CHECKING:
     from litespike.soc.peripheral import Peripheral
+    from litespike.soc.ring import Lanes
 
 
 @dataclass(frozen=True)
 class Extras:
-    """`image` is a network that starts at power-on, and `analyzer` LiteScope on the core."""
+    """`image` is a network that starts at power-on, and `analyzer` LiteScope on the core.
+
+    `line` is that of the lanes of a design with a ring.
+    """
 
     image: Image | None = None
     analyzer: bool = False
+    line: Line | None = None
 
     def describe(self, design: Design) -> dict[str, Any]:
         """For the key of a cached build."""
         image = self.image and zlib.crc32(self.image.packed(design).tobytes())
-        return {"image": image, "analyzer": self.analyzer}
+        return {"image": image, "analyzer": self.analyzer, "line": self.line}
 
-    def add_core(self, soc: Any, design: Design, domain: str, clock_hz: float) -> "Peripheral":
+    def add_core(
+        self, soc: Any, design: Design, domain: str, clock_hz: float, lanes: "Lanes | None" = None
+    ) -> "Peripheral":
         from litespike.soc.integration import add_design  # LiteDRAM is slow to import
 
-        snn = add_design(soc, design, clock_domain=domain, clk_freq=clock_hz, image=self.image)
+        snn = add_design(
+            soc, design, clock_domain=domain, clk_freq=clock_hz, image=self.image, lanes=lanes
+        )
         if self.analyzer:
             from litespike.soc.analyzer import add_analyzer
 

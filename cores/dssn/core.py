@@ -14,6 +14,8 @@ from litespike.cores.dssn.neuron import DSSN, OUTPUT
 from litespike.cores.dssn.shape import Shape
 from litespike.cores.dssn.synapses import product_tree
 from litespike.cores.layout import Layout, Segment
+from litespike.cores.link.part import Part, first_of, remote_of, whole_of
+from litespike.cores.link.values import Export, Exporter
 from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Scope
 from litespike.cores.window import Window
@@ -24,7 +26,7 @@ _CONTROL_LUTS = 500
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dssn(Shape):
+class Dssn(Shape, Exporter):
     """DSSN neurons, with every weight on the chip."""
 
     @classmethod
@@ -36,6 +38,7 @@ class Dssn(Shape):
         matrix = matrix_of(circuit.synapses)
         bits = min(matrix.weight_bits, 32)
         needs = {"neurons": circuit.neurons, "ids": circuit.ids, "weight_bits": bits}
+        needs["remote"] = remote_of(circuit)
         return cls._holding(needs, given, given.get("neurons", matrix.sources))
 
     @classmethod
@@ -53,10 +56,13 @@ class Dssn(Shape):
     @classmethod
     def for_simulation(cls, circuit: Circuit) -> Self:
         # Idle memory costs a simulator nothing; multipliers do, and wide weights take long to load.
-        if circuit.neurons < 256 and circuit.ids <= 2048:
-            return cls(neurons=256, ids=2048, synapses=1 << 16, multipliers=16, weight_bits=32)
+        whole, in_ring = whole_of(circuit), isinstance(circuit, Part)
+        if whole.neurons < 256 and whole.ids <= 2048:
+            small = cls(neurons=256, ids=2048, synapses=1 << 16, multipliers=16, weight_bits=32)
+            return replace(small, remote=256 * in_ring)
         bits = min(power_of_two(max(matrix_of(circuit.synapses).weight_bits, 16)), 32)
-        return cls(neurons=8192, ids=16384, synapses=1 << 24, multipliers=64, weight_bits=bits)
+        large = cls(neurons=8192, ids=16384, synapses=1 << 24, multipliers=64, weight_bits=bits)
+        return replace(large, remote=3 * 8192 * in_ring)
 
     @staticmethod
     def twin(circuit: Circuit) -> Twin:
@@ -80,8 +86,15 @@ class Dssn(Shape):
     def gateware(self, window: Window) -> Gateware:
         return DssnPipeline(self, window)
 
+    def export(self, circuit: Circuit) -> Export:
+        if not isinstance(circuit, Part):
+            return Export(0, 0, 0)  # the pipeline keeps its own outputs
+        heard = int(circuit.whole.synapses.pre.max(initial=-1)) + 1 - first_of(circuit)
+        return Export(0, min(max(heard, 0), circuit.neurons), first_of(circuit))
+
     def check(self, circuit: Circuit) -> None:
         super().check(circuit)
+        require(circuit, whole_of(circuit).neurons, self.sources, "neurons on all its boards")
         cells = self.least_cycles(circuit) * self.multipliers
         require(circuit, cells, self.synapses, "weight cells (neurons times sources)")
         require_weight_bits(circuit, matrix_of(circuit.synapses).weight_bits, self.weight_bits)

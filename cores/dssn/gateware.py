@@ -10,6 +10,7 @@ from litespike.cores.contract import Gateware
 from litespike.cores.dssn.neuron import DSSN, OUTPUT
 from litespike.cores.dssn.shape import Shape
 from litespike.cores.dssn.synapses import WeightedSums, sum_latency
+from litespike.cores.link.values import Port
 from litespike.cores.logic import delay_line, delayed, index_bits, register
 from litespike.cores.models import Scope
 from litespike.cores.queues import Queue
@@ -53,6 +54,8 @@ class DssnPipeline(Gateware):
         self.comb += self.unit.inputs["weight_sum"].eq(delayed(self, sums.total, wait))
         self._connect_fields()
         self._follow_host()
+        if shape.remote:
+            self._add_port()
         restoring = self._add_restore()
         sending = self._add_spike_queue(*self._flag("spike"))
         self.sync += self.saturations.eq(self._flag(SATURATED)[0])
@@ -84,6 +87,12 @@ class DssnPipeline(Gateware):
             delayed(self, x, 1) for x in (present, row[:-1], entry[: OUTPUT.bits])
         )
         self.sums.store(valid, neuron, output, half=self.step[0])
+
+    def _add_port(self) -> None:
+        """In a ring, the outputs of all boards replace those that the last step has stored."""
+        self.port = port = Port(OUTPUT.bits)
+        self.comb += port.value.eq(*self._window.rams["s"].read(port.asks, port.asked))
+        self.sums.store(port.gives, port.index, port.given, half=self.step[0])
 
     def _add_restore(self) -> Any:
         """Copy the initial state, from the upper half of each state memory to the lower."""

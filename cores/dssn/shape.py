@@ -8,6 +8,7 @@ from litespike.cores.contract import ID_BITS, Core
 from litespike.cores.dssn.neuron import DSSN, OUTPUT, step_schedule
 from litespike.cores.errors import TooLarge
 from litespike.cores.layout import Block
+from litespike.cores.link.values import remote_field
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import NeuronModel, Scope
 
@@ -19,6 +20,7 @@ class Shape(Core):
     multipliers: weights that are multiplied and added per clock.
     synapses: cells of weight memory. A network takes its neurons times its sources, rounded up
         to whole words.
+    remote: neurons on the other boards of a ring.
     """
 
     name: ClassVar[str] = "dssn"
@@ -29,6 +31,7 @@ class Shape(Core):
     model: str = DSSN.name
     multipliers: int
     synapses: int
+    remote: int = remote_field()
 
     def __post_init__(self) -> None:
         if not 2 <= self.multipliers <= 256 or self.multipliers != power_of_two(self.multipliers):
@@ -38,6 +41,7 @@ class Shape(Core):
         for name, low, high in (
             ("weight_bits", 2, 32),
             ("neurons", 2 * self.multipliers, 1 << 16),
+            ("remote", 0, (1 << 16) - self.neurons),
             ("ids", self.neurons, 1 << ID_BITS),
             ("synapses", 2 * self.multipliers, 1 << 30),
         ):
@@ -48,9 +52,14 @@ class Shape(Core):
             raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
 
     @property
+    def sources(self) -> int:
+        """The neurons whose outputs it keeps."""
+        return self.neurons + self.remote
+
+    @property
     def words(self) -> int:
         """In the longest row."""
-        return -(-self.neurons // self.multipliers)
+        return -(-self.sources // self.multipliers)
 
     @property
     def depth(self) -> int:
@@ -64,7 +73,7 @@ class Shape(Core):
 
     @property
     def sum_bits(self) -> int:
-        return self.weight_bits + OUTPUT.bits + log2(self.neurons)
+        return self.weight_bits + OUTPUT.bits + log2(self.sources)
 
     @property
     def schedule(self) -> Schedule:

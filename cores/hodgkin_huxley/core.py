@@ -1,7 +1,9 @@
 """The Hodgkin-Huxley mini-columns as a core: sizing, fitting and memory images."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
+
+import numpy as np
 
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Gateware, Twin, require
@@ -11,6 +13,8 @@ from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, pool_sums, step_s
 from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
 from litespike.cores.hodgkin_huxley.timetable import Timetable
 from litespike.cores.layout import Layout, Segment
+from litespike.cores.link.part import remote_of, whole_of
+from litespike.cores.link.values import Export, Exporter
 from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Scope
 from litespike.cores.window import Window
@@ -21,7 +25,7 @@ _SYNAPTIC = ("weight_bits", "columns")  # what sizing offers every core, and thi
 
 
 @dataclass(frozen=True, kw_only=True)
-class HodgkinHuxley(Shape):
+class HodgkinHuxley(Shape, Exporter):
     @classmethod
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
         return cls._holding({"neurons": neurons, "ids": neurons}, given)
@@ -33,6 +37,7 @@ class HodgkinHuxley(Shape):
             "ids": circuit.ids,
             "pools": max(len(circuit.pools.sizes), cls.pools),
             "couplings": max(len(circuit.pools.source), cls.couplings),
+            "remote": remote_of(circuit),
         }
         return cls._holding(needs, given)
 
@@ -49,7 +54,8 @@ class HodgkinHuxley(Shape):
     @classmethod
     def for_simulation(cls, circuit: Circuit) -> Self:
         # Idle memory costs a simulator nothing, so one class serves all.
-        return cls(neurons=8192, ids=16384, units=2, pools=1024, couplings=16384)
+        core = cls(neurons=8192, ids=16384, units=2, pools=1024, couplings=16384)
+        return replace(core, remote=15 * core.neurons) if remote_of(circuit) else core
 
     @staticmethod
     def twin(circuit: Circuit) -> Twin:
@@ -63,14 +69,21 @@ class HodgkinHuxley(Shape):
             + Cost.of_pipeline(self.link_schedule)
             + Cost.of_memory(CONDUCTANCE.bits, self.pools) * 2
             + Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.most_rows))
+            + Cost.of_memory(self.sum_bits, self.pools) * bool(self.remote)
             + Cost(luts=500)
         )
 
     def gateware(self, window: Window) -> Gateware:
         return Columns(self, window)
 
+    def export(self, circuit: Circuit) -> Export:
+        mine = np.flatnonzero(circuit.pools.sizes)
+        return Export(int(mine.min(initial=len(circuit.pools.sizes))), len(mine), 0)
+
     def check(self, circuit: Circuit) -> None:
         super().check(circuit)
+        everyone = self.neurons + self.remote
+        require(circuit, whole_of(circuit).neurons, everyone, "neurons on all its boards")
         require(circuit, len(circuit.pools.sizes), self.pools, "pools (populations of neurons)")
         require(circuit, len(circuit.pools.source), self.couplings, "couplings")
 
@@ -101,8 +114,9 @@ class HodgkinHuxley(Shape):
         ]
 
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
-        table = Timetable.of(circuit, self)
+        table, last_pool = Timetable.of(circuit, self), max(len(circuit.pools.sizes) - 1, 0)
         return [
+            *([Segment.of(layout["last_pool"], last_pool)] if self.remote else []),
             Segment.of(layout["links"], table.links, list(self.link_fields.values())),
             Segment.of(layout["last_link"], len(table.links) - 1),
             Segment.of(layout["slots"], table.slots, list(self.slot_fields.values())),

@@ -29,6 +29,8 @@ class Columns(Gateware):
         super().__init__()
         self._shape, self._window, schedule = shape, window, step_schedule()
         self.pools = Pools(shape, window, self.start, self.restore, self.step[0])
+        if shape.remote:
+            self.port = self.pools.port
         last = window.registers["last_slot"]
         self.slots = slots = Playback(window.rams["slots"], shape.slot_fields, last, self.start)
 

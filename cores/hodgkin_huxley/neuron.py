@@ -86,7 +86,8 @@ def _binding(x: SimpleNamespace, release: Value) -> Value:
 
 def pool_sums(s: Ints, pools: Pools) -> Ints:
     """What each pool puts out, from its neurons' raw `s`."""
-    return np.asarray(np.add.reduceat(s >> OUTPUT_SHIFT, pools.starts))
+    so_far = np.concatenate([[0], np.cumsum(s >> OUTPUT_SHIFT)])
+    return np.asarray(so_far[pools.starts + pools.sizes] - so_far[pools.starts])
 
 
 def encode(parameters: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:

@@ -9,7 +9,8 @@ from migen import Cat, If, Module, Mux, Signal
 from litespike.cores.arith.pipeline import Pipeline
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE
 from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
-from litespike.cores.logic import delay_line, delayed, register
+from litespike.cores.link.values import Port
+from litespike.cores.logic import delay_line, delayed, index_bits, register
 from litespike.cores.ram import READ_LATENCY, Ram
 from litespike.cores.window import Window
 
@@ -42,6 +43,7 @@ class Pools(LiteXModule):
     Interface (`sys` domain):
         start, restore, odd: arguments; two pulses, and the low bit of the step.
         conductances: memories by transmitter, with a word per pool, for the caller to read.
+        port: in a ring. The links then read totals, to which every board has added its sums.
     """
 
     def __init__(
@@ -65,7 +67,11 @@ class Pools(LiteXModule):
 
         self.product = product = Pipeline(schedule, valid[READ_LATENCY:])
         asked = schedule.needs["sum"]
-        (total,) = self._sums.read(valid[asked], Cat(link("source", asked), old))
+        if shape.remote:
+            totals = self._add_port(shape, window, Mux(first, INITIAL_SUMS, odd))
+            (total,) = totals.read(valid[asked], link("source", asked))
+        else:
+            (total,) = self._sums.read(valid[asked], Cat(link("source", asked), old))
         self.comb += [
             product.inputs["sum"].eq(total),
             product.inputs["strength"].eq(
@@ -80,6 +86,28 @@ class Pools(LiteXModule):
             self.submodules += ram
             term = Mux(mine, part, 0)
             ram.write(*_accumulate(self, valid[done], closes, pool, term, CONDUCTANCE.bits))
+
+    def _add_port(self, shape: Shape, window: Window, latest: Any) -> Ram:
+        self.port = port = Port(shape.sum_bits)
+        self.totals = totals = Ram("pool_totals", shape.sum_bits, shape.pools)
+        bits = index_bits(shape.pools)
+        part, cleared = register(2, "latest_sums"), register(bits, "cleared")
+        self.comb += port.value.eq(*self._sums.read(port.asks, Cat(port.asked[:bits], part)))
+        (before,) = totals.read(port.gives, port.index)
+        after = register(shape.sum_bits, "total")
+        self.sync += [
+            If(port.preparing, cleared.eq(cleared - 1), If(cleared == 0, port.preparing.eq(0))),
+            If(
+                port.opens,
+                part.eq(latest),
+                port.preparing.eq(1),
+                cleared.eq(window.registers["last_pool"]),
+            ),
+            after.eq(before + port.given),
+        ]
+        totals.write(port.preparing, cleared, 0)
+        totals.write(delayed(self, port.gives, READ_LATENCY + 1), port.index, after)
+        return totals
 
     def collect(self, valid: Signal, closes: Signal, pool: Signal, outputs: list[Any]) -> int:
         """Add up a slot's new `outputs`. Returns the clocks until the sum is in memory."""

@@ -12,6 +12,7 @@ from litespike.cores.errors import TooLarge
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, HODGKIN_HUXLEY, step_schedule
 from litespike.cores.hodgkin_huxley.rates import GATE
 from litespike.cores.layout import Block
+from litespike.cores.link.values import remote_field
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import NeuronModel, Scope
 from litespike.cores.ram import READ_LATENCY, WRITE_LATENCY
@@ -27,6 +28,7 @@ class Shape(Core):
     units: pipelines, each of which updates one neuron per clock.
     pools: populations of neurons.
     couplings: coupled pairs of pools.
+    remote: neurons on the other boards of a ring. Pools are counted over all boards.
     weight_bits: of a coupling's strength. It is not a choice.
     """
 
@@ -40,12 +42,14 @@ class Shape(Core):
     units: int = 1
     pools: int = 32
     couplings: int = 128
+    remote: int = remote_field()
 
     def __post_init__(self) -> None:
         if not 1 <= self.units <= 16 or self.units != power_of_two(self.units):
             raise ValueError(f"units must be a power of two, 1 to 16, got {self.units}")
         for name, low, high in (
             ("neurons", 2 * self.units, 1 << 16),
+            ("remote", 0, (1 << 20) - self.neurons),
             ("ids", self.neurons, 1 << ID_BITS),
             ("pools", 2, 1 << 16),
             ("couplings", 1, 1 << 20),
@@ -89,7 +93,7 @@ class Shape(Core):
 
     @property
     def sum_bits(self) -> int:
-        return GATE + log2(self.neurons)
+        return GATE + log2(self.neurons + self.remote)
 
     @property
     def link_schedule(self) -> Schedule:
@@ -121,6 +125,7 @@ class Shape(Core):
             Block("links", sum(self.link_fields.values()), self.most_links),
             Block("last_link", index_bits(self.most_links)),
             Block("pool_sums", self.sum_bits, (INITIAL_SUMS + 1) * power_of_two(self.pools)),
+            *([Block("last_pool", index_bits(self.pools))] if self.remote else []),
         ]
 
 

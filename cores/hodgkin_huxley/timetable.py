@@ -10,6 +10,7 @@ import numpy as np
 
 from litespike.cores.circuit import Circuit
 from litespike.cores.hodgkin_huxley.shape import Shape
+from litespike.cores.link.part import whole_of
 from litespike.cores.models import Ints
 
 
@@ -25,7 +26,8 @@ class Timetable:
     def of(circuit: Circuit, shape: Shape) -> "Timetable":
         pools, units = circuit.pools, shape.units
         starts, ends = pools.starts, pools.starts + pools.sizes
-        inhibits = circuit.fields["inhibits"][starts]
+        whole = whole_of(circuit)
+        inhibits = whole.fields["inhibits"][whole.pools.starts]
         onto = np.searchsorted(pools.target, np.arange(len(starts) + 1))
         rows = [range(a // units, (b - 1) // units + 1) for a, b in zip(starts, ends, strict=True)]
 
@@ -37,7 +39,7 @@ class Timetable:
         links: list[tuple[int, ...]] = []
         slots: list[tuple[int, ...]] = []
         idle, waits = (0, 0, 0, 0), 0
-        for pool in sorted(range(len(starts)), key=johnson):
+        for pool in sorted(np.flatnonzero(pools.sizes).tolist(), key=johnson):
             mine = slice(onto[pool], onto[pool + 1])
             pairs = list(zip(pools.strength[mine], pools.source[mine], strict=True)) or [(0, 0)]
             links += [

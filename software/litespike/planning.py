@@ -1,24 +1,37 @@
 """Whether a network fits a board and keeps time there, before anything is built."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+from litespike.backends.virtual import VirtualOptions
 from litespike.compiler import Compiled
+from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
 from litespike.cores.errors import FitError
 from litespike.cores.io import scheduler
 from litespike.cores.models import Link
 from litespike.cores.registry import MODELS
+from litespike.ring import timing
+from litespike.ring.cabling import check_lanes
+from litespike.ring.planning import USUAL_RATE, describe_ring, plan_ring
+from litespike.ring.splitting import split
+from litespike.targets.ring_sizing import design_for_parts, heaviest, ring_sizer
 from litespike.targets.sizing import LABELS, Sizer
 from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.spiking import CORE_HZ
 
 
-def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
+def plan(
+    compiled: Compiled,
+    sizer: Sizer | None,
+    virtual: Callable[[Circuit], Design] = Design.for_simulation,
+) -> dict[str, Any]:
     """What `plan --json` prints. With no `sizer`, for the virtual board."""
     circuit, design, reason = compiled.circuit, None, None
     try:
-        design = sizer.for_circuit(circuit) if sizer else Design.for_simulation(circuit)
+        design = sizer.for_circuit(circuit) if sizer else virtual(circuit)
     except FitError as error:
         reason = str(error)
         if sizer:  # the nearest miss shows what is short
@@ -51,6 +64,31 @@ def plan(compiled: Compiled, sizer: Sizer | None) -> dict[str, Any]:
     return result
 
 
+def plan_on_ring(compiled: Compiled, options: VirtualOptions, rate: float | None) -> dict[str, Any]:
+    """`plan` for the board with the most to hold, with the ring's time added."""
+    boards, line = options.boards, options.line()
+    check_lanes(line, boards)
+    parts = split(compiled.circuit, [1] * boards)
+    result = plan(
+        replace(compiled, circuit=heaviest(parts)),
+        options.board and ring_sizer(parts, options.board),
+        lambda _: design_for_parts(parts, None),
+    )
+    result |= {"max_rate_hz": None, "largest": None, "ring": None}
+    if result["fits"]:
+        design, cycles = Design.from_description(result["design"]), result["cycles"]
+        links = timing.Links(line, options.clock_hz, compiled.circuit.model.link)
+        result["ring"] = ring = plan_ring(
+            links, parts, design, USUAL_RATE if rate is None else rate
+        )
+        cycles["least"] += round(ring["barrier_cycles"] / timing.MARGIN)
+        cycles["worst"] = timing.worst_cycles(
+            links, parts, [design] * boards, [options.clock_hz] * boards
+        )
+        result["realtime"] = cycles["worst"] <= cycles["budget"]
+    return result
+
+
 def wiring(model: str, weight_bits: int) -> str:
     """How that many neurons are connected, to follow their number."""
     if MODELS[model].link is Link.POOLED:
@@ -80,6 +118,8 @@ def describe(plan: dict[str, Any]) -> list[str]:
         )
     if plan["max_rate_hz"] and not plan["realtime"]:
         lines.append(f"highest mean rate in real time: about {plan['max_rate_hz']:g} Hz")
+    if plan.get("ring"):
+        lines += describe_ring(plan["ring"], cycles["budget"])
     changed = [
         f"{key.replace('_', ' ')} {value:{',' if isinstance(value, int) else '.3g'}}"
         for key, value in rounding.items()

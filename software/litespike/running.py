@@ -49,18 +49,19 @@ def run(
     name: str = "snn",
     target: str | None = None,
     take_over: bool = False,
+    boards: int = 1,
 ) -> Result:
     """Run a network, or a network file, for its own duration or for `duration` ms.
 
     With `out`, a run's folder is written as well, and is kept if the run is interrupted.
     `target` gives the virtual board the shape, clocks and DRAM of that board. `take_over` ends
-    whatever a busy board is doing.
+    whatever a busy board is doing. A list for `on`, or several virtual `boards`, is a ring.
     """
     network, parts = as_network(network), list[Records]()
     weights: Weights = {}
     info = execute(
         network,
-        lambda: open_backend(on, csr_csv, name, VirtualOptions.of(target), take_over),
+        lambda: open_backend(on, csr_csv, name, VirtualOptions.of(target, boards), take_over),
         duration=duration,
         realtime=realtime,
         out=None if out is None else Path(out),

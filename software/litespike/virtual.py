@@ -37,6 +37,8 @@ class VirtualBoard:
                         time, which with `transport="uart"` is ours.
         etherbone_port: UDP, on 127.0.0.1.
         pid:            the simulator's process.
+        servers:        that of each of the `boards`, which are cabled as a ring in this order.
+                        All else is of the first.
 
     Waveforms go to `trace` while `trace_start <= step < trace_end`. `faults` are those of
     `litespike.targets.virtual.faults`.
@@ -52,6 +54,7 @@ class VirtualBoard:
         trace_start: int = 0,
         trace_end: int | None = None,
         faults: Mapping[str, float] | None = None,
+        boards: int = 1,
     ) -> None:
         if transport not in (*get_args(Transport), None):
             choice = suggest(str(transport), get_args(Transport))
@@ -59,11 +62,12 @@ class VirtualBoard:
         self.csr_csv, self.analyzer_csv = simulator.csr_csv, simulator.analyzer_csv
         self._faults = faults = faults or {}
         command = [str(simulator.executable), *(str(x) for pair in faults.items() for x in pair)]
+        command += ["boards", str(boards)]
         if trace is not None:
             if "reset" in faults:
                 raise InputError("waveforms cannot be written across the fault 'reset'")
             command += _trace_arguments(simulator, Path(trace), trace_start, trace_end)
-        self._server: Server | None = None
+        self.servers: list[str] = []
         with ExitStack() as stack:
             self._errors = stack.enter_context(tempfile.TemporaryFile())
             try:
@@ -80,26 +84,28 @@ class VirtualBoard:
                 raise BoardError(f"cannot start {command[0]}: {error.strerror}") from None
             stack.callback(self._stop)
             self.pid = self._process.pid
-            uartbone_port, etherbone_port, self.console, self.serial, self.usb = self._await_boot()
+            cables = [self._await_boot() for _ in range(boards)]
+            uartbone_port, etherbone_port, self.console, self.serial, self.usb = cables[0]
             self.uartbone_url = f"socket://{_HOST}:{uartbone_port}"
             self.etherbone_port = int(etherbone_port)
-            if transport is not None:
-                link = self._link(transport)
+            for at, ends in enumerate(cables if transport else []):
+                link = self._link(transport, ends)
                 stack.callback(link.close)
                 # A socket loses nothing, and loads faster with no letters.
                 if (faults or transport != "uart") and self._has("memory_region,snn_manifest"):
                     link, _ = protect(link, manifest.ADDRESS)
-                self._server = Server(link, port)
-                stack.callback(self._server.close)
+                server = Server(link, port and port + at)
+                self.servers.append(server.address)
+                stack.callback(server.close)
                 # First, so that no thread of the server is left waiting on a hung board.
                 stack.callback(self._stop)
             self._cleanup = stack.pop_all()
 
     @property
     def server(self) -> str:
-        if self._server is None:
+        if not self.servers:
             raise BoardError("this virtual board was started without a server")
-        return self._server.address
+        return self.servers[0]
 
     def links(self) -> dict[str, str]:
         """What `--on` takes to reach it without its server, by scheme."""
@@ -149,17 +155,18 @@ class VirtualBoard:
             self._errors.write(line)  # Verilator reports on standard output.
         raise BoardError(f"the virtual board did not boot in {_PATIENCE_S:g} s")
 
-    def _link(self, transport: Transport) -> Bus:
+    def _link(self, transport: Transport | None, ends: list[str]) -> Bus:
+        uartbone_port, etherbone_port, _, _, usb = ends
         patience = _PATIENCE_WITH_FAULTS_S if self._faults else _PATIENCE_S
         times = {"timeout_s": patience} | ({} if self._faults else {"retry_s": patience})
         if transport == "uart":
-            return UartLink(self.uartbone_url, None, **times)
+            return UartLink(f"socket://{_HOST}:{uartbone_port}", None, **times)
         scheme, name = ("ft245", "USB") if transport == "usb" else ("udp", "Ethernet")
         if scheme not in self.links():
             raise InputError(f"this virtual board was built without {name}")
         if transport == "usb":
-            return UartLink(self.usb, None, **times)
-        return UdpLink(_HOST, self.etherbone_port, timeout_s=patience)
+            return UartLink(usb, None, **times)
+        return UdpLink(_HOST, int(etherbone_port), timeout_s=patience)
 
     def _stop(self) -> None:
         with self._process:  # Closes the pipes and reaps the process.

@@ -42,6 +42,7 @@ def build(
         "options": options.given(),
         "design": design.describe(),
         "embedded": extras.image is not None,
+        "ring": extras.line and asdict(extras.line),
         "loader": list(target.loader(options)),
         "versions": {name: tools.library_version(name) for name in _LIBRARIES},
         "bitstream": None,

@@ -14,10 +14,11 @@ from litespike.targets import tools
 from litespike.targets.firmware import build_firmware
 from litespike.targets.progress import Progress
 from litespike.targets.virtual import lazy
+from litespike.targets.virtual.lanes import harness_constants
 from litespike.targets.virtual.simulator import Simulator
 from litespike.targets.virtual.soc import VirtualSoC
 
-_HARNESS = ("harness.cpp", "host.h", "ethernet.h", "faults.h", "ft245.h")
+_HARNESS = ("harness.cpp", "soc.h", "cable.h", "host.h", "ethernet.h", "faults.h", "ft245.h")
 _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--top-module", "board", "--Mdir", "."),
     *("-O3", "--x-assign", "fast", "--x-initial", "fast"),
@@ -104,8 +105,10 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
         "WITH_ETHERNET": hasattr(soc, "etherbone"),
         "WITH_USB": hasattr(soc, "usb"),
         "BOARD_PORT": ETHERBONE_PORT,
+        **harness_constants(soc.line, soc.core_clk_freq),
     }
     lines = [f"constexpr int64_t {name} = {int(value)};\n" for name, value in constants.items()]
+    lines.append(f"#define WITH_RING {int(soc.line is not None)}\n")
     (objects / "board.h").write_text("#pragma once\n#include <cstdint>\n" + "".join(lines))
 
     instanced = [Path(path) for path, *_ in soc.platform.sources]

@@ -1,255 +1,106 @@
-// Clocks the SoC of soc.py and plugs its cables into the host.
+// Runs one board, or a ring of them.
 //
 //     simulator [NAME VALUE]...
 //
-// The names are those of faults.h, and `trace`, `trace_start` and `trace_end`. Once the SoC has
-// booted it prints "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE SERIAL USB".
+// The names are those of faults.h and cable.h, and `boards`, `trace`, `trace_start` and
+// `trace_end`. Once all have booted it prints a line for each,
+// "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE SERIAL USB".
 // It runs until its standard input closes, and so never outlives its parent.
 
-#include <poll.h>
-
 #include <csignal>
-#include <memory>
+#include <deque>
 
-#include "Vboard.h"
-#include "board.h"
-#include "ethernet.h"
-#include "faults.h"
-#include "ft245.h"
-#include "host.h"
-#include "verilated.h"
-#if VM_TRACE
-#include "verilated_fst_c.h"
-#endif
+#include "soc.h"
 
 namespace {
 
-// `sys` cycles between two looks at the host: few while it may be waiting on a small access.
-constexpr int SHORT_BURST = 48, LONG_BURST = 256;
-// Work crosses clock domains unseen, so the board runs this many `core` cycles before it sleeps.
-constexpr int64_t LINGER_CYCLES = SYS_HZ > CORE_HZ ? 512 * SYS_HZ / CORE_HZ : 512;
-constexpr int SLEEP_MS = 20, USB_LINGER_CYCLES = 256;
-// A damaged address that nothing decodes costs a board 0.1 s, but the simulator minutes.
-constexpr int64_t ASTRAY_CYCLES = 20000;
-constexpr uint64_t NEVER = (uint64_t(1) << 48) - 1;
+constexpr int SLEEP_MS = 20;
 
 volatile sig_atomic_t stopping = 0;
 
-class Board {
+// The boards share nothing but their cables. One process runs them so that time is the same for all.
+class Bench {
   public:
-    explicit Board(const Arguments& given) : faults(given) {
-        power_on();
-#if VM_TRACE
-        if (given.text("trace").empty()) return;
-        soc->trace(&waves, 99);
-        waves.open(given.text("trace").c_str());
-        first_step = given.number("trace_start");
-        end_step = given.number("trace_end");
-#endif
-    }
-
-    ~Board() {
-        soc->final();
-#if VM_TRACE
-        waves.close();
-#endif
+    explicit Bench(const Arguments& given) : faults(given) {
+        const size_t count = given.number("boards", 1);
+        for (size_t at = 0; at < count; at++) {
+            Board& board = boards.emplace_back(given, at == 0, at == count - 1);
+            board.period = 1 + (at % 2 ? 0.5e-6 : -0.5e-6) * faults.ppm;
+            board.time = std::fmod(0.37 * at, 1);
+        }
+        if (count > 1) connect(given.number("seed"));
     }
 
     void run() {
-        while (!stopping && !soc->pin_state_booted) turn();
-        printf("ready %d %d %s %s %s\n", socket.listener.port, ethernet.sockets[0].port,
-               console.path.c_str(), serial.path.c_str(), usb.host.path.c_str());
+        while (!stopping && !all(&Board::booted)) turn();
+        for (const Board& board : boards) board.announce();
         fflush(stdout);
         while (!stopping) turn();
     }
 
   private:
-    std::unique_ptr<Vboard> soc;
-    Faults faults;
-    // Two cables to the one serial port, which serves the one that spoke last.
-    TcpPort socket;
-    Terminal serial;
-    Stream* bridge = &socket;
-    Terminal console;
-    Ft245 usb;
-    Ethernet ethernet{faults};
-    // In units of 1 / (SYS_HZ * CORE_HZ) seconds from the last `sys` edge, which is exact.
-    int64_t core_due = SYS_HZ;
-    int64_t idle_cycles = 0, usb_quiet = 0, bus_wait = 0;
-    bool bridge_active = false, usb_active = false;
+    RingFaults faults;
+    std::deque<Board> boards;
+    std::deque<Wire> wires;  // two for each cable
+    double now = 0;
 
-    bool asleep() const { return idle_cycles >= LINGER_CYCLES; }
+    bool all(bool (Board::*is)() const) const {
+        return std::all_of(boards.begin(), boards.end(), [=](const Board& x) { return (x.*is)(); });
+    }
 
-    void power_on() {
-        soc.reset();
-        soc = std::make_unique<Vboard>();
-        soc->pin_fault_stuck = faults.stuck_bit < 0 ? 0 : 1 << faults.stuck_bit;
-        soc->pin_fault_alias = faults.alias_bit < 0 ? 0 : 1 << faults.alias_bit;
-        soc->pin_usb_rxf_n = 1;
-        soc->eval();
-        ethernet.power_on(), usb.power_on();
-        idle_cycles = usb_quiet = 0;
+    void connect(uint32_t seed) {
+        for (size_t at = 0; at < (RING_LANES == 1 ? 1 : boards.size()); at++) {
+            Wire* forth = &wires.emplace_back(faults, 256 * seed + 2 * at);
+            Wire* back = &wires.emplace_back(faults, 256 * seed + 2 * at + 1);
+            Board& other = boards[(at + 1) % boards.size()];
+            boards[at].next = {forth, back};
+            (RING_LANES == 1 ? other.next : other.previous) = {back, forth};
+        }
     }
 
     void turn() {
-        const size_t answered = bridge->out.size();
-        const bool bulk = soc->pin_state_busy || !bridge->drained() || usb_active;
-        bridge_active = usb_active = false;
-        for (int left = bulk ? LONG_BURST : SHORT_BURST; left; left--) cycle();
-
-        // An answer goes out in one piece, once it has stopped growing.
-        const bool growing = bridge->out.size() > answered &&
-                             (soc->pin_bridge_on_bus || soc->pin_bridge_tx_valid);
-        if (!bridge->out.empty() && (!growing || bridge->out.size() >= 1024)) bridge->send();
-        if (!usb.host.out.empty()) usb.host.send();
-        if (!console.out.empty()) console.send();
-        console.out.clear();  // What the terminal has no room for is lost, as on a real one.
-        if (bridge_active) serial.used();
-        if (faults.corrupt > 0 && bus_wait > ASTRAY_CYCLES) {
-            bridge->discard();
-            start_afresh(*bridge);
+        // While no board is in the ring the cables are silent, so each may keep its own time.
+        const auto joined = [](const Board& board) { return board.joined(); };
+        const bool together = !wires.empty() && std::any_of(boards.begin(), boards.end(), joined);
+        const bool resting = all(&Board::asleep);
+        int longest = 0;
+        for (Board& board : boards) {
+            board.in_ring = together;
+            int left = board.begin_turn();
+            longest = std::max(longest, left);
+            if (!together && (resting || !board.asleep()))
+                while (left--) board.cycle();
         }
-        if (usb_active) usb.host.used();
-        if (faults.reset >= 0 && soc->pin_state_step >= faults.reset && soc->pin_state_step != NEVER) {
-            faults.reset = -1;
-            power_on();
-        }
-        if (WITH_ETHERNET) ethernet.follow(soc->pin_wire_ip, soc->pin_wire_mac);
+        if (together) run_until(now + longest * SYS_PERIOD);
+        for (Board& board : boards) board.end_turn();
         listen();
     }
 
-    void listen() {
-        const bool vacant = bridge->drained() && !bridge_active;
-        std::vector<pollfd> fds = {
-            {STDIN_FILENO, POLLIN, 0},
-            {vacant && socket.fd < 0 ? socket.listener.fd : -1, POLLIN, 0},
-            {(bridge == &socket ? socket.drained() : vacant) ? socket.fd : -1, POLLIN, 0},
-            {(bridge == &serial ? serial.drained() : vacant) ? serial.fd : -1, POLLIN, 0},
-            {console.drained() ? console.fd : -1, POLLIN, 0},
-            {WITH_USB && usb.host.drained() ? usb.host.fd : -1, POLLIN, 0},
-        };
-        const size_t first_udp = fds.size();
-        if (WITH_ETHERNET)
-            for (const Loopback& udp : ethernet.sockets) fds.push_back({udp.fd, POLLIN, 0});
-        if (poll(fds.data(), fds.size(), asleep() ? SLEEP_MS : 0) <= 0) return;
-        if (fds[0].revents) stopping = 1;
-        if (fds[1].revents) {
-            socket.connect();
-            start_afresh(socket);
-        } else if (fds[2].revents) {
-            if (bridge != &socket) start_afresh(socket);
-            socket.receive();
-        } else if (fds[3].revents) {
-            if (bridge != &serial || serial.rested()) start_afresh(serial);
-            serial.receive();
-            serial.used();
-        }
-        if (fds[4].revents) console.receive();
-        if (fds[5].revents) {
-            usb_quiet = 0;
-            if (usb.host.rested()) pulse(soc->pin_usb_abandon), usb.host.out.clear();
-            usb.host.receive();
-            usb.host.used();
-        }
-        for (size_t at = first_udp; at < fds.size(); at++)
-            if (fds[at].revents) ethernet.receive(at - first_udp);
-    }
-
-    // The last user may have left half a command.
-    void start_afresh(Stream& cable) {
-        pulse(soc->pin_bridge_abandon);
-        bridge = &cable;
-        cable.out.clear();
-    }
-
-    void pulse(uint8_t& pin) {
-        pin = 1;
-        cycle();
-        pin = 0;
-        cycle();
-    }
-
-    bool exchange_serial() {
-        const bool moved =
-            bridge->exchange(soc->pin_bridge_rx_valid, soc->pin_bridge_rx_data,
-                             soc->pin_bridge_rx_ready, soc->pin_bridge_tx_valid,
-                             faults.over_serial(soc->pin_bridge_tx_data));
-        soc->pin_bridge_rx_data = faults.over_serial(soc->pin_bridge_rx_data);
-        bus_wait = soc->pin_bridge_on_bus ? bus_wait + 1 : 0;
-        return moved || soc->pin_bridge_on_bus;
-    }
-
-    bool exchange_usb() {
-        const bool moved = usb.advance(1e9 / SYS_HZ, soc->pin_usb_rd_n, soc->pin_usb_wr_n,
-                                       soc->pin_usb_driven, soc->pin_usb_data_out);
-        soc->pin_usb_rxf_n = usb.rxf_n;
-        soc->pin_usb_txe_n = usb.txe_n;
-        soc->pin_usb_data_in = usb.data;
-        return moved || soc->pin_usb_on_bus;
-    }
-
-    // One period of `sys`, with the `core` edges that fall in it.
-    void cycle() {
-        bool with_core = true;
-        if (soc->pin_state_busy || CORE_HZ < SYS_HZ) {
-            for (; core_due < CORE_HZ; core_due += SYS_HZ) {
-                soc->pin_clock_core = 1;
-                edge(core_due, std::min(core_due + SYS_HZ, CORE_HZ));
+    void run_until(double end) {
+        while (now < end) {
+            now = std::min(now + faults.delay - LEAD, end);
+            for (Board& board : boards)
+                while (board.time < now) board.cycle();
+            if (boards[0].reached(faults.cut)) {
+                for (int back : {0, 1}) wires.at(2 * faults.cable + back).cut(now + faults.outage, !back);
+                faults.cut = -1;
             }
-            with_core = core_due == CORE_HZ;
-            core_due += (with_core ? SYS_HZ : 0) - CORE_HZ;
         }
+    }
 
-        bool active = exchange_serial();
-        bridge_active |= active;
-        if (soc->pin_state_cpu_awake) usb_quiet = 0;  // It may print.
-        if ((soc->pin_clock_usb = WITH_USB && usb_quiet < USB_LINGER_CYCLES)) {
-            const bool moved = exchange_usb();
-            usb_quiet = moved ? 0 : usb_quiet + 1;
-            usb_active |= moved;
+    void listen() {
+        std::vector<pollfd> fds = {{STDIN_FILENO, POLLIN, 0}};
+        std::vector<size_t> starts;
+        for (const Board& board : boards) {
+            starts.push_back(fds.size());
+            for (const pollfd& fd : board.watched()) fds.push_back(fd);
         }
-        active |= console.exchange(soc->pin_console_rx_valid, soc->pin_console_rx_data,
-                                   soc->pin_console_rx_ready, soc->pin_console_tx_valid,
-                                   soc->pin_console_tx_data);
-        if ((soc->pin_clock_net = ethernet.awake()))
-            ethernet.exchange(soc->pin_wire_rx_valid, soc->pin_wire_rx_data, soc->pin_wire_tx_valid,
-                              soc->pin_wire_tx_data, soc->pin_wire_tx_last, soc->pin_wire_on_bus);
-        soc->pin_clock_cpu = soc->pin_state_cpu_awake;
-        active |= soc->pin_clock_net | soc->pin_clock_usb | soc->pin_clock_cpu | soc->pin_state_busy;
-        idle_cycles = active ? 0 : idle_cycles + 1;
-
-        soc->pin_clock_sys = 1;
-        soc->pin_clock_core = with_core;
-        edge(CORE_HZ, CORE_HZ + std::min(core_due, CORE_HZ));
-#if VM_TRACE
-        cycles++;
-#endif
+        starts.push_back(fds.size());
+        if (poll(fds.data(), fds.size(), all(&Board::asleep) ? SLEEP_MS : 0) <= 0) return;
+        if (fds[0].revents) stopping = 1;
+        for (size_t at = 0; at < boards.size(); at++)
+            boards[at].hear(&fds[starts[at]], starts[at + 1] - starts[at]);
     }
-
-    // Evaluates the clocks that have been raised, then lowers them. Nothing in the SoC is
-    // sensitive to a falling edge, so the second evaluation only rearms the triggers.
-    void edge(int64_t now, int64_t next) {
-        soc->eval();
-        dump(now);
-        soc->pin_clock_sys = soc->pin_clock_core = soc->pin_clock_cpu = 0;
-        soc->pin_clock_net = soc->pin_clock_usb = 0;
-        soc->eval();
-        dump((now + next) / 2);
-    }
-
-#if VM_TRACE
-    VerilatedFstC waves;
-    uint64_t first_step = 0, end_step = 0, cycles = 0, earliest_ps = 0;
-
-    void dump(int64_t offset) {
-        if (soc->pin_state_step < first_step || soc->pin_state_step >= end_step || asleep()) return;
-        const uint64_t ps = (cycles + double(offset) / CORE_HZ) * (1e12 / SYS_HZ) + 0.5;
-        earliest_ps = std::max(earliest_ps, ps);  // Two edges may be less than 1 ps apart.
-        waves.dump(earliest_ps++);
-    }
-#else
-    void dump(int64_t) {}
-#endif
 };
 
 }  // namespace
@@ -261,5 +112,5 @@ int main(int argc, char** argv) {
     // Verilator would start an idle thread for every processor.
     Verilated::threadContextp()->threads(1);
     Verilated::traceEverOn(VM_TRACE);
-    Board(Arguments(argc, argv)).run();
+    Bench(Arguments(argc, argv)).run();
 }

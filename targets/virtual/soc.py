@@ -20,6 +20,7 @@ from migen import ClockDomain, ClockDomainsRenamer, If, Module, Record, Signal
 from migen.fhdl.specials import Tristate
 
 from litespike.cores.errors import InputError
+from litespike.cores.link.line import Line
 from litespike.soc.boot import BootStatus, add_boot_status
 from litespike.soc.bridges import add_etherbone_bridge
 from litespike.soc.courier import add_courier
@@ -99,6 +100,7 @@ class VirtualSoC(SoCCore):
         self.busy = Signal()
         self.step = Signal(48)
         self.firmware: list[Path] = []
+        self.line: Line | None = None  # of its lanes, if it has any
         self.crg = _Clocks(clock)
         add_boot_status(self)
         self.comb += [

@@ -13,6 +13,7 @@ from litespike.targets.progress import Progress, quiet
 from litespike.targets.sizing import Sizer
 from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.build import build_simulator
+from litespike.targets.virtual.lanes import add_lanes
 from litespike.targets.virtual.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
         soc.busy.eq(snn.busy.status | snn.crc_busy.status),
         If(loading, soc.step.eq(NEVER)).Else(soc.step.eq(scheduler.step)),
     ]
+    if soc.line:
+        soc.comb += soc.platform.request("pin_ring").joined.eq(snn.ring_role.storage[0])
 
 
 def simulator_for(
@@ -64,7 +67,8 @@ def simulator_for(
 
         chip = Dram(*dram or ())
         soc = VirtualSoC(**options, dram=replace(chip, max_bytes=max(chip.max_bytes, room)))
-        watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq))
+        lanes = extras.line and add_lanes(soc, extras.line)
+        watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq, lanes))
         return soc
 
     key = {"design": design.describe(), "dram": dram, **options, **extras.describe(design)}

@@ -17,6 +17,7 @@ from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
 from litespike.cores.directory import Member
 from litespike.cores.errors import InputError, LiteSpikeWarning, suggest
+from litespike.cores.link.line import Line
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.link import ServerBus
 from litespike.link.opening import read_manifest
@@ -24,11 +25,13 @@ from litespike.network import Network
 from litespike.soc import manifest
 from litespike.targets.catalogue import find_target
 from litespike.targets.extras import NO_EXTRAS, Extras
+from litespike.targets.lanes import line_of
 from litespike.targets.options import Options
 from litespike.targets.progress import Progress
 from litespike.targets.sizing import Sizer
+from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.faults import Faults
-from litespike.targets.virtual.spiking import simulator_for
+from litespike.targets.virtual.spiking import CORE_HZ, simulator_for
 from litespike.virtual import Transport, VirtualBoard
 
 _STRUCK: dict[str, Transport] = {
@@ -45,7 +48,8 @@ class VirtualOptions:
     """Waveforms go to `trace`, from `trace_start` until `trace_end` in ms.
 
     With a `board`, the design is what a build for the network gives, or else `design`. The
-    `transport` is by default the UART, or Ethernet if `faults` are of packets.
+    `transport` is by default the UART, or Ethernet if `faults` are of packets. Several `boards`
+    are joined by the PHY `ring`.
     """
 
     board: Sizer | None = None
@@ -57,10 +61,31 @@ class VirtualOptions:
     trace_end: float | None = None
     faults: Faults = field(default_factory=dict)
     extras: Extras = NO_EXTRAS
+    boards: int = 1
+    ring: str | None = None
+    ring_baud: float | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.boards, bool) or not isinstance(self.boards, int) or self.boards < 1:
+            raise InputError(f"boards must be a whole number, at least 1, got {self.boards!r}")
+        given = {"--ring": self.ring, "--ring-baud": self.ring_baud}
+        given |= {f"--fault {name}": name for name in self.faults if name.startswith("ring_")}
+        if self.boards == 1 and (flags := [flag for flag, x in given.items() if x is not None]):
+            raise InputError(f"{flags[0]} is for a ring: give --boards N")
+        if {"ring_outage", "ring_cable"} & set(self.faults) and "ring_cut" not in self.faults:
+            raise InputError("--fault ring_outage and ring_cable are about a --fault ring_cut")
 
     @staticmethod
-    def of(target: str | None) -> "VirtualOptions":
-        return VirtualOptions(Sizer(*find_target(target, Options()), {}) if target else None)
+    def of(target: str | None, boards: int = 1) -> "VirtualOptions":
+        board = Sizer(*find_target(target, Options()), {}) if target else None
+        return VirtualOptions(board, boards=boards)
+
+    @property
+    def clock_hz(self) -> float:
+        return core_clock_hz(self.board.options) if self.board else CORE_HZ
+
+    def line(self) -> Line:
+        return line_of(self.board and self.board.target, self.clock_hz, self.ring, self.ring_baud)
 
     def design_for(self, circuit: Circuit) -> Design:
         if self.design:
@@ -102,7 +127,16 @@ def start_board(
         trace=options.trace,
         trace_start=first_step_from(options.trace_start, dt),
         trace_end=None if options.trace_end is None else first_step_from(options.trace_end, dt),
+        boards=options.boards,
     )
+
+
+def reach(server: str, stack: ExitStack) -> Driver:
+    """The board behind one of a virtual board's servers, until `stack` closes."""
+    host, _, port = server.rpartition(":")
+    bus = ServerBus(host, int(port), timeout_s=60)
+    stack.callback(bus.close)
+    return Driver(bus, read_manifest(bus, manifest.ADDRESS))
 
 
 class VirtualBackend(GatewareBackend):
@@ -119,10 +153,7 @@ class VirtualBackend(GatewareBackend):
             self.close()
             self.board = start_board(design, dt, self._options, progress)
             self._open.enter_context(self.board)
-            host, _, port = self.board.server.rpartition(":")
-            bus = ServerBus(host, int(port), timeout_s=60)
-            self._open.callback(bus.close)
-            self._driver, self._design = Driver(bus, read_manifest(bus, manifest.ADDRESS)), design
+            self._driver, self._design = reach(self.board.server, self._open), design
         return self._driver
 
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:

@@ -2,6 +2,8 @@
 
 import csv
 import os
+from collections.abc import Sequence
+from contextlib import ExitStack
 
 from litespike.backends.base import Backend
 from litespike.backends.driver import Driver
@@ -10,10 +12,15 @@ from litespike.backends.virtual import VirtualBackend, VirtualOptions
 from litespike.cores.errors import InputError, suggest
 from litespike.link import Bus, as_bus
 from litespike.link.opening import open_link, protect
+from litespike.ring.backend import RingBackend
+from litespike.ring.virtual import VirtualRing
 from litespike.soc import manifest
 
 Where = object
-"""`virtual`, `model`, a form of `link.opening.FORMS`, or LiteX's `RemoteClient`."""
+"""`virtual`, `model`, a form of `link.opening.FORMS`, or LiteX's `RemoteClient`.
+
+A list of boards is a ring.
+"""
 _Path = str | os.PathLike[str]
 
 
@@ -26,11 +33,19 @@ def open_backend(
 ) -> Backend:
     if isinstance(where, list | tuple):
         if len(where) != 1:
-            raise InputError(f"this version runs on one board at a time, got {len(where)}")
+            check_options(where, csr_csv, name, options)
+            with ExitStack() as stack:
+                drivers = open_drivers(where, csr_csv, name, stack)
+                for driver in drivers.values():
+                    driver.check_booted()
+                ring = RingBackend(drivers, take_over)
+                stack.pop_all()
+            return ring
         where = where[0]
     check_options(where, csr_csv, name, options)
     if where == "virtual":
-        return VirtualBackend(options or VirtualOptions())
+        options = options or VirtualOptions()
+        return VirtualRing(options) if options.boards > 1 else VirtualBackend(options)
     if where == "model":
         from litespike.backends.model import ModelBackend  # numba is slow to import
 
@@ -51,8 +66,30 @@ def check_options(
         raise InputError(f"--csr-csv and --name are for a SoC of your own, not for {where!r}")
     if where != "virtual" and options and options != VirtualOptions():
         raise InputError(
-            "--target, --trace, --transport and --fault are for the virtual board alone"
+            "--boards, --target, --trace, --transport and --fault are for the virtual board alone"
         )
+
+
+def check_ring(boards: Sequence[Where]) -> None:
+    if not boards:
+        raise InputError("the list of boards is empty")
+    if any(where in ("virtual", "model") for where in boards):
+        raise InputError("a ring takes the address of each board; for a virtual one, give --boards")
+    if twice := [where for where in boards if boards.count(where) > 1]:
+        raise InputError(f"{twice[0]} is given twice")
+
+
+def open_drivers(
+    boards: Sequence[Where], csr_csv: _Path | None, name: str, stack: ExitStack
+) -> dict[str, Driver]:
+    """Reach the boards of a ring, until `stack` closes."""
+    check_ring(boards)
+    drivers = {}
+    for at, where in enumerate(boards):
+        label = where if isinstance(where, str) else f"board {at}"
+        drivers[label] = open_driver(where, csr_csv, name)
+        stack.callback(drivers[label].bus.close)
+    return drivers
 
 
 def open_driver(where: Where, csr_csv: _Path | None = None, name: str = "snn") -> Driver:

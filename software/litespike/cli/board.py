@@ -3,6 +3,7 @@
 import json
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ def board(
     from litespike.compiler import compile_network
     from litespike.cores.directory import members_of
     from litespike.cores.image import Image
+    from litespike.ring.virtual import VirtualRing
     from litespike.session import Session
     from litespike.targets.extras import Extras
 
@@ -41,13 +43,21 @@ def board(
         raise InputError("--embed needs the network: give --for NETWORK")
     sizer, image = common.take_sizer(virtual), None
     compiled = path and compile_network(load_network(path))
-    design = VirtualOptions(sizer).design_for(compiled.circuit) if compiled else usual_design(sizer)
+    options = VirtualOptions(sizer, extras=Extras(None, with_analyzer), **virtual)
+    kind = VirtualRing if options.boards > 1 else VirtualBackend
+    if kind is VirtualBackend:
+        design = options.design_for(compiled.circuit) if compiled else usual_design(sizer)
+    elif embed:
+        raise InputError("a ring needs its host to start: leave out --embed")
+    else:
+        ring = VirtualRing(options)
+        design = ring.design_for(compiled.circuit) if compiled else ring.usual_design()
     if compiled and embed:
         image = Image(compiled.circuit, members_of(compiled.network.populations))
         design = image.with_room(design)
-    options = VirtualOptions(sizer, design, extras=Extras(image, with_analyzer), **virtual)
+    options = replace(options, design=design, extras=Extras(image, with_analyzer))
     dt = compiled.network.dt if compiled else design.core.models[design.core.model].dt
-    with closing(VirtualBackend(options)) as backend:
+    with closing(kind(options)) as backend:
         with progress_bars() as progress:
             backend.power_on(design, dt, progress)
             if compiled and not embed:
@@ -55,12 +65,13 @@ def board(
         running = backend.board
         facts = {
             "server": running.server,
+            **({"servers": running.servers} if options.boards > 1 else {}),
             "csr_csv": str(running.csr_csv),
             "console": running.console,
             **running.links(),
             **({"analyzer_csv": str(running.analyzer_csv)} if with_analyzer else {}),
         }
-        lines = [f"{key}: {value}" for key, value in facts.items()]
+        lines = [f"{k}: {' '.join(x) if isinstance(x, list) else x}" for k, x in facts.items()]
         with suppress(KeyboardInterrupt):
             click.echo(json.dumps(facts) if as_json else "\n".join([*lines, "Ctrl-C ends it."]))
             while True:

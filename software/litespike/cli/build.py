@@ -21,6 +21,7 @@ from litespike.targets.progress import progress_bars
 )
 @click.option("--embed", is_flag=True, help="Start that network at power-on, with no host.")
 @common.analyzer_option
+@common.ring_options
 @click.option("--out", type=PATH, metavar="DIR", help="By default, build/TARGET.")
 @click.option("--no-route", is_flag=True, help="Stop after Verilog, constraints and firmware.")
 @click.option("--nextpnr-seed", type=click.IntRange(1), default=1, help="For another placement.")
@@ -36,6 +37,9 @@ def build(
     nextpnr_seed: int,
     then_load: bool,
     flash: bool,
+    boards: int,
+    ring: str | None,
+    ring_baud: float | None,
     **keys: Any,
 ) -> None:
     """Build a bitstream for a board."""
@@ -44,10 +48,16 @@ def build(
     from litespike.cores.image import Image
     from litespike.cores.registry import DEFAULT_CORE
     from litespike.planning import wiring
+    from litespike.ring import timing
+    from litespike.ring.cabling import check_lanes
+    from litespike.ring.splitting import split
     from litespike.session import tell
     from litespike.targets.extras import Extras
     from litespike.targets.flow import build as flow
     from litespike.targets.flow import load as loading
+    from litespike.targets.lanes import line_of
+    from litespike.targets.ring_sizing import design_for_parts, with_ring
+    from litespike.targets.target import core_clock_hz
 
     sizer = common.take_sizer(keys)
     if sizer is None:
@@ -56,21 +66,36 @@ def build(
         raise InputError("--no-route leaves no bitstream to load")
     if embed and path is None:
         raise InputError("--embed needs the network: give --for NETWORK")
-    image = None
+    image, line, clock_hz = None, None, core_clock_hz(sizer.options)
+    if ring or ring_baud is not None or boards > 1:
+        if embed:
+            raise InputError("a ring needs its host to start: leave out --embed")
+        line, boards = line_of(sizer.target, clock_hz, ring, ring_baud), max(boards, 2)
+        check_lanes(line, boards)
     if path is None:
         design = sizer.for_device(core or DEFAULT_CORE)
+        design = with_ring(design, boards, sizer) if line else design
     else:
         compiled = compile_network(load_network(path, core=core))
         tell(compiled)
-        design = sizer.for_circuit(compiled.circuit)
+        if line:
+            parts = split(compiled.circuit, [1] * boards)
+            design = design_for_parts(parts, sizer)
+            links = timing.Links(line, clock_hz, compiled.circuit.model.link)
+            worst = timing.worst_cycles(links, parts, [design] * boards, [clock_hz] * boards)
+        else:
+            design = sizer.for_circuit(compiled.circuit)
+            worst = design.worst_cycles(compiled.circuit)
         if embed:
             image = Image(compiled.circuit, members_of(compiled.network.populations))
             design = sizer.checked(image.with_room(design), f"{path}: with all its timed inputs")
-        if design.worst_cycles(compiled.circuit) > sizer.budget(compiled.circuit.dt):
+        if worst > sizer.budget(compiled.circuit.dt):
             say("warning: if all neurons fire at once, steps will be late; see `litespike plan`")
     shape = f"{design.core.neurons:,} neurons"
     if path is None:
         shape += wiring(design.core.model, design.core.weight_bits)
+    if line:
+        shape += f", on each of {boards} boards"
     say(f"{sizer.target.name} ({sizer.target.verified}): {shape}")
     folder = out or Path("build", sizer.target.name)
     with progress_bars() as progress:
@@ -79,7 +104,7 @@ def build(
             sizer.options,
             design,
             folder,
-            extras=Extras(image, with_analyzer),
+            extras=Extras(image, with_analyzer, line),
             route=not no_route,
             seed=nextpnr_seed,
             progress=progress,

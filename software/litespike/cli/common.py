@@ -105,7 +105,13 @@ target_options = options(
     click.option("--store", help="The array's synapses: dense, sparse or dram. Usually chosen."),
     *(click.option(flag(name), type=click.IntRange(1), help=text) for name, text in _SHAPE.items()),
 )
+ring_options = options(
+    click.option("--boards", type=click.IntRange(1, 127), default=1, help="A ring of this many."),
+    click.option("--ring", metavar="PHY", help="What joins them: pins or serdes."),
+    click.option("--ring-baud", type=float, help="Of plain pins; by default 20e6."),
+)
 virtual_options = options(
+    ring_options,
     click.option(
         "--transport",
         type=click.Choice(["uart", "ethernet", "usb"]),

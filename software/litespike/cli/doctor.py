@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,17 @@ from litespike.targets.progress import progress_bars
 
 
 @click.command(cls=Command)
-@click.option("--on", metavar="WHERE", help=f"virtual, {common.LINKS}.")
+@click.option(
+    "--on", multiple=True, metavar="WHERE", help=f"virtual, {common.LINKS}. Repeat it for a ring."
+)
 @click.option("--json", "as_json", is_flag=True)
 @click.option("--core", metavar="NAME", help="The virtual board's core; by default the array.")
 @common.take_over_option
 @common.soc_options
 @common.target_options
 @common.virtual_options
-def doctor(on: str | None, as_json: bool, **keys: Any) -> None:
-    """Check this machine's tools or, with --on, a board, whose network is overwritten."""
+def doctor(on: tuple[str, ...], as_json: bool, **keys: Any) -> None:
+    """Check this machine's tools or, with --on, boards, whose network is overwritten."""
     checks = []
     for check in _examine(on, **keys):
         checks.append(check)
@@ -39,7 +42,7 @@ def doctor(on: str | None, as_json: bool, **keys: Any) -> None:
 
 
 def _examine(
-    on: str | None,
+    places: tuple[str, ...],
     core: str | None,
     take_over: bool,
     csr_csv: Path | None,
@@ -47,10 +50,13 @@ def _examine(
     **virtual: Any,
 ) -> Iterator[Check]:
     from litespike.backends.virtual import VirtualBackend, VirtualOptions, usual_design
-    from litespike.backends.where import check_options, open_driver
+    from litespike.backends.where import check_options, check_ring, open_driver
     from litespike.doctor.board import examine_board
     from litespike.doctor.machine import examine_machine
+    from litespike.doctor.ring import examine_ring
+    from litespike.ring.virtual import VirtualRing
 
+    on = places if len(places) > 1 else next(iter(places), None)
     options = VirtualOptions(common.take_sizer(virtual), **virtual)
     check_options(on, csr_csv, name, options)
     if on == "model":
@@ -59,6 +65,16 @@ def _examine(
         raise InputError("--core is for the virtual board; any other says what it has")
     if on is None:
         yield from examine_machine()
+    elif isinstance(on, tuple):
+        check_ring(on)
+        yield from examine_ring({x: partial(open_driver, x, csr_csv, name) for x in on}, take_over)
+    elif options.boards > 1:
+        with closing(VirtualRing(options)) as ring:
+            design = ring.usual_design(core)
+            with progress_bars() as progress:
+                drivers = ring.power_on(design, design.core.models[design.core.model].dt, progress)
+            reaches = {label: partial(drivers.__getitem__, label) for label in drivers}
+            yield from examine_ring(reaches, patience_s=ring.patience_s)
     elif on == "virtual":
         design = usual_design(options.board, core)
         with closing(VirtualBackend(options)) as backend:

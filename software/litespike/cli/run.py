@@ -13,7 +13,7 @@ from litespike.cli.common import PATH, Command, load_network
 from litespike.cores.errors import InputError
 from litespike.targets.progress import progress_bars
 
-_WHERE = f"virtual, model, {common.LINKS}."
+_WHERE = f"virtual, model, {common.LINKS}. Repeat it for a ring."
 
 
 @click.command(cls=Command)

@@ -1,6 +1,7 @@
 """`litespike targets` and `litespike plan`."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import click
 
 from litespike.cli import common
 from litespike.cli.common import PATH, Command, load_network
-from litespike.cores.errors import FitError
+from litespike.cores.errors import FitError, InputError
 from litespike.targets.options import Options, flag
 
 
@@ -17,6 +18,7 @@ from litespike.targets.options import Options, flag
 def targets(as_json: bool) -> None:
     """List the boards, with their options and what their default build holds."""
     from litespike.targets.catalogue import our_targets
+    from litespike.targets.lanes import phys_of
     from litespike.targets.sizing import Sizer
 
     rows = []
@@ -28,6 +30,7 @@ def targets(as_json: bool) -> None:
                 **{key: getattr(target, key) for key in ("name", "alias", "title", "verified")},
                 "part": target.part(sizer.options),
                 "ethernet": target.ethernet is not None,
+                "ring": phys_of(target),
                 "options": sizer.options.given(),
                 "choices": dict(target.choices),
                 "design": design.describe(),
@@ -54,6 +57,9 @@ def _described(row: dict[str, Any]) -> list[str]:
         others = [str(choice) for choice in row["choices"].get(name, []) if choice != value]
         shown = f"{value / 1e6:g}e6" if isinstance(value, float) else value
         lines.append(f"  {flag(name)} {shown}" + (f" (or {', '.join(others)})" if others else ""))
+    if row["ring"]:
+        phys = (name + " (a pair)" * (lanes == 1) for name, lanes in row["ring"].items())
+        lines.append(f"  --ring {' or '.join(phys)}")
     return [*lines, ""]
 
 
@@ -62,18 +68,31 @@ def _described(row: dict[str, Any]) -> list[str]:
 @click.option("--json", "as_json", is_flag=True)
 @common.network_options
 @common.target_options
+@common.ring_options
+@click.option("--rate", type=float, metavar="HZ", help="Of a ring's neurons; by default 10.")
 def plan(
-    path: Path, as_json: bool, seed: int | None, settings: tuple[str, ...], **keys: Any
+    path: Path,
+    as_json: bool,
+    seed: int | None,
+    settings: tuple[str, ...],
+    rate: float | None,
+    **keys: Any,
 ) -> None:
     """Say whether a network fits, whether it keeps time, and what is rounded."""
     from litespike import planning
+    from litespike.backends.virtual import VirtualOptions
     from litespike.compiler import compile_network
     from litespike.session import tell
 
-    sizer = common.take_sizer(keys)
+    options = VirtualOptions(common.take_sizer(keys), **keys)
+    if rate is not None and (options.boards == 1 or not 0 <= rate < math.inf):
+        raise InputError("--rate is the mean rate in Hz, at least 0, on a ring of --boards N")
     compiled = compile_network(load_network(path, settings, seed=seed))
     tell(compiled)
-    result = planning.plan(compiled, sizer)
+    if options.boards == 1:
+        result = planning.plan(compiled, options.board)
+    else:
+        result = planning.plan_on_ring(compiled, options, rate)
     click.echo(json.dumps(result, indent=2) if as_json else "\n".join(planning.describe(result)))
     if not result["fits"]:
         raise FitError(result["reason"])

@@ -2,11 +2,13 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from litespike.backends.base import Backend
 from litespike.backends.driver import BoardBusy, Driver
 from litespike.backends.gateware import GatewareBackend
 from litespike.cores.errors import BoardError, LiteSpikeWarning
@@ -33,16 +35,18 @@ _LINK_FAULTS = {
 }
 
 
-def examine_board(reach: Callable[[], Driver], take_over: bool = False) -> Iterator[Check]:
+def examine_board(
+    reach: Callable[[], Driver], take_over: bool = False, close: bool = True
+) -> Iterator[Check]:
     """A poor link does not end the checks, since the protocol bears it. Any other failure does."""
     try:
         driver = reach()
     except BadManifest as error:
         yield Check("link", True, "the board answers")
-        yield _failed("manifest", error)
+        yield failed("manifest", error)
         return
     except BoardError as error:
-        yield _failed("link", error)
+        yield failed("link", error)
         return
     checks: dict[str, Callable[[Driver], str]] = {
         "link": _link,
@@ -63,13 +67,14 @@ def examine_board(reach: Callable[[], Driver], take_over: bool = False) -> Itera
                 if name != "link":
                     return
             except BoardError as error:
-                yield _failed("vacant" if isinstance(error, BoardBusy) else name, error)
+                yield failed("vacant" if isinstance(error, BoardBusy) else name, error)
                 return
     finally:
-        driver.bus.close()
+        if close:
+            driver.bus.close()
 
 
-def _failed(name: str, error: BoardError) -> Check:
+def failed(name: str, error: BoardError) -> Check:
     detail, _, advice = str(error).partition(". ")
     if "was reset" in detail:
         advice = "Check the board's power supply and reset button, and who else is using it"
@@ -179,13 +184,19 @@ def _samples(block: Block, random: np.random.Generator) -> Iterator[Segment]:
 
 
 def _known_answer(driver: Driver) -> str:
+    core = driver.manifest.design.core
+    trial = core.models[core.model].trial
+    return try_trial(lambda: _Borrowed(driver, "board"), trial, core.name, core.weight_bits)
+
+
+def try_trial(
+    on: Callable[[], Backend], trial: Mapping[str, Any], core: str, weight_bits: int
+) -> str:
     from litespike.backends.model import ModelBackend  # numba is slow to import
 
-    core = driver.manifest.design.core
-    trial = {**core.models[core.model].trial, "weight_bits": min(core.weight_bits, 16)}
-    network = Network.from_dict(trial)
+    network = Network.from_dict({**trial, "weight_bits": min(weight_bits, 16)})
     answers = []
-    for backend in lambda: _Borrowed(driver, "board"), ModelBackend:
+    for backend in on, ModelBackend:
         parts: list[Records] = []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LiteSpikeWarning)
@@ -194,10 +205,8 @@ def _known_answer(driver: Driver) -> str:
     board, model = answers
     if not all(map(np.array_equal, vars(board).values(), vars(model).values())):
         counts = f"{board.spikes.shape[1]} spikes for {model.spikes.shape[1]}"
-        raise Finding(
-            f"the {core.name} core's answer differs from the model's ({counts})", _REBUILD
-        )
-    return f"{info['steps']:,} steps of the {core.name} core gave the model's spikes and trace"
+        raise Finding(f"the {core} core's answer differs from the model's ({counts})", _REBUILD)
+    return f"{info['steps']:,} steps of the {core} core gave the model's spikes and trace"
 
 
 class _Borrowed(GatewareBackend):

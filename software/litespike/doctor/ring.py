@@ -1,0 +1,88 @@
+"""Checks of a ring: each board alone, then the cables, then all together."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from litespike.backends.driver import Driver
+from litespike.cores.errors import BoardError
+from litespike.doctor.board import examine_board, failed, try_trial
+from litespike.doctor.check import Check, Finding
+from litespike.ring import cabling
+from litespike.ring.backend import RingBackend
+
+_POOR = "Runs bear this, but are slower. Try a shorter cable with a ground wire, or a lower baud"
+
+
+class _Borrowed(RingBackend):
+    def close(self) -> None:
+        """The links stay open for the next check."""
+        self.leave()
+
+
+def examine_ring(
+    reaches: Mapping[str, Callable[[], Driver]],
+    take_over: bool = False,
+    patience_s: float = cabling.PATIENCE_S,
+) -> Iterator[Check]:
+    drivers: dict[str, Driver] = {}
+    with ExitStack() as stack:
+
+        def kept(name: str) -> Driver:
+            drivers[name] = reaches[name]()
+            stack.callback(drivers[name].bus.close)
+            return drivers[name]
+
+        sound = True
+        for name in reaches:
+            for check in examine_board(partial(kept, name), take_over, close=False):
+                yield replace(check, name=f"{name} {check.name}")
+            sound &= check.ok
+        if sound:
+            yield from _together(drivers, patience_s)
+
+
+def _together(drivers: Mapping[str, Driver], patience_s: float) -> Iterator[Check]:
+    ring, line = _Borrowed(drivers, take_over=True), cabling.line_of(drivers)
+    ring.patience_s = patience_s
+    try:
+        order = cabling.close_ring(drivers, patience_s)
+    except BoardError as error:
+        yield failed("ring", error)
+        return
+    finally:
+        for driver in drivers.values():
+            driver.write("ring_role", 0)
+    rate = f"{line.phy} at {line.baud / 1e6:g} Mbaud"
+    yield Check("ring", True, f"{' -> '.join([*order, order[0]])}, on {rate}")
+
+    core = next(iter(drivers.values())).manifest.design.core
+    bits = min(driver.manifest.design.core.weight_bits for driver in drivers.values())
+    trial = _spread(core.models[core.model].trial, len(drivers))
+    try:
+        answer = Check("ring_answer", True, try_trial(lambda: ring, trial, core.name, bits))
+    except Finding as finding:
+        answer = Check("ring_answer", False, finding.detail, finding.advice)
+    except BoardError as error:
+        yield failed("ring_answer", error)
+        return
+    for cable, total in zip(ring.health()["ring"]["links"], ring.cables(), strict=True):
+        detail = f"{_counts(cable)} in this check; since power-on, {_counts(total)}"
+        good = not (cable["errors"] or cable["outages"])
+        yield Check(f"{cable['from']} to {cable['to']}", good, detail, "" if good else _POOR)
+    yield answer
+
+
+def _counts(cable: Mapping[str, Any]) -> str:
+    return "{errors:,} errors, {resends:,} resends and {outages:,} outages".format(**cable)
+
+
+def _spread(trial: Mapping[str, Any], boards: int) -> dict[str, Any]:
+    """With enough idle neurons to give each board one."""
+    members = trial["populations"].values()
+    neurons = [x for x in members if x["model"] not in ("poisson", "spike_source")]
+    lacking = boards - sum(x["size"] for x in neurons)
+    idle = {"idle": {"model": neurons[0]["model"], "size": lacking}} if lacking > 0 else {}
+    return {**trial, "populations": trial["populations"] | idle}

@@ -1,0 +1,70 @@
+"""What `plan` says of a ring."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from litespike.cores.design import Design
+from litespike.cores.io import scheduler
+from litespike.cores.link.part import Part
+from litespike.cores.link.values import Exporter
+from litespike.cores.link.wire import MOST_BOARDS
+from litespike.ring.timing import Links, most_items
+
+USUAL_RATE = 10.0  # Hz
+_PROJECTED = (2, 4, 8, 16, 32, 64, MOST_BOARDS)
+
+
+def plan_ring(links: Links, parts: Sequence[Part], design: Design, rate: float) -> dict[str, Any]:
+    """Mean steps with neurons that fire at `rate` Hz, on these boards and on more like them."""
+    part = max(parts, key=lambda part: part.neurons)
+    chance = min(rate * part.dt / 1000, 1)
+    items = np.mean([most_items(design, x) for x in parts]).item()
+    items *= 1 if isinstance(design.core, Exporter) else chance
+    local = _local_cycles(design, part, chance)
+
+    def row(boards: int) -> dict[str, Any]:
+        return {
+            "boards": boards,
+            "items_per_step": round(boards * items, 3),
+            "barrier_cycles": round(links.cycles(boards, 0, local)),
+            "ring_cycles": round(links.cycles(boards, items, local)),
+        }
+
+    return asdict(links.line) | {
+        **row(len(parts)),
+        "neurons": [part.neurons for part in parts],
+        "rate_hz": rate,
+        "items_per_second": round(links.clock_hz / links.busy_item),
+        "local_cycles": round(local),
+        "projection": [row(n) for n in _PROJECTED if n == 2 or links.line.lanes > 1],
+    }
+
+
+def _local_cycles(design: Design, part: Part, chance: float) -> float:
+    """Roughly. It says how many spikes can leave while a board is still at work."""
+    core, chances = design.core, np.full(part.ids, chance)
+    rows = part.neurons / getattr(core, "units", 1) + getattr(core, "latency", 0)
+    usual = core.mean_cycles(part, chances) or core.least_cycles(part) or rows
+    return float(scheduler.OVERHEAD + usual)
+
+
+def describe_ring(ring: dict[str, Any], budget: float) -> list[str]:
+    sizes = " or ".join(f"{n:,}" for n in sorted(set(ring["neurons"])))
+    lines = [
+        f"ring: {ring['boards']} boards of {sizes} neurons, on {ring['phy']} at "
+        f"{ring['baud'] / 1e6:g} Mbaud; a link carries {ring['items_per_second']:,} items a second",
+        f"cycles that it adds to a mean step of about {ring['local_cycles']:,}, at "
+        f"{ring['rate_hz']:g} Hz and with as many neurons on each board:",
+        f"{'boards':>8}{'items':>10}{'barrier':>10}{'in all':>12}  real time",
+    ]
+    rows = {row["boards"]: row for row in (*ring["projection"], ring)}
+    for boards, row in sorted(rows.items()):
+        timely = "yes" if ring["local_cycles"] + row["ring_cycles"] <= budget else "no"
+        lines.append(
+            f"{boards:8}{row['items_per_step']:10,.1f}{row['barrier_cycles']:10,}"
+            f"{row['ring_cycles']:12,}  {timely}"
+        )
+    return lines

@@ -1,0 +1,61 @@
+"""Small rings: bare SoCs, which build quickly and can be many."""
+
+from contextlib import ExitStack, contextmanager
+
+from litespike.backends.virtual import reach
+from litespike.board import Board
+from litespike.cores.array.dense.core import DenseArray
+from litespike.cores.design import Design
+from litespike.cores.link.line import Line
+from litespike.ring.backend import RingBackend
+from litespike.ring.virtual import PATIENCE_S
+from litespike.soc.integration import add_design
+from litespike.targets.virtual.build import build_simulator
+from litespike.targets.virtual.lanes import add_lanes
+from litespike.targets.virtual.soc import VirtualSoC
+from litespike.targets.virtual.spiking import watch
+from litespike.virtual import VirtualBoard
+from support.runs import forbid_collisions
+
+PINS, SERDES, PAIR = Line("pins", 20e6), Line("serdes", 1.25e9), Line("serdes", 1.25e9, 1)
+#: Its queue of inputs and its buffer are so short that the ring often waits for the host.
+SMALL = Design(
+    DenseArray(neurons=80, ids=256, units=1, lanes=4, weight_bits=16, columns=512, synapses=20480),
+    poisson=8,
+    inputs=32,
+    probes=4,
+    records=256,
+    ring=True,
+)
+
+
+def simulator(design=SMALL, line=PINS):
+    def make_soc():
+        bare = {"with_cpu": False, "with_dram": False, "with_ethernet": False}
+        soc = VirtualSoC(sys_clk_freq=16e6, core_clk_freq=80e6, **bare)
+        keys = {"clock_domain": "core", "clk_freq": 80e6, "buffer": 2048}
+        watch(soc, add_design(soc, design, lanes=add_lanes(soc, line), **keys))
+        return forbid_collisions(soc)
+
+    return build_simulator(make_soc, {"ring": design.describe(), "line": line})
+
+
+@contextmanager
+def cabled(boards, design=SMALL, line=PINS, **faults):
+    """The drivers of a running ring, by name and in the order of its cables."""
+    with ExitStack() as stack:
+        running = VirtualBoard(simulator(design, line), boards=boards, faults=faults)
+        servers = stack.enter_context(running).servers
+        yield {f"board {n}": reach(server, stack) for n, server in enumerate(servers)}
+
+
+def backend_of(drivers):
+    backend = RingBackend(drivers)
+    backend.patience_s = PATIENCE_S
+    return backend
+
+
+@contextmanager
+def ring(boards, design=SMALL, line=PINS, **faults):
+    with cabled(boards, design, line, **faults) as drivers, Board(backend_of(drivers)) as board:
+        yield board
