@@ -203,7 +203,7 @@ class Design:
 
 def _described(shape: Design | Core) -> dict[str, Any]:
     """An optional feature that is not used goes unsaid, so it changes no signature."""
-    unused = {x.name for x in fields(shape) if x.metadata and not getattr(shape, x.name)}
+    unused = {x.name for x in fields(shape) if "optional" in x.metadata and not vars(shape)[x.name]}
     return {name: value for name, value in asdict(shape).items() if name not in unused}
 
 

@@ -125,8 +125,9 @@ def assemble(target: Target, options: Options, design: Design, extras: Extras = 
     if options.core_clk_freq:
         _add_core_clock(soc, options.core_clk_freq)
         domain, soc.clocks["core"] = "core", options.core_clk_freq
-    lanes = extras.line and add_lanes(soc, target, extras.line, domain, core_clock_hz(options))
-    extras.add_core(soc, design, domain, core_clock_hz(options), lanes)
+    clock_hz = core_clock_hz(options)
+    lanes = add_lanes(soc, target, extras.line, domain, clock_hz) if extras.line else None
+    extras.add_core(soc, design, domain, clock_hz, lanes)
     return soc
 
 

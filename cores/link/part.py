@@ -88,8 +88,15 @@ def _synapses(whole: Circuit, first: int, end: int) -> Synapses:
         pre = (pre + moves).astype(np.int32)
         order = np.argsort(pre, kind="stable")
         pre, mine = pre[order], mine[order]
-    columns = {k: x[mine] for k, x in vars(synapses).items() if isinstance(x, np.ndarray)}
+    columns = {name: _chosen(column, mine) for name, column in vars(synapses).items()}
     return replace(synapses, **columns | {"pre": pre, "post": columns["post"] - np.int32(first)})
+
+
+def _chosen(column: Any, which: Ints) -> Any:
+    """Of whatever synapses carry: a column, columns by name, or nothing."""
+    if isinstance(column, dict):
+        return {name: _chosen(each, which) for name, each in column.items()}
+    return column if column is None or not len(column) else column[which]
 
 
 def _inputs(whole: Circuit, first: int, end: int) -> Inputs:
@@ -103,6 +110,6 @@ def _inputs(whole: Circuit, first: int, end: int) -> Inputs:
 
 def _pools(pools: Pools, first: int, end: int) -> Pools:
     """Those with no neuron on this board stay, empty, so that their sums have a place."""
-    sizes = np.diff(np.clip(np.cumsum(pools.sizes), first, end), prepend=first)
+    sizes = np.clip(pools.starts + pools.sizes, first, end) - np.clip(pools.starts, first, end)
     mine = sizes[pools.target] > 0
     return Pools(sizes, pools.source[mine], pools.target[mine], pools.strength[mine])

@@ -32,7 +32,7 @@ def blocks(core: Core) -> list[Block]:
 
 def image(core: Core, circuit: Circuit, layout: Layout) -> list[Segment]:
     if isinstance(core, Exporter):
-        values = core.export(circuit)._asdict()
+        values = vars(core.export(circuit))
     else:  # `below` and `above` turn the ids on either side of its neurons into its own
         sources = whole_of(circuit).ids - whole_of(circuit).neurons
         values = {"offset": first_of(circuit), "below": circuit.neurons + sources, "above": sources}

@@ -1,8 +1,8 @@
 """What a core whose neurons hear graded values, and not spikes, offers the ring."""
 
 from abc import ABC, abstractmethod
-from dataclasses import field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 from migen import Signal
 
@@ -17,7 +17,8 @@ def remote_field() -> Any:
     return field(default=0, metadata={"optional": True})
 
 
-class Export(NamedTuple):
+@dataclass(frozen=True)
+class Export:
     """A board's values: `count` from index `start` on, which the ring knows as that + `offset`."""
 
     start: int

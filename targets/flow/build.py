@@ -35,6 +35,7 @@ def build(
     """Write the folder and return its `build.json`. A missed clock then raises `ToolError`."""
     tools.require(tools.RISCV_GCC)
     tools.check_migen()
+    libraries = [*_LIBRARIES, *(["liteiclink"] if extras.line else [])]
     info: dict[str, Any] = {
         "format": FORMAT,
         "target": target.name,
@@ -44,7 +45,7 @@ def build(
         "embedded": extras.image is not None,
         "ring": extras.line and asdict(extras.line),
         "loader": list(target.loader(options)),
-        "versions": {name: tools.library_version(name) for name in _LIBRARIES},
+        "versions": {name: tools.library_version(name) for name in libraries},
         "bitstream": None,
         **asdict(report.Report()),
     }

@@ -25,7 +25,7 @@ SWITCHES = {
     "reset": Switch(100, 1 << 47, "the step at which the board loses power, once"),
     "ring_flip": Switch(1e-5, 0.5, "the chance that a bit on a ring's cable is flipped"),
     "ring_ppm": Switch(200.0, 20_000, "how far neighbours' clocks are apart, in ppm"),
-    "ring_delay": Switch(1000.0, 1_000_000, "the cables' delay in ns"),
+    "ring_delay": Switch(1000.0, 100_000, "the cables' delay in ns"),
     "ring_cut": Switch(100, 1 << 47, "the step at which a cable is cut"),
     "ring_outage": Switch(1000.0, 10**9, "the µs after which that cable works again"),
     "ring_cable": Switch(0, 126, "the board whose cable to the next is cut"),

@@ -67,7 +67,7 @@ def simulator_for(
 
         chip = Dram(*dram or ())
         soc = VirtualSoC(**options, dram=replace(chip, max_bytes=max(chip.max_bytes, room)))
-        lanes = extras.line and add_lanes(soc, extras.line)
+        lanes = add_lanes(soc, extras.line) if extras.line else None
         watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq, lanes))
         return soc
 

@@ -1,5 +1,6 @@
 """Small rings: bare SoCs, which build quickly and can be many."""
 
+import warnings
 from contextlib import ExitStack, contextmanager
 
 from litespike.backends.virtual import reach
@@ -15,7 +16,7 @@ from litespike.targets.virtual.lanes import add_lanes
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
 from litespike.virtual import VirtualBoard
-from support.runs import forbid_collisions
+from support.runs import assert_same, forbid_collisions, on_model
 
 PINS, SERDES, PAIR = Line("pins", 20e6), Line("serdes", 1.25e9), Line("serdes", 1.25e9, 1)
 #: Its queue of inputs and its buffer are so short that the ring often waits for the host.
@@ -40,12 +41,15 @@ def simulator(design=SMALL, line=PINS):
     return build_simulator(make_soc, {"ring": design.describe(), "line": line})
 
 
+def powered(boards, design=SMALL, line=PINS, **faults):
+    return VirtualBoard(simulator(design, line), boards=boards, faults=faults)
+
+
 @contextmanager
 def cabled(boards, design=SMALL, line=PINS, **faults):
     """The drivers of a running ring, by name and in the order of its cables."""
     with ExitStack() as stack:
-        running = VirtualBoard(simulator(design, line), boards=boards, faults=faults)
-        servers = stack.enter_context(running).servers
+        servers = stack.enter_context(powered(boards, design, line, **faults)).servers
         yield {f"board {n}": reach(server, stack) for n, server in enumerate(servers)}
 
 
@@ -59,3 +63,18 @@ def backend_of(drivers):
 def ring(boards, design=SMALL, line=PINS, **faults):
     with cabled(boards, design, line, **faults) as drivers, Board(backend_of(drivers)) as board:
         yield board
+
+
+def check(board, network, realtime=False):
+    """Run it, and compare it with one board, for which the model stands."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the link is poor|.*missed their deadline")
+        board.upload(network)
+        result = board.run(network.duration, realtime=realtime)
+    assert len(result.spikes)
+    assert_same(result, on_model(network))
+    return result
+
+
+def total(result, count):
+    return sum(link[count] for link in result.info["ring"]["links"])

@@ -85,7 +85,8 @@ class VirtualOptions:
         return core_clock_hz(self.board.options) if self.board else CORE_HZ
 
     def line(self) -> Line:
-        return line_of(self.board and self.board.target, self.clock_hz, self.ring, self.ring_baud)
+        target = self.board.target if self.board else None
+        return line_of(target, self.clock_hz, self.ring, self.ring_baud)
 
     def design_for(self, circuit: Circuit) -> Design:
         if self.design:
