@@ -81,7 +81,7 @@ def report(network: Network, options: VirtualOptions, realtime: bool) -> None:
     ring, info = predicted(network, options, result), result.info
     print(
         f"{options.boards} boards of {ring['neurons'][0]} neurons on {ring['phy']}: "
-        f"{info['spikes']} spikes in {info['steps']} steps ({ring['rate_hz']:.1f} Hz), the model's; "
+        f"{info['spikes']} spikes in {info['steps']} steps ({ring['rate_hz']:.1f} Hz); "
         f"cycles {info['cycles_per_step']}, plan {ring['local_cycles'] + ring['ring_cycles']}; "
         f"{info['overruns']} overruns",
         flush=True,

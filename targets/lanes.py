@@ -88,8 +88,8 @@ def line_of(target: Target | None, clock_hz: float, phy: str | None, baud: float
         if clock_hz < (least := HEADROOM * transceivers.BAUD / WORD_BITS):
             raise InputError(f"--ring {phy} needs a --core-clk-freq of at least {least / 1e6:g}e6")
         return Line(SERDES, transceivers.BAUD, known[phy])
-    baud = PIN_BAUD if baud is None else baud
-    if not _SLOWEST_BAUD <= baud <= (most := clock_hz / OVERSAMPLING):
+    baud, most = PIN_BAUD if baud is None else baud, clock_hz / OVERSAMPLING
+    if not _SLOWEST_BAUD <= baud <= most:
         raise InputError(
             f"--ring-baud must be {_SLOWEST_BAUD / 1e6:g}e6 to {most / 1e6:g}e6, a quarter of the "
             f"core's clock, got {baud / 1e6:g}e6"

@@ -89,6 +89,7 @@ class RingBackend(Backend):
                 with suppress(BoardError):
                     self._each(Member.refresh)
                     blamed = cabling.blame(self.cables(), self.cables())
+            self.leave()  # which ends the steps that wait, and so opens the windows
             raise cabling.CutRing(f"{error}; {blamed}") if blamed else error from None
 
     def stop(self) -> None:
@@ -136,7 +137,7 @@ class RingBackend(Backend):
         return min((x for m in self._members if (x := m.inputs_end()) is not None), default=None)
 
     def close(self) -> None:
-        if self.running or self._astray:  # or else it stays, ready for `snn_run`
+        if self.running:  # or else it stays, ready for `snn_run`
             self.leave()
         for member in self._members:
             member.close()
@@ -161,7 +162,11 @@ class RingBackend(Backend):
 
     def _join(self) -> None:
         self._astray = True
-        self._order = cabling.close_ring(self._drivers, self.patience_s)
+        try:
+            self._order = cabling.close_ring(self._drivers, self.patience_s)
+        except BoardError:
+            self.leave()
+            raise
         self._each(Member.refresh)
         self._merger, self._counted = Merger(self._parts), self.cables()
         self.step, self.running, self._astray = 0, False, False
@@ -186,14 +191,15 @@ class RingBackend(Backend):
                     for batch in member.drain(patient):
                         self._merger.add(at, batch)
                 patient = False
-        if not any(member.running for member in members):
+        broken = any(member.status["ring_broken"] for member in members)
+        if not broken and not any(member.running for member in members):
             self.running = leader.step < self._until and not self._stopped
             if self.running:
                 self._start_leg()
         elif done != [member.step for member in members]:
             self._watch = None
         else:
-            self._check_cables()
+            self._check_cables(broken)
         return self._take()
 
     def _take(self) -> Batch:
@@ -202,14 +208,13 @@ class RingBackend(Backend):
         self.step = max(self.step, min(sound))
         return self._merger.take(self.step)
 
-    def _check_cables(self) -> None:
+    def _check_cables(self, broken: bool) -> None:
         """While no step ends. A cable is to blame if it is down, or brings nothing but damage."""
         self._each(Member.refresh_if_stopped)
         cables, leader = self.cables(), self._members[0]
         if self._watch is None:
             first = next(iter(self._drivers.values()))
             self._watch, self._stalled = cabling.Stopwatch(first, self.patience_s), cables
-        broken = any(member.status["ring_broken"] for member in self._members)
         if not (self._watch.over(leader.status) or broken):
             return
         if any(member.settled < member.step for member in self._members):
