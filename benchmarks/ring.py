@@ -29,9 +29,18 @@ def random_network(neurons: int, duration: float) -> Network:
     """With 10 synapses onto each neuron, and about 10 Hz."""
     network = Network(duration=duration, seed=1)
     start = {"v": {"uniform": [-70, -50]}, "u": {"uniform": [-14, -4]}}
-    network.add_population("cell", "izhikevich", neurons, current=4, noise=2, **start)
+    network.add_population("cell", "izhikevich", neurons, current=4.3, noise=2, **start)
     network.add_projection("cell", "cell", indegree=10, weight={"uniform": [0.1, 1]}, delay=1)
     return network
+
+
+def settled(network: Network) -> Network:
+    """From a state that the model has reached, after the bursts of a common start have faded."""
+    with litespike.connect("model") as model:
+        model.upload(network)
+        model.run(2000)
+        state = {f"populations.cell.{name}": model.get(f"cell.{name}").tolist() for name in "vu"}
+    return network.replace(state)
 
 
 def firing(neurons: int, drive: float) -> Network:
@@ -98,7 +107,7 @@ def main() -> None:
     two = random_network(2000, 100), VirtualOptions(boards=2)
     drives = (0, 1 / 8, 1)
     parts = {
-        "realtime": lambda: experiment(*four, realtime=True),
+        "realtime": lambda: experiment(settled(four[0]), four[1], realtime=True),
         "snava": lambda: experiment(*two, realtime=False),
         "pins": lambda: cycles(sized(*four), {2: drives, 4: drives, 8: drives[:2]}),
         "serdes": lambda: cycles(sized(*two), dict.fromkeys((2, 4, 8), drives)),
