@@ -25,11 +25,11 @@ from litespike.ring.virtual import VirtualRing
 _EACH, _STEPS = 32, 20  # neurons on a board, and steps, for each figure of cycles
 
 
-def random_network(neurons: int, duration: float) -> Network:
+def random_network(neurons: int, duration: float, current: float) -> Network:
     """With 10 synapses onto each neuron, and about 10 Hz."""
     network = Network(duration=duration, seed=1)
     start = {"v": {"uniform": [-70, -50]}, "u": {"uniform": [-14, -4]}}
-    network.add_population("cell", "izhikevich", neurons, current=4.3, noise=2, **start)
+    network.add_population("cell", "izhikevich", neurons, current=current, noise=2, **start)
     network.add_projection("cell", "cell", indegree=10, weight={"uniform": [0.1, 1]}, delay=1)
     return network
 
@@ -103,8 +103,8 @@ def cycles(options: VirtualOptions, drives: dict[int, tuple[float, ...]]) -> Non
 
 def main() -> None:
     warnings.simplefilter("ignore", litespike.LiteSpikeWarning)
-    four = random_network(2048, 30), VirtualOptions.of("ulx3s", 4)
-    two = random_network(2000, 100), VirtualOptions(boards=2)
+    four = random_network(2048, 30, 4.3), VirtualOptions.of("ulx3s", 4)
+    two = random_network(2000, 100, 4), VirtualOptions(boards=2)
     drives = (0, 1 / 8, 1)
     parts = {
         "realtime": lambda: experiment(settled(four[0]), four[1], realtime=True),

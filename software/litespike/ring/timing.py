@@ -21,7 +21,7 @@ from litespike.cores.models import Link
 _NODE = 6  # to take an item from the inbox
 _VALUE = 9  # to read a graded value, or to give one
 _HOP = 32  # from a frame's last bit to the next board's framer, with the virtual board's cable
-_FETCH = 3  # between the items of a frame, besides their words
+_FETCH = 5  # from the last word of an item to the first of the next
 _WORD = 2  # the framer's least for a word
 _AHEAD = 1.75  # words by which the framer runs ahead of the line
 _MOST_MOVES = 40_000  # of items over links that are followed; more are a matter of bandwidth
@@ -41,14 +41,14 @@ class Links:
         """Clocks of a word on the line."""
         return WORD_BITS * self.clock_hz / self.line.baud
 
-    def span(self, words: int, waits: int = 0) -> float:
+    def span(self, words: int) -> float:
         """Clocks that the framer takes for some words. Only on a fast line is it the slower."""
-        slots = -(-_WORD // self.word)
-        return max(words * self.word, words * max(slots * self.word, _WORD) + waits * (slots > 1))
+        return words * (self.word if self.word >= _WORD else _WORD + (self.word - 1) / 2)
 
     @property
     def item(self) -> float:
-        return self.span(wire.item_words(self.kind), _FETCH)
+        words = wire.item_words(self.kind)
+        return max(self.span(words), self.span(words - 1) + _FETCH)
 
     @property
     def busy_item(self) -> float:
