@@ -17,10 +17,11 @@ from litespike.cores.link.values import Exporter
 from litespike.cores.link.wide import WORD_BITS
 from litespike.cores.models import Link
 
-# In clocks, from the gateware's stages.
+# In clocks, from the gateware's stages. `_HOP` and `_TURN` are fitted to benchmarks/ring.py.
 _NODE = 6  # to take an item from the inbox
 _VALUE = 9  # to read a graded value, or to give one
-_HOP = 32  # from a frame's last bit to the next board's framer, with the virtual board's cable
+_TURN = 12  # in each step, between a board's core and its node
+_HOP = 35  # from a frame's last bit to the next board's framer, with the virtual board's cable
 _FETCH = 5  # from the last word of an item to the first of the next
 _WORD = 2  # the framer's least for a word
 _AHEAD = 1.75  # words by which the framer runs ahead of the line
@@ -64,7 +65,7 @@ class Links:
             local = min(local, followed * (boards - 1) * self.busy_item)
         steps = int(np.clip(_MOST_MOVES / boards**2 / (followed + 1), 2, 200))
         period = _Ring(self, boards, followed, local).period(steps)
-        return period - local + (items - followed) * (boards - 1) * self.busy_item
+        return _TURN + period - local + (items - followed) * (boards - 1) * self.busy_item
 
 
 class _Item(NamedTuple):
