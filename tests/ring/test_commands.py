@@ -148,7 +148,9 @@ def test_a_ring_adds_no_bare_clock_crossing(name, phy):
 @pytest.mark.full
 @pytest.mark.parametrize(("name", "phy"), [x.values for x in PHYS])
 def test_a_target_with_a_ring_lints(name, phy, tmp_path):
-    invoke("build", "--target", name, "--ring", phy, "--no-route", "--out", tmp_path)
+    invoke(
+        "build", "--target", name, "--ring", phy, "--neurons", 64, "--no-route", "--out", tmp_path
+    )
     assert lint(tmp_path / "gateware", name) == ""
     assert "snn_ring_next_errors" in (tmp_path / "csr.csv").read_text()
 
