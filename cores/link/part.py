@@ -26,6 +26,11 @@ class Part(Circuit):
         return ids + np.where(ids < self.neurons, self.first, self.whole.neurons - self.neurons)
 
     @property
+    def whole_synapses(self) -> Ints:
+        """The places of its synapses among those of the whole."""
+        return _onto(self.whole, self.first, self.first + self.neurons)[0]
+
+    @property
     def whole_probes(self) -> list[int]:
         """The places of its probes among those of the whole."""
         mine = range(self.first, self.first + self.neurons)
@@ -78,6 +83,13 @@ def _field(whole: Circuit, name: str, first: int, end: int) -> Ints:
 
 
 def _synapses(whole: Circuit, first: int, end: int) -> Synapses:
+    mine, pre = _onto(whole, first, end)
+    taken = whole.synapses.taken(mine)
+    return replace(taken, pre=pre, post=taken.post - np.int32(first))
+
+
+def _onto(whole: Circuit, first: int, end: int) -> tuple[Ints, Any]:
+    """The places in the whole of a part's synapses, and their sources as the part numbers them."""
     synapses = whole.synapses
     mine = np.flatnonzero((synapses.post >= first) & (synapses.post < end))
     pre = synapses.pre[mine]
@@ -88,15 +100,7 @@ def _synapses(whole: Circuit, first: int, end: int) -> Synapses:
         pre = (pre + moves).astype(np.int32)
         order = np.argsort(pre, kind="stable")
         pre, mine = pre[order], mine[order]
-    columns = {name: _chosen(column, mine) for name, column in vars(synapses).items()}
-    return replace(synapses, **columns | {"pre": pre, "post": columns["post"] - np.int32(first)})
-
-
-def _chosen(column: Any, which: Ints) -> Any:
-    """Of whatever synapses carry: a column, columns by name, or nothing."""
-    if isinstance(column, dict):
-        return {name: _chosen(each, which) for name, each in column.items()}
-    return column if column is None or not len(column) else column[which]
+    return mine, pre
 
 
 def _inputs(whole: Circuit, first: int, end: int) -> Inputs:

@@ -76,6 +76,10 @@ def test_boards_of_different_sizes_get_what_they_hold():
     circuit = compile_network(network).circuit
     small = replace(SMALL, core=replace(SMALL.core, neurons=20))
     assert [x.neurons for x in split_among(circuit, [SMALL, small, SMALL])] == [44, 12, 44]
+    parts = split_among(circuit, [SMALL] * 3)
+    for part in parts:
+        assert (circuit.synapses.post[part.whole_synapses] == part.synapses.post + part.first).all()
+    assert sum(len(part.whole_synapses) for part in parts) == 5000
     poor = replace(SMALL, core=replace(SMALL.core, synapses=3000))
     assert [x.neurons for x in split_among(circuit, [poor, SMALL])] == [30, 70]
     with pytest.raises(FitError, match=r"neurons 0 to 49, on one of 2 boards.*weight cells"):

@@ -101,6 +101,13 @@ class RingBackend(Backend):
         return self._take()
 
     def read_state(self, name: str, first: int, count: int) -> Ints:
+        whole = self._parts[0].whole
+        if name not in whole.model.fields:  # of the synapses, which lie with their targets
+            words = np.zeros(len(whole.synapses.pre), np.int64)
+            for member, part in zip(self._members, self._parts, strict=True):
+                if len(places := part.whole_synapses):
+                    words[places] = member.read_state(name, 0, len(places))
+            return words[first : first + count]
         spans = self._spans(first, count)
         return np.concatenate([x.read_state(name, at, n.stop - n.start) for x, at, n in spans])
 
