@@ -25,6 +25,7 @@ setup(
         "litex>=2024.12",
         "litedram>=2024.12",
         "liteeth>=2024.12",
+        "liteiclink>=2025.4",
         "litescope>=2024.12",
         "pythondata-cpu-vexriscv",
         "litex-boards>=2023.12",

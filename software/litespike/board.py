@@ -28,14 +28,15 @@ def connect(
     name: str = "snn",
     target: str | None = None,
     take_over: bool = False,
+    boards: int = 1,
 ) -> "Board":
     """Reach any `WHERE` of the command line, or the board of a `RemoteClient`.
 
     A SoC that is not one of LiteSpike's needs its `csr_csv`, and the core's `name` in it.
     `target` gives the virtual board the shape, clocks and DRAM of that board. With `take_over`,
-    an upload ends whatever a busy board is doing.
+    an upload ends whatever a busy board is doing. A list, or several virtual `boards`, is a ring.
     """
-    return Board(open_backend(where, csr_csv, name, VirtualOptions.of(target), take_over))
+    return Board(open_backend(where, csr_csv, name, VirtualOptions.of(target, boards), take_over))
 
 
 class Board:
