@@ -1,6 +1,7 @@
 """From a VirtualSoC to a simulator: firmware, Verilog, Verilator, make."""
 
 import os
+import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -30,6 +31,7 @@ _VERILATOR_FLAGS = (
     *("--output-split", "60000", "--output-split-cfuncs", "4000"),
 )
 _OPTIMISATION = "-O1"
+_SMALL_BYTES = 200_000
 _MAKE_VARIABLES = (
     *("OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
     # Verilator's makefile refuses a folder with spaces, though all our paths are relative.
@@ -57,7 +59,7 @@ def compile_simulator(
     progress("verilate", 1, 1)
 
     command: list[str | Path] = [make, "-f", "Vboard.mk", f"CXX={cxx.name}", f"LINK={cxx.name}"]
-    command += [f"OPT_FAST={_OPTIMISATION}", *_MAKE_VARIABLES]
+    command += [f"OPT_FAST={_OPTIMISATION}", *_MAKE_VARIABLES, *_join_small_files(objects)]
     plan: list[str] = []
     tools.run([*command, "--dry-run"], cwd=objects, log=log, on_line=plan.append)
     total, started = sum(" -c " in line for line in plan), 0
@@ -72,6 +74,18 @@ def compile_simulator(
     (objects / "Vboard").rename(simulator.executable)
     shutil.rmtree(objects)
     progress("compile", total, total)
+
+
+def _join_small_files(objects: Path) -> list[str]:
+    """Returns the make variables that list the files which are then left."""
+    files = sorted(objects.glob("Vboard*.cpp"))
+    slow = [path for path in files if re.search("Slow|Syms|ConstPool", path.name)]
+    small = [path for path in files if path not in slow and path.stat().st_size < _SMALL_BYTES]
+    for name, parts in ("slow", slow), ("small", small):
+        (objects / f"{name}.cpp").write_text("".join(f'#include "{x.name}"\n' for x in parts))
+    large = [path.stem for path in files if path not in slow + small]
+    fast = " ".join([*large, "small"])
+    return [f"VM_FAST={fast}", "VM_SLOW=slow"]
 
 
 def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]:
