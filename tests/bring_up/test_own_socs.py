@@ -16,6 +16,7 @@ from litespike import BoardError
 from litespike.backends.decoder import Decoder
 from litespike.backends.where import open_driver
 from litespike.compiler import compile_network
+from litespike.cores.layout import Segment
 from litespike.link import UdpLink
 from litespike.soc import add_litespike
 from litespike.soc.analyzer import add_analyzer
@@ -128,6 +129,11 @@ def test_a_shallow_etherbone_with_no_courier_bears_loss(alone):
             for _ in range(2):
                 bus.write(driver.manifest.directory, words := words + 1)
                 assert np.array_equal(bus.read(driver.manifest.directory, 500), words)
+            block = driver.manifest.design.layout["inputs"]
+            for trial in range(20):  # bursts end within an entry, and leave a lone word over
+                words = np.tile(np.array([trial, 0, 0, 0], np.uint32), 4)
+                driver.load([Segment(block.name, block.base, words)])
+                assert np.array_equal(driver.read_window(block.base, 16), words)
 
 
 def test_steps_and_pointers_wrap():

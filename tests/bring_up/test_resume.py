@@ -41,9 +41,10 @@ def killed_afterwards(arguments, rows, how=signal.SIGKILL):
 
 
 def run_on_alone(board, steps):
+    """Or to the end of the run, which it may have reached while a slow host was leaving."""
     with driver_of(board) as driver:
         left_at = driver.read("step")
-        eventually(lambda: driver.read("step") >= left_at + steps)
+        eventually(lambda: driver.read("step") >= left_at + steps or not driver.read("busy"))
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])

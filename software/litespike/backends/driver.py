@@ -3,12 +3,14 @@
 import time
 import zlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from litespike.cores.errors import BoardError
 from litespike.cores.layout import Segment, Words
 from litespike.link import Bus
+from litespike.link.bus import bursts
 from litespike.soc.boot import BootStatus
 from litespike.soc.manifest import Manifest
 from litespike.targets.progress import Progress, quiet
@@ -16,6 +18,7 @@ from litespike.targets.progress import Progress, quiet
 _PATIENCE_S = 60.0
 _WORDS_AT_ONCE = 1 << 14  # between reports of progress
 _WRITE_ATTEMPTS = 10
+_WORDS_AT_RISK = 64  # that a lost packet makes us write again; whole entries
 _ACTIONS = ("stop", "reset", "crc_count")  # which act even when their value stays the same
 
 
@@ -109,16 +112,35 @@ class Driver:
         for segment in segments:
             for at in range(0, len(segment.words), _WORDS_AT_ONCE):
                 part = segment.words[at : at + _WORDS_AT_ONCE]
-                self.bus.write(self.manifest.window + 4 * (segment.address + at), part)
+                if getattr(self.bus, "loses_writes", False):
+                    self._write_despite_loss(Segment(segment.name, segment.address + at, part))
+                else:
+                    self.bus.write(self.manifest.window + 4 * (segment.address + at), part)
                 done += len(part)
                 progress("load", done, total)
 
-    def verify(self, segment: Segment) -> None:
-        """Compare it with a CRC that the board computes of its memory."""
+    def _write_despite_loss(self, segment: Segment) -> None:
+        """A burst cannot be read back, since a wide entry changes only with its last word."""
+        link: Any = self.bus
+        for at in range(0, len(segment.words), _WORDS_AT_RISK):
+            piece = Segment(segment.name, segment.address + at, segment.words[at:][:_WORDS_AT_RISK])
+            address = self.manifest.window + 4 * piece.address
+            for _ in range(_WRITE_ATTEMPTS):
+                for start, part in bursts(address, len(piece.words), link.burst):
+                    link.post(start, piece.words[part])
+                    self.read("record_size")  # one packet at a time
+                if self._holds(piece):
+                    break
+
+    def _holds(self, segment: Segment) -> bool:
         self.write("crc_start", segment.address)
         self.write("crc_count", len(segment.words))
         _await(lambda: not self.read("crc_busy"), "sum its memory")
-        if self.read("crc") != zlib.crc32(segment.words.astype("<u4").tobytes()):
+        return self.read("crc") == zlib.crc32(segment.words.astype("<u4").tobytes())
+
+    def verify(self, segment: Segment) -> None:
+        """Compare it with a CRC that the board computes of its memory."""
+        if not self._holds(segment):
             if not self.read("session"):
                 raise BoardError("the board was reset while it was being loaded")
             raise BoardError(

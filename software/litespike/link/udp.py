@@ -74,7 +74,10 @@ class UdpLink:
     def write(self, address: int, words: ArrayLike) -> None:
         data = as_words(words)
         for start, part in bursts(address, len(data), self.burst):
-            if not any(self._try_write(start, data[part]) for _ in range(_WRITE_ATTEMPTS)):
+            tries = (
+                self._try_write(start, data[part], len(data) > 1) for _ in range(_WRITE_ATTEMPTS)
+            )
+            if not any(tries):
                 raise BoardError(f"{self.name} answers, but takes no write at {start:#010x}")
 
     def post(self, address: int, words: Words) -> None:
@@ -87,10 +90,10 @@ class UdpLink:
     def close(self) -> None:
         self._socket.close()
 
-    def _try_write(self, address: int, words: Words) -> bool:
+    def _try_write(self, address: int, words: Words, check: bool) -> bool:
         self.post(address, words)
         self._read_burst(address, 1)  # A long read straight after a long write hangs LiteEth.
-        return len(words) == 1 or np.array_equal(self._read_burst(address, len(words)), words)
+        return not check or np.array_equal(self._read_burst(address, len(words)), words)
 
     def _read_burst(self, address: int, count: int) -> Words:
         deadline = time.monotonic() + self.timeout_s

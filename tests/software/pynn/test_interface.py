@@ -311,7 +311,9 @@ def test_mistakes_are_named(sim):
         sim.run(1)
 
 
-def test_a_run_goes_on_after_ctrl_c_but_not_after_a_failure(sim, monkeypatch):
+def test_a_run_goes_on_after_ctrl_c_but_not_after_a_failure(sim, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setattr("litespike.backends.model._STEPS_PER_POLL", 1000)
     cells = sim.Population(10, sim.Izhikevich(i_offset=0.01))
     cells[:1].record("spikes")
