@@ -90,6 +90,7 @@ def test_only_a_whole_run_of_the_memory_is_scored():
         memory.recall_of(on_model(all_to_all(256, 8)))
 
 
+@pytest.mark.full
 def test_the_excitability_example(tmp_path):
     result = on_model(write_example("excitability", tmp_path))
     assert result.info["steps"] * DT == 6000
