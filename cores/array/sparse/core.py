@@ -33,7 +33,7 @@ _WAITING = 1024  # on chip, where the rest can spill
 _SPARE_SOURCES = 256
 _SEGMENT = 1 << 20  # words that are verified together
 _FEW_ROWS = 16  # of parameters, which LUTs hold
-_LUTS = 900  # of its control, as measured
+_LUTS = 900  # of its control; an estimate
 
 
 @dataclass(frozen=True, kw_only=True)
