@@ -33,8 +33,8 @@ REPORT = "report.json"
 ROUTING_LIMIT_S = 2 * 3600
 _SYNTHESIS_PASSES = 50  # about
 _SEEDS = 3
-# In usual batches of the router: one that is slow, and all slow ones together. The address lines
-# of a large memory alone take 100.
+# In usual batches of the router: one that is slow, and all slow ones together. Builds that go
+# on to finish can lose over 100.
 _SLOW, _JAMMED = 10, 400
 
 
