@@ -251,8 +251,7 @@ class GatewareBackend(Backend):
         status = driver.status()
         self._check_mark(status["session"])
         self._status, self.step = status, status["step"]
-        check_fault(driver, self._circuit)
-        fed = status["busy"] and self._feeder.refill(status["input_tail"])
+        fed = self._attend(status)
         words = self._drain(status)
         self._pause = 0.0
         caught_up = (
@@ -266,6 +265,11 @@ class GatewareBackend(Backend):
         elif status["busy"] and caught_up and not fed:
             self._pause = min((time.monotonic() - self._began) / 8, _LONGEST_PAUSE_S)
         return self._decoder.feed(words, self.step, final=not self.running)
+
+    def _attend(self, status: dict[str, int]) -> bool:
+        """All of a poll that waits for the window. Returns whether it sent more inputs."""
+        check_fault(self._driver, self._circuit)
+        return bool(status["busy"] and self._feeder.refill(status["input_tail"]))
 
     def _missed_inputs(self) -> int:
         """Those that are late and have not acted yet, which the board cannot count."""
