@@ -1,9 +1,10 @@
 """Every core and neuron model, by name. A new core is registered here and nowhere else."""
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
+from litespike.cores.array import models as _users
 from litespike.cores.array.core import Array
 from litespike.cores.contract import Core
 from litespike.cores.dssn.core import Dssn
@@ -18,3 +19,16 @@ DEFAULT_CORE = Array.name
 PROGRAM_CORE = Simd.name  # for a program, unless the network names another
 #: A view, as users add models to a core. Of cores that share a model, the first is its own.
 MODELS: Mapping[str, NeuronModel] = ChainMap(*(cast(Any, core.models) for core in CORES.values()))
+
+# Users' own neurons run on the unit array.
+HOW_TO_ADD, discover = _users.HOW_TO_ADD, _users.discover
+
+
+def users_model(keywords: Iterable[str]) -> NeuronModel | None:
+    """The one among `keywords` that a user has defined, if any."""
+    own = set(keywords) & _users.MODELS.keys() - _users.BUILT_IN
+    return _users.MODELS[min(own)] if own else None
+
+
+def add_users_model(model: NeuronModel) -> None:
+    _users.MODELS[model.keyword] = _users.MODELS[model.name] = cast(Any, model)

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from litespike.cores.arith import Format, Value, divide, exp, maximum, where
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.graph import Node, Op, walk
-from litespike.cores.array import models
 from litespike.cores.array.core import Array
 from litespike.cores.array.izhikevich import IZHIKEVICH
 from litespike.cores.array.neuron import (
@@ -25,7 +24,7 @@ from litespike.cores.array.neuron import (
 from litespike.cores.design import Design
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.models import Field, Floats, Scope, Setting
-from litespike.cores.registry import MODELS
+from litespike.cores.registry import MODELS, add_users_model
 from litespike.network.parts import SOURCES
 
 __all__ = ["Format", "Value", "define", "divide", "exp", "maximum", "where"]
@@ -119,7 +118,7 @@ def define(
         model = replace(model, name=f"{name}.{_fingerprint(model)}")
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"neuron {name!r}: update: {error}") from error
-    models.MODELS[name] = models.MODELS[model.name] = model
+    add_users_model(model)
 
 
 def _faults(

@@ -1,6 +1,8 @@
 """From a link's address to a bus that uses all the protection that the board offers."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from urllib.parse import parse_qsl, unquote
 
 import numpy as np
@@ -23,28 +25,33 @@ def is_server(where: str) -> bool:
 
 def open_link(where: str, others: tuple[str, ...] = ()) -> Bus:
     """`others` are further words that the caller would have taken."""
+    return link_opener(where, others)()
+
+
+def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
+    """Checks the form of `where`, and reaches nothing until the result is called."""
     scheme, has_scheme, rest = where.partition("://")
     if not has_scheme:
         if is_server(where):
             host, _, port = where.partition(":")
-            return ServerBus(host, int(port))
+            return partial(ServerBus, host, int(port))
         advice = suggest(where, [*others, *FORMS])
         if where.startswith("/dev/"):
             advice = f"did you mean 'serial://{where}'?"
     elif scheme == "udp":
         if found := re.fullmatch(r"([^/:\s]+)(?::([0-9]{1,5}))?/?", rest):
-            return UdpLink(found[1], int(found[2] or 1234))
+            return partial(UdpLink, found[1], int(found[2] or 1234))
         advice = f"write {FORMS[1]}"
     elif scheme == "serial":
         device, _, query = rest.partition("?")
         keys = dict(parse_qsl(query, keep_blank_values=True))
         baud = keys.pop("baud", "115200")
         if device and not keys and re.fullmatch("[0-9]{1,8}", baud):
-            return UartLink(unquote(device), int(baud))
+            return partial(UartLink, unquote(device), int(baud))
         advice = f"write {FORMS[2]}"
     elif scheme == "ft245":
         if rest and "?" not in rest:
-            return UartLink(unquote(rest), None)
+            return partial(UartLink, unquote(rest), None)
         advice = f"write {FORMS[3]}; a FIFO has no baud rate"
     else:
         advice = suggest(scheme, ["udp", "serial", "ft245"])

@@ -1,6 +1,8 @@
 """Weight matrices, of which only the synapses are kept."""
 
+import re
 from dataclasses import dataclass
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from litespike.network.files import read_bytes
 from litespike.network.parts import Indices
 from litespike.network.sheets import DELIMITERS, data_rows, parse_numbers, read_sheets, split
 from litespike.network.values import Numbers, show
+
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,8 @@ def as_array(value: object, place: str) -> NDArray[Any]:
     return value
 
 
-def read_matrix(path: Path, place: str) -> NDArray[Any]:
-    """An .npy file, or a table of bare numbers."""
+def read_matrix(path: Path, place: str, shape: tuple[int, int]) -> NDArray[Any]:
+    """An .npy file, or a table of bare numbers. The caller checks that it has that `shape`."""
     if read_bytes(path, place, 6) == b"\x93NUMPY" or path.suffix in (".npy", ".npz"):
         try:
             # Mapped, so that a wrong shape is refused before anything is read.
@@ -61,13 +65,34 @@ def read_matrix(path: Path, place: str) -> NDArray[Any]:
     if len(sheets) != 1:
         raise InputError(f"{place}: {'has several sheets; keep one' if sheets else 'is empty'}")
     [(place, lines)] = sheets
-    rows = data_rows(lines)
+    return _from_lines(lines, place, shape)
+
+
+def _from_lines(lines: list[str], place: str, shape: tuple[int, int]) -> Floats:
+    """Only what lies beyond `shape` is taken for a title or for labels, so no weight ever is."""
+    rows, (height, width) = data_rows(lines), shape
     delimiter = next((d for d in DELIMITERS if d in lines[rows[-1]].strip(" ")), "\t")
-    cells = split(lines[rows[0]], delimiter)
-    names: list[str | None] = [str(column + 1) for column in range(len(cells))]
-    if not cells[-1].strip():
-        names[-1] = ""  # every line ends in the delimiter
-    if [cell.strip() for cell in cells] == ["", *map(str, range(len(cells) - 1))]:
-        names[0], rows = None, rows[1:]  # the labels that pandas writes
+
+    def cells_of(row: int) -> list[str]:
+        return [cell.strip() for cell in split(lines[row], delimiter)]
+
+    def is_heading(row: int) -> bool:
+        cells = cells_of(row)
+        filled = [cell for cell in cells if cell]
+        # pandas numbers the columns. A lone 0 might as well be a weight.
+        numbered = len(cells) > 1 and filled == [*map(str, range(width))]
+        return numbered or not (filled and _NUMBER.fullmatch(filled[0]))
+
+    rows = rows[len(list(takewhile(is_heading, rows[:-height]))) :]
+    # A sheet may have empty columns to its left, and a text a delimiter at each line's end.
+    ends = zip_longest(cells_of(rows[0]), cells_of(rows[-1]), fillvalue="")
+    filled = [column for column, pair in enumerate(ends) if any(pair)] or [0]
+    names = [str(n + 1) if n >= filled[0] else "" for n in range(filled[-1] + 1)]
     body = [lines[row] for row in rows]
-    return parse_numbers(body, delimiter, names, lambda row: f"{place}, row {rows[row] + 1}")
+    grid = parse_numbers(body, delimiter, names, lambda row: f"{place}, row {rows[row] + 1}")
+    if grid.shape != (height, width + 1):
+        return grid
+    if not np.array_equal(grid[:, 0], np.arange(height)):
+        cause = "has a column too many, and the first does not number the rows in order from 0"
+        raise InputError(f"{place}: must have shape [pre, post] = {shape}; it {cause}")
+    return grid[:, 1:]

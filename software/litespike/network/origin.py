@@ -32,10 +32,20 @@ class Origin:
             return self.name
         dotted = ".".join(map(str, keys))
         parents = [keys[:length] for length in range(len(keys), 0, -1)]
-        if self.overridden.intersection(parents):
+        if set(map(folded, self.overridden)).intersection(map(folded, parents)):
             return f"{self.name}: override {dotted}"
-        line = next((f":{self.lines[key]}" for key in parents if key in self.lines), "")
+        found = (self.lines.get(key) or self.lines.get(folded(key)) for key in parents)
+        line = next((f":{number}" for number in found if number), "")
         return f"{self.name}{line}: {dotted}"
+
+    def overrides(self, keys: Keys) -> bool:
+        """Whether an override set this very spelling of the last key."""
+        return any(x[-1] == keys[-1] and folded(x) == folded(keys) for x in self.overridden)
+
+
+def folded(keys: Keys) -> Keys:
+    """A file may have its keys in any letter case."""
+    return tuple(key.lower() if isinstance(key, str) else key for key in keys)
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], Origin]:
@@ -53,6 +63,8 @@ def _syntax_message(path: Path, text: str, cause: str) -> str:
         return f"{path}: not valid TOML: {cause}"
     line = text.split("\n")[int(found[2]) - 1].strip()[:80]
     cause = found[1].replace("Cannot overwrite a value", "a key is given twice")
+    if re.search(r"= *[-+]?\d+,\d+ *(#|$)", line):
+        cause = "a decimal comma; write a point"
     return f"{path}:{found[2]}: not valid TOML at column {found[3]} of `{line}`: {cause}"
 
 
@@ -88,4 +100,4 @@ def _key_lines(text: str) -> dict[Keys, int]:
                 lines.setdefault(keys, line)
         if found[1]:
             table = keys
-    return lines
+    return {folded(keys): line for keys, line in lines.items()} | lines

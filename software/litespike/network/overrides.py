@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from litespike.cores.errors import InputError, suggest
-from litespike.network.origin import Keys, Origin
+from litespike.network.origin import Keys, Origin, folded
 from litespike.network.values import plain
 
 
@@ -19,7 +19,7 @@ def parse_override(text: str) -> tuple[str, object]:
     key, value = found[1].strip(), found[2].strip()
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
-    except ValueError:
+    except (ValueError, RecursionError):
         return key, value
 
 
@@ -42,11 +42,15 @@ def _assign(node: Any, rest: str, value: object, place: str) -> Keys:
         children = _children(node)
         # Names may hold dots, so the longest one that fits is meant.
         fits = [name for name in children if f"{rest}.".startswith(f"{name}.")]
+        if not fits:
+            # The last key stays as it is typed: only its section knows whether case counts there.
+            near = [x for x in children if rest[: len(x) + 1].lower() == f"{x}.".lower()]
+            fits = near * (len(near) == 1)
         word = max(fits, key=len, default=rest.partition(".")[0])
         rest = rest[len(word) + 1 :]
-        if not fits and isinstance(node, dict) and (*keys, word) == ("record",):
+        if not fits and isinstance(node, dict) and folded((*keys, word)) == ("record",):
             node[word] = {}
-        elif not fits and (rest or isinstance(node, list) or keys == ("populations",)):
+        elif not fits and (rest or isinstance(node, list) or folded(keys) == ("populations",)):
             known = (name for name in children if not name.startswith('"'))
             raise InputError(f"{place}: there is no {word!r}; {suggest(word, known)}")
         key = children.get(word, word)

@@ -164,12 +164,12 @@ def _matrix(
     section: Section, source: Population, target: Population, reserve: Callable[[float], None]
 ) -> Matrix:
     value, place = section["matrix"], section.place_of("matrix")
+    shape = (source.size, target.size)
     if isinstance(value, str):
         path, place = section.file("matrix")
-        value = read_matrix(path, place)
+        value = read_matrix(path, place, shape)
     elif not isinstance(value, Matrix):
         value = as_array(value, place)
-    shape = (source.size, target.size)
     if value.shape != shape:
         hint = "; transpose it" if value.shape == shape[::-1] else ""
         raise InputError(f"{place}: must have shape [pre, post] = {shape}, got {value.shape}{hint}")

@@ -45,11 +45,24 @@ class Section:
         return InputError(f"{self.place_of(key)}: {cause}")
 
     def allow(self, known: Collection[str], unsupported: Collection[str] = ()) -> None:
+        self.respell(known)
         for key in self.values:
             if key in unsupported:
                 raise self.error(key, "this version of LiteSpike does not support this key")
             if key not in known:
                 raise self.error(key, f"unknown key; {suggest(str(key), known)}")
+
+    def respell(self, known: Collection[str]) -> None:
+        """Rename the keys that differ from a `known` one only in letter case."""
+        for key in list(self.values):
+            if (name := _spelling(key, known)) == key:
+                continue
+            wins = self.origin.overrides((*self.keys, key))
+            if name in self.values and wins == self.origin.overrides((*self.keys, name)):
+                raise self.error(key, f"is also given as {name!r}; keep one")
+            value = self.values.pop(key)
+            if wins or name not in self.values:
+                self.values[name] = value
 
     def child(self, key: str) -> "Section":
         return Section(self.get(key, {}), (*self.keys, key), self.origin)
@@ -98,10 +111,16 @@ class Section:
             raise self.error(key, f"must be a list of texts in quotes, got {show(items)}")
         return list(items)
 
+    def word(self, key: str, known: Collection[str]) -> str:
+        """The text of `key`, in the letter case of a `known` word if it is one."""
+        word = self.values[key] = _spelling(self.text(key), known)
+        return word
+
     def choice(self, key: str, known: Collection[str], default: str | None = None) -> str:
+        self.respell([key])
         if key not in self and default is not None:
             return default
-        word = self.text(key)
+        word = self.word(key, known)
         if word not in known:
             raise self.error(key, f"this version has no {key} {word!r}; {suggest(word, known)}")
         return word
@@ -161,3 +180,9 @@ class Section:
         if kind == "normal" and pair[1] < 0:
             raise section.error(kind, f"the sd must not be negative, got {pair[1]}")
         return kind, pair[0], pair[1]
+
+
+def _spelling(word: str, known: Collection[str]) -> str:
+    """A program may declare both `a` and `A`, and then each has only its own spelling."""
+    alike = {name for name in known if name.lower() == str(word).lower()}
+    return alike.pop() if len(alike) == 1 else word

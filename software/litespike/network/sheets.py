@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from litespike.network.files import decode, read_bytes
 
 # A space stands for any run of white space. A lone column counts as tab-separated.
 DELIMITERS = ("\t", ";", ",", "|", " ")
+MAX_UNPACKED, MAX_CELLS = 1 << 30, 1 << 24  # of a workbook
 
 # A spreadsheet's errors, such as #REF! and #N/A, are cells and not comments.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/[AV]|##+[,;\t])")
@@ -28,25 +30,40 @@ def read_sheets(path: Path, place: str) -> dict[str, list[str]]:
         raise InputError(f"{place}: an .xls or encrypted workbook; save it as xlsx or CSV")
     if not data.startswith(b"PK\x03\x04"):
         return {place: decode(data, place).replace("\N{MINUS SIGN}", "-").split("\n")}
-    import openpyxl
-
-    sheets = {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state them wrongly
-                rows = sheet.iter_rows(values_only=True)
-                lines = ["\t".join(map(_cell_text, row)) for row in rows]
-                sheets[f"{place}, sheet {sheet.title!r}"] = lines
+            return _read_workbook(io.BytesIO(data), place)
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged file
         raise InputError(f"{place}: not a readable xlsx workbook: {error}") from None
+
+
+def _read_workbook(file: io.BytesIO, place: str) -> dict[str, list[str]]:
+    """A small file can unpack to any size, or have a cell at any distance."""
+    import openpyxl
+
+    advice = "save it as CSV, or a matrix as .npy"
+    if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED:
+        raise InputError(
+            f"{place}: unpacks to over the limit of {MAX_UNPACKED >> 30} GiB; {advice}"
+        )
+    sheets: dict[str, list[str]] = {}
+    cells = 0
+    for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()  # some writers state them wrongly
+        lines = sheets[f"{place}, sheet {sheet.title!r}"] = []
+        for row in sheet.iter_rows(values_only=True):
+            cells += len(row) or 1
+            if cells > MAX_CELLS:
+                cause = f"has over the limit of {MAX_CELLS:,} cells, with the empty ones between"
+                raise InputError(f"{place}: {cause}; {advice}")
+            lines.append("\t".join(["" if cell is None else _cell_text(cell) for cell in row]))
     return sheets
 
 
 def _cell_text(value: object) -> str:
-    text = "" if value is None else " ".join(str(value).split())
-    return text.replace("\N{MINUS SIGN}", "-")
+    return " ".join(str(value).split()).replace("\N{MINUS SIGN}", "-")
 
 
 def split(line: str, delimiter: str) -> list[str]:

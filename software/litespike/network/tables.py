@@ -64,7 +64,9 @@ def read_table(path: Path, place: str, known: Sequence[str]) -> Table:
     if not headers:
         first = next((lines[i] for lines in sheets.values() for i in data_rows(lines)), None)
         found_text = "it is empty" if first is None else f"it starts with {show(first)}"
-        raise InputError(f"{place}: no header row with any of {', '.join(known)}; {found_text}")
+        advice = "Name the columns in a row above the numbers (header= of numpy.savetxt)"
+        cause = f"no header row with any of {', '.join(known)}; {found_text}"
+        raise InputError(f"{place}: {cause}" + f". {advice}" * (first is not None))
     best = max(header.score for header in headers.values())
     if sum(header.score == best or header.score[0] for header in headers.values()) > 1:
         raise InputError(f"{place}: several sheets hold such a table; keep one")

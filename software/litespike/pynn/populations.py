@@ -147,6 +147,14 @@ class Population(_Cells, common.Population):
 class PopulationView(_Cells, common.PopulationView):
     """Some cells of a population."""
 
+    def __init__(self, parent: Any, selector: Any, label: str | None = None) -> None:
+        # PyNN itself fails on an empty view, with NumPy's words.
+        if not np.arange(parent.size)[selector].size:
+            raise errors.InvalidDimensionsError(
+                f"{parent.label}: a view needs a cell, and {selector!r} selects none of {parent.size}"
+            )
+        super().__init__(parent, selector, label)
+
     def _members(self) -> tuple[Population, Ints]:
         return self.grandparent, self.index_in_grandparent(np.arange(self.size))
 

@@ -4,10 +4,11 @@ import dis
 import hashlib
 import inspect
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ from litespike.cores.errors import InputError
 
 Values = dict[str, Any]
 Vary = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
+MAX_TRIALS = 1_000_000
+
+
+def check_count(trials: int) -> None:
+    if trials > MAX_TRIALS:
+        raise InputError(f"the sweep has over the limit of {MAX_TRIALS:,} trials; split it")
 
 
 def cases_of(vary: Vary | None) -> list[Values]:
@@ -24,6 +31,7 @@ def cases_of(vary: Vary | None) -> list[Values]:
         return [{}]
     if isinstance(vary, Mapping):
         lists = [_listed(values, f"vary: {key}") for key, values in vary.items()]
+        check_count(math.prod(map(len, lists)))
         cases: list[Any] = [dict(zip(vary, values, strict=True)) for values in product(*lists)]
     else:
         cases = _listed(vary, "vary")
@@ -94,6 +102,7 @@ def spelled(value: object) -> str:
 def _listed(values: object, place: str) -> list[Any]:
     if isinstance(values, str | Mapping) or not np.iterable(values):
         raise InputError(f"{place}: give a list, got {values!r}")
-    if not (listed := list(values)):
+    if not (listed := list(islice(values, MAX_TRIALS + 1))):
         raise InputError(f"{place}: the list is empty")
+    check_count(len(listed))
     return listed

@@ -5,8 +5,8 @@ from functools import cache
 from typing import Any
 
 from litespike.compiler import compile_network
-from litespike.cores.array import models
-from litespike.cores.array.neuron import ArrayNeuron
+from litespike.cores.models import NeuronModel
+from litespike.cores.registry import add_users_model, users_model
 from litespike.network import Network
 
 
@@ -14,20 +14,19 @@ from litespike.network import Network
 class OwnNeuron:
     """It goes with each trial, as `measure` does."""
 
-    model: ArrayNeuron
+    model: NeuronModel
 
     @staticmethod
     def of(network: Network) -> "OwnNeuron | None":
-        names = {population.model.partition(".")[0] for population in network.populations.values()}
-        own = names & models.MODELS.keys() - models.BUILT_IN
-        return OwnNeuron(models.MODELS[min(own)]) if own else None
+        own = users_model(population.model for population in network.populations.values())
+        return OwnNeuron(own) if own else None
 
     def identity(self, network: Network) -> object:
         """Its name has a fingerprint of the equations; defaults and formulas show in the fields."""
         return [self.model.name, compile_network(network).circuit.fields]
 
     def define(self) -> None:
-        models.MODELS[self.model.keyword] = models.MODELS[self.model.name] = self.model
+        add_users_model(self.model)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # It holds local functions, which the standard library's executors cannot send.

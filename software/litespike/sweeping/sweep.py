@@ -15,12 +15,22 @@ import numpy as np
 from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, check_options
 from litespike.cores.errors import BoardError, InputError, LiteSpikeError, LiteSpikeWarning
+from litespike.link.opening import link_opener
 from litespike.network import Network
 from litespike.results.cells import to_cell
 from litespike.results.result import Result
 from litespike.running import NetworkLike, as_network, duration_of
 from litespike.sweeping import pool
-from litespike.sweeping.cases import Values, Vary, cases_of, digest, identity, seeds_of, spelled
+from litespike.sweeping.cases import (
+    Values,
+    Vary,
+    cases_of,
+    check_count,
+    digest,
+    identity,
+    seeds_of,
+    spelled,
+)
 from litespike.sweeping.folder import TABLE, SweepFolder
 from litespike.sweeping.neuron import OwnNeuron
 from litespike.sweeping.worker import Measure, Method, run_trial
@@ -29,6 +39,7 @@ from litespike.targets.progress import Progress, quiet
 _AT_ONCE = 64  # on an executor whose size we cannot know
 _HOPELESS = 3  # failures before any success
 _MOST_LISTED = 20
+_SIMULATED = ("virtual", "model")
 _COUNTERS = ("spikes", "dropped", "saturations")
 
 
@@ -90,6 +101,9 @@ def sweep(
     """
     base, method = as_network(network), Method(on, target, measure, keep_runs)
     check_options(on, None, "snn", VirtualOptions.of(target))
+    for where in on if isinstance(on, list | tuple) else [on]:
+        if isinstance(where, str) and where not in _SIMULATED:
+            link_opener(where, _SIMULATED)  # a mistyped one would fail every trial
     jobs = _jobs(jobs, on, executor)
     plan = list(_plan(base, cases_of(vary), seeds, method, progress))
     scratch = tempfile.TemporaryDirectory(prefix="litespike-sweep-") if out is None else None
@@ -152,7 +166,7 @@ def _jobs(jobs: int | None, on: Where, executor: Executor | None) -> int:
             f"executor: {type(executor).__name__} is not a concurrent.futures.Executor; for Dask, "
             "give client.get_executor()"
         )
-    if on not in ("model", "virtual"):
+    if on not in _SIMULATED:
         if (jobs or 1) > 1:
             raise InputError(f"jobs: a board runs one trial at a time, got {jobs}")
         return 1
@@ -172,6 +186,7 @@ def _plan(
 ) -> Iterator[_Planned]:
     """Every case is checked before any runs."""
     listed = None if seeds is None else seeds_of(seeds, base.seed)
+    check_count(len(cases) * len(listed or [base.seed]))
     if listed and any("seed" in values for values in cases):
         raise InputError("vary the key 'seed' or give seeds, not both")
     where = method.on if isinstance(method.on, str) else "board"
