@@ -15,7 +15,7 @@ def read(path: Path, newest: int) -> dict[str, Any]:
         newer = info["format"] > newest
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: is damaged, or not LiteSpike's: {error!r}") from None
     if newer:
         raise InputError(
@@ -36,5 +36,8 @@ def is_ours(path: Path, newest: int, *keys: str) -> bool:
 def write(path: Path, info: Mapping[str, Any]) -> None:
     """All or nothing, so that a reader never finds half of it."""
     draft = path.with_suffix(".part")
-    draft.write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    draft.replace(path)
+    try:
+        draft.write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -150,9 +150,8 @@ class PopulationView(_Cells, common.PopulationView):
     def __init__(self, parent: Any, selector: Any, label: str | None = None) -> None:
         # PyNN itself fails on an empty view, with NumPy's words.
         if not np.arange(parent.size)[selector].size:
-            raise errors.InvalidDimensionsError(
-                f"{parent.label}: a view needs a cell, and {selector!r} selects none of {parent.size}"
-            )
+            cause = f"a view needs a cell, and {selector!r} selects none of the {parent.size}"
+            raise errors.InvalidDimensionsError(f"{parent.label}: {cause}")
         super().__init__(parent, selector, label)
 
     def _members(self) -> tuple[Population, Ints]:
