@@ -2,7 +2,7 @@
 
 The high byte of the opening word is the number of the first item or, in an acknowledgement, the
 count of items received; that of an acknowledgement's closing word is the count of items freed.
-The CRC starts from the opening word and the ring's key, so frames of an earlier ring are bad.
+The CRC covers all of them. It starts from the ring's key, so frames of an earlier ring are bad.
 """
 
 from typing import Any
@@ -17,6 +17,11 @@ from litespike.cores.logic import delayed, log2, one_hot, register
 from litespike.cores.ram import READ_LATENCY
 
 COUNT_BITS = 8
+
+
+def _seed(key: Signal) -> Cat:
+    """The opening word must not be part of it: an error there could cancel one in the next word."""
+    return Cat(Constant(0xFFFF, 16), key)
 
 
 class Framer(LiteXModule):
@@ -75,7 +80,6 @@ class Framer(LiteXModule):
         word: Any = 0
         for state, value in shown:
             word = word | Mux(state, value, 0)
-        opened = delayed(self, free & (acking | opening), 1)
         self.comb += self.acks.eq(acking & free)
         self.sync += [
             If(
@@ -84,9 +88,9 @@ class Framer(LiteXModule):
                 lane.tx_data.eq(word),
                 lane.tx_control.eq(acking | opening | closing),
             ).Elif(lane.taken, lane.offered.eq(0)),
-            fresh.eq(free & (Cat(*parts, closing) != 0)),
+            fresh.eq(free & (Cat(acking, opening, *parts, closing) != 0)),
             If(fresh, crc.eq(crc_step(crc, lane.tx_data))),
-            If(opened, crc.eq(Cat(lane.tx_data, key))),
+            If(idle, crc.eq(_seed(key))),
             If(self.fetch, count.eq(count + 1)),
             If(acking, was_ack.eq(1)),
             If(opening, was_ack.eq(0), count.eq(0)),
@@ -119,14 +123,16 @@ class Deframer(LiteXModule):
         adds = lane.plain & inside & ~items[-1]
         good = delayed(self, crc == 0, 1)
         checked, had_items, was_wanted = (delayed(self, x, 1) for x in (checking, ~is_ack, wanted))
+        so_far = Signal(32)
         self.comb += [
+            so_far.eq(Mux(opens, _seed(key), crc)),
             self.write.eq(whole & wanted & ~is_ack),
             self.heard.eq(checked & good & had_items),
             self.accepted.eq(self.heard & was_wanted),
             self.acked.eq(checked & good & ~had_items),
         ]
         self.sync += [
-            If(lane.plain | lane.close, crc.eq(crc_step(crc, lane.rx_data))),
+            If(opens | lane.plain | lane.close, crc.eq(crc_step(so_far, lane.rx_data))),
             If(
                 opens | lane.plain | lane.close | lane.bad,
                 inside.eq(opens | adds),
@@ -142,7 +148,6 @@ class Deframer(LiteXModule):
             If(checking, self.count.eq(self.place)),
             If(
                 opens,
-                crc.eq(Cat(lane.rx_data, key)),
                 first.eq(byte),
                 self.place.eq(byte),
                 is_ack.eq(lane.ack),

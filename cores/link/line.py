@@ -5,6 +5,8 @@ from dataclasses import dataclass
 PINS, SERDES = "pins", "serdes"
 #: Assumed for the way through two transceivers and their queues, and so on the virtual board.
 TRANSCEIVER_WORDS = 24
+#: Of the words, frames and items in `wire.py` and `frames.py`.
+VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -14,3 +16,4 @@ class Line:
     phy: str
     baud: float
     lanes: int = 2
+    version: int = VERSION

@@ -7,7 +7,7 @@ from typing import Any
 
 from litespike.backends.driver import Driver
 from litespike.cores.errors import BoardError, InputError
-from litespike.cores.link.line import Line
+from litespike.cores.link.line import VERSION, Line
 from litespike.cores.link.wire import KEY_BITS, MOST_BOARDS
 from litespike.soc.registers import JOINED, LEADS
 
@@ -31,7 +31,13 @@ def line_of(drivers: Mapping[str, Driver]) -> Line:
     for name, driver in drivers.items():
         if not driver.manifest.design.ring:
             raise InputError(f"{name} was built without --ring")
-        line, model = Line(**driver.manifest.soc["ring"]), driver.manifest.design.core.model
+        described, core = driver.manifest.soc["ring"], driver.manifest.design.core
+        if (version := described.get("version")) != VERSION:
+            raise InputError(
+                f"{name} has version {version} of the ring's link, and this LiteSpike knows "
+                f"version {VERSION}; use the LiteSpike that built it, or build it again"
+            )
+        line, model = Line(**described), f"{core.model} on the core {core.name}"
         kinds[f"{model} with {line.lanes} lane(s) of {line.phy} at {line.baud:g} baud"] = name
     if len(kinds) > 1:
         each = " and ".join(f"{name} for {kind}" for kind, name in kinds.items())
