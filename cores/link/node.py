@@ -32,12 +32,13 @@ class Node(LiteXModule):
         heard:    stream out, those of the others.
         patience: in; unless 0, the `PATIENCE_UNIT`s for which an exchange may stand still. It is
                   then given up, `broken` (out) rises, and no further step is allowed.
+        fails:    in, the core has given up a step, which breaks the ring likewise.
     """
 
     def __init__(self, inbox: Inbox, outbox: Outbox, layout: list[tuple[str, int]]) -> None:
         self.own, self.heard = (stream.Endpoint(layout[-1:]) for _ in range(2))
         self.leads, self.opens, self.begins, self.finished = (Signal() for _ in range(4))
-        self.allowed, self.busy, self.broken = Signal(), Signal(), Signal()
+        self.allowed, self.busy, self.broken, self.fails = (Signal() for _ in range(4))
         self.number, self.boards = Signal(NUMBER_BITS), Signal(NUMBER_BITS)
         self.patience = Signal(PATIENCE_BITS)
         own, heard, arrival = self.own, self.heard, Record(layout)
@@ -118,9 +119,10 @@ class Node(LiteXModule):
     def _add_patience(self, moves: Signal) -> None:
         clocks, units = Signal(PATIENCE_UNIT.bit_length()), Signal(PATIENCE_BITS)
         limited = delayed(self, self.patience != 0, 1)
+        expired = clocks[-1] & (units == self.patience)
         self.sync += [
             If(moves | ~limited, clocks.eq(0), units.eq(0)).Else(
                 clocks.eq(clocks[:-1] + 1), If(clocks[-1], units.eq(units + 1))
             ),
-            If(delayed(self, clocks[-1] & (units == self.patience), 1), self.broken.eq(1)),
+            If(delayed(self, expired | self.fails, 1), self.broken.eq(1)),
         ]

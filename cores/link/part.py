@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from litespike.cores.arith.random import STREAM
 from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses
 from litespike.cores.models import Ints, Link, Scope
 
@@ -75,11 +76,11 @@ def part_of(whole: Circuit, first: int, end: int, boards: int, old: Part | None 
 
 
 def _field(whole: Circuit, name: str, first: int, end: int) -> Ints:
-    words = whole.fields[name]
-    if whole.model.fields[name].scope is Scope.NETWORK:
+    words, field = whole.fields[name], whole.model.fields[name]
+    if field.scope is Scope.NETWORK:
         return words
     # A neuron draws from its stream plus its id, and the id is now smaller.
-    return words[first:end] + first & 0xFFFF_FFFF if name.endswith("stream") else words[first:end]
+    return words[first:end] + first & 0xFFFF_FFFF if field.format is STREAM else words[first:end]
 
 
 def _synapses(whole: Circuit, first: int, end: int) -> Synapses:

@@ -6,7 +6,7 @@ from litex.gen import LiteXModule
 from migen import ResetInserter, Signal
 
 from litespike.cores.circuit import Circuit
-from litespike.cores.contract import ID_BITS, Core, Gateware
+from litespike.cores.contract import FAULT, ID_BITS, Core, Gateware
 from litespike.cores.cost import Cost
 from litespike.cores.io.scheduler import Scheduler
 from litespike.cores.layout import Block, Layout, Segment
@@ -88,7 +88,7 @@ class Station(LiteXModule):
 
         # The others keep board 0's time: a moment of being held stops their own clocks' count.
         rested = node.leads | delayed(self, scheduler.idle, 1)
-        self.comb += node.opens.eq(scheduler.opens)
+        self.comb += [node.opens.eq(scheduler.opens), node.fails.eq(window.registers.get(FAULT, 0))]
         self.sync += [alone.eq(~self.joined), self.held.eq(~alone & ~(node.allowed & rested))]
         self.status = {
             "ring_number": node.number,

@@ -11,6 +11,7 @@ from litespike.cores.contract import Gateware, Twin, require
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
+from litespike.cores.link.part import whole_of
 from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Ints, NeuronModel, Scope
 from litespike.cores.simd import placement, timing
@@ -251,7 +252,8 @@ def _model(circuit: Circuit) -> ProgramModel:
 
 
 def _assembly(circuit: Circuit) -> Assembly:
-    return _model(circuit).assembly(circuit.dt, circuit.fields)
+    """`.ifused` asks about the whole network, so all boards of a ring run the same code."""
+    return _model(circuit).assembly(circuit.dt, whole_of(circuit).fields)
 
 
 def _code(circuit: Circuit) -> Code:

@@ -8,6 +8,7 @@ import numpy as np
 
 from litespike.backends.base import Backend, Batch
 from litespike.backends.driver import Driver
+from litespike.backends.variables import check_fault
 from litespike.cores import directory
 from litespike.cores.circuit import Circuit
 from litespike.cores.errors import BoardError, InputError
@@ -90,6 +91,8 @@ class RingBackend(Backend):
                     self._each(Member.refresh)
                     blamed = cabling.blame(self.cables(), self.cables())
             self.leave()  # which ends the steps that wait, and so opens the windows
+            if not blamed and any(member.status["ring_broken"] for member in self._members):
+                self._blame_cores()
             raise cabling.CutRing(f"{error}; {blamed}") if blamed else error from None
 
     def stop(self) -> None:
@@ -208,6 +211,13 @@ class RingBackend(Backend):
         else:
             self._check_cables(broken)
         return self._take()
+
+    def _blame_cores(self) -> None:
+        """A core that gives up a step breaks the ring, with no fault of a cable."""
+        for member, driver in zip(self._members, self._drivers.values(), strict=True):
+            if member.status["ring_broken"]:
+                with member.named():
+                    check_fault(driver, self._parts[0].whole)
 
     def _take(self) -> Batch:
         # A step that was given up may have lacked the other boards' values.

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -59,13 +58,8 @@ class Member(GatewareBackend):
     def drain(self, patient: bool) -> list[Batch]:
         """`poll`, which pauses only if `patient`."""
         self._pause *= patient
-        before, feeder = self.step, self._feeder
-        if not self._realtime:
-            self._feeder = _NO_FEEDER
-        try:
-            batches = [self.poll()]
-        finally:
-            self._feeder = feeder
+        before = self.step
+        batches = [self.poll()]
         stamps = self._decoder.held[3]
         if not self.running:
             self.settled = self.step
@@ -84,13 +78,8 @@ class Member(GatewareBackend):
         for name, value in ("stop", 1), ("ring_role", 0), ("record_wait", 0):
             self._driver.write(name, value)
 
-
-class _NoFeeder:
-    """A free-running step may wait for the host's attention to another board, and the window is
-    shut until it ends. So the host must not wait on that window."""
-
-    def refill(self, tail: int) -> bool:
-        return False
-
-
-_NO_FEEDER: Any = _NoFeeder()
+    def _attend(self, status: dict[str, int]) -> bool:
+        # A free-running step may wait for the host's attention to another board, and the window is
+        # shut until it ends. So the host must not wait on it; a core's fault breaks the ring.
+        feeds = self._realtime and status["busy"]
+        return bool(feeds and self._feeder.refill(status["input_tail"]))
