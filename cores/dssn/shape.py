@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.contract import ID_BITS, Core
 from litespike.cores.dssn.neuron import DSSN, OUTPUT, step_schedule
-from litespike.cores.errors import TooLarge
 from litespike.cores.layout import Block
+from litespike.cores.limits import check_power, check_ranges
 from litespike.cores.link.values import remote_field
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import NeuronModel, Scope
@@ -34,20 +34,15 @@ class Shape(Core):
     remote: int = remote_field()
 
     def __post_init__(self) -> None:
-        if not 2 <= self.multipliers <= 256 or self.multipliers != power_of_two(self.multipliers):
-            raise ValueError(
-                f"multipliers must be a power of two, 2 to 256, got {self.multipliers}"
-            )
-        for name, low, high in (
-            ("weight_bits", 2, 32),
-            ("neurons", 2 * self.multipliers, 1 << 16),
-            ("remote", 0, (1 << 16) - self.neurons),
-            ("ids", self.neurons, 1 << ID_BITS),
-            ("synapses", 2 * self.multipliers, 1 << 30),
-        ):
-            if not low <= getattr(self, name) <= high:
-                kind = TooLarge if getattr(self, name) > high else ValueError
-                raise kind(f"{name} must be {low:,} to {high:,}, got {getattr(self, name):,}")
+        check_power(self, "multipliers", 2, 256)
+        check_ranges(
+            self,
+            weight_bits=(2, 32),
+            neurons=(2 * self.multipliers, 1 << 16),
+            remote=(0, (1 << 16) - self.neurons),
+            ids=(self.neurons, 1 << ID_BITS),
+            synapses=(2 * self.multipliers, 1 << 30),
+        )
         if self.model not in self.models:
             raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
 

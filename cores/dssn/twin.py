@@ -1,6 +1,6 @@
 """The DSSN core's bit-exact software model."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -13,6 +13,7 @@ from litespike.cores.contract import Activity, Twin
 from litespike.cores.dssn.matrix import matrix_of
 from litespike.cores.dssn.neuron import DSSN, step_function
 from litespike.cores.models import Ints
+from litespike.cores.stepping import activity_of, probes_of, take_currents, take_sample
 
 _OWN_ROWS = ("weight_sum", "spike", SATURATED, "stimulus", "s")
 _SUM, _SPIKE, _SATURATED, _STIMULUS, _OUTPUT = range(len(_OWN_ROWS))
@@ -29,8 +30,7 @@ class DssnTwin(Twin):
         self._table = np.zeros((len(_ROWS), circuit.neurons), np.int64)
         for name, words in circuit.fields.items():
             self.field(name)[:] = words
-        probes = [(_ROWS.index(name), neuron) for name, neuron in circuit.probes]
-        self._probes = np.array(probes, np.int64).reshape(-1, 2)
+        self._probes = probes_of(circuit, _ROWS)
         self._connect(circuit)
 
     def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
@@ -50,17 +50,10 @@ class DssnTwin(Twin):
         return self._table[_ROWS.index(name)]  # type: ignore[no-any-return]
 
     def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
-        interval = self._circuit.probe_interval
-        spikes = np.empty((2, (last - first) * self._circuit.neurons), np.int64)
-        samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
-        count, saturations = _kernel()(
-            (first, last, interval),
-            (self._table, np.zeros(0, np.int64)),
-            self._weights,
-            inputs[inputs["is_current"]],
-            (self._probes, spikes, samples),
-        )
-        return Activity(spikes[0, :count].copy(), spikes[1, :count].copy(), samples, saturations)
+        steps, currents = (first, last, self._circuit.probe_interval), inputs[inputs["is_current"]]
+        state = self._table, np.zeros(0, np.int64)
+        kernel = partial(_kernel(), steps, state, self._weights, currents, self._probes)
+        return activity_of(self._circuit, first, last, kernel)
 
 
 @numba.njit
@@ -85,17 +78,14 @@ def _kernel() -> Any:
     update = column_update(step_function(_SUM_BITS), _ROWS)
 
     @numba.njit(nogil=True)
-    def run(steps: Any, state: Any, weights: Any, currents: Any, outputs: Any) -> tuple[int, int]:
-        first, last, interval = steps
+    def run(
+        steps: Any, state: Any, weights: Any, currents: Any, probes: Any, spikes: Any, samples: Any
+    ) -> tuple[int, int]:
+        first, last, _ = steps
         table, no_constants = state
-        probes, spikes, samples = outputs
-        taken = count = saturations = sample = 0
+        taken = count = saturations = 0
         for step in range(first, last):
-            while taken < len(currents) and currents[taken].tick <= 2 * step + 1:
-                item = currents[taken]
-                for target in range(item.id, item.id + item.count):
-                    table[_STIMULUS, target] = item.current
-                taken += 1
+            taken = take_currents(table, _STIMULUS, currents, taken, step)
 
             _add_up(table[_SUM], weights, table[_OUTPUT])
             for neuron in range(table.shape[1]):
@@ -104,11 +94,7 @@ def _kernel() -> Any:
                 if table[_SPIKE, neuron]:
                     spikes[0, count], spikes[1, count] = step + 1, neuron
                     count += 1
-
-            if (step + 1) % interval == 0:
-                for probe in range(len(probes)):
-                    samples[sample, probe] = table[probes[probe, 0], probes[probe, 1]]
-                sample += 1
+            take_sample(table, probes, samples, steps, step)
         return count, saturations
 
     return run

@@ -8,10 +8,10 @@ from litespike.cores.arith import Format, Function
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.circuit import STRENGTH
 from litespike.cores.contract import ID_BITS, Core
-from litespike.cores.errors import TooLarge
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, HODGKIN_HUXLEY, step_schedule
 from litespike.cores.hodgkin_huxley.rates import GATE
 from litespike.cores.layout import Block
+from litespike.cores.limits import check_power, check_ranges
 from litespike.cores.link.values import remote_field
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import NeuronModel, Scope
@@ -45,18 +45,15 @@ class Shape(Core):
     remote: int = remote_field()
 
     def __post_init__(self) -> None:
-        if not 1 <= self.units <= 16 or self.units != power_of_two(self.units):
-            raise ValueError(f"units must be a power of two, 1 to 16, got {self.units}")
-        for name, low, high in (
-            ("neurons", 2 * self.units, 1 << 16),
-            ("remote", 0, (1 << 20) - self.neurons),
-            ("ids", self.neurons, 1 << ID_BITS),
-            ("pools", 2, 1 << 16),
-            ("couplings", 1, 1 << 20),
-        ):
-            if not low <= getattr(self, name) <= high:
-                kind = TooLarge if getattr(self, name) > high else ValueError
-                raise kind(f"{name} must be {low:,} to {high:,}, got {getattr(self, name):,}")
+        check_power(self, "units", 1, 16)
+        check_ranges(
+            self,
+            neurons=(2 * self.units, 1 << 16),
+            remote=(0, (1 << 20) - self.neurons),
+            ids=(self.neurons, 1 << ID_BITS),
+            pools=(2, 1 << 16),
+            couplings=(1, 1 << 20),
+        )
         if self.model not in self.models:
             raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
 

@@ -1,6 +1,6 @@
 """The core's bit-exact software model."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -19,6 +19,7 @@ from litespike.cores.hodgkin_huxley.neuron import (
 )
 from litespike.cores.hodgkin_huxley.rates import GATE
 from litespike.cores.models import Ints, Scope
+from litespike.cores.stepping import activity_of, probes_of, take_currents, take_sample
 
 _ROWS = [
     *("ampa", "gaba", "spike", SATURATED, "id"),
@@ -45,8 +46,7 @@ class ColumnsTwin(Twin):
         self._sums = pool_sums(circuit.fields["s"], pools)
         self._pool = np.repeat(np.arange(len(pools.sizes)), pools.sizes)
         self._connect(circuit)
-        probes = [(_ROWS.index(name), neuron) for name, neuron in circuit.probes]
-        self._probes = np.array(probes, np.int64).reshape(-1, 2)
+        self._probes = probes_of(circuit, _ROWS)
 
     def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
         self._connect(circuit)
@@ -62,17 +62,11 @@ class ColumnsTwin(Twin):
         return self._table[_ROWS.index(name), : self._circuit.neurons]
 
     def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
-        interval = self._circuit.probe_interval
-        spikes = np.empty((2, (last - first) * self._circuit.neurons), np.int64)
-        samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
-        count, saturations = _kernel(bool(self.field("noise").any()))(
-            (first, last, interval),
-            (self._table, self._constants, self._sums),
-            (self._pool, self._links),
-            inputs[inputs["is_current"]],
-            (self._probes, spikes, samples),
-        )
-        return Activity(spikes[0, :count].copy(), spikes[1, :count].copy(), samples, saturations)
+        steps, currents = (first, last, self._circuit.probe_interval), inputs[inputs["is_current"]]
+        state, wiring = (self._table, self._constants, self._sums), (self._pool, self._links)
+        run = _kernel(bool(self.field("noise").any()))
+        kernel = partial(run, steps, state, wiring, currents, self._probes)
+        return activity_of(self._circuit, first, last, kernel)
 
 
 @cache
@@ -80,19 +74,16 @@ def _kernel(noisy: bool) -> Any:
     update = column_update(step_function(noisy), _ROWS, _CONSTANTS, _LANES)
 
     @numba.njit(nogil=True)
-    def run(steps: Any, state: Any, wiring: Any, currents: Any, outputs: Any) -> tuple[int, int]:
-        first, last, interval = steps
+    def run(
+        steps: Any, state: Any, wiring: Any, currents: Any, probes: Any, spikes: Any, samples: Any
+    ) -> tuple[int, int]:
+        first, last, _ = steps
         table, constants, sums = state
         pool, links = wiring
-        probes, spikes, samples = outputs
         conductances = np.zeros((len(sums), 2), np.int64)
-        taken = count = saturations = sample = 0
+        taken = count = saturations = 0
         for step in range(first, last):
-            while taken < len(currents) and currents[taken].tick <= 2 * step + 1:
-                item = currents[taken]
-                for target in range(item.id, item.id + item.count):
-                    table[_STIMULUS, target] = item.current
-                taken += 1
+            taken = take_currents(table, _STIMULUS, currents, taken, step)
 
             for at in range(len(links)):
                 product = sums[links[at, 0]] * links[at, 2]
@@ -111,11 +102,7 @@ def _kernel(noisy: bool) -> Any:
                     spikes[0, count], spikes[1, count] = step + 1, neuron
                     count += 1
             conductances.fill(0)
-
-            if (step + 1) % interval == 0:
-                for probe in range(len(probes)):
-                    samples[sample, probe] = table[probes[probe, 0], probes[probe, 1]]
-                sample += 1
+            take_sample(table, probes, samples, steps, step)
         return count, saturations
 
     return run

@@ -6,12 +6,19 @@ from typing import Any, ClassVar
 from litespike.cores.contract import FAULT, Core
 from litespike.cores.errors import TooLarge
 from litespike.cores.layout import Block
+from litespike.cores.limits import check_power, check_ranges
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import PROGRAM
 from litespike.cores.simd.isa import MOST_WORDS, Lanes
 
 SPIKE_WORD = 32  # ids whose spikes are handed to the elements in one clock
 WATCHDOG_BITS = 28
+_POWERS = {
+    "neuron_words": (2, MOST_WORDS),
+    "synapse_words": (2, MOST_WORDS),
+    "max_delay": (2, 1 << 12),
+    "program_words": (64, 1 << 16),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,21 +46,16 @@ class Shape(Core):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "weight_bits", self.lanes.bits)
-        for name, low, high in (
-            ("elements", 1, 255),
-            ("neurons", 2 * self.elements, 1 << 17),
-            ("ids", 2 * SPIKE_WORD, 1 << 20),
-            ("slots", 2, 1 << 16),
-            ("neuron_words", 2, MOST_WORDS),
-            ("synapse_words", 2, MOST_WORDS),
-            ("max_delay", 2, 1 << 12),
-            ("program_words", 64, 1 << 16),
-        ):
-            if not low <= (value := getattr(self, name)) <= high:
-                kind = TooLarge if value > high else ValueError
-                raise kind(f"{name} must be {low:,} to {high:,}, got {value:,}")
-            if name.endswith(("words", "delay")) and value != power_of_two(value):
-                raise ValueError(f"{name} must be a power of two, got {value}")
+        check_ranges(
+            self,
+            elements=(1, 255),
+            neurons=(2 * self.elements, 1 << 17),
+            ids=(2 * SPIKE_WORD, 1 << 20),
+            slots=(2, 1 << 16),
+            **_POWERS,
+        )
+        for name, (low, high) in _POWERS.items():
+            check_power(self, name, low, high)
         if self.neurons % self.elements:
             raise ValueError(f"neurons must be a multiple of {self.elements}, got {self.neurons}")
         if self.model != PROGRAM:

@@ -19,6 +19,7 @@ from litespike.cores.simd.isa import STIMULUS, Instruction, Operand, Space
 from litespike.cores.simd.models import ProgramModel
 from litespike.cores.simd.placement import in_order
 from litespike.cores.simd.timing import watchdog_message
+from litespike.cores.stepping import activity_of
 
 
 class Event(NamedTuple):
@@ -92,14 +93,12 @@ class SimdTwin(Twin):
                 if x.b.space is Space.NONE:
                     b = b % (1 << 32) if lanes.floating else (b + 0x8000) % (1 << 16) - 0x8000
                 rows.append((x.op, x.to.space, x.to.at, x.a, x.b.space, b, x.detail))
-        interval = circuit.probe_interval
-        spikes = np.empty((2, (last - first) * circuit.neurons), np.int64)
-        samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
-        count, saturations = machine.run(
-            (first, last, interval, watched),
-            (np.array(rows, np.int64).reshape(-1, 7), loops, lanes.floating, lanes.mixing),
-            (self._neurons, self._synapses, self._wiring, self._fired),
-            np.array(inputs),
-            (self._probes, spikes, samples, log),
-        )
-        return Activity(spikes[0, :count].copy(), spikes[1, :count].copy(), samples, saturations)
+        code = np.array(rows, np.int64).reshape(-1, 7), loops, lanes.floating, lanes.mixing
+        state = self._neurons, self._synapses, self._wiring, self._fired
+        steps = first, last, circuit.probe_interval, watched
+
+        def kernel(spikes: Ints, samples: Ints) -> Any:
+            outputs = self._probes, spikes, samples, log
+            return machine.run(steps, code, state, np.array(inputs), outputs)
+
+        return activity_of(circuit, first, last, kernel)
