@@ -22,12 +22,7 @@
     add to, from, r4
 .endm
 
-synapses
-    mov r0, weight
-    if arrived
-        add _weights, r0, _weights
-    end
-end
+sum_weights _weights
 
 neurons
     noisy_input r0

@@ -12,12 +12,7 @@
 .local _weights q8
 .synapse param weight q8
 
-synapses
-    mov r0, weight
-    if arrived
-        add _weights, r0, _weights
-    end
-end
+sum_weights _weights
 
 neurons
     noisy_input r0

@@ -20,8 +20,6 @@
 
 .derived leak q16 = -expm1(-dt / tau_m)
 .derived gain q13 = 1 / cm * tau_m * -expm1(-dt / tau_m)
-.derived held_steps q0 = tau_refrac / dt
-.local _held q0
 .local _v_rest q12
 
 ; The gain is a difference of two exponentials, in a form that holds as their rates meet.
@@ -42,7 +40,6 @@ neurons
     mov r1, v
     mov r2, isyn_exc
     mov r3, isyn_inh
-    mov r7, _held
     sub r4, v_rest, r1
     mul r4, r4, leak, q12
     mul r0, r0, gain, q12
@@ -56,16 +53,7 @@ neurons
     mul s1, r3, decay_inh, q14
     accumulate isyn_inh, r3, s1, _inh_rest
     accumulate r1, r1, r4, _v_rest
-    if r7 > 0
-        sub _held, r7, 1
-    else
-        mov v, r1
-        if r1 >= v_thresh
-            mov v, v_reset
-            mov _held, held_steps
-            spike
-        end
-    end
+    fire_or_store v, r1, v_thresh, v_reset
 end
 
 synapses

@@ -83,6 +83,33 @@
     .endif
 .endm
 
+.macro sum_weights to           ; a whole loop, which adds the weights that arrive to a variable
+    synapses
+        mov s7, weight
+        if arrived
+            add to, s7, to
+        end
+    end
+.endm
+
+; Store `value` in `to`, or fire if it has reached the threshold. After a spike, `to` stays at
+; `reset` for tau_refrac, which the program must declare.
+.macro fire_or_store to, value, threshold, reset
+    .derived _held_steps q0 = tau_refrac / dt
+    .local _held q0
+    mov s4, _held
+    if s4 > 0
+        sub _held, s4, 1
+    else
+        mov to, value
+        if value >= threshold
+            mov to, reset
+            mov _held, _held_steps
+            spike
+        end
+    end
+.endm
+
 .macro noisy_input to           ; `input`, with the keys noise and noise_dt
     .param noise q8 = 0
     .param noise_dt = 1

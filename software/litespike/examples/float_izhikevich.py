@@ -30,12 +30,7 @@ _PROGRAM = """\
     add r1, r1, r3
 .endm
 
-synapses
-    mov r0, weight
-    if arrived
-        add _weights, r0, _weights
-    end
-end
+sum_weights _weights
 
 neurons
     uniform r0

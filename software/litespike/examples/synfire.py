@@ -23,8 +23,6 @@ PROGRAM = """\
 .derived rate_m q16 = dt / tau_m
 .derived rate_s q16 = dt / tau_s
 .derived drift_dt q4 = drift * dt
-.derived held_steps q0 = tau_refrac / dt
-.local _held q0
 .synapse param weight q4
 
 neurons
@@ -45,16 +43,7 @@ neurons
     uniform r6
     mul r6, r6, jitter, q4
     add y, r2, r6
-    if _held > 0
-        sub _held, _held, 1
-    else
-        mov v, r0
-        if r0 >= v_thresh
-            mov v, v_rest
-            mov _held, held_steps
-            spike
-        end
-    end
+    fire_or_store v, r0, v_thresh, v_rest
 end
 
 synapses
