@@ -88,7 +88,7 @@ def spoiled(draw, words):
 
 
 def test_the_stored_sample_of_this_version():
-    assert (line.VERSION, wire.ITEMS, wire.ACK, wire.CLOSE) == (1, *KINDS)
+    assert (1, *KINDS) == (line.VERSION, wire.ITEMS, wire.ACK, wire.CLOSE)
     words = [0x07FB, 0x2A00, 0x0001, 0x03FD, 0x6597, 0x5DC6]
     sample = list(zip(words, [1, 0, 0, 1, 0, 0], strict=True))
     assert received(sample, 2, random.Random(0)) == ([[0x0001_2A00]], 0)
