@@ -1,7 +1,9 @@
 """The assembler's arithmetic. It is read as Python's, but never run as such."""
 
 import ast
+import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -35,20 +37,27 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.NotEq: np.not_equal,
 }
 _LONGEST = 300  # characters, which bounds the recursion
+#: What Python's parser would print a warning for: an escape, or a keyword right after a number.
+_WARNED_OF = re.compile(r"\\|\b\d[\w.]*(and|else|i[fns]|not|or)")
 
 
 class Mistake(Exception):
     """The cause of an error in a program. Whoever knows the line adds that."""
 
 
+def comma_hint(text: str) -> str:
+    """The end of a message. Commas part operands, so one in a number cannot be read."""
+    return "; write a decimal point, not a comma" if re.search(r"\b\d+,\d", text) else ""
+
+
 @lru_cache(maxsize=4096)
 def _tree(text: str) -> ast.expr:
     if len(text) > _LONGEST:
         raise Mistake(f"an expression has at most {_LONGEST} characters")
-    try:
-        return ast.parse(text.strip(), mode="eval").body
-    except (SyntaxError, ValueError, MemoryError):
-        raise Mistake(f"{text!r} is not a number or an expression") from None
+    if not _WARNED_OF.search(text):
+        with suppress(SyntaxError, ValueError, MemoryError):
+            return ast.parse(text.strip(), mode="eval").body
+    raise Mistake(f"{text!r} is not a number or an expression{comma_hint(text)}")
 
 
 def names_in(text: str) -> list[str]:
@@ -83,7 +92,8 @@ def evaluate(text: str, known: Mapping[str, Any]) -> Floats:
                 if len(arguments) != count:
                     raise Mistake(f"{name} takes {count} argument(s), got {len(arguments)}")
                 return function(*map(value, arguments))
-        raise Mistake(f"an expression cannot hold {ast.unparse(node)!r}")
+        part = ast.get_source_segment(text.strip(), node) or text
+        raise Mistake(f"an expression cannot hold {part!r}{comma_hint(part)}")
 
     with np.errstate(all="ignore"):  # what is not finite is outside every number format
         return value(_tree(text))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from litespike.cores.errors import suggest
-from litespike.cores.simd.expressions import Mistake, evaluate
+from litespike.cores.simd.expressions import Mistake, comma_hint, evaluate
 from litespike.cores.simd.isa import (
     DEEPEST,
     EQUAL,
@@ -78,7 +78,8 @@ class Body:
             fraction = self._format(operands[-1]) if operands else None
             operands = operands[: -1 if fraction is not None else None]
             if len(operands) != 2 + (word != "mov"):
-                raise Mistake(f"write {word} TO, A{', B' * (word != 'mov')}")
+                hint = comma_hint(self._statement.rest)
+                raise Mistake(f"write {word} TO, A{', B' * (word != 'mov')}{hint}")
             values = [self._value(text) for text in operands[1:]]
             to, fraction = self._destination(operands[0], fraction)
             if word == "mov":

@@ -8,17 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from litespike.cores.errors import suggest
+from litespike.cores.errors import InputError, suggest
 from litespike.cores.simd.expressions import FUNCTIONS, Mistake, evaluate, names_in
 from litespike.cores.simd.isa import REGISTERS, STIMULUS, Lanes, Operand, Space
-from litespike.cores.simd.source import NAME, Expander, Statement
+from litespike.cores.simd.source import NAME, Expander, Statement, renamed
 
 FORMAT = 1
-_DECLARATION = re.compile(rf"({NAME})(?: (q[0-9]{{1,2}}))?(?: ?= ?(.+))?")
+_DECLARATION = re.compile(rf"({NAME})(?: ([qQ][0-9]{{1,2}}))?(?: ?= ?(.+))?")
 _KINDS = (".param", ".state", ".derived", ".local", ".seed")
 _RULES = (".positive", ".not_negative", ".time")
 _DIRECTIVES = (*_KINDS, *_RULES, ".synapse", ".const", ".require", ".dt", ".format", ".macro")
+_LABELLED = (":", "jmp", "call")
 _LONGEST_NAME = 15  # the console's directory holds no longer one
+_MOST_NAMES = 500
+_WORDS = {
+    *("dt", "float", "arrived", "stimulus", "like", "and", "or", "not", *REGISTERS, *FUNCTIONS),
+    *(f"q{fraction}" for fraction in range(100)),
+}
 _TAKEN = {
     *("dt", "float", "arrived", "stimulus", "pulse", "model", "program", "size", "parameters"),
     *("neuron", "spikes", "matrix", "connections", "synapse", "input", "channels", "blank"),
@@ -69,26 +75,32 @@ class Program:
         self.rules: dict[str, list[str]] = {rule: [] for rule in _RULES}
         self.requirements: list[str] = []
         self._constants: dict[str, str] = {}
-        expander = Expander(lambda condition: bool(evaluate(condition, self.constants())))
+        self._values: dict[float | None, dict[str, Any]] = {}  # of those, by dt
+        expander = Expander(lambda text: bool(evaluate(self._folded(text), self.constants())))
         for statement in expander.expand(text, file):
             with statement.blamed():
                 self._take(statement)
         self.macros = list(expander.macros)
-        operands = (x.rest for x in self.code if x.word not in (":", "jmp", "call"))
+        self.code = [
+            x if x.word in _LABELLED else replace(x, rest=self._folded(x.rest)) for x in self.code
+        ]
+        operands = (x.rest for x in self.code if x.word not in _LABELLED)
         self.named = {name for rest in operands for name in re.findall(rf"\b{NAME}", rest)}
         self._add_inputs()
         self._place()
+        if not self.code:
+            raise InputError(f"{file}: the program has no instructions")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Program, (self.text, self.file, self.lanes)
 
     def constants(self, dt: float | None = None) -> dict[str, Any]:
         """With no `dt`, those that do not depend on it."""
-        known: dict[str, Any] = {"float": self.lanes.floating} | ({"dt": dt} if dt else {})
-        for name, formula in self._constants.items():
-            if known.keys() >= set(names_in(formula)):
-                known[name] = evaluate(formula, known)
-        return known
+        if dt not in self._values:
+            self._values[dt] = {"float": self.lanes.floating} | ({"dt": dt} if dt else {})
+            for name in self._constants:
+                self._evaluate(name, self._values[dt])
+        return self._values[dt]
 
     def of(self, space: Space) -> dict[str, Variable]:
         return {name: x for name, x in self.variables.items() if x.space is space}
@@ -96,6 +108,19 @@ class Program:
     def size(self, space: Space) -> int:
         """The words of a neuron, or of a synapse."""
         return sum(x.space is space for x in (*self.words.values(), *self.initial.values()))
+
+    def _evaluate(self, constant: str, known: dict[str, Any]) -> None:
+        if known.keys() >= set(names_in(formula := self._constants[constant])):
+            known[constant] = evaluate(formula, known)
+
+    def _folded(self, text: str) -> str:
+        """The language's own words may be in any case, unless the program declares that name."""
+
+        def folded(name: str) -> str:
+            declared = name in self.variables or name in self._constants
+            return name.lower() if name.lower() in _WORDS and not declared else name
+
+        return renamed(text, folded)
 
     def _keys(self, space: Space) -> Mapping[str, float]:
         return {name: 1.0 for name, x in self.of(space).items() if x.is_key}
@@ -108,25 +133,27 @@ class Program:
             self._declare(word[1:], Space.NEURON, rest, statement)
         elif word == ".synapse":
             kind, _, rest = rest.partition(" ")
-            if f".{kind}" not in _KINDS[:-1]:
+            if f".{(kind := kind.lower())}" not in _KINDS[:-1]:
                 raise Mistake("write .synapse and then param, state, derived or local")
             self._declare(kind, Space.SYNAPSE, rest, statement)
         elif word == ".const":
             if not (found := _DECLARATION.fullmatch(rest)) or found[2] or not found[3]:
                 raise Mistake("write .const NAME = VALUE")
             self._check_name(found[1])
-            evaluate(found[3], self.constants(1))
-            self._constants[found[1]] = found[3]
+            evaluate(formula := self._folded(found[3]), self.constants(1))
+            self._constants[found[1]] = formula
+            for known in self._values.values():
+                self._evaluate(found[1], known)
         elif word in _RULES:
             keys = self._keys(Space.NEURON)
             if unknown := [name for name in statement.operands if name not in keys]:
                 raise Mistake(f"{unknown[0]!r} is no key yet; {suggest(unknown[0], keys)}")
             self.rules[word] += statement.operands
         elif word == ".require":
-            evaluate(rest, {**self.constants(1), **self._keys(Space.NEURON)})
+            evaluate(rest := self._folded(rest), {**self.constants(1), **self._keys(Space.NEURON)})
             self.requirements.append(rest)
         elif word == ".dt":
-            self.dt = float(evaluate(rest, self.constants()))
+            self.dt = float(evaluate(self._folded(rest), self.constants()))
             if not 0 < self.dt < np.inf:
                 raise Mistake(f"a step must be above 0 ms, got {self.dt:g}")
         elif word == ".format":
@@ -140,13 +167,16 @@ class Program:
             raise Mistake(f"LiteSpike uses the name {name!r}; choose another")
         if name in self.variables or name in self._constants:
             raise Mistake(f"{name!r} is declared twice")
+        if len(self.variables) + len(self._constants) == _MOST_NAMES:
+            raise Mistake(f"a program declares at most {_MOST_NAMES} names")
 
     def _declare(self, kind: str, space: Space, text: str, statement: Statement) -> None:
         valued = kind in ("param", "state", "derived")
         form = "NAME" if kind == "seed" else "NAME qN" + " = VALUE" * valued
         if not (found := _DECLARATION.fullmatch(text)):
             raise Mistake(f"after {kind}, write {form}")
-        name, fraction, formula = found[1], fraction_of(found[2] or ""), found[3]
+        name, fraction = found[1], fraction_of((found[2] or "").lower())
+        formula = found[3] and self._folded(found[3])
         if kind == "seed" and name in self.variables and self.variables[name].kind == kind:
             return  # each use of a macro declares its own
         self._check_name(name)
@@ -156,6 +186,8 @@ class Program:
             if space is not Space.SYNAPSE or kind not in ("param", "state") or formula:
                 raise Mistake("write .synapse param weight qN, or state if it learns; no value")
         elif valued != bool(formula):
+            if name.lower() == "weight":
+                raise Mistake(f"a name has one letter case: write weight, not {name}")
             raise Mistake(f"after {kind}, write {form}")
         variable = Variable(
             name, kind, space, 0 if kind == "seed" else fraction, formula, statement

@@ -1,7 +1,7 @@
 """A program's text as statements: comments gone, macros expanded, and `.if` decided."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,7 +13,10 @@ from litespike.cores.simd.expressions import Mistake
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _LABEL = re.compile(rf"({NAME})\s*:")
 _DEEPEST_MACRO = 16
-_MOST_STATEMENTS = 50_000
+_MOST_STATEMENTS = 50_000  # written, or made by macros
+_LONGEST_LINE = 1000  # characters, without its comment
+LONGEST_TEXT = 1_000_000
+_TOO_LONG = f"a line has at most {_LONGEST_LINE:,} characters, without its comment"
 
 
 @dataclass(frozen=True)
@@ -56,14 +59,20 @@ class Statement:
             raise self.error(mistake) from None
 
 
+def renamed(text: str, new: Callable[[str], str]) -> str:
+    return re.sub(rf"\b{NAME}", lambda found: new(found[0]), text)
+
+
 @cache
 def shipped(name: str) -> str:
     return (resources.files("litespike.cores.simd.programs") / f"{name}.s").read_text("utf-8")
 
 
 def _statements(text: str, file: str) -> Iterator[Statement]:
-    for number, line in enumerate(text.split("\n"), 1):
-        rest = re.split("[;#]", line)[0].strip()
+    for number, line in enumerate(re.split("\r\n?|\n", text), 1):
+        rest = re.split("[;#]", line, maxsplit=1)[0].strip()
+        if len(rest) > _LONGEST_LINE:
+            raise Statement("", "", file, number).error(_TOO_LONG)
         while found := _LABEL.match(rest):
             yield Statement(":", found[1], file, number)
             rest = rest[found.end() :].strip()
@@ -80,15 +89,24 @@ class Expander:
         self.macros: dict[str, tuple[list[str], list[Statement]]] = {}
 
     def expand(self, text: str, file: str) -> Iterator[Statement]:
+        if len(text) > LONGEST_TEXT:
+            raise InputError(f"{file}: a program has at most {LONGEST_TEXT:,} characters")
         yield from self._block(list(_statements(shipped("macros"), "macros.s")), 0)
-        yield from self._block(list(_statements(text, file)), 0)
+        yield from self._block(self._counted(_statements(text.removeprefix("\ufeff"), file)), 0)
+
+    def _counted(self, statements: Iterable[Statement]) -> list[Statement]:
+        """Those that an `.if` will drop count too, as they take as long to make."""
+        made = []
+        for statement in statements:
+            self._count += 1
+            if self._count > _MOST_STATEMENTS:
+                raise statement.error(f"a program has at most {_MOST_STATEMENTS:,} statements")
+            made.append(statement)
+        return made
 
     def _block(self, statements: list[Statement], depth: int) -> Iterator[Statement]:
         rest = iter(statements)
         for statement in rest:
-            self._count += 1
-            if self._count > _MOST_STATEMENTS:
-                raise statement.error(f"the program has over {_MOST_STATEMENTS:,} statements")
             if depth > _DEEPEST_MACRO:
                 raise statement.error(f"macros and .if nest at most {_DEEPEST_MACRO} deep")
             if statement.word == ".macro":
@@ -98,7 +116,7 @@ class Expander:
             elif statement.word in (".else", ".endif", ".endm"):
                 raise statement.error(f"this {statement.word} closes nothing")
             elif statement.word in self.macros:
-                yield from self._block(self._instance(statement), depth + 1)
+                yield from self._block(self._counted(self._instance(statement)), depth + 1)
             else:
                 yield statement
 
@@ -120,7 +138,7 @@ class Expander:
             raise head.error("write .macro NAME FIRST, SECOND, ...")
         self.macros[name.lower()] = parameters, body
 
-    def _instance(self, call: Statement) -> list[Statement]:
+    def _instance(self, call: Statement) -> Iterator[Statement]:
         parameters, body = self.macros[call.word]
         if len(call.operands) != len(parameters):
             wanted = ", ".join(parameters) or "no operands"
@@ -129,17 +147,12 @@ class Expander:
         words = {s.rest: f"{s.rest}__{self._count}" for s in body if s.word == ":"}
         for parameter, operand in zip(parameters, call.operands, strict=True):
             words[parameter] = operand if re.fullmatch(r"[\w.]+", operand) else f"({operand})"
-        if any(len(word) > 1000 for word in words.values()):
-            raise call.error("an operand is too long")
-        return [
-            replace(
-                call,
-                word=inner.word,
-                rest=re.sub(rf"\b{NAME}", lambda found: words.get(found[0], found[0]), inner.rest),
-                within=f"in the macro {call.word}, at `{inner.text}`: ",
-            )
-            for inner in body
-        ]
+        for inner in body:
+            rest = renamed(inner.rest, lambda name: words.get(name, name))
+            if len(rest) > _LONGEST_LINE:
+                raise call.error(f"the macro {call.word} makes too long a line: {_TOO_LONG}")
+            within = f"in the macro {call.word}, at `{inner.text}`: "
+            yield replace(call, word=inner.word, rest=rest, within=within)
 
 
 def _until(

@@ -66,13 +66,14 @@ def _assembled(path: Path, core: str, dt: float | None) -> "Assembly":
     """With every `.ifused` taken, which is as long as a step can be."""
     from litespike.cores.simd.isa import LANES
     from litespike.cores.simd.models import SHIPPED, model_of
-    from litespike.cores.simd.source import shipped
+    from litespike.cores.simd.source import LONGEST_TEXT, shipped
     from litespike.network.files import decode, read_bytes
 
     if str(path) in (*SHIPPED.values(), "macros") and not path.is_file():
         text = shipped(str(path))
     else:
-        text = decode(read_bytes(path, str(path)), str(path))
+        # More bytes than this are too many characters in any encoding.
+        text = decode(read_bytes(path, str(path), 4 * LONGEST_TEXT + 8), str(path))
     model = model_of(text, str(path), LANES[core])
     return model.fullest(dt or model.dt)
 

@@ -28,7 +28,7 @@ from support.simd import PAPER, full_size, own, random_network, shipped
         ("synfire", {"populations.layer2.v": 300}, "v: 300 is outside the core's number format"),
         ("synfire", {"populations.layer2.model": "lif"}, "a model or a program; keep one"),
         ("synfire", {"populations.layer3.program": "synfyre.s"}, "did you mean 'synfire.s'"),
-        ("synfire", {"populations.layer3.program": {"text": ""}}, "a network has one program"),
+        ("synfire", {"populations.layer3.program": {"text": "halt"}}, "a network has one program"),
         (
             "synfire",
             {"populations.layer2.program": "input.csv"},
