@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from litespike.cores.arith import Format
+from litespike.cores.loop import Loop
 from litespike.cores.models import Ints, NeuronModel
 
 #: A timed input to `count` consecutive ids: their spikes, or a new stimulus current. It is due
@@ -99,6 +100,7 @@ class Circuit:
     probes: tuple[tuple[str, int], ...]  # variable, as `split_variable` reads it, and neuron
     probe_interval: int  # steps
     pools: Pools = field(default_factory=Pools)
+    loop: Loop = field(default_factory=Loop)
 
     @cached_property
     def busiest_inputs(self) -> tuple[int, int, int]:
@@ -114,4 +116,5 @@ class Circuit:
     @property
     def most_spikes(self) -> int:
         """In any one step."""
-        return self.neurons + len(self.poisson_chance) + self.busiest_inputs[1]
+        sources = len(self.poisson_chance) + len(self.loop.sources)
+        return self.neurons + sources + self.busiest_inputs[1]

@@ -11,6 +11,7 @@ from litespike.cores.contract import Core, require
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError, suggest
 from litespike.cores.io import inputs, poisson, probes, recorder, scheduler
+from litespike.cores.io.ports import Ports, missing
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Layout, Segment, lay_out
 from litespike.cores.link import station
@@ -33,6 +34,7 @@ class Design:
     elastic: unless this is set. Spikes then wait while it is crowded and the buffer has room.
     lut_ram: keep memories of up to `LUT_RAM_DEPTH` words in LUTs, to spare block RAM.
     ring: it can share a network with other boards.
+    ports: for live inputs and outputs.
     """
 
     core: Core
@@ -43,8 +45,11 @@ class Design:
     lut_ram: bool = False
     elastic: bool = False
     ring: bool = field(default=False, metadata={"optional": True})
+    ports: Ports | None = field(default=None, metadata={"optional": True})
 
     def __post_init__(self) -> None:
+        if self.ring and self.ports:
+            raise ValueError("a board of a ring has no live inputs or outputs")
         for name in ("inputs", "probes", "records"):
             value = getattr(self, name)
             if value < 2 or value != power_of_two(value):
@@ -81,6 +86,7 @@ class Design:
             records=power_of_two(max(recorder.reserve(circuit, elastic), 512)),
             elastic=elastic,
             ring=isinstance(circuit, Part),
+            ports=Ports.for_loop(circuit.loop) if _is_live(circuit) else None,
         )
         design.check(circuit)
         return design
@@ -91,6 +97,8 @@ class Design:
         core = CORES[circuit.model.core].for_simulation(circuit)
         design = Design(core, poisson=core.ids, inputs=1 << 15, probes=1 << 14, records=1 << 16)
         design = replace(design, elastic=core.dram_bytes > 0, ring=isinstance(circuit, Part))
+        if _is_live(circuit):
+            design = replace(design, ports=Ports.for_simulation(circuit.loop))
         design.check(circuit)
         return design
 
@@ -103,7 +111,8 @@ class Design:
         name = parameters.pop("name")
         if name not in CORES:
             raise ValueError(f"unknown core {name!r}; {suggest(name, CORES)}")
-        return Design(**{**description, "core": CORES[name].of(**parameters)})
+        ports = Ports(**description["ports"]) if "ports" in description else None
+        return Design(**{**description, "core": CORES[name].of(**parameters), "ports": ports})
 
     @cached_property
     def layout(self) -> Layout:
@@ -116,6 +125,7 @@ class Design:
                 *probes.blocks(self.probes),
                 *recorder.blocks(self.core.ids, self.records),
                 *(station.blocks(self.core) if self.ring else []),
+                *(self.ports.blocks(self.core.ids) if self.ports else []),
             ]
         )
 
@@ -123,6 +133,10 @@ class Design:
         """Raise `FitError` unless the design holds `circuit`."""
         if isinstance(circuit, Part) and not self.ring:
             raise FitError(f"{circuit.place}: the board was built without --ring")
+        if _is_live(circuit):
+            if not self.ports:
+                raise missing(circuit, "live inputs and outputs")
+            self.ports.check(circuit)
         self.core.check(circuit)
         require(circuit, len(circuit.poisson_chance), self.poisson, "Poisson sources")
         require(circuit, len(circuit.probes), self.probes, "traces")
@@ -138,7 +152,10 @@ class Design:
             cycles += station.local_cycles(self.core, circuit)
         if entries:
             cycles += (entries + 2) * inputs.ENTRY_CYCLES + currents
-        if np.any((circuit.inputs["tick"] % 2 == 0) & ~circuit.inputs["is_current"]):
+        if self.ports:
+            cycles += self.ports.worst_cycles(circuit.loop)
+        early = (circuit.inputs["tick"] % 2 == 0) & ~circuit.inputs["is_current"]
+        if early.any() or len(circuit.loop.sources):
             cycles += self.core.delivery_cycles(circuit)  # of spikes that precede a step
         if len(circuit.poisson_chance):
             cycles += len(circuit.poisson_chance) * poisson.SOURCE_CYCLES + poisson.LATENCY
@@ -175,6 +192,7 @@ class Design:
         cost = self.core.cost() + Cost.of_memory(8 * RECORD_BYTES, self.records)
         cost += poisson.cost() if self.poisson else Cost()
         cost += station.cost(self.core) if self.ring else Cost()
+        cost += self.ports.cost(self.core.ids) if self.ports else Cost()
         for block in self.layout.values():
             if block.in_dram:
                 cost += Cost(luts=_DRAM_PORT_LUTS)
@@ -191,6 +209,7 @@ class Design:
             raise FitError(
                 f"{circuit.place}: a clock of {clock_hz:g} Hz cannot time dt = {circuit.dt}"
             )
+        ports, ids = self.ports, self.core.ids
         return [
             Segment.of(self.layout[scheduler.PERIOD.name], period),
             *self.core.parameter_image(circuit, self.layout),
@@ -198,7 +217,14 @@ class Design:
             *probes.image(circuit, self.layout, self.core),
             *recorder.image(circuit, self.layout, self.records, self.elastic),
             *(station.image(self.core, circuit, self.layout) if self.ring else []),
+            *(ports.image(circuit, self.layout, ids, clock_hz) if ports else []),
         ]
+
+
+def _is_live(circuit: Circuit) -> bool:
+    if circuit.loop and isinstance(circuit, Part):
+        raise FitError(f"{circuit.place}: live inputs and outputs need one board, not a ring")
+    return bool(circuit.loop)
 
 
 def _described(shape: Design | Core) -> dict[str, Any]:

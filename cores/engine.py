@@ -11,6 +11,7 @@ from litespike.cores.contract import EVENT
 from litespike.cores.design import LUT_RAM_DEPTH, Design
 from litespike.cores.io.checksum import Checksum
 from litespike.cores.io.inputs import InputQueue
+from litespike.cores.io.live import Live
 from litespike.cores.io.poisson import PoissonSources
 from litespike.cores.io.probes import Prober
 from litespike.cores.io.recorder import Recorder
@@ -41,6 +42,7 @@ class Engine(LiteXModule):
         discarding:  in, that buffer is being emptied after a reset, so no step may start.
         status:      out, signals by name.
         station:     for a design in a ring, whose lanes are `phys`.
+        live:        for a design with `ports`.
     """
 
     def __init__(self, design: Design, phys: Sequence[Phy] = ()) -> None:
@@ -53,7 +55,13 @@ class Engine(LiteXModule):
         self.core = core = design.core.gateware(window)
         self.inputs = inputs = InputQueue(window, scheduler, design.inputs)
         self.prober = Prober(window, scheduler)
-        self.recorder = recorder = Recorder(window, scheduler, self.prober, design.records)
+        self._writers: list[Any] = [inputs]
+        notes = None
+        if design.ports:
+            self.live = Live(design.ports, design.core.ids, window, scheduler, inputs)
+            self._writers.append(self.live.intake)
+            notes = self.live.notes
+        self.recorder = recorder = Recorder(window, scheduler, self.prober, design.records, notes)
         self.checksum = Checksum(scheduler, window.data_out)
         self.commands, self.records = scheduler.commands, recorder.source
         self.dram = core.dram
@@ -62,6 +70,10 @@ class Engine(LiteXModule):
         if design.poisson:
             self.poisson = PoissonSources(window, scheduler.starts, scheduler.step)
             senders.append(self.poisson)
+        if design.ports:
+            senders.append(self.live)
+            outputs = self.live.outputs
+            self.comb += [outputs.spike.eq(recorder.spike), outputs.id.eq(recorder.id)]
         sources, held = [sender.source for sender in senders], self.discarding
         if design.ring:
             self.station = station = Station(design.core, window, scheduler, core, phys)
@@ -115,6 +127,7 @@ class Engine(LiteXModule):
             "crc": self.checksum.value,
             "clocks": clocks,
             **(self.station.status if design.ring else {}),
+            **(self.live.counters if design.ports else {}),
         }
 
     def get_fragment(self) -> Any:
@@ -152,7 +165,7 @@ class Engine(LiteXModule):
 
     def _share_window(self) -> None:
         window, host, checksum = self.window, self.host.source, self.checksum
-        inputs, prober, idle = self.inputs, self.prober, self.scheduler.idle
+        writers, prober, idle = self._writers, self.prober, self.scheduler.idle
         served = Signal()
         self.comb += [
             host.ready.eq(idle),
@@ -169,9 +182,12 @@ class Engine(LiteXModule):
         self.comb += self.replies.data.eq(window.data_out)
         self.sync += [
             window.read.eq(any_of(asks for asks, _ in readers)),
-            window.write.eq((served & host.write) | inputs.write),
+            window.write.eq(any_of([served & host.write, *(x.write for x in writers)])),
             If(served, window.address.eq(host.address), window.data_in.eq(host.data)),
             If(checksum.granted, window.address.eq(checksum.address)),
             If(prober.read, window.address.eq(prober.address)),
-            If(inputs.write, window.address.eq(inputs.address), window.data_in.eq(inputs.value)),
+            *(
+                If(x.write, window.address.eq(x.address), window.data_in.eq(x.value))
+                for x in writers
+            ),
         ]

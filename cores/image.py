@@ -10,6 +10,7 @@ import numpy as np
 from litespike.cores import directory
 from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
+from litespike.cores.errors import InputError
 from litespike.cores.io import inputs, scheduler
 from litespike.cores.layout import Segment, Words
 from litespike.cores.logic import power_of_two
@@ -44,6 +45,14 @@ class Image:
 
     def packed(self, design: Design) -> Words:
         """For `litespike_upload`: a header, the directory, segments, and the timed inputs."""
+        if any(outlet.to_pin for outlet in self.circuit.loop.outlets):
+            raise InputError(
+                f"{self.circuit.place}: an image for firmware suits any clock, so it cannot time "
+                "the pulses of output pins; use --embed"
+            )
+        return self.words(design)
+
+    def words(self, design: Design) -> Words:
         # The driver works out the period, so any clock will do.
         segments = [s for s in self.segments(design, 1e8) if s.name != scheduler.PERIOD.name]
         names = self.directory(design)

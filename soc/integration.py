@@ -13,12 +13,15 @@ from litespike.cores.circuit import Circuit
 from litespike.cores.design import Design
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.image import Image
+from litespike.cores.io import packets
+from litespike.cores.io.ports import Ports
 from litespike.cores.layout import Segment, window_words
 from litespike.cores.lines import LINE_BITS, DramSpeed
 from litespike.cores.logic import power_of_two
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.soc import manifest, registers
 from litespike.soc.boot import BootStatus
+from litespike.soc.bridges import EtherboneBridge
 from litespike.soc.buffer import BlockStorage, DramStorage, Storage
 from litespike.soc.facts import bank_address, facts_of
 from litespike.soc.lines import DramLines
@@ -28,6 +31,7 @@ from litespike.soc.ring import Lanes
 _DEFAULT_NEURONS = 128
 _BLOCK_BUFFER = 16 << 10
 _SMALLEST_BUFFER = 1 << 10
+_USUAL_EVENTS = 512
 
 
 class _Network(Protocol):
@@ -47,6 +51,8 @@ def add_litespike(
     clock_domain: str = "sys",
     clk_freq: float | None = None,
     buffer: SoCRegion | int = _BLOCK_BUFFER,
+    pins: Any = None,
+    stream: Any = None,
     **parameters: Any,
 ) -> Peripheral:
     """Add a spiking core to `soc`, whose CPU, BIOS and UART are left alone, and return it.
@@ -56,6 +62,9 @@ def add_litespike(
     `clock_domain`, which must be reset together with `sys`. `buffer` holds the records: a region
     of DRAM, the only part of it that is touched, or a number of bytes of block RAM. With `embed`,
     the bitstream holds `network` and runs it in real time from power-on.
+
+    `pins` has the TTL pins as `inputs`, `outputs` and `sync`, or some of them. `stream` is a
+    32-bit LiteEth UDP port in `sys`, for the event stream.
     """
     if core is not None and core not in CORES:
         raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
@@ -73,13 +82,54 @@ def add_litespike(
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"add_litespike: {error}") from None
+    design = _with_ports(design, pins, stream)
+    if circuit:
+        design.check(circuit)
     image = None
     if embed and network and circuit:
         image = Image(circuit, directory.members_of(network.populations))
         design = image.with_room(design)
     return add_design(
-        soc, design, name, clock_domain=clock_domain, clk_freq=clk_freq, buffer=buffer, image=image
+        soc,
+        design,
+        name,
+        clock_domain=clock_domain,
+        clk_freq=clk_freq,
+        buffer=buffer,
+        image=image,
+        pins=pins,
+        stream=stream,
     )
+
+
+def _with_ports(design: Design, pins: Any, stream: Any) -> Design:
+    """With all that is given, which must be no less than the network needs."""
+    if pins is None and stream is None and not design.ports:
+        return design
+    needs = design.ports or Ports()
+    inputs, outputs, sync = (len(getattr(pins, x, ())) for x in ("inputs", "outputs", "sync"))
+    if pins is not None and not (inputs or outputs or sync):
+        raise InputError("add_litespike: pins must have `inputs`, `outputs` or `sync`")
+    for needed, given, name in (
+        (needs.pins_in, inputs, "inputs"),
+        (needs.pins_out, outputs, "outputs"),
+    ):
+        if needed > given:
+            raise InputError(
+                f"add_litespike: the network needs {needed} of pins.{name}, and there are {given}"
+            )
+    try:
+        ports = replace(
+            needs,
+            stream=needs.stream or _USUAL_EVENTS * (stream is not None),
+            pins_in=inputs,
+            pins_out=outputs,
+            sync=bool(sync),
+            outputs=max(needs.outputs, outputs),
+        )
+    except ValueError as error:
+        raise InputError(f"add_litespike: {error}") from None
+    return replace(design, ports=ports)
 
 
 def add_design(
@@ -92,11 +142,13 @@ def add_design(
     buffer: SoCRegion | int | None = None,
     image: Image | None = None,
     lanes: Lanes | None = None,
+    pins: Any = None,
+    stream: Any = None,
 ) -> Peripheral:
     """`add_litespike` for a finished design. With no `buffer`, the upper half of any DRAM.
 
     An `image` is embedded, and `design` must be one that it has made room in. A design
-    with a `ring` needs its `lanes`.
+    with a `ring` needs its `lanes`, and one with `ports` their `pins` and `stream`.
     """
     if hasattr(soc, name):
         raise InputError(f"the SoC has a {name!r} already; give this core another name")
@@ -121,6 +173,8 @@ def add_design(
             f"leaves them {storage.size:,}"
         )
     peripheral = Peripheral(design, storage, clock_domain, lines, lanes.phys if lanes else ())
+    if design.ports:
+        _connect_ports(soc, peripheral, design.ports, pins, stream)
     soc.add_module(name, peripheral)
     _reserve(soc, f"{name}_manifest", 1 << 12, "r")
     names = _reserve(soc, f"{name}_directory", directory.SIZE, "rw")
@@ -129,7 +183,7 @@ def add_design(
     peripheral.comb += peripheral.record_base.status.eq(records)
 
     bank = bank_address(soc, name)
-    more = registers.RING * design.ring
+    more = registers.RING * design.ring + registers.of_ports(design.ports)
     offsets = registers.offsets(more)
     if soc.irq.enabled:
         peripheral.add_events()
@@ -160,6 +214,27 @@ def add_design(
     ):
         soc.bus.add_slave(f"{name}_{part}", bus)
     return peripheral
+
+
+def _connect_ports(soc: SoC, peripheral: Peripheral, ports: Ports, pins: Any, stream: Any) -> None:
+    live = peripheral.engine.live
+    if ports.stream:
+        if stream is None and not isinstance(getattr(soc, "etherbone", None), EtherboneBridge):
+            raise InputError(
+                f"the network needs the event stream: give stream=udp.crossbar.get_port("
+                f"{packets.PORT}, dw=32), from the SoC's LiteEth stack"
+            )
+        if stream is None:
+            stream = soc.etherbone.stack.udp.crossbar.get_port(packets.PORT, dw=32)
+        if len(stream.source.data) != 32:
+            raise InputError("the event stream needs a UDP port with dw=32")
+        peripheral.add_stream(stream, soc.sys_clk_freq)
+    if ports.pins_in:
+        soc.comb += live.pins_in.eq(pins.inputs)
+    if ports.pins_out:
+        soc.comb += pins.outputs.eq(live.pins_out)
+    if ports.sync:
+        soc.comb += pins.sync.eq(live.sync_pin)
 
 
 def _embed(soc: SoC, peripheral: Peripheral, image: Image, clock_hz: int) -> None:

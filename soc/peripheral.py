@@ -11,10 +11,11 @@ from litex.soc.interconnect.csr_eventmanager import (
     EventSourcePulse,
 )
 from migen import Case, ClockDomainsRenamer, Constant, If, Mux, Signal
-from migen.genlib.cdc import MultiReg
+from migen.genlib.cdc import MultiReg, PulseSynchronizer
 
 from litespike.cores.design import Design
 from litespike.cores.engine import Engine
+from litespike.cores.io import packets
 from litespike.cores.io.records import RECORD
 from litespike.cores.io.scheduler import COMMAND, NEVER, Command
 from litespike.cores.layout import window_words
@@ -24,7 +25,8 @@ from litespike.cores.logic import delayed, register
 from litespike.soc.buffer import RingWriter, Storage
 from litespike.soc.crossing import Crossing, Snapshot, WindowBridge
 from litespike.soc.lines import DramLines, OuterBlock
-from litespike.soc.registers import REGISTERS, RING
+from litespike.soc.registers import REGISTERS, RING, of_ports
+from litespike.soc.stream import Receiver, Sender
 
 
 class Peripheral(LiteXModule):
@@ -50,7 +52,8 @@ class Peripheral(LiteXModule):
         lines: DramLines | None,
         phys: Sequence[Phy] = (),
     ) -> None:
-        self.design, self._registers = design, REGISTERS + RING * design.ring
+        self.design, self._domain = design, clock_domain
+        self._registers = REGISTERS + RING * design.ring + of_ports(design.ports)
         self.engine = engine = ClockDomainsRenamer(clock_domain)(Engine(design, phys))
         self.storage = storage
         self.ring = ring = RingWriter(storage, design.step_bytes() if design.elastic else 0)
@@ -86,7 +89,28 @@ class Peripheral(LiteXModule):
             self._add_dram(lines, clock_domain)
         if design.ring:
             self._add_station(clock_domain)
+        if design.ports:
+            self._heard = Signal()
+            self.life = life = PulseSynchronizer("sys", clock_domain)
+            self.comb += [life.i.eq(self.heartbeat.re | self._heard), engine.live.heard.eq(life.o)]
         self._add_status(self._add_commands())
+
+    def add_stream(self, port: Any, clk_hz: float) -> None:
+        """Serve the event stream on a 32-bit LiteEth UDP port in `sys`."""
+        live, domain, seen = self.engine.live, self._domain, self.snapshot.values
+        step, clear = seen["step"], self.ring.discard
+        self.receiver = receiver = Receiver(port.source, step, clear)
+        self.sender = sender = Sender(port.sink, receiver, step, clear, clk_hz)
+        for layout, source, sink, domains in (
+            (packets.ARRIVING, receiver.now, live.intake.now, ("sys", domain)),
+            (packets.ARRIVING_TIMED, receiver.timed, live.intake.timed, ("sys", domain)),
+            (packets.LEAVING, live.leaving, sender.sink, (domain, "sys")),
+        ):
+            self.submodules += (crossing := Crossing(layout, *domains))
+            self.comb += [source.connect(crossing.sink), crossing.source.connect(sink)]
+        self.comb += [self._heard.eq(receiver.heard), sender.unsent.eq(seen["unsent_events"])]
+        for name, count in (receiver.counters | sender.counters).items():
+            self.comb += getattr(self, name).status.eq(count)
 
     def _add_station(self, domain: str) -> None:
         """These cross beside the commands, which wait behind a reset for a step to end."""

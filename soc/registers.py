@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from litespike.cores.contract import STEP_BITS
+from litespike.cores.io.ports import COUNTER_BITS, Ports
 from litespike.cores.io.scheduler import Command
 from litespike.cores.layout import ADDRESS_BITS
 from litespike.cores.link.node import PATIENCE_BITS
@@ -106,6 +107,36 @@ RING = (
         )
     ),
 )
+
+_LIVE = {
+    "late_events": "Events that came after the step that they name, and acted later.",
+    "merged_events": "Live spikes that were one with another of their source in the same step.",
+    "blanked_events": "Live spikes that were ignored after an output pulse.",
+    "unknown_events": "Events for a channel that no neuron has, or with a current out of range.",
+    "limited_pulses": "Times that an output's `max_rate` kept it from firing.",
+    "withheld_pulses": "Pulses that a stop, the host's timeout or a pin's own clock held back.",
+    "host_timeouts": "Times that the host was silent for too long.",
+}
+_STREAM = {
+    "unsent_events": "Output events that found no room, or came during the host's timeout.",
+    "unheard_events": "Output events for which there was no listener.",
+    "bad_packets": "Packets that were malformed, too long, repeated or too far ahead.",
+    "flood_packets": "Packets that found no room.",
+    "missed_packets": "Sequence numbers that did not come in their turn.",
+}
+LIVE_COUNTERS = (*_LIVE, *_STREAM)
+
+
+def of_ports(ports: Ports | None) -> tuple[Register, ...]:
+    """A design with live inputs and outputs has these next."""
+    if not ports:
+        return ()
+    counters = _LIVE | (_STREAM if ports.stream else {})
+    return (
+        Register("heartbeat", 8, "Write anything to show that the host is alive.", writable=True),
+        *(Register(name, COUNTER_BITS, text) for name, text in counters.items()),
+    )
+
 
 #: LiteX's event manager puts these after them, where the SoC has interrupts.
 EVENTS = tuple(Register(f"ev_{name}", 3, "") for name in ("status", "pending", "enable"))

@@ -20,6 +20,7 @@ from litespike.targets.extras import NO_EXTRAS, Extras
 from litespike.targets.lanes import add_lanes
 from litespike.targets.options import Options
 from litespike.targets.target import Target, core_clock_hz
+from litespike.targets.ttl import request_pins
 
 _KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
 _EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
@@ -127,7 +128,9 @@ def assemble(target: Target, options: Options, design: Design, extras: Extras = 
         domain, soc.clocks["core"] = "core", options.core_clk_freq
     clock_hz = core_clock_hz(options)
     lanes = add_lanes(soc, target, extras.line, domain, clock_hz) if extras.line else None
-    extras.add_core(soc, design, domain, clock_hz, lanes)
+    extras.add_core(
+        soc, design, domain, clock_hz, lanes, request_pins(soc.platform, target, design.ports)
+    )
     return soc
 
 

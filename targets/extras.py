@@ -26,16 +26,28 @@ class Extras:
 
     def describe(self, design: Design) -> dict[str, Any]:
         """For the key of a cached build."""
-        image = self.image and zlib.crc32(self.image.packed(design).tobytes())
+        image = self.image and zlib.crc32(self.image.words(design).tobytes())
         return {"image": image, "analyzer": self.analyzer, "line": self.line}
 
     def add_core(
-        self, soc: Any, design: Design, domain: str, clock_hz: float, lanes: "Lanes | None" = None
+        self,
+        soc: Any,
+        design: Design,
+        domain: str,
+        clock_hz: float,
+        lanes: "Lanes | None" = None,
+        pins: Any = None,
     ) -> "Peripheral":
         from litespike.soc.integration import add_design  # LiteDRAM is slow to import
 
         snn = add_design(
-            soc, design, clock_domain=domain, clk_freq=clock_hz, image=self.image, lanes=lanes
+            soc,
+            design,
+            clock_domain=domain,
+            clk_freq=clock_hz,
+            image=self.image,
+            lanes=lanes,
+            pins=pins,
         )
         if self.analyzer:
             from litespike.soc.analyzer import add_analyzer

@@ -12,12 +12,14 @@ from litespike.cores.contract import Core
 from litespike.cores.design import Design
 from litespike.cores.errors import FitError, InputError, TooLarge, suggest
 from litespike.cores.io import scheduler
+from litespike.cores.io.ports import Ports
 from litespike.cores.models import Link
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.targets.dram import BoardDram, board_dram
 from litespike.targets.options import Options, flag
 from litespike.targets.parts import estimate, find_part
 from litespike.targets.target import Target, core_clock_hz
+from litespike.targets.ttl import check_ports
 
 DEFAULT_WEIGHT_BITS = 8
 LABELS = {"luts": "LUTs", "block_rams": "block RAMs", "dsps": "DSPs", "dram": "bytes of DRAM"}
@@ -25,6 +27,7 @@ _ROUTABLE = {"luts": 0.85, "block_rams": 1.0, "dsps": 1.0, "dram": 1.0}
 _COMFORTABLE = _ROUTABLE | {"luts": 0.8, "block_rams": 0.9}  # for a board's default design
 _STEP, _MOST = 32, 4096  # neurons, in the search for the largest network
 _UNKNOWN_PART_NEURONS = 128
+_STREAM_RAMS = 7  # of its queues in the system clock
 _QUIET_SHARE = 0.6  # of a step
 _AS_FAST = 1.2  # within this factor of the fastest, a smaller design is preferred
 
@@ -40,7 +43,9 @@ class Sizer:
     def resources(self, design: Design) -> dict[str, dict[str, int]]:
         """Estimated; empty for an FPGA that we have no figures for."""
         part = find_part(self.target.part(self.options))
-        used = estimate(design, part, self.target.fixed_cost) if part else {}
+        luts, rams = self.target.fixed_cost
+        rams += _STREAM_RAMS if design.ports and design.ports.stream else 0
+        used = estimate(design, part, (luts, rams)) if part else {}
         shares = {name: {"used": n, "available": getattr(part, name)} for name, n in used.items()}
         if design.core.dram_bytes:
             room = self.dram.room if self.dram else 0
@@ -89,6 +94,8 @@ class Sizer:
 
     def candidates(self, circuit: Circuit) -> list[Design]:
         kind = CORES[circuit.model.core]
+        if circuit.loop:
+            check_ports(self.target, Ports.for_loop(circuit.loop), circuit.place)
         try:
             choices = kind.choices(circuit, **self.given)
             return self._variants(kind, lambda given: Design.for_circuit(circuit, **given), choices)

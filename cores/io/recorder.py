@@ -21,7 +21,8 @@ _MARGIN = 16  # records: gap marks, and those on their way while a level is comp
 
 def reserve(circuit: Circuit, elastic: bool) -> int:
     """The queue space that a step may take without waiting."""
-    return (_MARGIN if elastic else circuit.most_spikes) + 1 + len(circuit.probes) + _MARGIN
+    others = 1 + len(circuit.probes) + circuit.loop.most_records
+    return (_MARGIN if elastic else circuit.most_spikes) + others + _MARGIN
 
 
 def blocks(ids: int, depth: int) -> list[Block]:
@@ -43,6 +44,7 @@ class Recorder(LiteXModule):
 
     Interface (`sys` domain):
         spike, id: in.
+        notes:     stream in, further records, if it is given.
         source:    stream out, records.
         room:      out, the next step's records fit.
         queued:    out, counts the records that entered the queue, and wraps.
@@ -50,7 +52,9 @@ class Recorder(LiteXModule):
         dropped, busy: out.
     """
 
-    def __init__(self, window: Window, scheduler: Scheduler, prober: Prober, depth: int) -> None:
+    def __init__(
+        self, window: Window, scheduler: Scheduler, prober: Prober, depth: int, notes: Any = None
+    ) -> None:
         self.spike, self.id = Signal(), Signal(ID_BITS)
         self.room, self.gap, self.busy, self.unmarked = (Signal() for _ in range(4))
         self.queued = Signal(index_bits(depth) + 2)
@@ -66,7 +70,7 @@ class Recorder(LiteXModule):
         full, lost, closes = Signal(), Signal(), Signal()
         closing = delayed(self, closes, 1)
 
-        def offer(kind: Kind, index: Any, value: Any) -> list[Any]:
+        def offer(kind: Any, index: Any, value: Any) -> list[Any]:
             return [
                 offered.eq(1),
                 record.kind.eq(kind),
@@ -74,6 +78,10 @@ class Recorder(LiteXModule):
                 record.value.eq(value),
             ]
 
+        noted = []
+        if notes is not None:
+            self.comb += notes.ready.eq(~spiked[-1] & ~prober.busy)
+            noted = [If(notes.valid & notes.ready, *offer(notes.kind, notes.index, notes.value))]
         self.comb += [
             queue.sink.valid.eq(offered & ~self.gap & ~full),
             queue.sink.payload.raw_bits().eq(record.raw_bits()),
@@ -86,6 +94,7 @@ class Recorder(LiteXModule):
             closes.eq(scheduler.idle & self.gap & self.room & ~closes),
             *offer(Kind.SPIKE, spiker, stamp),
             offered.eq(spiked[-1] & wanted),
+            *noted,
             If(prober.sample, *offer(Kind.SAMPLE, 0, stamp)),
             If(prober.answered, *offer(Kind.PROBE, prober.index, window.data_out)),
             If(closes, *offer(Kind.GAP_START, 0, first), self.gap.eq(0)),

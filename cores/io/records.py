@@ -15,3 +15,6 @@ class Kind(IntEnum):
     PROBE = 3  # index: which probe; value: the variable's raw word
     GAP_START = 4  # value: the stamp of the first record that was dropped
     GAP_END = 5  # value: the stamp of the last one
+    INPUT = 6  # index: the id that took a live input; value: the step that took it
+    CURRENT = 7  # after the input of a neuron; index: the same; value: its current's raw word
+    OUTPUT = 8  # index: which output fired; value: the stamp

@@ -53,6 +53,7 @@ class Scheduler(LiteXModule):
         held:     in; no step starts, in either mode.
         barrier:  in; a step waits for it once its spikes are out.
         step:     out, steps done. `stamp` is that of the spikes on their way.
+        more:     out, further steps are to begin.
         running, done_commands, overruns, max_lag, cycles, max_cycles: out, counted from reset.
     """
 
@@ -64,6 +65,7 @@ class Scheduler(LiteXModule):
         self.opens, self.starts, self.probes, self.restores = (Signal() for _ in range(4))
         self._finish, self._more, self._due = (Signal() for _ in range(3))
         self._resetting, self._restoring = Signal(), Signal()
+        self.more = self._more
         self._startable = self._more & ~self.held & ~self._restoring
 
         self._add_commands()

@@ -85,7 +85,8 @@ class VirtualBoard:
             stack.callback(self._stop)
             self.pid = self._process.pid
             cables = [self._await_boot() for _ in range(boards)]
-            uartbone_port, etherbone_port, self.console, self.serial, self.usb = cables[0]
+            uartbone_port, etherbone_port, self.console, self.serial, self.usb = cables[0][:5]
+            self._event_port, self._pins_port = cables[0][5:]
             self.uartbone_url = f"socket://{_HOST}:{uartbone_port}"
             self.etherbone_port = int(etherbone_port)
             for at, ends in enumerate(cables if transport else []):
@@ -116,6 +117,18 @@ class VirtualBoard:
         }
         return {
             k: f"{k}://{at}" for k, (bank, at) in links.items() if self._has(f"csr_base,{bank}")
+        }
+
+    def ports(self) -> dict[str, str]:
+        """HOST:PORT of its event stream and of its TTL pins, if it has them."""
+        ports = {
+            "events": ("bad_packets", self._event_port),
+            "pins": ("heartbeat", self._pins_port),
+        }
+        return {
+            name: f"{_HOST}:{port}"
+            for name, (register, port) in ports.items()
+            if self._has(f"csr_register,snn_{register}")
         }
 
     def check(self) -> None:
@@ -156,7 +169,7 @@ class VirtualBoard:
         raise BoardError(f"the virtual board did not boot in {_PATIENCE_S:g} s")
 
     def _link(self, transport: Transport | None, ends: list[str]) -> Bus:
-        uartbone_port, etherbone_port, _, _, usb = ends
+        uartbone_port, etherbone_port, _, _, usb, *_ = ends
         patience = _PATIENCE_WITH_FAULTS_S if self._faults else _PATIENCE_S
         times = {"timeout_s": patience} | ({} if self._faults else {"retry_s": patience})
         if transport == "uart":

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <map>
 
 #include "board.h"
 #include "faults.h"
@@ -46,6 +47,14 @@ class Ethernet {
     // address of its socket, so it is the gateware that ignores the old ones.
     std::vector<Loopback> sockets{Loopback(SOCK_DGRAM)};
 
+    // The event stream's port, whichever address the board has.
+    Loopback events{SOCK_DGRAM};
+    static constexpr size_t EVENTS = -1;
+    // Whether the last `exchange` moved the last byte of a packet to that port, and the first of
+    // any frame from the board; and how many events the frame that it ended had for the host.
+    bool event_came = false, frame_began = false;
+    int events_sent = -1;
+
     explicit Ethernet(Faults& faults) : faults(faults) {}
 
     void follow(uint32_t ip, uint64_t mac) {
@@ -70,6 +79,9 @@ class Ethernet {
                   bool tx_last, bool on_bus) {
         rx_valid = next < rx.size();
         if (rx_valid) rx_data = rx[next++];
+        event_came = rx_valid && next == rx.size() && of_events;
+        frame_began = tx_valid && tx.empty();
+        events_sent = -1;
         quiet = rx_valid || tx_valid || on_bus ? 0 : quiet + 1;
         gap = rx_valid ? 0 : gap + 1;
         if (tx_valid) tx.push_back(tx_data);
@@ -85,7 +97,7 @@ class Ethernet {
         Datagram datagram{socket, {}, {}};
         socklen_t size = sizeof datagram.peer;
         const auto from = reinterpret_cast<sockaddr*>(&datagram.peer);
-        for (ssize_t n; (n = recvfrom(sockets[socket].fd, payload, sizeof payload, 0, from, &size)) > 0;) {
+        for (ssize_t n; (n = recvfrom(fd_of(socket), payload, sizeof payload, 0, from, &size)) > 0;) {
             datagram.payload.assign(payload, payload + n);
             if (inward.due.size() < LONGEST_QUEUE) inward.send(datagram, faults);
         }
@@ -93,7 +105,7 @@ class Ethernet {
 
   private:
     static constexpr unsigned WIRE_GAP = 12, GAP_CYCLES = 96, SLEEP_CYCLES = 512;
-    static constexpr unsigned IPV4 = 0x0800, ARP = 0x0806, LONGEST_QUEUE = 256;
+    static constexpr unsigned IPV4 = 0x0800, ARP = 0x0806, LONGEST_QUEUE = 256, EVENT_PORT = 1235;
     static constexpr size_t IP_AT = 14, UDP_AT = 34, PAYLOAD_AT = 42, SHORTEST = 60;
     static constexpr uint64_t HOST_MAC = 0x020000000001, HOST_IP = 0x7ffffffe;
 
@@ -103,8 +115,11 @@ class Ethernet {
     size_t next = 0;
     unsigned quiet = SLEEP_CYCLES, gap = 0;
     uint64_t board_ip = 0, board_mac = 0;
-    bool asked = false;
+    bool asked = false, of_events = false;
     Datagram last{};
+    std::map<unsigned, sockaddr_in> senders;  // of events, by their port
+
+    int fd_of(size_t socket) const { return socket == EVENTS ? events.fd : sockets[socket].fd; }
 
     static unsigned get16(const Bytes& frame, size_t at) { return frame[at] << 8 | frame[at + 1]; }
 
@@ -113,7 +128,7 @@ class Ethernet {
     }
 
     void begin(unsigned type) {
-        rx.clear();
+        rx.clear(), of_events = false;
         put(board_mac, 6), put(HOST_MAC, 6), put(type, 2);
     }
 
@@ -123,19 +138,23 @@ class Ethernet {
     }
 
     void admit() {
-        last = std::move(inward.due.front());
+        const Datagram datagram = std::move(inward.due.front());
         inward.due.pop_front();
-        const size_t size = last.payload.size();
+        const size_t size = datagram.payload.size();
+        const unsigned from = ntohs(datagram.peer.sin_port);
         begin(IPV4);
+        if ((of_events = datagram.socket == EVENTS)) senders[from] = datagram.peer;
+        else last = datagram;
         put(0x4500, 2), put(20 + 8 + size, 2), put(0, 4), put(64, 1), put(IPPROTO_UDP, 1);
-        put(0, 2), put(HOST_IP, 4), put(sockets[last.socket].ip, 4);
+        put(0, 2), put(HOST_IP, 4), put(of_events ? board_ip : sockets[last.socket].ip, 4);
         uint32_t sum = 0;
         for (size_t at = IP_AT; at < UDP_AT; at += 2) sum += get16(rx, at);
         while (sum >> 16) sum = (sum & 0xffff) + (sum >> 16);
         rx[IP_AT + 10] = ~sum >> 8;
         rx[IP_AT + 11] = ~sum;
-        put(BOARD_PORT, 2), put(BOARD_PORT, 2), put(8 + size, 2), put(0, 2);
-        rx.insert(rx.end(), last.payload.begin(), last.payload.end());
+        put(of_events ? from : BOARD_PORT, 2), put(of_events ? EVENT_PORT : BOARD_PORT, 2);
+        put(8 + size, 2), put(0, 2);
+        rx.insert(rx.end(), datagram.payload.begin(), datagram.payload.end());
         finish();
     }
 
@@ -147,17 +166,22 @@ class Ethernet {
         finish();
     }
 
-    // A real board answers to its own port number; here the last sender gets the answer.
+    // Etherbone answers to its own port number; here the last sender gets the answer.
     void deliver() {
         if (tx.size() < PAYLOAD_AT) return;
         if (get16(tx, 12) == ARP) {
             asked = true;
         } else if (tx[IP_AT + 9] == IPPROTO_UDP) {
             const size_t size = std::min<size_t>(get16(tx, UDP_AT + 4) - 8, tx.size() - PAYLOAD_AT);
-            last.payload.assign(tx.begin() + PAYLOAD_AT, tx.begin() + PAYLOAD_AT + size);
-            for (outward.send(last, faults); !outward.due.empty(); outward.due.pop_front()) {
+            Datagram answer = last;
+            if (get16(tx, UDP_AT) == EVENT_PORT) {
+                answer = {EVENTS, senders[get16(tx, UDP_AT + 2)], {}};
+                events_sent = size / 8 - 2;
+            }
+            answer.payload.assign(tx.begin() + PAYLOAD_AT, tx.begin() + PAYLOAD_AT + size);
+            for (outward.send(answer, faults); !outward.due.empty(); outward.due.pop_front()) {
                 const Datagram& out = outward.due.front();
-                sendto(sockets[out.socket].fd, out.payload.data(), out.payload.size(), 0,
+                sendto(fd_of(out.socket), out.payload.data(), out.payload.size(), 0,
                        reinterpret_cast<const sockaddr*>(&out.peer), sizeof out.peer);
             }
         }

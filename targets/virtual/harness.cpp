@@ -4,7 +4,7 @@
 //
 // The names are those of faults.h and cable.h, and `boards`, `trace`, `trace_start` and
 // `trace_end`. Once all have booted it prints a line for each,
-// "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE SERIAL USB".
+// "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE SERIAL USB EVENT_PORT PINS_PORT".
 // It runs until its standard input closes, and so never outlives its parent.
 
 #include <csignal>

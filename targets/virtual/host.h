@@ -1,4 +1,4 @@
-// The host's ends of the board's cables: TCP and UDP ports, and terminals.
+// The host's ends of the board's cables: TCP and UDP ports, terminals, and the TTL header.
 #pragma once
 
 #include <arpa/inet.h>
@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <deque>
 #include <string>
 #include <vector>
 
@@ -94,7 +95,7 @@ struct Stream {
     size_t next = 0, end = 0;
 };
 
-// UARTBone's cable. Like a serial port it has one user at a time; the next one waits.
+// Like a serial port it has one user at a time; the next one waits.
 struct TcpPort : Stream {
     Loopback listener{SOCK_STREAM};
 
@@ -112,6 +113,70 @@ struct TcpPort : Stream {
         // pyserial leaves Nagle's algorithm on: a delayed ACK would cost it 40 ms a command.
         else enable_tcp(fd, TCP_QUICKACK);
 #endif
+    }
+};
+
+// A pulse generator and a logic analyser on the TTL pins. docs/virtual-board.md has their lines.
+class Header : public TcpPort {
+  public:
+    uint64_t clock = 0;  // edges of the core's
+
+    void receive() {
+        TcpPort::receive();
+        while (!drained()) {
+            const char letter = take();
+            if (letter != '\n' && line.size() < LONGEST_LINE) line += letter;
+            if (letter == '\n') order(), line.clear();
+        }
+    }
+
+    bool waiting() const { return !changes.empty(); }
+    bool has_room() const { return changes.size() < MOST_CHANGES; }
+
+    void before_edge(uint64_t& inputs) {
+        clock++;
+        for (; waiting() && clock >= since + changes.front().wait; changes.pop_front()) {
+            const Change& change = changes.front();
+            inputs = (inputs & ~(1ull << change.channel)) | uint64_t(change.level) << change.channel;
+            report(since = clock, "in", change.channel, change.level);
+        }
+    }
+
+    void after_edge(uint32_t outputs, bool sync) {
+        for (uint32_t changed = outputs ^ last_outputs, pin = 0; changed; changed >>= 1, pin++)
+            if (changed & 1) report(clock, "out", pin, outputs >> pin & 1);
+        if (sync != last_sync) report(clock, "sync", 0, sync);
+        last_outputs = outputs, last_sync = sync;
+    }
+
+    void report(uint64_t at, const char* what, unsigned channel, unsigned value) {
+        if (fd < 0) return;
+        const std::string text = std::to_string(at) + " " + what + " " + std::to_string(channel) +
+                                 " " + std::to_string(value) + "\n";
+        out.insert(out.end(), text.begin(), text.end());
+    }
+
+  private:
+    static constexpr size_t LONGEST_LINE = 80, MOST_CHANGES = 1 << 16;
+    struct Change {
+        unsigned channel, level;
+        unsigned long long wait;
+    };
+    std::deque<Change> changes;
+    std::string line;
+    uint64_t since = 0;
+    uint32_t last_outputs = 0;
+    bool last_sync = false;
+
+    void order() {
+        Change change{};
+        char more;
+        const int given =
+            sscanf(line.c_str(), "%u %u %llu %c", &change.channel, &change.level, &change.wait, &more);
+        if (given < 2 || given > 3 || change.channel >= 64 || change.level > 1 || change.wait >> 48)
+            return report(clock, "refused", 0, 0);
+        if (!waiting()) since = clock;
+        changes.push_back(change);
     }
 };
 

@@ -60,8 +60,9 @@ class Board {
     }
 
     void announce() const {
-        printf("ready %d %d %s %s %s\n", socket.listener.port, ethernet.sockets[0].port,
-               console.path.c_str(), serial.path.c_str(), usb.host.path.c_str());
+        printf("ready %d %d %s %s %s %d %d\n", socket.listener.port, ethernet.sockets[0].port,
+               console.path.c_str(), serial.path.c_str(), usb.host.path.c_str(),
+               ethernet.events.port, header.listener.port);
     }
 
   private:
@@ -74,6 +75,8 @@ class Board {
     Terminal console;
     Ft245 usb;
     Ethernet ethernet{faults};
+    Header header;
+    uint64_t frame_clock = 0;  // at which the latest frame from the board began
     // In units of 1 / (SYS_HZ * CORE_HZ) seconds from the last `sys` edge, which is exact.
     int64_t core_due = SYS_HZ;
     int64_t idle_cycles = 0, usb_quiet = 0, bus_wait = 0;
@@ -106,6 +109,7 @@ class Board {
                              (soc->pin_bridge_on_bus || soc->pin_bridge_tx_valid);
         if (!bridge->out.empty() && (!growing || bridge->out.size() >= 1024)) bridge->send();
         if (!usb.host.out.empty()) usb.host.send();
+        if (!header.out.empty()) header.send();
         if (!console.out.empty()) console.send();
         console.out.clear();  // What the terminal has no room for is lost, as on a real one.
         if (bridge_active) serial.used();
@@ -121,7 +125,7 @@ class Board {
         if (WITH_ETHERNET) ethernet.follow(soc->pin_wire_ip, soc->pin_wire_mac);
     }
 
-    static constexpr size_t FIRST_UDP = 5;
+    static constexpr size_t FIRST_UDP = 7;
 
     std::vector<pollfd> watched() const {
         const bool vacant = bridge->drained() && !bridge_active;
@@ -131,6 +135,8 @@ class Board {
             {(bridge == &serial ? serial.drained() : vacant) ? serial.fd : -1, POLLIN, 0},
             {console.drained() ? console.fd : -1, POLLIN, 0},
             {WITH_USB && usb.host.drained() ? usb.host.fd : -1, POLLIN, 0},
+            {header.fd < 0 ? header.listener.fd : header.has_room() ? header.fd : -1, POLLIN, 0},
+            {WITH_ETHERNET ? ethernet.events.fd : -1, POLLIN, 0},
         };
         if (WITH_ETHERNET)
             for (const Loopback& udp : ethernet.sockets) fds.push_back({udp.fd, POLLIN, 0});
@@ -158,6 +164,8 @@ class Board {
             usb.host.receive();
             usb.host.used();
         }
+        if (fds[5].revents) header.fd < 0 ? (header.out.clear(), header.connect()) : header.receive();
+        if (fds[6].revents) ethernet.receive(Ethernet::EVENTS);
         for (size_t at = FIRST_UDP; at < count; at++)
             if (fds[at].revents) ethernet.receive(at - FIRST_UDP);
     }
@@ -185,6 +193,14 @@ class Board {
         soc->pin_bridge_rx_data = faults.over_serial(soc->pin_bridge_rx_data);
         bus_wait = soc->pin_bridge_on_bus ? bus_wait + 1 : 0;
         return moved || soc->pin_bridge_on_bus;
+    }
+
+    void exchange_frames() {
+        ethernet.exchange(soc->pin_wire_rx_valid, soc->pin_wire_rx_data, soc->pin_wire_tx_valid,
+                          soc->pin_wire_tx_data, soc->pin_wire_tx_last, soc->pin_wire_on_bus);
+        if (ethernet.event_came) header.report(header.clock, "received", 0, 1);
+        if (ethernet.frame_began) frame_clock = header.clock;
+        if (ethernet.events_sent >= 0) header.report(frame_clock, "sent", 0, ethernet.events_sent);
     }
 
     bool exchange_usb() {
@@ -220,9 +236,8 @@ class Board {
         active |= console.exchange(soc->pin_console_rx_valid, soc->pin_console_rx_data,
                                    soc->pin_console_rx_ready, soc->pin_console_tx_valid,
                                    soc->pin_console_tx_data);
-        if ((soc->pin_clock_net = ethernet.awake()))
-            ethernet.exchange(soc->pin_wire_rx_valid, soc->pin_wire_rx_data, soc->pin_wire_tx_valid,
-                              soc->pin_wire_tx_data, soc->pin_wire_tx_last, soc->pin_wire_on_bus);
+        if ((soc->pin_clock_net = ethernet.awake() || soc->pin_wire_on_bus)) exchange_frames();
+        active |= header.waiting();
         soc->pin_clock_cpu = soc->pin_state_cpu_awake;
         active |= soc->pin_clock_net | soc->pin_clock_usb | soc->pin_clock_cpu | soc->pin_state_busy;
         idle_cycles = active ? 0 : idle_cycles + 1;
@@ -262,7 +277,9 @@ class Board {
     void edge(int64_t now, int64_t next) {
         const bool on_cables = WITH_RING && in_ring && soc->pin_clock_core;
         if (on_cables) before_core_edge();
+        if (soc->pin_clock_core) header.before_edge(soc->pin_ttl_inputs);
         soc->eval();
+        header.after_edge(soc->pin_ttl_outputs, soc->pin_ttl_sync);
         if (on_cables) after_core_edge();
         dump(now);
         soc->pin_clock_sys = soc->pin_clock_core = soc->pin_clock_cpu = 0;

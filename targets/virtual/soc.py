@@ -21,6 +21,7 @@ from migen.fhdl.specials import Tristate
 
 from litespike.cores.errors import InputError
 from litespike.cores.link.line import Line
+from litespike.cores.loop import MOST_INPUT_PINS, MOST_OUTPUTS
 from litespike.soc.boot import BootStatus, add_boot_status
 from litespike.soc.bridges import add_etherbone_bridge
 from litespike.soc.courier import add_courier
@@ -40,6 +41,7 @@ _PINS = {
     | {"ip": 32, "mac": 48},
     "usb": {"rxf_n": 1, "txe_n": 1, "rd_n": 1, "wr_n": 1, "abandon": 1, "on_bus": 1}
     | {"data_in": 8, "data_out": 8, "driven": 1},
+    "ttl": {"inputs": MOST_INPUT_PINS, "outputs": MOST_OUTPUTS, "sync": 1},
     "fault": {"stuck": 16, "alias": 16},
 }
 _DEFAULT_DRAM = Dram()
@@ -53,6 +55,8 @@ class VirtualSoC(SoCCore):
         busy: `sys` domain, high while the core has work. While it is low, `core` ticks no
               faster than `sys`, and the simulator sleeps unless the host is talking to it.
         step: `core` domain, compared with the waveform window.
+        wants_wire: `sys` domain, high while the core offers the Ethernet stack a packet.
+        ttl: the pins `inputs`, `outputs` and `sync`.
         firmware: C files with a `main`, to take the place of the console's.
     """
 
@@ -83,7 +87,7 @@ class VirtualSoC(SoCCore):
             for group, pins in _PINS.items()
         ]
         platform = GenericPlatform("virtual", io, name="board")
-        clock, state, console, bridge, wire, usb, fault = (
+        clock, state, console, bridge, wire, usb, ttl, fault = (
             platform.request(name) for name, *_ in io
         )
         super().__init__(
@@ -99,6 +103,7 @@ class VirtualSoC(SoCCore):
         self.core_clk_freq = int(core_clk_freq)
         self.busy = Signal()
         self.step = Signal(48)
+        self.ttl, self.wants_wire = ttl, Signal()
         self.firmware: list[Path] = []
         self.line: Line | None = None  # of its lanes, if it has any
         self.crg = _Clocks(clock)
@@ -146,7 +151,7 @@ class VirtualSoC(SoCCore):
         add_etherbone_bridge(self, self.ethphy, BOARD_IP, BOARD_MAC, depth=depth, domain="net")
         self.comb += [
             pins.tx_last.eq(self.ethphy.sink.last),
-            pins.on_bus.eq(self.etherbone.bus.cyc),
+            pins.on_bus.eq(self.etherbone.bus.cyc | self.wants_wire),
             pins.ip.eq(self.etherbone.ip.storage),
             pins.mac.eq(self.etherbone.mac.storage),
         ]

@@ -34,6 +34,8 @@ def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
         soc.busy.eq(snn.busy.status | snn.crc_busy.status),
         If(loading, soc.step.eq(NEVER)).Else(soc.step.eq(scheduler.step)),
     ]
+    if hasattr(snn, "sender"):
+        soc.comb += soc.wants_wire.eq(snn.sender.buffer.source.valid)
     if soc.line:
         soc.comb += soc.platform.request("pin_ring").joined.eq(snn.ring_role.storage[0])
 
@@ -68,7 +70,7 @@ def simulator_for(
         chip = Dram(*dram or ())
         soc = VirtualSoC(**options, dram=replace(chip, max_bytes=max(chip.max_bytes, room)))
         lanes = add_lanes(soc, extras.line) if extras.line else None
-        watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq, lanes))
+        watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq, lanes, soc.ttl))
         return soc
 
     key = {"design": design.describe(), "dram": dram, **options, **extras.describe(design)}

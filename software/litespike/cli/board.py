@@ -69,6 +69,7 @@ def board(
             "csr_csv": str(running.csr_csv),
             "console": running.console,
             **running.links(),
+            **running.ports(),
             **({"analyzer_csv": str(running.analyzer_csv)} if with_analyzer else {}),
         }
         lines = [f"{k}: {' '.join(x) if isinstance(x, list) else x}" for k, x in facts.items()]

@@ -8,6 +8,7 @@ import numpy as np
 from litespike.compiler import inputs
 from litespike.compiler.couplings import compile_pools, coupling_onto
 from litespike.compiler.drives import fill_drives
+from litespike.compiler.loops import compile_loop, resting_currents
 from litespike.compiler.parameters import encode_fields, poisson_chances, stream_of
 from litespike.compiler.programs import compile_own_synapses, probe_of
 from litespike.compiler.rounding import Rounding
@@ -145,9 +146,11 @@ def compile_network(network: Network) -> Compiled:
         ),
         probe_interval=min(int(rounding.steps(interval, dt, place, least=1)), 0xFFFF_FFFF),
         pools=pools,
+        loop=compile_loop(network, first_id, rounding),
     )
     spikes = inputs.merged(
-        *(inputs.spike_inputs(p, first_id[p.name], dt, rounding) for p in sources)
+        resting_currents(circuit.loop),
+        *(inputs.spike_inputs(p, first_id[p.name], dt, rounding) for p in sources),
     )
     parameters = {p.name: dict(p.parameters) for p in members}
     compiled = Compiled(

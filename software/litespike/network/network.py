@@ -1,6 +1,7 @@
 """A network: a document in the form of the file, and the arrays that follow from it."""
 
 import copy
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,12 +9,14 @@ from typing import Any
 
 from litespike.cores.circuit import Circuit
 from litespike.cores.errors import InputError
+from litespike.cores.loop import LONGEST_WAIT
 from litespike.cores.models import PROGRAM, NeuronModel
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.network import saving
+from litespike.network.live import read_input, read_output, read_span
 from litespike.network.origin import Origin, read_toml
 from litespike.network.overrides import apply_overrides
-from litespike.network.parts import MAX_NEURONS, Population, Projection, Stimulus, Trace
+from litespike.network.parts import MAX_NEURONS, Output, Population, Projection, Stimulus, Trace
 from litespike.network.populations import find_population, model_of, read_population
 from litespike.network.projections import read_projection
 from litespike.network.section import Section
@@ -21,8 +24,17 @@ from litespike.network.stimuli import read_stimulus
 from litespike.network.traces import read_traces
 from litespike.network.values import plain
 
-_SETTINGS = ("format", "dt", "duration", "seed", "weight_bits", "core")
-_SECTIONS = ("populations", "projections", "stimuli", "record")
+_SETTINGS = (
+    "format",
+    "dt",
+    "duration",
+    "seed",
+    "weight_bits",
+    "core",
+    "host_timeout",
+    "sync_period",
+)
+_SECTIONS = ("populations", "projections", "stimuli", "outputs", "record")
 
 
 class Network:
@@ -37,11 +49,14 @@ class Network:
     seed: int
     weight_bits: int
     core: str
+    host_timeout: float
+    sync_period: float | None
     model: NeuronModel | None
     place: str
     populations: dict[str, Population]
     projections: list[Projection]
     stimuli: list[Stimulus]
+    outputs: list[Output]
     traces: list[Trace]
     trace_interval: float | None
     recorded: list[str]
@@ -57,9 +72,12 @@ class Network:
         seed: int | None = None,
         weight_bits: int | None = None,
         core: str | None = None,
+        host_timeout: float | None = None,
+        sync_period: float | None = None,
     ) -> None:
         settings = dict(dt=dt, duration=duration, seed=seed, weight_bits=weight_bits, core=core)
-        self._read(plain(settings), Origin(base=Path.cwd()))
+        live = dict(host_timeout=host_timeout, sync_period=sync_period)
+        self._read(plain(settings | live), Origin(base=Path.cwd()))
 
     @classmethod
     def load(
@@ -119,6 +137,12 @@ class Network:
         self._document["stimuli"] = [*(self._document.get("stimuli") or []), values]
         return self.stimuli[-1]
 
+    def add_output(self, source: str | Population, **keys: Any) -> Output:
+        values = plain({**keys, "from": _name_of(source)})
+        self._read_output(Section(values, ("outputs", len(self.outputs)), self._origin))
+        self._document["outputs"] = [*(self._document.get("outputs") or []), values]
+        return self.outputs[-1]
+
     def record(
         self,
         traces: Sequence[str] | None = None,
@@ -134,7 +158,7 @@ class Network:
     def _copy(self, **settings: float | None) -> "Network":
         """A copy that shares the read-only arrays. `settings` must be ones that no draw uses."""
         twin = copy.copy(self)
-        for name in ("populations", "projections", "stimuli", "recorded"):
+        for name in ("populations", "projections", "stimuli", "outputs", "recorded"):
             vars(twin)[name] = copy.copy(vars(self)[name])
         vars(twin).update(settings, _document=self._document | settings)
         return twin
@@ -176,7 +200,7 @@ class Network:
         if (version := root.integer("format", 1, 1 << 31, 1)) > saving.FORMAT:
             cause = f"format {version} is newer than this version reads ({saving.FORMAT})"
             raise root.error("format", f"{cause}; upgrade LiteSpike")
-        root.allow(_SETTINGS + _SECTIONS, unsupported=("host_timeout", "outputs"))
+        root.allow(_SETTINGS + _SECTIONS)
         group = root.child("populations")
         sections = [group.child(name) for name in group.values]
         self.model = next(filter(None, map(self._model_of, sections)), None)
@@ -187,11 +211,16 @@ class Network:
         self.duration = root.positive("duration")
         self.seed = root.integer("seed", 0, (1 << 63) - 1, 0)
         self.weight_bits = root.integer("weight_bits", 2, 24, 16)
-        self.populations, self.projections, self.stimuli = {}, [], []
+        self.host_timeout = read_span(root, "host_timeout", self.dt, LONGEST_WAIT)
+        self.sync_period = root.positive("sync_period")
+        read_span(root, "sync_period", self.dt, LONGEST_WAIT)
+        self.populations, self.projections, self.stimuli, self.outputs = {}, [], [], []
         for section in sections:
             self._read_population(section)
         for section in root.children("stimuli"):
             self._read_stimulus(section)
+        for section in root.children("outputs"):
+            self._read_output(section)
         if not (self.model and self.model.synapse):  # before the projections, which can take long
             self._read_record(root.child("record"))
         for section in root.children("projections"):
@@ -209,7 +238,8 @@ class Network:
             raise self._mixture(section, model, self.model)
         room = MAX_NEURONS - sum(population.size for population in self.populations.values())
         population = read_population(section, model, seed=self.seed, dt=self.dt, room=room)
-        self.populations[population.name] = population
+        live = read_input(section, population, self.populations, self.dt)
+        self.populations[population.name] = dataclasses.replace(population, input=live)
 
     def _mixture(self, section: Section, model: NeuronModel, ours: NeuronModel) -> InputError:
         if model.keyword != ours.keyword:
@@ -234,6 +264,9 @@ class Network:
 
     def _read_stimulus(self, section: Section) -> None:
         self.stimuli.append(read_stimulus(section, self.populations, self.stimuli, self.dt))
+
+    def _read_output(self, section: Section) -> None:
+        self.outputs.append(read_output(section, self.populations, self.outputs, self.dt))
 
     def _read_record(self, section: Section) -> None:
         section.allow(("traces", "interval", "spikes"))

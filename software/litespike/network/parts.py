@@ -11,6 +11,8 @@ from litespike.cores.models import Floats, Ints, NeuronModel
 Indices = NDArray[np.int32]
 
 SOURCES = ("spike_source", "poisson")
+UDP, PINS, CURRENTS = "udp", "pins", "udp_currents"
+INPUT_KEYS = ("input", "channels", "blank")
 MAX_NEURONS = 1 << 24
 MAX_SYNAPSES = 100_000_000
 MAX_TRACES = 1 << 16
@@ -20,6 +22,18 @@ def _freeze(*arrays: NDArray[Any]) -> None:
     # An edit in place would escape the checks, and `Network.save` would not see it.
     for array in arrays:
         array.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False)
+class LiveInput:
+    """Each neuron's channel, and the ms after an output pulse for which spikes are ignored."""
+
+    via: str
+    channels: Ints = field(repr=False)
+    blank: float
+
+    def __post_init__(self) -> None:
+        _freeze(self.channels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +50,7 @@ class Population:
     place: str = field(repr=False)
     _places: dict[str, str] = field(repr=False)
     _model: NeuronModel | None = field(default=None, repr=False)
+    input: LiveInput | None = None
 
     def __post_init__(self) -> None:
         _freeze(*self.parameters.values(), self.spike_times, self.spike_neurons)
@@ -97,6 +112,29 @@ class Stimulus:
 
     def __post_init__(self) -> None:
         _freeze(self.neurons)
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """It fires when one of its neurons does or, with a `window` in ms, at a burst of `spikes`."""
+
+    source: str
+    neurons: Ints = field(repr=False)
+    via: str
+    channel: int
+    pulse: float | None
+    max_rate: float | None
+    spikes: int
+    window: float | None
+    place: str = field(repr=False)
+
+    def __post_init__(self) -> None:
+        _freeze(self.neurons)
+
+    @property
+    def streams(self) -> bool:
+        """Whether every spike goes out by itself."""
+        return self.via == UDP and not (self.max_rate or self.window)
 
 
 @dataclass(frozen=True)

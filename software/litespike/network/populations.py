@@ -6,15 +6,13 @@ import numpy as np
 
 from litespike.cores.array.models import HOW_TO_ADD, discover
 from litespike.cores.errors import InputError, suggest
-from litespike.cores.models import PROGRAM, Floats, NeuronModel
+from litespike.cores.models import PROGRAM, Floats, Ints, NeuronModel
 from litespike.cores.registry import CORES, MODELS, PROGRAM_CORE
 from litespike.network.draws import Stream, key_for
 from litespike.network.files import decode, read_bytes
-from litespike.network.parts import MAX_NEURONS, SOURCES, Population
+from litespike.network.parts import INPUT_KEYS, MAX_NEURONS, SOURCES, Population
 from litespike.network.section import Section
 from litespike.network.values import Numbers
-
-_UNSUPPORTED = ("input", "channels", "blank")
 
 
 def check_name(name: object, place: str) -> str:
@@ -34,7 +32,7 @@ def model_of(section: Section, core: str | None) -> NeuronModel | None:
         # The likely cause is a misspelt key, which says more than a missing one.
         keys = [key for model in MODELS.values() for key in (*model.defaults, *model.choices)]
         section.allow(
-            ["model", PROGRAM, "size", "parameters", "spikes", "rate", *keys], _UNSUPPORTED
+            ["model", PROGRAM, "size", "parameters", "spikes", "rate", *keys, *INPUT_KEYS]
         )
     if (word := section.text("model")) in SOURCES:
         return None
@@ -78,6 +76,15 @@ def find_target(populations: Mapping[str, Population], section: Section) -> Popu
     return target
 
 
+def read_neurons(section: Section, population: Population) -> Ints:
+    """Those of the key `neurons`, or else all."""
+    if "neurons" not in section:
+        return np.arange(population.size, dtype=np.int64)
+    neurons = section.listed("neurons").distinct().indices(population.name, population.size)
+    section.values["neurons"] = neurons
+    return neurons
+
+
 def read_population(
     section: Section, model: NeuronModel | None, *, seed: int, dt: float, room: int
 ) -> Population:
@@ -87,7 +94,7 @@ def read_population(
     numeric = list(model.defaults) if model else ["rate"] if kind == "poisson" else []
     choices = model.choices if model else {}
     table_key = "parameters" if numeric or model else "spikes"
-    section.allow(["model", PROGRAM, "size", *numeric, *choices, table_key], _UNSUPPORTED)
+    section.allow(["model", PROGRAM, "size", *numeric, *choices, table_key, *INPUT_KEYS])
     size = section.integer("size", 1, MAX_NEURONS)
     if size > room:
         raise section.error("size", f"takes the network over its limit of {MAX_NEURONS:,} neurons")

@@ -50,8 +50,8 @@ def save(document: dict[str, Any], path: Path) -> None:
                 if "connections" in projection and isinstance(projection.get(key), np.ndarray):
                     projection["connections"][key] = projection.pop(key)
             _move_to_files(projection, path, f"projection{index}")
-        for stimulus in document.get("stimuli", []):
-            _move_to_files(stimulus, path, "")
+        for section in *document.get("stimuli", []), *document.get("outputs", []):
+            _move_to_files(section, path, "")
         text = tomli_w.dumps({"format": FORMAT} | document)
         path.write_text(text, encoding="utf-8", newline="\n")
     except OSError as error:

@@ -6,7 +6,7 @@ import numpy as np
 
 from litespike.cores import drive
 from litespike.network.parts import PoissonInputs, Population, Stimulus
-from litespike.network.populations import find_target
+from litespike.network.populations import find_target, read_neurons
 from litespike.network.section import Section
 
 
@@ -15,11 +15,7 @@ def read_stimulus(
 ) -> Stimulus:
     section.allow(("to", "neurons", "start", "stop", "current", "poisson"))
     target = find_target(populations, section)
-    if "neurons" in section:
-        neurons = section.listed("neurons").distinct().indices(target.name, target.size)
-        section.values["neurons"] = neurons
-    else:
-        neurons = np.arange(target.size, dtype=np.int64)
+    neurons = read_neurons(section, target)
     start = section.number("start", 0.0)
     if start < 0:
         raise section.error("start", f"must not be negative, got {start:g}")
@@ -27,6 +23,8 @@ def read_stimulus(
     if stop is not None and stop <= start:
         raise section.error("stop", f"must be after start ({start:g}), got {stop:g}")
     if "poisson" not in section:
+        if target.input:
+            raise section.error("to", f"the event stream sets the stimulus of {target.name!r}")
         return Stimulus(target.name, neurons, start, stop, section.number("current"), section.place)
 
     assert target._model
