@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from litespike.cores.errors import InputError, LiteSpikeError, LiteSpikeWarning
+from litespike.cores.errors import FitError, InputError, LiteSpikeError, LiteSpikeWarning
 from litespike.targets.options import DESCRIPTIONS, Options, flag
 from litespike.targets.virtual.faults import SWITCHES, Faults, parse_faults
 
@@ -49,6 +49,9 @@ class Command(click.Command):
             if isinstance(error, LiteSpikeError):
                 say(f"error: {error}")
                 ctx.exit(error.exit_status)
+            if isinstance(error, MemoryError):
+                say(f"error: this machine's memory is too small for it. {error}".rstrip())
+                ctx.exit(FitError.exit_status)
             say(f"error: unexpected {error!r}; --debug shows where")
             ctx.exit(1)
 

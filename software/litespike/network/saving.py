@@ -1,5 +1,6 @@
 """Writing a network out, so that it loads to the same arrays."""
 
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -39,23 +40,31 @@ def csv_text(columns: Mapping[str, NDArray[Any]]) -> Iterator[str]:
 
 
 def save(document: dict[str, Any], path: Path) -> None:
-    """Write an exported document. The TOML goes last, so it never names a missing file."""
+    """Write an exported document. An earlier one stays until all of this one is on the disk."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        # Files are named by position: a name may hold anything, or differ only in case.
-        for index, population in enumerate(document.get("populations", {}).values()):
-            _move_to_files(population, path, f"population{index}")
-        for index, projection in enumerate(document.get("projections", [])):
-            for key in ("weight", "delay"):
-                if "connections" in projection and isinstance(projection.get(key), np.ndarray):
-                    projection["connections"][key] = projection.pop(key)
-            _move_to_files(projection, path, f"projection{index}")
-        for section in *document.get("stimuli", []), *document.get("outputs", []):
-            _move_to_files(section, path, "")
-        text = tomli_w.dumps({"format": FORMAT} | document)
-        path.write_text(text, encoding="utf-8", newline="\n")
+        with tempfile.TemporaryDirectory(prefix=".part", dir=path.parent) as drafts:
+            _write(document, Path(drafts, path.name))
+            # The TOML goes last, so it never names a missing file.
+            for draft in sorted(Path(drafts).iterdir(), key=lambda x: x.name == path.name):
+                draft.replace(path.with_name(draft.name))
     except OSError as error:
-        raise InputError(f"{error.filename or path}: cannot be written: {error.strerror}") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def _write(document: dict[str, Any], path: Path) -> None:
+    # Files are named by position: a name may hold anything, or differ only in case.
+    for index, population in enumerate(document.get("populations", {}).values()):
+        _move_to_files(population, path, f"population{index}")
+    for index, projection in enumerate(document.get("projections", [])):
+        for key in ("weight", "delay"):
+            if "connections" in projection and isinstance(projection.get(key), np.ndarray):
+                projection["connections"][key] = projection.pop(key)
+        _move_to_files(projection, path, f"projection{index}")
+    for section in *document.get("stimuli", []), *document.get("outputs", []):
+        _move_to_files(section, path, "")
+    text = tomli_w.dumps({"format": FORMAT} | document)
+    path.write_text(text, encoding="utf-8", newline="\n")
 
 
 def _move_to_files(section: dict[str, Any], path: Path, label: str) -> None:

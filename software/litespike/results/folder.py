@@ -1,16 +1,17 @@
 """Writing a run's folder, which grows during the run and is readable at any moment."""
 
 import os
-import shutil
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from litespike.cores.errors import InputError
-from litespike.learning import remove_weights
+from litespike.cores.errors import InputError, LiteSpikeError
 from litespike.network import Network
 from litespike.results import times
 from litespike.results.cells import to_cell
+from litespike.results.earlier import Earlier
 from litespike.results.files import lock, writing
 from litespike.results.inputs import COLUMNS, Input, rows_of
 from litespike.results.raster import Raster
@@ -78,6 +79,13 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return checkpoint
 
 
+def _parts_in(path: Path) -> list[Path]:
+    """All that an earlier run has left there, and nothing of the user's."""
+    parts = [path / name for name in (*_PARTS, CHECKPOINT) if (path / name).exists()]
+    weights = [x for x in path.glob("weights/*.csv") if re.fullmatch("projection[0-9]+", x.stem)]
+    return parts + weights + [path / REPORT] * is_report(path / REPORT)
+
+
 def _lock(folder: Path) -> BinaryIO:
     return lock(folder / "spikes.csv", "run")
 
@@ -89,10 +97,11 @@ class RunFolder:
         self.path, self._network, self._dt = path, network, network.dt
         self._names = [to_cell(name) for name in network.populations]
         self._raster = Raster(network)
+        self._earlier, self._failed = Earlier(path), False
 
     def reopen(self, checkpoint: Mapping[str, Any]) -> None:
         """Rows that came after the checkpoint go, since the board still has them."""
-        with writing(self.path):
+        with self._writing():
             self._held = _lock(self.path)
             for name, size in checkpoint["sizes"].items():
                 os.truncate(self.path / name, size)
@@ -100,33 +109,32 @@ class RunFolder:
             self._raster.add(records)
 
     def mark(self, checkpoint: Mapping[str, Any]) -> None:
-        with writing(self.path):
+        with self._writing():
             sizes = {name: (self.path / name).stat().st_size for name in _GROWING}
             stored.write(self.path / CHECKPOINT, {**checkpoint, "format": FORMAT, "sizes": sizes})
 
     def begin(self, info: Mapping[str, Any], force: bool) -> None:
         path, network = self.path, self._network
         check_free(path, force)
-        with writing(self.path):
+        with self._writing():
             path.mkdir(parents=True, exist_ok=True)
+            earlier = _parts_in(path)
             if not force:  # of two runs started at once into one folder, one fails here
                 try:
                     (path / "run.json").touch(exist_ok=False)
                 except FileExistsError:
                     check_free(path, force)
-            self._held = _lock(path)
-            self.update(info)
-            for name in ("inputs.csv", "raster.png", CHECKPOINT):
-                (path / name).unlink(missing_ok=True)
-            remove_weights(path)
-            if is_report(path / REPORT):  # of the run that is overwritten
-                (path / REPORT).unlink()
-            if (path / "network").exists():
-                shutil.rmtree(path / "network")
-            network.save(path / "network" / "network.toml")
-            self._write("spikes.csv", "w", ["time_ms,population,neuron"])
-            header = ",".join(["time_ms", *(to_cell(trace.name) for trace in network.traces)])
-            self._write("traces.csv", "w", [header])
+            try:
+                self._earlier.set_aside(earlier)
+                self._held = _lock(path)
+                stored.write(path / "run.json", info)
+                network.save(path / "network" / "network.toml")
+                self._write("spikes.csv", "w", ["time_ms,population,neuron"])
+                header = ",".join(["time_ms", *(to_cell(trace.name) for trace in network.traces)])
+                self._write("traces.csv", "w", [header])
+            except BaseException:
+                self._earlier.put_back()
+                raise
 
     def add(self, records: Records) -> None:
         steps, population, neuron = records.spikes
@@ -136,26 +144,39 @@ class RunFolder:
         samples = zip(
             times.texts(records.sample_steps, self._dt), records.samples.tolist(), strict=True
         )
-        with writing(self.path):
+        with self._writing():
             self._write("spikes.csv", "a", [f"{t},{self._names[p]},{n}" for t, p, n in spikes])
             self._write("traces.csv", "a", [",".join([t, *map(repr, row)]) for t, row in samples])
         self._raster.add(records)
 
     def update(self, info: Mapping[str, Any]) -> None:
-        with writing(self.path):
+        with self._writing():
             stored.write(self.path / "run.json", info)
 
     def log(self, inputs: Sequence[Input]) -> None:
         header = [",".join(COLUMNS)] * (bool(inputs) and not (self.path / "inputs.csv").exists())
-        with writing(self.path):
+        with self._writing():
             self._write("inputs.csv", "a", [*header, *rows_of(inputs, self._dt)])
 
     def finish(self, info: Mapping[str, Any]) -> None:
-        with writing(self.path), self._held:
+        with self._writing(), self._held:
             self.update(info)
             if info["complete"]:
                 (self.path / CHECKPOINT).unlink(missing_ok=True)
             self._raster.save(self.path / "raster.png", info["steps"])
+        if not self._failed:
+            self._earlier.discard()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with writing(self.path):
+                yield
+        except LiteSpikeError as error:
+            self._failed = True
+            if not (place := self._earlier.place):
+                raise
+            raise type(error)(f"{error}; the run that this one replaces is in {place}") from None
 
     def _write(self, name: str, mode: str, lines: list[str]) -> None:
         if lines:
