@@ -197,6 +197,7 @@ class Network:
     def _read(self, document: dict[str, Any], origin: Origin) -> None:
         self._document, self._origin, self.place = document, origin, origin.name
         root = self._root()
+        root.respell(["format"])
         if (version := root.integer("format", 1, 1 << 31, 1)) > saving.FORMAT:
             cause = f"format {version} is newer than this version reads ({saving.FORMAT})"
             raise root.error("format", f"{cause}; upgrade LiteSpike")

@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from litespike.cores.array.models import HOW_TO_ADD, discover
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.models import PROGRAM, Floats, Ints, NeuronModel
-from litespike.cores.registry import CORES, MODELS, PROGRAM_CORE
+from litespike.cores.registry import CORES, HOW_TO_ADD, MODELS, PROGRAM_CORE, discover
 from litespike.network.draws import Stream, key_for
 from litespike.network.files import decode, read_bytes
 from litespike.network.parts import INPUT_KEYS, MAX_NEURONS, SOURCES, Population
@@ -26,6 +25,7 @@ def check_name(name: object, place: str) -> str:
 
 def model_of(section: Section, core: str | None) -> NeuronModel | None:
     """The population's neuron model, or None for a source. `core` is what the file names."""
+    section.respell(("model", PROGRAM))
     if PROGRAM in section or section.get("model", None) == PROGRAM:
         return _read_program(section, core or PROGRAM_CORE)
     if "model" not in section:
@@ -34,11 +34,12 @@ def model_of(section: Section, core: str | None) -> NeuronModel | None:
         section.allow(
             ["model", PROGRAM, "size", "parameters", "spikes", "rate", *keys, *INPUT_KEYS]
         )
-    if (word := section.text("model")) in SOURCES:
-        return None
-    if word not in MODELS:
+    if (word := section.text("model")) not in (*MODELS, *SOURCES):
         discover(word)
-    if word not in (known := [*(name for name in MODELS if "." not in name), *SOURCES]):
+    known = [*(name for name in MODELS if "." not in name), *SOURCES]
+    if (word := section.word("model", known)) in SOURCES:
+        return None
+    if word not in known:
         cause = f"this version has no model {word!r}; {suggest(word, known)} ({HOW_TO_ADD})"
         raise section.error("model", cause)
     models = CORES[core].models if core and word in CORES[core].models else MODELS
