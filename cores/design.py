@@ -78,10 +78,11 @@ class Design:
         sources = len(circuit.poisson_chance)
         core = CORES[circuit.model.core].for_circuit(circuit, **given)
         elastic = core.dram_bytes > 0  # its steps wait for the DRAM anyway
+        replayed = circuit.loop.most_records  # live inputs are timed ones in a replay
         design = Design(
             core,
             poisson=sources and max(sources, 2),
-            inputs=power_of_two(max(2 * circuit.busiest_inputs[0], 512)),
+            inputs=power_of_two(max(2 * circuit.busiest_inputs[0] + replayed, 512)),
             probes=power_of_two(max(len(circuit.probes), 16)),
             records=power_of_two(max(recorder.reserve(circuit, elastic), 512)),
             elastic=elastic,

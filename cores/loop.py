@@ -69,7 +69,7 @@ class Loop:
         return bool(len(self.channels) or self.outlets or self.sync)
 
     def of_way(self, way: Way) -> NDArray[np.void]:
-        return self.channels[self.channels["way"] == way]
+        return np.compress(self.channels["way"] == way, self.channels)
 
     @property
     def events_per_step(self) -> int:
@@ -80,7 +80,7 @@ class Loop:
     @property
     def sources(self) -> Ints:
         """The ids of those that fire."""
-        return self.channels["id"][self.channels["way"] != Way.CURRENT]
+        return np.compress(self.channels["way"] != Way.CURRENT, self.channels["id"])
 
     @property
     def most_records(self) -> int:

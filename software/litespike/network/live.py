@@ -44,8 +44,8 @@ def read_input(
         raise section.error("blank", "only spikes are blanked")
     channels = _read_channels(section, population.size, via)
     for other in others.values():
-        rival = other.input.channels if other.input and other.input.via == via else []
-        if len(both := np.intersect1d(rival, channels)):
+        rival = other.input
+        if rival and rival.via == via and len(both := np.intersect1d(rival.channels, channels)):
             cause = f"{other.name!r} has the channel {both[0]} too; give other channels"
             raise section.error("channels" if "channels" in section else "input", cause)
     return LiveInput(via, channels, read_span(section, "blank", dt, LONGEST_SPAN))
