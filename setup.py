@@ -49,7 +49,10 @@ setup(
     extras_require={
         **EXTRAS,
         "all": sorted({package for extra in EXTRAS.values() for package in extra}),
-        "test": ["pytest", "pytest-xdist", "hypothesis", "nest-simulator>=3.10", "selenium>=4.11"],
+        "test": [
+            *("pytest", "pytest-xdist", "hypothesis"),
+            *("nest-simulator>=3.10", "pandas", "selenium>=4.11"),
+        ],
         "test-all": ["elephant>=1.1"],
         "lint": ["ruff", "mypy"],
     },

@@ -3,20 +3,25 @@
 import os
 import pty
 import random
+import re
 import select
 import signal
 import subprocess
 import sys
 import threading
 from contextlib import closing, contextmanager
+from fractions import Fraction
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import litespike
 from litespike import BoardError, Network, terminal
 from litespike.link import UdpLink
 from litespike.terminal import PROMPT, Script, open_terminal
 from support.networks import cell, mixed
+from support.properties import seeded
 from support.runs import cli, command, eventually, on_model, usual_board
 
 SCRIPT = """
@@ -131,6 +136,52 @@ def test_line_editing(script, port):
     assert b"\n-60\r\nok" in until(port.fd, b"ok\r\n" + PROMPT)
     port.write(up + b"\b1\r")
     assert b"\n-61\r\nok" in until(port.fd, b"ok\r\n" + PROMPT)
+
+
+@seeded(60)
+@given(
+    st.from_regex(r"[-+]?[0-9]{0,3}\.?[0-9]{1,10}", fullmatch=True)
+    | st.text("-+.e,019", min_size=1, max_size=12)
+)
+def test_any_number_is_stored_to_its_nearest_word_or_refused(script, number):
+    reply = script.ask(f"set a[0].c {number}")
+    plain = re.fullmatch(r"[-+]?(\d+\.?\d{0,9}|\.\d{1,9})", number)
+    if plain and -(2**31) <= (word := round(Fraction(number) * 2**23)) < 2**31:
+        assert reply[1] == "ok" and round(Fraction(reply[0]) * 2**23) == word
+    else:
+        assert len(reply) == 1 and reply[0].startswith("error: ")
+
+
+WORDS = ["a", "a[1]", "a[0:2].v", "a.u", "a[", "a[9].v", "a[1:0].v", "#0", "b", "3", "-1", "0.5"]
+
+
+@seeded(60)
+@given(
+    st.sampled_from(["get", "set", "stim", "create", "connect", "run", "spikes", "reset"]),
+    st.lists(st.sampled_from(WORDS) | st.text("a[]:.#%s", min_size=1, max_size=8), max_size=4),
+)
+def test_any_line_gets_one_verdict(script, verb, words):
+    reply = script.ask(" ".join([verb, *words]))
+    assert [x for x in reply if x == "ok" or x.startswith("error: ")] == reply[-1:] != []
+
+
+KEYS = {"left": "\x1b[D", "right": "\x1b[C", "delete": "\x1b[3~", "back": "\x7f", "clear": "\x15"}
+
+
+@seeded(40)
+@given(st.lists(st.sampled_from([*"xyzw", *KEYS]), max_size=14))
+def test_any_keys_edit_a_line_as_an_editor_would(script, port, keys):
+    left = right = ""
+    for key in keys:
+        left, right = {
+            "left": (left[:-1], left[-1:] + right),
+            "right": (left + right[:1], right[1:]),
+            "delete": (left, right[1:]),
+            "back": (left[:-1], right),
+            "clear": ("", ""),
+        }.get(key, (left + key, right))
+    port.write("".join(KEYS.get(key, key) for key in [*keys, "q\r"]).encode())
+    assert f"no command '{left}q{right}'".encode() in until(port.fd, b"\n" + PROMPT)
 
 
 def test_ctrl_c_ends_a_long_run(script, port):

@@ -1,12 +1,18 @@
+import json
 import struct
+import zlib
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from litespike import BoardError
-from litespike.soc.manifest import FORMAT, Manifest
+from litespike.cores.array.models import UnknownNeuron
+from litespike.cores.design import Design
+from litespike.cores.registry import CORES
+from litespike.soc.manifest import FORMAT, BadManifest, Manifest
+from support.properties import seeded
 from support.runs import TIGHT
 
 MANIFEST = Manifest(
@@ -36,10 +42,46 @@ def test_another_layout_is_refused():
         read(replace(MANIFEST, design=design).encode())
 
 
-@settings(derandomize=True, max_examples=100, database=None)
+@seeded(100)
 @given(st.integers(8, len(MANIFEST.encode()) - 5), st.integers(1, 255))
 def test_any_damage_is_noticed(at, flips):
     rom = bytearray(MANIFEST.encode())
     rom[at] ^= flips
     with pytest.raises(BoardError):
         read(bytes(rom))
+
+
+@seeded(40)
+@given(st.sampled_from(sorted(CORES)), st.integers(2, 300), st.integers(1, 2**31), st.booleans())
+def test_the_manifest_of_any_design_reads_back(core, neurons, clock_hz, ring):
+    design = replace(Design.around(CORES[core].for_neurons(neurons)), ring=ring)
+    manifest = replace(MANIFEST, design=design, clock_hz=clock_hz)
+    assert read(manifest.encode()) == manifest
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers(-3, 2**70) | st.floats() | st.text("ab", max_size=2),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("a"), inner),
+    max_leaves=3,
+)
+
+
+@seeded(300)
+@given(st.data(), JSON)
+def test_other_content_with_a_right_crc_is_read_or_refused(data, value):
+    """As another version might write it."""
+    node = facts = json.loads(MANIFEST.encode()[16:].rstrip(b"\0"))
+    key = data.draw(st.just("design") | st.sampled_from(sorted(node)))
+    while isinstance(node[key], dict) and node[key] and data.draw(st.integers(0, 5)):
+        node = node[key]
+        key = data.draw(st.sampled_from(sorted(node)))
+    node[key] = value
+    text = json.dumps(facts).encode()
+    try:
+        found = read(struct.pack("<4sIII", b"LSPK", 1, len(text), zlib.crc32(text)) + text)
+    except BadManifest as error:
+        assert "rebuild it" in str(error)
+    except UnknownNeuron as error:
+        assert key == "model" and "is not defined here" in str(error)
+    else:
+        assert found.design.layout == TIGHT.layout

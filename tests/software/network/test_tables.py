@@ -130,6 +130,21 @@ def test_matrix_as_text(path, text):
     assert synapses(matrix=path) == EXPECTED
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",0,1,2\n1,0,0,0\n0,0,1,0\n2,1,0,0\n", "the first does not number the rows in order"),
+        (",2,1,0\n0,0,0,0\n1,0,1,0\n2,1,0,0\n", "row 1, column 1: the cell is empty"),
+        ("x,0,0\n0,0,0\n0,0,1\n", "row 1, column 1: 'x' is not a number"),
+        ("0,0,0\n" * 4, "got (4, 3)"),
+    ],
+)
+def test_a_matrix_is_never_guessed(path, text, message):
+    path.write_text(text)
+    with pytest.raises(InputError, match=re.escape(message)):
+        synapses(matrix=path)
+
+
 def test_npy_holds_numbers_only(tmp_path):
     path = tmp_path / "m.npy"
     np.save(path, np.asfortranarray([[0, 2, 0], [0, 0, 0], [-5, 0, 0]], ">i2"))
