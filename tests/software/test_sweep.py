@@ -251,6 +251,7 @@ def test_mistakes_are_found_before_anything_runs(tmp_path):
     busy = SweepFolder(tmp_path / "busy")
     for arguments, message in [
         ([], "say what to sweep"),
+        (["--seeds", 2, "--on", "modle"], "error: cannot reach 'modle'; did you mean 'model'"),
         (["--vary", CURRENT], "write KEY=VALUES"),
         (["--vary", "populations.cell.curent=1"], "did you mean 'current'"),
         (["--vary", f"{CURRENT}=1,2,x"], "'x'"),

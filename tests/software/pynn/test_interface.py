@@ -340,6 +340,13 @@ def test_a_run_goes_on_after_ctrl_c_but_not_after_a_failure(sim, monkeypatch, re
     assert trains(cells, 2) == trains(cells, 0)
 
 
+@pytest.mark.parametrize("selector", [slice(0), [], np.zeros(3, bool)])
+def test_an_empty_view_is_refused_by_name(sim, selector):
+    cells = sim.Population(3, sim.IF_curr_exp(), label="mine")
+    with pytest.raises(sim.errors.InvalidDimensionsError, match="mine: a view needs a cell"):
+        cells[selector]
+
+
 def test_the_page_runs_and_lists_every_model_that_is_lacking(sim):
     from pyNN.standardmodels import ModelNotAvailable
 

@@ -1,0 +1,51 @@
+"""The code against the tables of docs/architecture.md."""
+
+import ast
+import importlib.util
+from functools import cache
+
+from support.pages import ROOT, quoted, table
+
+
+@cache
+def sources():
+    """Each module's tree, by its name below `litespike`."""
+    roots = {ROOT / "software/litespike": ()} | {
+        ROOT / x: (x,) for x in ("cores", "soc", "targets")
+    }
+    return {
+        (*package, *path.relative_to(root).with_suffix("").parts): ast.parse(path.read_bytes())
+        for root, package in roots.items()
+        for path in root.rglob("*.py")
+    }
+
+
+def imports():
+    """Pairs of a module and a name of ours that it imports, at any depth of its code."""
+    for module, tree in sources().items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                base = ""
+                if isinstance(node, ast.ImportFrom):
+                    package = ".".join(["litespike", *module[:-1]])
+                    relative = "." * node.level + (node.module or "")
+                    base = importlib.util.resolve_name(relative, package) + "."
+                for alias in node.names:
+                    top, *name = (base + alias.name).split(".")
+                    assert top not in ("cores", "soc", "targets", "software"), module
+                    if top == "litespike":
+                        yield module, tuple(name)
+
+
+def test_imports_go_one_way():
+    folders = [quoted(row[0])[0].strip("/") for row in table("architecture.md", "# Architecture")]
+    layers = [[name] for name in folders[:-1]]
+    layers += [quoted(row[0]) for row in table("architecture.md", "## The host")]
+    level = {name: at for at, names in enumerate(layers) for name in names}
+    assert level.keys() == {module[0] for module in sources()} - {"__init__", "__main__"}
+
+    def of(name):
+        return level.get(name[0] if name else "", len(layers) - 1)  # the package's own are on top
+
+    upwards = {(module, name) for module, name in imports() if of(name) > of(module)}
+    assert upwards == {(("network", "network"), ("compiler", "compile_network"))}
