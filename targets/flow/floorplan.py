@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from litespike.targets.flow.copying import copy_drivers
 from litespike.targets.flow.fabric import Fabric, read_fabric
 from litespike.targets.flow.spreading import Floats, Problem, spread, wire_demand
 
@@ -25,7 +26,7 @@ _TRIALS = 2
 
 
 def fix_blocks(netlist: Path, constraints: Path, fabric: Fabric, seed: int) -> None:
-    """Write a site into each block of Yosys's netlist."""
+    """Write a site into each block of Yosys's netlist, and divide its widest nets by region."""
     document = json.loads(netlist.read_text(encoding="utf-8"))
     top = next(x for x in document["modules"].values() if x["attributes"].get("top"))
     cells = list(top.get("cells", {}).values())
@@ -35,13 +36,14 @@ def fix_blocks(netlist: Path, constraints: Path, fabric: Fabric, seed: int) -> N
     if any(len(blocks) > sites.shape[1] for blocks, sites in problem.blocks):
         return  # nextpnr says what is short
     trials = (spread(problem, _TRIALS * seed + trial) for trial in range(_TRIALS))
-    _, chosen = min(trials, key=lambda trial: _crowding(problem, trial[0]))
+    places, chosen = min(trials, key=lambda trial: _crowding(problem, trial[0]))
     for (blocks, _), taken, sites in zip(
         problem.blocks, chosen, fabric.sites.values(), strict=True
     ):
         names = list(sites)
         for block, site in zip(blocks, taken, strict=True):
             cells[block]["attributes"]["BEL"] = names[site]
+    copy_drivers(top, places)
     netlist.write_text(json.dumps(document), encoding="utf-8")
 
 
