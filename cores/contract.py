@@ -158,6 +158,10 @@ class Core(ABC):
         """The same, with memories rounded up to sizes that close timing more easily."""
         return self
 
+    def trimmed(self, circuit: Circuit) -> Self:
+        """The same, less what slows a simulator and only a change to `circuit` could use."""
+        return self
+
     @abstractmethod
     def gateware(self, window: Window) -> Gateware: ...
 

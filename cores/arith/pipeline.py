@@ -126,8 +126,10 @@ class Headroom(Special):
 class WholeWords:
     @staticmethod
     def lower(headroom: Headroom) -> Module:
-        for signal in headroom.signals:
+        for at, signal in enumerate(headroom.signals):
             signal.nbits = max(signal.nbits, 64)
+            # Names decide the order in memory. Side by side, parallel pipelines make vectors.
+            signal.name_override = f"word{len(headroom.signals)}_{at}_{headroom.duid:09}"
         return Module()
 
 

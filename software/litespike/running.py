@@ -91,6 +91,7 @@ def execute(
     if out is not None:
         check_free(out, force)
     with closing(backend()) as opened:
+        opened.unchanging = True
         session = Session(opened, compiled, progress)
         if realtime and (risk := opened.deadline_risk()):
             warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=3)

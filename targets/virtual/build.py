@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from litespike.cores.errors import ToolError
 from litespike.targets import tools
 from litespike.targets.progress import Progress, quiet
+from litespike.targets.virtual.processor import vector_flags
 from litespike.targets.virtual.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -107,6 +108,7 @@ def _identity(key: Mapping[str, object], trace: bool) -> str:
     facts = [
         dict(key),
         trace,
+        vector_flags(),
         sources,
         [tool.fingerprint() for tool in (*_HOST_TOOLS, tools.RISCV_GCC)],
         [tools.library_version(library) for library in _LIBRARIES],

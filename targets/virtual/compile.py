@@ -1,6 +1,5 @@
 """From a VirtualSoC to a simulator: firmware, Verilog, Verilator, make."""
 
-import os
 import re
 import shutil
 from collections.abc import Callable
@@ -16,10 +15,10 @@ from litespike.targets.firmware import build_firmware
 from litespike.targets.progress import Progress
 from litespike.targets.virtual import lazy
 from litespike.targets.virtual.lanes import harness_constants
+from litespike.targets.virtual.processor import processors, vector_flags
 from litespike.targets.virtual.simulator import Simulator
 from litespike.targets.virtual.soc import VirtualSoC
 
-_HARNESS = ("harness.cpp", "soc.h", "cable.h", "host.h", "ethernet.h", "faults.h", "ft245.h")
 _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--top-module", "board", "--Mdir", "."),
     *("-O3", "--x-assign", "fast", "--x-initial", "fast"),
@@ -30,7 +29,8 @@ _VERILATOR_FLAGS = (
     # Each file costs a second of headers, and a huge function stalls the optimiser.
     *("--output-split", "60000", "--output-split-cfuncs", "4000"),
 )
-_OPTIMISATION = "-O1"
+_LAZY = "lazy.v"
+_OPTIMISATION = ("-O1", "-include", "signed.h")  # -O2 compiles longer and runs no faster
 _SMALL_BYTES = 200_000
 _MAKE_VARIABLES = (
     *("OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
@@ -59,7 +59,8 @@ def compile_simulator(
     progress("verilate", 1, 1)
 
     command: list[str | Path] = [make, "-f", "Vboard.mk", f"CXX={cxx.name}", f"LINK={cxx.name}"]
-    command += [f"OPT_FAST={_OPTIMISATION}", *_MAKE_VARIABLES, *_join_small_files(objects)]
+    fast = " ".join([*_OPTIMISATION, *vector_flags()])
+    command += [f"OPT_FAST={fast}", *_MAKE_VARIABLES, *_join_small_files(objects)]
     plan: list[str] = []
     tools.run([*command, "--dry-run"], cwd=objects, log=log, on_line=plan.append)
     total, started = sum(" -c " in line for line in plan), 0
@@ -70,7 +71,7 @@ def compile_simulator(
             progress("compile", started, total)
             started += 1
 
-    tools.run([*command, f"-j{_processors()}"], cwd=objects, log=log, on_line=count)
+    tools.run([*command, f"-j{processors()}"], cwd=objects, log=log, on_line=count)
     (objects / "Vboard").rename(simulator.executable)
     shutil.rmtree(objects)
     progress("compile", total, total)
@@ -113,6 +114,7 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
     if hasattr(soc, "analyzer"):
         soc.analyzer.export_csv(verilog.ns, str(simulator.analyzer_csv))
 
+    top = _top_module(verilog.main_source, simulator, objects)
     constants = {
         "SYS_HZ": soc.sys_clk_freq,
         "CORE_HZ": soc.core_clk_freq,
@@ -123,15 +125,16 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
     }
     lines = [f"constexpr int64_t {name} = {int(value)};\n" for name, value in constants.items()]
     lines.append(f"#define WITH_RING {int(soc.line is not None)}\n")
+    lines.append(f"#define LAZY {int(top == _LAZY)}\n")
     (objects / "board.h").write_text("#pragma once\n#include <cstdint>\n" + "".join(lines))
 
     instanced = [Path(path) for path, *_ in soc.platform.sources]
     for path in instanced:
         # A public signal counts as an input, whose logic is recomputed at every eval().
         (objects / path.name).write_bytes(path.read_bytes().replace(b"verilator public", b""))
-    for name in _HARNESS:
-        shutil.copyfile(Path(__file__).with_name(name), objects / name)
-    top = _top_module(verilog.main_source, simulator, objects)
+    for path in Path(__file__).parent.iterdir():
+        if path.suffix in (".cpp", ".h"):
+            shutil.copyfile(path, objects / path.name)
     return [top, *(path.name for path in instanced), "harness.cpp"]
 
 
@@ -139,14 +142,8 @@ def _top_module(verilog: str, simulator: Simulator, objects: Path) -> str:
     """The file to simulate. Waveforms need every signal, so they take LiteX's as it is."""
     if not simulator.trace:
         try:
-            (objects / "lazy.v").write_text(lazy.rearrange(verilog), encoding="utf-8")
-            return "lazy.v"
+            (objects / _LAZY).write_text(lazy.rearrange(verilog, "pin_clock_core"), "utf-8")
+            return _LAZY
         except lazy.Unsupported as reason:
             print(f"Idle logic will be evaluated too, which is slower: in board.v, {reason}")
     return "../board.v"
-
-
-def _processors() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

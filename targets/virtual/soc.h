@@ -216,8 +216,13 @@ class Board {
     // One period of `sys`, with the `core` edges that fall in it.
     void cycle() {
         bool with_core = true;
+        int lone_edges = 0;  // that can wait for the evaluation of this period's last edge
         if (soc->pin_state_busy || in_ring || CORE_HZ < SYS_HZ) {
             for (; core_due < CORE_HZ; core_due += SYS_HZ) {
+                if (LAZY && !in_ring && header.fd < 0) {
+                    lone_edges++;
+                    continue;
+                }
                 soc->pin_clock_core = 1;
                 edge(core_due, std::min(core_due + SYS_HZ, CORE_HZ));
             }
@@ -244,7 +249,7 @@ class Board {
 
         soc->pin_clock_sys = 1;
         soc->pin_clock_core = with_core;
-        edge(CORE_HZ, CORE_HZ + std::min(core_due, CORE_HZ));
+        edge(CORE_HZ, CORE_HZ + std::min(core_due, CORE_HZ), lone_edges);
 #if VM_TRACE
         cycles++;
 #endif
@@ -274,7 +279,10 @@ class Board {
 
     // Evaluates the clocks that have been raised, then lowers them. Nothing in the SoC is
     // sensitive to a falling edge, so the second evaluation only rearms the triggers.
-    void edge(int64_t now, int64_t next) {
+    void edge(int64_t now, int64_t next, int lone_edges = 0) {
+#if LAZY
+        soc->lone_edges = lone_edges;
+#endif
         const bool on_cables = WITH_RING && in_ring && soc->pin_clock_core;
         if (on_cables) before_core_edge();
         if (soc->pin_clock_core) header.before_edge(soc->pin_ttl_inputs);

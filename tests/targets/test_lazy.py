@@ -38,15 +38,17 @@ module counter(input clk, input [7:0] step, output reg [7:0] total);
     always @(posedge clk) total <= total + step;
 endmodule
 module bench;
-    reg sys_clk = 0, far_clk = 0, own = 0;
-    reg [31:0] given = 0;
+    reg sys_clk = 0, far_clk = 0, own = 0, lone = 0;
+    reg [31:0] given = 0, lone_edges = 0;
     wire [%d:0] expected, got;
-    plain one(.*, .shown(expected));
+    plain one(.*, .far_clk(far_clk | lone), .shown(expected));
     lazy two(.*, .shown(got));
     initial begin
         for (int n = 0; n < %d; n++) begin
             reg [2:0] clocks;
             clocks = 1 + $urandom %% 7;
+            lone_edges = n[9] ? $urandom %% 4 : 0;
+            repeat (2 * lone_edges) #1 lone = !lone;
             if (n[8] || $urandom %% 64 == 0) given = $urandom;
             #1 {sys_clk, far_clk, own} = clocks;
             #1 {sys_clk, far_clk, own} = 0;
@@ -109,9 +111,14 @@ def medley(name):
     top.sync += If(given[27], Display(f"{name} %d", address))
 
     tree = adder_tree(4, 8, 1)
-    top.submodules += (adder := Pipeline(tree, delay_line(top, strobe, tree.latency)))
-    top.comb += [port.eq(x) for port, x in zip(adder.inputs.values(), [total, *ring], strict=False)]
-    seen += [crossing.source.valid, crossing.source.data, left, total, adder.outputs["total0"]]
+    valid = delay_line(top, strobe, tree.latency)
+    for unit in range(8):  # whose multiplexers share their selects
+        top.submodules += (adder := Pipeline(tree, valid))
+        for lane in range(4):
+            top.comb += adder.inputs[f"spike{lane}"].eq(total[lane])
+            top.comb += adder.inputs[f"weight{lane}"].eq(ring[unit + lane])
+        seen.append(adder.outputs["total0"])
+    seen += [crossing.source.valid, crossing.source.data, left, total]
     shown = Signal(len(Cat(seen)), name="shown")
     top.comb += shown.eq(Cat(seen))
     return printed(top, {top.cd_sys.clk, top.cd_far.clk, own, given, shown}, name), len(shown)
@@ -119,7 +126,7 @@ def medley(name):
 
 def test_every_value_is_the_same_after_every_edge(tmp_path):
     (plain, width), (lazy, _) = medley("plain"), medley("lazy")
-    source = plain.main_source + rearrange(lazy.main_source) + BENCH % (width - 1, EDGES)
+    source = plain.main_source + rearrange(lazy.main_source, "far_clk") + BENCH % (width - 1, EDGES)
     for name, text in {"bench.v": source, **plain.data_files, **lazy.data_files}.items():
         (tmp_path / name).write_text(text)
     build = ["verilator", "--binary", "-Wno-fatal", "-Wno-IMPURE", "--top-module", "bench"]

@@ -10,6 +10,7 @@ from litespike.cores.array.dense.delays import FANOUT_QUEUE
 from litespike.cores.array.dense.shape import DenseShape
 from litespike.cores.array.dense.store import DenseStore
 from litespike.cores.array.gateware import UnitArray
+from litespike.cores.array.neuron import EXTRAS
 from litespike.cores.array.shape import needs_of, round_up
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Core, Gateware, require, require_weight_bits
@@ -86,6 +87,10 @@ class DenseArray(DenseShape):
         # Synthesis then stacks few layers of block RAM, whose slow outputs need a multiplexer.
         depth = round_up(self.depth, min(power_of_two(self.depth), _LAYER))
         return replace(self, synapses=depth * self.units * self.lanes)
+
+    def trimmed(self, circuit: Circuit) -> Self:
+        # Noise is half of a pipeline. With few units, a further build costs more than it saves.
+        return replace(self, noise=self.units < 8 or EXTRAS["noise"].used_by(circuit))
 
     def cost(self) -> Cost:
         width, word_bits = self.lanes // self.groups, index_bits(self.words)

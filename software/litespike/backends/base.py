@@ -50,6 +50,7 @@ class Backend(ABC):
     step = 0  # steps done
     running = False
     build_seconds = 0.0
+    unchanging = False  # set before `upload` by one who will change no parameter
     pauses: Sequence[int] = ()  # the steps, since reset, before which a change held up real time
 
     @abstractmethod

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -88,10 +88,13 @@ class VirtualOptions:
         target = self.board.target if self.board else None
         return line_of(target, self.clock_hz, self.ring, self.ring_baud)
 
-    def design_for(self, circuit: Circuit) -> Design:
+    def design_for(self, circuit: Circuit, unchanging: bool = False) -> Design:
         if self.design:
             return self.design
-        return self.board.for_circuit(circuit) if self.board else Design.for_simulation(circuit)
+        if self.board:
+            return self.board.for_circuit(circuit)
+        design = Design.for_simulation(circuit)
+        return replace(design, core=design.core.trimmed(circuit)) if unchanging else design
 
 
 def usual_design(board: Sizer | None, core: str | None = None) -> Design:
@@ -159,7 +162,8 @@ class VirtualBackend(GatewareBackend):
 
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
         began = time.monotonic()
-        self.power_on(self._options.design_for(circuit), circuit.dt, progress).check_booted()
+        design = self._options.design_for(circuit, self.unchanging)
+        self.power_on(design, circuit.dt, progress).check_booted()
         self.build_seconds = time.monotonic() - began
         super().upload(circuit, progress, members)
 

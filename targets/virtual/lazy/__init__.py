@@ -2,7 +2,7 @@
 
 Verilator evaluates all of a clock's logic at each edge, and in a SoC nearly all of it is idle.
 Here the statements are sorted into small regions, each with a flag that a change of its inputs
-raises. No expression is altered, and every register has the same value after every edge.
+raises. Every register has the same value after every edge.
 """
 
 from litespike.targets.virtual.lazy.netlist import simplify
@@ -14,12 +14,15 @@ from litespike.targets.virtual.lazy.writer import write
 __all__ = ["Unsupported", "rearrange"]
 
 
-def rearrange(verilog: str) -> str:
+def rearrange(verilog: str, fast_clock: str = "") -> str:
     """A module that LiteX printed with `regular_comb=False`, or else `Unsupported` is raised.
 
     Its user must raise any clock pins together, and lower them all before it raises the next.
     Outputs follow inputs only at an edge. An instance may take no pin but its clock, not even
     through logic, and its outputs must come from its registers.
+
+    With a `fast_clock`, the module gains an input `lone_edges`: so many edges of that clock alone
+    come before each edge of the pins, and see the inputs as they were at the last one.
     """
     netlist = simplify(read(verilog))
-    return write(netlist, divide(netlist))
+    return write(netlist, divide(netlist), fast_clock)

@@ -1,5 +1,6 @@
 """A region's statements as they run: private logic where it is needed, and changes noticed."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
@@ -22,6 +23,9 @@ from litespike.targets.virtual.lazy.statements import (
     writes_of,
 )
 
+_CHOICE = re.compile(r"\((\w+(?:\[\d+\])?) \? (\w+) : (\w+)\)")
+_FEWEST_CHOICES = 8  # that pay for a branch which the processor may mispredict
+
 
 def runnable(
     region: Region, nets: Mapping[str, Net], wake: Callable[[str], Body], stay: Body
@@ -32,7 +36,7 @@ def runnable(
     """
     body = _joined(region.body) if region.clock else region.body
     if len(region.strobes) == 1 and isinstance(body[0], Branch):
-        body = body[0].arms[0]
+        body = _chosen_together(body[0].arms[0], nets)
     body = _with_private(body, region.private)
     variables = region.clock and writes_of(
         x for x in leaves(region.body) if isinstance(x, Assign) and x.blocking
@@ -85,6 +89,22 @@ def _joined(body: Body) -> Body:
         else:
             joined.append(x)
     return tuple(joined)
+
+
+def _chosen_together(body: Body, nets: Mapping[str, Net]) -> Body:
+    """Clocked multiplexers with one select become one branch, which computes only one side."""
+    once = Counter(name for x in body for name in x.writes)
+    choices = defaultdict[str, dict[Statement, tuple[Assign, Assign]]](dict)
+    for x in body:
+        if isinstance(x, Assign) and once[x.left] == 1 and (found := _CHOICE.fullmatch(x.right)):
+            test, yes, no = found.groups()
+            # Otherwise `?:` would extend one side differently from an assignment.
+            if yes in nets and no in nets and nets[yes].signed == nets[no].signed:
+                choices[test][x] = Assign(x.left, yes), Assign(x.left, no)
+    many = {test: sides for test, sides in choices.items() if len(sides) >= _FEWEST_CHOICES}
+    moved = set[Statement]().union(*many.values())
+    branches = (Branch(test, tuple(zip(*x.values(), strict=True))) for test, x in many.items())
+    return (*branches, *(x for x in body if x not in moved))
 
 
 def _read_after_written(body: Body, before: Names = frozenset()) -> set[str]:

@@ -138,8 +138,8 @@ def _in_order(nodes: list[Node]) -> list[Node]:
 
 
 def _add_comb(netlist: Netlist, nodes: list[Node], new: dict[str, str]) -> None:
-    """Aliases go into `new`."""
-    nets = netlist.nets
+    """Aliases go into `new`, as do further copies of one bit or of one net."""
+    nets, copies = netlist.nets, dict[tuple[str, str], str]()
     for node in nodes:
         body = _decided(substituted(node.body, new), netlist)
         match body:
@@ -150,6 +150,11 @@ def _add_comb(netlist: Netlist, nodes: list[Node], new: dict[str, str]) -> None:
                 if body[0].reads <= netlist.constants.keys():
                     netlist.constants[left] = right
                     continue
+                if re.fullmatch(r"\w+(\[\d+\])?", right):
+                    first = copies.setdefault((nets[left].type, right), left)
+                    if first != left:
+                        new[min(node.writes)] = first
+                        continue
         netlist.comb.append(Node(body))
 
 

@@ -12,6 +12,7 @@ from litespike.targets.virtual.lazy.regions import Region
 from litespike.targets.virtual.lazy.statements import (
     Assign,
     Body,
+    Branch,
     Call,
     Names,
     Statement,
@@ -20,18 +21,19 @@ from litespike.targets.virtual.lazy.statements import (
     seldom,
 )
 
-_WORD = 32  # flags that one test passes over
+_WORD, _BYTE = 32, 8  # flags that one test passes over
+_SPARE_ROWS = 24
 
 
-def write(netlist: Netlist, regions: list[Region]) -> str:
-    return "\n".join(_Writer(netlist, regions).lines()) + "\n"
+def write(netlist: Netlist, regions: list[Region], fast_clock: str) -> str:
+    return "\n".join(_Writer(netlist, regions, fast_clock).lines()) + "\n"
 
 
 class _Writer:
     """Each word of flags has a task, which runs its regions. Those of clock "" settle."""
 
-    def __init__(self, netlist: Netlist, regions: list[Region]) -> None:
-        self._netlist, self._module = netlist, netlist.module
+    def __init__(self, netlist: Netlist, regions: list[Region], fast_clock: str) -> None:
+        self._netlist, self._module, self._fast_clock = netlist, netlist.module, fast_clock
         self._words: list[list[Region]] = []
         for _, group in groupby(regions, lambda region: region.clock):
             same = list(group)
@@ -63,7 +65,8 @@ class _Writer:
     def _declarations(self) -> Iterator[str]:
         netlist, ports = self._netlist, self._module.ports
         kinds = {"input": "input wire", "output": "output wire"}
-        listed = (f"{kinds[way]} {netlist.nets[name].type} {name}" for name, way in ports.items())
+        listed = [f"{kinds[way]} {netlist.nets[name].type} {name}" for name, way in ports.items()]
+        listed += ["input wire [31:0] lone_edges"] * bool(self._fast_clock)
         yield f"module {self._module.name} (\n" + ",\n".join(listed) + "\n);"
         for name, value in netlist.constants.items():
             yield f"localparam {netlist.nets[name].type} {name} = {value};"
@@ -76,7 +79,7 @@ class _Writer:
             elif name in stored and name not in netlist.constants:
                 # Verilator starts at 0 anyway, and each initial value takes time to compile.
                 value = "" if net.initial.rpartition("'d")[2] == "0" else f" = {net.initial}"
-                yield f"reg {net.type} {name}{f'[0:{net.depth - 1}]' if net.depth else value};"
+                yield f"reg {net.type} {name}{_rows(net) if net.depth else value};"
         for word, members in enumerate(self._words):
             yield f"reg [31:0] awake__{word} = 32'd{(1 << len(members)) - 1};"
         yield f"reg [31:0] {self._outer} = 0;"
@@ -100,6 +103,10 @@ class _Writer:
             body, more = runnable(region, self._netlist.nets, self._wake, stay)
             regions.append(seldom(f"due__[{bit}]", *body, *[look] * (not region.clock)))
             local |= more
+        regions = [
+            Branch(f"due__[{at}+:{_BYTE}] != 0", (tuple(regions[at : at + _BYTE]), ()))
+            for at in range(0, len(regions), _BYTE)
+        ]
         whole = [look, lower, *regions] if members[0].clock else [look, *regions, lower]
         return _task(f"run__{word}", lines(whole), local)
 
@@ -148,6 +155,9 @@ class _Writer:
         ]
         rises = (f"posedge {x}" for x in pins if x in clocks or x in netlist.instance_pins)
         yield f"always @({' or '.join(rises)}) begin"
+        if self._fast_clock:
+            yield from ("repeat (lone_edges) begin", *self._calls(self._fast_clock))
+            yield from ("settle__();", "end")
         yield from self._take(pins)
         for clock in clocks:
             yield from (f"if ({clock}) begin", *self._calls(clock), "end")
@@ -161,6 +171,12 @@ class _Writer:
             )
             falls = (f"negedge {x}" for x in pins if x in netlist.instance_pins)
             yield from (f"always @({' or '.join(falls)}) begin", *self._take(results), *ending)
+
+
+def _rows(memory: Net) -> str:
+    """With unused ones, or the banks of a memory would all share one set of a processor's cache."""
+    aligned = memory.depth >= 256 and memory.depth.bit_count() == 1
+    return f"[0:{memory.depth - 1 + _SPARE_ROWS * aligned}]"
 
 
 def _raised(flags: str, mask: int) -> Assign:
