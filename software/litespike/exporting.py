@@ -5,8 +5,9 @@ from pathlib import Path
 from litespike.compiler import Compiled
 from litespike.cores.design import Design
 from litespike.cores.directory import members_of
-from litespike.cores.errors import InputError, LiteSpikeError
+from litespike.cores.errors import InputError
 from litespike.cores.image import Image
+from litespike.results.files import writing
 from litespike.session import steps_in
 from litespike.targets import tools
 
@@ -19,7 +20,7 @@ def export_c(compiled: Compiled, design: Design, folder: Path, force: bool = Fal
     driver = tools.source_directory("firmware") / "driver"
     files = {path.name: path.read_text(encoding="utf-8") for path in sorted(driver.glob("*.[ch]"))}
     files |= _network_files(compiled, design)
-    try:
+    with writing(folder):
         for name, text in files.items():
             if not force and (folder / name).exists():
                 old = (folder / name).read_text(encoding="utf-8", errors="replace")
@@ -28,8 +29,6 @@ def export_c(compiled: Compiled, design: Design, folder: Path, force: bool = Fal
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
             (folder / name).write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise LiteSpikeError(f"{error.filename}: cannot be written: {error.strerror}") from None
     return [folder / name for name in files]
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from litespike.cli.common import PATH, Command
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
-from litespike.examples.output import writing
 from litespike.network.saving import csv_text
+from litespike.results.files import writing
 from litespike.results.result import Result
 
 __all__ = ["rates"]
@@ -83,7 +83,7 @@ def main(run: Path) -> None:
         else:
             click.echo(f"{population.name}: silent")
     axis.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    with writing():
+    with writing(path):
         figure.savefig(path)
     click.echo(f"Wrote {path}")
 

@@ -9,8 +9,8 @@ import numpy as np
 from litespike.cli.common import PATH, Command
 from litespike.examples.associative_memory import pictures, scores
 from litespike.examples.associative_memory.protocol import MASKS
-from litespike.examples.output import writing
 from litespike.network.saving import csv_text
+from litespike.results.files import writing
 from litespike.results.result import Result
 from litespike.targets.progress import progress_bars
 
@@ -25,7 +25,7 @@ def main() -> None:
 def draw(run: Path) -> None:
     """Score a run's folder, and draw its cue, recall and stored pattern in RUN/recall.png."""
     recall, path = scores.recall_of(Result.load(run)), run / "recall.png"
-    with writing():
+    with writing(path):
         pictures.draw_recall(recall).savefig(path)
     verdict = "retrieved" if recall.retrieved else "not retrieved"
     click.echo(
@@ -46,13 +46,13 @@ def sweep(out: Path, **keys: Any) -> None:
 
     Finished trials are kept in DIR/retrieval-trials, and are not run again.
     """
-    with writing():
+    with writing(out):
         out.mkdir(parents=True, exist_ok=True)
     with progress_bars() as progress:
         rows = scores.sweep(out=out / "retrieval-trials", progress=progress, **keys)
     table = {name: rows[name] for name in rows.dtype.names or ()}
     table["retrieved"] = table["retrieved"].astype(np.int64)
-    with writing():
+    with writing(out):
         (out / "retrieval.csv").write_text("".join(csv_text(table)))
         pictures.draw_sweep(rows).savefig(out / "retrieval.png")
 
