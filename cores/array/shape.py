@@ -13,8 +13,9 @@ from litespike.cores.array.neuron import EXTRAS, ArrayNeuron, step_schedule, wit
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import ID_BITS, Core, Twin, require
 from litespike.cores.cost import Cost
-from litespike.cores.errors import FitError, TooLarge
+from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
+from litespike.cores.limits import check_power, check_ranges
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import Ints, NeuronModel, Scope
 from litespike.cores.ram import READ_LATENCY
@@ -44,25 +45,15 @@ class Shape(Core):
     poisson_stimuli: bool = False
 
     def __post_init__(self) -> None:
-        self._check_power("units", 1, 128)
-        self._check_range("neurons", 2 * self.units, 1 << ID_BITS)
-        self._check_range("ids", self.neurons, 1 << ID_BITS)
+        check_power(self, "units", 1, 128)
+        check_ranges(self, neurons=(2 * self.units, 1 << ID_BITS))
+        check_ranges(self, ids=(self.neurons, 1 << ID_BITS))
         if self.parameter_rows is not None and self.parameter_rows < 2:
             raise ValueError(f"parameter_rows must be at least 2, got {self.parameter_rows}")
         if self.shared_start and not self.parameter_rows:
             raise ValueError("shared_start needs parameter_rows")
         if self.model not in self.models:
             raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
-
-    def _check_power(self, name: str, low: int, high: int) -> None:
-        value = getattr(self, name)
-        if not low <= value <= high or value != power_of_two(value):
-            raise ValueError(f"{name} must be a power of two, {low} to {high}, got {value}")
-
-    def _check_range(self, name: str, low: int, high: int) -> None:
-        if not low <= (value := getattr(self, name)) <= high:
-            kind = TooLarge if value > high else ValueError
-            raise kind(f"{name} must be {low:,} to {high:,}, got {value:,}")
 
     @property
     @abstractmethod

@@ -9,6 +9,7 @@ from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.shape import Shape
 from litespike.cores.layout import Block
+from litespike.cores.limits import check_power, check_ranges
 from litespike.cores.logic import index_bits, log2
 from litespike.cores.ram import READ_LATENCY
 
@@ -50,11 +51,11 @@ class DenseShape(Shape):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_power("lanes", 2, 256)
-        self._check_power("max_delay", 2, 1 << 16)
-        self._check_range("weight_bits", 2, 32)
-        self._check_range("columns", 2 * self.lanes, 1 << 20)
-        self._check_range("synapses", 2 * self.units * self.lanes, 1 << 30)
+        check_power(self, "lanes", 2, 256)
+        check_power(self, "max_delay", 2, 1 << 16)
+        check_ranges(self, weight_bits=(2, 32))
+        check_ranges(self, columns=(2 * self.lanes, 1 << 20))
+        check_ranges(self, synapses=(2 * self.units * self.lanes, 1 << 30))
 
     @property
     def words(self) -> int:

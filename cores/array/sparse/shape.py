@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from litespike.cores.array.shape import Shape
 from litespike.cores.array.sparse.rows import MOST_NEURONS, ROW_BITS, SLOTS, WEIGHT_BITS
 from litespike.cores.layout import Block
+from litespike.cores.limits import check_power, check_ranges
 from litespike.cores.lines import LINE_BITS, LINE_BYTES
 from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.ram import READ_LATENCY
@@ -33,14 +34,14 @@ class SparseShape(Shape):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_power("units", 1, SLOTS)
-        self._check_range("neurons", 2, min(self.units << ROW_BITS, MOST_NEURONS))
-        self._check_range("lines", self.ids, MOST_LINES)
-        self._check_range("accumulator_bits", WEIGHT_BITS + 1, 48)
-        self._check_range("waiting", 16, 1 << 20)
-        self._check_power("waiting", 16, 1 << 20)
+        check_power(self, "units", 1, SLOTS)
+        check_ranges(self, neurons=(2, min(self.units << ROW_BITS, MOST_NEURONS)))
+        check_ranges(self, lines=(self.ids, MOST_LINES))
+        check_ranges(self, accumulator_bits=(WEIGHT_BITS + 1, 48))
+        check_ranges(self, waiting=(16, 1 << 20))
+        check_power(self, "waiting", 16, 1 << 20)
         if self.in_dram:
-            self._check_range("spill", 16, 1 << 26)
+            check_ranges(self, spill=(16, 1 << 26))
         elif self.spill:
             raise ValueError("only the dram store can spill")
         if self.weight_bits != WEIGHT_BITS:
