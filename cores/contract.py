@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -88,6 +88,8 @@ class Core(ABC):
     #: 1 if it reads a spike's weights in the step in which they act, and so must be given new ones
     #: a step later; else 0. None if its weights cannot change without an upload.
     weight_lag: ClassVar[int | None] = None
+    #: The build parameters that grow by one for each neuron on another board.
+    per_remote: ClassVar[tuple[str, ...]] = ("ids",)
 
     model: str
     neurons: int
@@ -154,6 +156,10 @@ class Core(ABC):
         """The same, knowing how fast that DRAM is."""
         return self
 
+    def hearing(self, remote: int) -> Self:
+        """The same, with room to hear that many neurons on the other boards of a ring."""
+        return replace(self, **{name: getattr(self, name) + remote for name in self.per_remote})
+
     def roomy(self) -> Self:
         """The same, with memories rounded up to sizes that close timing more easily."""
         return self
@@ -183,6 +189,10 @@ class Core(ABC):
     def mean_cycles(self, circuit: Circuit, chance: Floats) -> float | None:
         """An estimate for steps in which each id fires with its `chance`, if it has one."""
         return None
+
+    def usual_cycles(self, circuit: Circuit, chance: Floats) -> float:
+        """`mean_cycles`, or a rough guess where the core has no estimate."""
+        return self.mean_cycles(circuit, chance) or self.least_cycles(circuit)
 
     @abstractmethod
     def full_cycles(self) -> int:

@@ -1,5 +1,6 @@
 """The ranges of a core's build parameters."""
 
+from litespike.cores.contract import Core
 from litespike.cores.errors import TooLarge
 from litespike.cores.logic import power_of_two
 
@@ -15,3 +16,8 @@ def check_ranges(shape: object, **ranges: tuple[int, int]) -> None:
 def check_power(shape: object, name: str, low: int, high: int) -> None:
     if not low <= (value := getattr(shape, name)) <= high or value != power_of_two(value):
         raise ValueError(f"{name} must be a power of two, {low} to {high}, got {value}")
+
+
+def check_model(core: Core) -> None:
+    if core.model not in core.models:
+        raise ValueError(f"model must be one of {list(core.models)}, got {core.model!r}")

@@ -84,6 +84,7 @@ class NeuronModel:
     defaults: every numeric key, initial state last. A function gets the keys before it.
     choices: keys that take a word; the first word is the default.
     state: the variables that can be traced, each a field of at most 32 bits.
+    units: of those that have one.
     times: keys that are times, and so are rounded to whole steps: at least one, unless 0.
     fields: what the core stores. `stimulus` takes timed currents and `scale` the weight scale.
     least_weight: the smallest weight that changes the state.
@@ -118,6 +119,7 @@ class NeuronModel:
         lambda parameters, setting: None
     )
     times: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
     synapse: SynapseModel | None = None
     takes_currents: bool = True
 

@@ -9,7 +9,6 @@ from litespike.cores.contract import Core
 from litespike.cores.design import Design
 from litespike.cores.errors import FitError, TooLarge
 from litespike.cores.link.part import Part
-from litespike.cores.link.values import Exporter
 from litespike.cores.registry import CORES
 from litespike.targets.sizing import Sizer
 
@@ -55,10 +54,7 @@ def design_for_parts(parts: Sequence[Part], board: Sizer | None) -> Design:
 
 def with_ring(design: Design, boards: int, board: Sizer) -> Design:
     """A design for no network in particular, which hears that many boards like itself."""
-    core, remote = design.core, (boards - 1) * design.core.neurons
-    names = {field.name for field in fields(core)}
-    grown = ["remote"] if isinstance(core, Exporter) else names & {"ids", "columns", "lines"}
-    core = replace(core, **{name: getattr(core, name) + remote for name in grown})
+    core = design.core.hearing((boards - 1) * design.core.neurons)
     return board.checked(replace(design, core=core, ring=True), f"for a ring of {boards}")
 
 

@@ -4,6 +4,8 @@ import ast
 import importlib.util
 from functools import cache
 
+from litespike.cores.models import PROGRAM
+from litespike.cores.registry import CORES, MODELS
 from support.pages import ROOT, quoted, table
 
 
@@ -49,3 +51,31 @@ def test_imports_go_one_way():
 
     upwards = {(module, name) for module, name in imports() if of(name) > of(module)}
     assert upwards == {(("network", "network"), ("compiler", "compile_network"))}
+
+
+def test_only_the_registry_and_two_fronts_import_a_core():
+    folders = {core.__module__.split(".")[2] for core in CORES.values()}
+    reached = {
+        ("/".join(module), name[1])
+        for module, name in imports()
+        if name[:1] == ("cores",) and name[1] in folders and module[:2] != name[:2]
+    }
+    assert reached == {
+        *(("cores/registry", folder) for folder in folders),
+        ("neurons", "array"),
+        ("cli/asm", "simd"),
+        ("cores/hodgkin_huxley/neuron", "array"),
+    }
+
+
+def test_nothing_else_spells_the_name_of_a_core_or_a_model():
+    names = {*CORES, *MODELS} - {PROGRAM}
+    folders = {("cores", core.__module__.split(".")[2]) for core in CORES.values()}
+    spelled = {
+        "/".join(module)
+        for module, tree in sources().items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Constant) and node.value in names
+        if module[:2] not in folders and module[0] != "examples"
+    }
+    assert spelled == {"neurons", "cli/asm", "pynn/cells"}

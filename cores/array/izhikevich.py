@@ -69,6 +69,7 @@ IZHIKEVICH = ArrayNeuron(
     },
     choices={"scheme": ("euler", "half_steps")},
     state=("v", "u"),
+    units={"v": "mV", "u": "mV/ms"},
     times=("noise_dt",),
     fields={
         **common_fields(CURRENT, V.fraction),

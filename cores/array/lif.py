@@ -133,6 +133,7 @@ LIF = ArrayNeuron(
     positive=("cm", "tau_m", "tau_syn_E", "tau_syn_I"),
     not_negative=("tau_refrac", "isyn_exc"),
     state=("v", "isyn_exc", "isyn_inh"),
+    units={"v": "mV", "isyn_exc": "nA", "isyn_inh": "nA"},
     times=("noise_dt", "tau_refrac"),
     fields={
         **common_fields(CURRENT, CURRENT.fraction),
@@ -160,6 +161,7 @@ LIF_DELTA = ArrayNeuron(
     positive=("cm", "tau_m"),
     not_negative=("tau_refrac",),
     state=("v",),
+    units={"v": "mV"},
     times=("noise_dt", "tau_refrac"),
     fields=common_fields(CURRENT, V.fraction) | _FIELDS,
     least_weight=V.unit,

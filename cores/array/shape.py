@@ -15,7 +15,7 @@ from litespike.cores.contract import ID_BITS, Core, Twin, require
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.limits import check_power, check_ranges
+from litespike.cores.limits import check_model, check_power, check_ranges
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import Ints, NeuronModel, Scope
 from litespike.cores.ram import READ_LATENCY
@@ -52,8 +52,7 @@ class Shape(Core):
             raise ValueError(f"parameter_rows must be at least 2, got {self.parameter_rows}")
         if self.shared_start and not self.parameter_rows:
             raise ValueError("shared_start needs parameter_rows")
-        if self.model not in self.models:
-            raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
+        check_model(self)
 
     @property
     @abstractmethod

@@ -7,7 +7,7 @@ from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.contract import ID_BITS, Core
 from litespike.cores.dssn.neuron import DSSN, OUTPUT, step_schedule
 from litespike.cores.layout import Block
-from litespike.cores.limits import check_power, check_ranges
+from litespike.cores.limits import check_model, check_power, check_ranges
 from litespike.cores.link.values import remote_field
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import NeuronModel, Scope
@@ -27,6 +27,7 @@ class Shape(Core):
     models: ClassVar[dict[str, NeuronModel]] = {DSSN.name: DSSN}
     speeds: ClassVar[list[dict[str, Any]]] = [{"multipliers": n} for n in (4, 8, 16, 32, 64, 128)]
     weight_lag: ClassVar[int | None] = 0
+    per_remote: ClassVar[tuple[str, ...]] = ("remote",)
 
     model: str = DSSN.name
     multipliers: int
@@ -43,8 +44,7 @@ class Shape(Core):
             ids=(self.neurons, 1 << ID_BITS),
             synapses=(2 * self.multipliers, 1 << 30),
         )
-        if self.model not in self.models:
-            raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
+        check_model(self)
 
     @property
     def sources(self) -> int:

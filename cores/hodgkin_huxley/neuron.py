@@ -122,6 +122,7 @@ HODGKIN_HUXLEY = NeuronModel(
     },
     choices={"transmitter": ("ampa", "gaba")},
     state=("v", "n", "s"),
+    units={"v": "mV"},
     times=("noise_dt",),
     fields={
         **_DRIVE,

@@ -11,7 +11,7 @@ from litespike.cores.contract import ID_BITS, Core
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, HODGKIN_HUXLEY, step_schedule
 from litespike.cores.hodgkin_huxley.rates import GATE
 from litespike.cores.layout import Block
-from litespike.cores.limits import check_power, check_ranges
+from litespike.cores.limits import check_model, check_power, check_ranges
 from litespike.cores.link.values import remote_field
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import NeuronModel, Scope
@@ -36,6 +36,7 @@ class Shape(Core):
     models: ClassVar[dict[str, NeuronModel]] = {HODGKIN_HUXLEY.name: HODGKIN_HUXLEY}
     speeds: ClassVar[list[dict[str, Any]]] = [{"units": units} for units in (1, 2, 4, 8)]
     weight_lag: ClassVar[int | None] = 0
+    per_remote: ClassVar[tuple[str, ...]] = ("remote",)
 
     model: str = HODGKIN_HUXLEY.name
     weight_bits: int = STRENGTH.bits
@@ -54,8 +55,7 @@ class Shape(Core):
             pools=(2, 1 << 16),
             couplings=(1, 1 << 20),
         )
-        if self.model not in self.models:
-            raise ValueError(f"model must be one of {list(self.models)}, got {self.model!r}")
+        check_model(self)
 
     @property
     def rows(self) -> int:

@@ -17,6 +17,7 @@ from litespike.cores.contract import Core, Gateware, require, require_weight_bit
 from litespike.cores.cost import Cost
 from litespike.cores.layout import Layout, Segment
 from litespike.cores.logic import index_bits, power_of_two
+from litespike.cores.models import Floats
 from litespike.cores.window import Window
 
 _SPIKE_LATENCY = 40  # clocks, with margin: around the scan, and from a unit to the delay ring
@@ -136,6 +137,9 @@ class DenseArray(DenseShape):
         rows, words = self._used(circuit)
         update = words + rows * words + self.latency
         return update + self.delivery_cycles(circuit)  # they overlap, but need not
+
+    def usual_cycles(self, circuit: Circuit, chance: Floats) -> float:
+        return circuit.neurons / self.units + self.latency  # one pass, as few words are not empty
 
     def full_cycles(self) -> int:
         passes = self.words + min(self.rows * self.words, self.depth)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from types import SimpleNamespace
+from typing import ClassVar
 
 from litespike.cores.arith import Format, Function, Value, where
 from litespike.cores.arith.function import FLAG
@@ -42,6 +43,8 @@ class DenseShape(Shape):
         to whole units and lanes.
     max_delay: in steps.
     """
+
+    per_remote: ClassVar[tuple[str, ...]] = ("ids", "columns")
 
     store: str = "dense"
     lanes: int

@@ -1,6 +1,7 @@
 """The sparse store's build parameters, and the memories that follow from them."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from litespike.cores.array.shape import Shape
 from litespike.cores.array.sparse.rows import MOST_NEURONS, ROW_BITS, SLOTS, WEIGHT_BITS
@@ -22,6 +23,8 @@ class SparseShape(Shape):
     spill: further ones, in DRAM after the lines.
     bus_cycles, line_beats: the `DramSpeed` of its SoC, from which its cycles are worked out.
     """
+
+    per_remote: ClassVar[tuple[str, ...]] = ("ids", "lines")
 
     store: str = "sparse"
     weight_bits: int = WEIGHT_BITS

@@ -6,16 +6,9 @@ import numpy as np
 
 from litespike.compiler.rounding import nearest_steps
 from litespike.cores.models import Floats, Ints
+from litespike.cores.registry import MODELS
 from litespike.results import times
 from litespike.results.result import Result
-
-#: By model, the variables that have a unit.
-_UNITS = {
-    "izhikevich": {"v": "mV", "u": "mV/ms"},
-    "lif": {"v": "mV", "isyn_exc": "nA", "isyn_inh": "nA"},
-    "lif_delta": {"v": "mV"},
-    "hodgkin_huxley": {"v": "mV"},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +50,7 @@ def trains(result: Result) -> dict[str, list[Ints]]:
 
 
 def unit_of(result: Result, population: str, variable: str) -> str:
-    return _UNITS.get(result.network.populations[population].model, {}).get(variable, "")
+    return MODELS[result.network.populations[population].model].units.get(variable, "")
 
 
 def signals(result: Result) -> list[Signal]:

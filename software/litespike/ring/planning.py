@@ -45,9 +45,7 @@ def plan_ring(links: Links, parts: Sequence[Part], design: Design, rate: float) 
 
 def _local_cycles(design: Design, part: Part, chance: float) -> float:
     """Roughly. It says how many spikes can leave while a board is still at work."""
-    core, chances = design.core, np.full(part.ids, chance)
-    rows = part.neurons / getattr(core, "units", 1) + getattr(core, "latency", 0)
-    usual = core.mean_cycles(part, chances) or core.least_cycles(part) or rows
+    usual = design.core.usual_cycles(part, np.full(part.ids, chance))
     return float(scheduler.OVERHEAD + usual)
 
 
