@@ -3,14 +3,13 @@
 import time
 import zlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from litespike.cores.errors import BoardError
 from litespike.cores.layout import Segment, Words
 from litespike.link import Bus
-from litespike.link.bus import bursts
+from litespike.link.bus import Link, loses_writes, write_unchecked
 from litespike.soc.boot import BootStatus
 from litespike.soc.manifest import Manifest
 from litespike.targets.progress import Progress, quiet
@@ -58,7 +57,7 @@ class Driver:
     def write(self, name: str, value: int) -> None:
         address, count = self.manifest.registers[name]
         words = [value >> 32 * n & 0xFFFF_FFFF for n in reversed(range(count))]
-        if not getattr(self.bus, "loses_writes", False):
+        if not loses_writes(self.bus):
             self.bus.write(address, words)
             return
         # With no courier, only a register that changes shows that a write has landed.
@@ -112,23 +111,22 @@ class Driver:
         for segment in segments:
             for at in range(0, len(segment.words), _WORDS_AT_ONCE):
                 part = segment.words[at : at + _WORDS_AT_ONCE]
-                if getattr(self.bus, "loses_writes", False):
-                    self._write_despite_loss(Segment(segment.name, segment.address + at, part))
+                if loses_writes(self.bus):
+                    piece = Segment(segment.name, segment.address + at, part)
+                    self._write_despite_loss(self.bus, piece)
                 else:
                     self.bus.write(self.manifest.window + 4 * (segment.address + at), part)
                 done += len(part)
                 progress("load", done, total)
 
-    def _write_despite_loss(self, segment: Segment) -> None:
+    def _write_despite_loss(self, link: Link, segment: Segment) -> None:
         """A burst cannot be read back, since a wide entry changes only with its last word."""
-        link: Any = self.bus
+        pace, _ = self.manifest.registers["record_size"]
         for at in range(0, len(segment.words), _WORDS_AT_RISK):
             piece = Segment(segment.name, segment.address + at, segment.words[at:][:_WORDS_AT_RISK])
             address = self.manifest.window + 4 * piece.address
             for _ in range(_WRITE_ATTEMPTS):
-                for start, part in bursts(address, len(piece.words), link.burst):
-                    link.post(start, piece.words[part])
-                    self.read("record_size")  # one packet at a time
+                write_unchecked(link, address, piece.words, pace=pace)
                 if self._holds(piece):
                     break
 

@@ -1,7 +1,7 @@
 """What every way of reaching a board offers."""
 
 from collections.abc import Iterator
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,6 +38,20 @@ class Link(Bus, Protocol):
 
     def faults(self) -> dict[str, int]:
         """How often each kind of trouble was met and overcome."""
+
+
+def loses_writes(bus: Bus) -> TypeGuard[Link]:
+    return bool(getattr(bus, "loses_writes", False))
+
+
+def write_unchecked(link: Link, address: int, words: Words, *, pace: int) -> None:
+    """Send each burst once, for memory that cannot be read back. The caller checks what landed.
+
+    The word at `pace` is read after each burst, so that one packet is in flight at a time.
+    """
+    for start, part in bursts(address, len(words), link.burst):
+        link.post(start, words[part])
+        link.read(pace)
 
 
 def faults_of(bus: Bus) -> dict[str, int]:

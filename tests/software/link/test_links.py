@@ -7,6 +7,7 @@ import pytest
 
 from litespike.cores.errors import BoardError
 from litespike.link import UartLink, UdpLink
+from litespike.link.bus import write_unchecked
 from support.mock_board import HOST, Memory, etherbone_board, uartbone_board
 
 
@@ -30,6 +31,14 @@ def test_udp_never_repeats_a_command_that_reads_back_differently():
         assert memory.writes == [[7]]
         with pytest.raises(BoardError, match="takes no write"):
             link.write(0, [7, 8])
+
+
+def test_an_unchecked_write_repeats_no_burst_that_reads_back_differently():
+    memory = Memory()
+    memory.write = lambda address, words: memory.writes.append((address, words))
+    with etherbone_board(memory) as port, closing(UdpLink(HOST, port, burst=2)) as link:
+        write_unchecked(link, 8, np.array([7, 8, 9], np.uint32), pace=0)
+        assert memory.writes == [(8, [7, 8]), (16, [9])]
 
 
 def test_udp_tells_a_silent_board_from_one_that_went_silent():
