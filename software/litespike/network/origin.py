@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,6 +19,16 @@ _TOKEN = re.compile(
     rf'''"""(?:\\.|[^\\])*?"{{3,5}}|\'{{3}}.*?\'{{3,5}}|{_STRING}|#[^\n]*|[][{{}}\n]''', re.DOTALL
 )
 _KEY = re.compile(rf"""\s*(\[*)((?:{_STRING}|[^]="'#])+)[]=]""")
+#: What tomllib reports only as invalid. A NUL stands where it stopped.
+_SLIPS = {
+    r"\d\0,\d": "a decimal comma; write a point",
+    r"\d *\0;": "a semicolon; part a list with commas, and write decimal points",
+    r"\0[-+]?\.\d": "a number begins with a digit, as in 0.5",
+    r"\\.?\0": "a backslash between double quotes; write a path with / or in single quotes",
+    r"= *\0(True|TRUE|False|FALSE)\b": "true and false are in lower case",
+    r"= *\0[A-Za-z]": "text needs quotes",
+    r"^[^=\[]*\0[^=]*$": "it is not KEY = VALUE; a title or a comment begins with #",
+}
 
 
 @dataclass(frozen=True)
@@ -61,11 +72,15 @@ def _syntax_message(path: Path, text: str, cause: str) -> str:
     found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", cause)
     if not found:
         return f"{path}: not valid TOML: {cause}"
-    line = text.split("\n")[int(found[2]) - 1].strip()[:80]
-    cause = found[1].replace("Cannot overwrite a value", "a key is given twice")
-    if re.search(r"= *[-+]?\d+,\d+ *(#|$)", line):
-        cause = "a decimal comma; write a point"
-    return f"{path}:{found[2]}: not valid TOML at column {found[3]} of `{line}`: {cause}"
+    line = text.split("\n")[int(found[2]) - 1]
+    at = int(found[3]) - 1
+    marked = f"{line[:at]}\0{line[at:]}"
+    cause = next((why for slip, why in _SLIPS.items() if re.search(slip, marked)), found[1])
+    cause = cause.replace("Cannot overwrite a value", "a key is given twice")
+    if (letter := line[at : at + 1]) and not letter.isascii() and not letter.isalpha():
+        cause = f"a {unicodedata.name(letter, 'special character').lower()}; type it in plain ASCII"
+    shown = line.strip()[:80]
+    return f"{path}:{found[2]}: not valid TOML at column {found[3]} of `{shown}`: {cause}"
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

@@ -31,7 +31,7 @@ UPPER = UPPER.replace("TRUE", "true").replace("].V", "].v")
 @pytest.fixture
 def load(tmp_path):
     def load(text, overrides=None, **saving):
-        (tmp_path / "n.toml").write_text(text, **saving)
+        (tmp_path / "n.toml").write_text(text, **{"encoding": "utf-8"} | saving)
         return Network.load(tmp_path / "n.toml", overrides)
 
     return load
@@ -68,7 +68,20 @@ def test_an_override_wins_in_any_case(load, text, change):
         ("Duration = 1\n" + CLEAN, ":1: Duration: is also given as 'duration'"),
         (CLEAN.replace("0.5", "0,5"), ":16: .* a decimal comma; write a point"),
         (CLEAN.replace('to = "Exc"', 'to = "exc"'), ":14: .* did you mean 'Exc'"),
-        ("My network\n" + CLEAN, ":1: not valid TOML at column 4 of `My network`"),
+        (
+            "My network\n" + CLEAN,
+            ":1: not valid TOML at column 4 of `My network`: .* begins with #",
+        ),
+        (CLEAN.replace("[2, 3]", "[2,5; 3]"), ":7: .* a semicolon"),
+        (CLEAN.replace("0.5", ".5"), ":16: .* begins with a digit"),
+        (CLEAN.replace("0.5", "\N{MINUS SIGN}0.5"), ":16: .* a minus sign"),
+        (CLEAN.replace("= 50", "=\xa050"), ":2: .* a no-break space"),
+        (CLEAN.replace('"lif"', "\u201clif\u201d"), ":5: .* a left double quotation mark"),
+        (CLEAN.replace('"lif"', "lif"), ":5: .* text needs quotes"),
+        (CLEAN.replace("true", "True"), ":15: .* lower case"),
+        (CLEAN.replace("weight = 0.5", r'matrix = "C:\Users\w.npy"'), ":16: .* a backslash"),
+        (CLEAN.replace("weight = 0.5", r'matrix = "my\w.npy"'), ":16: .* a backslash"),
+        (CLEAN + "traces = []\n", ":19: .* a key is given twice"),
     ],
 )
 def test_what_is_ambiguous_is_named(load, text, message):
