@@ -1,0 +1,112 @@
+"""docs/api.md against the code. A line there may be added, and never changed or taken out."""
+
+import importlib
+import inspect
+import re
+
+import click
+import pytest
+
+import litespike
+from litespike.cli import main
+from litespike.cores.array.models import _GROUP
+from litespike.cores.registry import CORES
+from litespike.soc.registers import EVENTS, offsets
+from litespike.targets.catalogue import our_targets
+from support.networks import cell
+from support.pages import ROOT, quoted, table, text
+
+LISTED = dict(re.findall(r"### `([\w.]+)`\n[^#]*?```text\n(.*?)```", text("api.md"), re.S))
+#: Without an underscore, because our own modules use them.
+PRIVATE = {
+    "Network": {
+        *("model", "place", "stimuli", "outputs", "traces", "trace_interval", "recorded"),
+        *("host_timeout", "sync_period"),
+    }
+}
+
+
+def spelled(function):
+    parameters = [
+        x.replace(
+            annotation=x.empty,
+            default=... if callable(x.default) and x.default is not x.empty else x.default,
+        )
+        for name, x in inspect.signature(function).parameters.items()
+        if name != "self"
+    ]
+    return str(inspect.Signature(parameters)).replace("Ellipsis", "...")
+
+
+@pytest.mark.parametrize("name", ["litespike", "litespike.soc", "litespike.neurons"])
+def test_a_module_exports_what_is_listed_with_these_signatures(name):
+    module, names = importlib.import_module(name), set()
+    for line in filter(None, LISTED[name].splitlines()):
+        head = re.match(r"[\w. ]+", line)[0]
+        names |= set(head.partition(".")[0].split())
+        if line[len(head) :].startswith("("):
+            found = spelled(eval(head, {x: getattr(module, x) for x in module.__all__}))
+            listed = line[len(head) :]
+            assert found == listed or (listed.endswith(" ...)") and found.startswith(listed[:-4]))
+    assert names - {"__version__"} == set(module.__all__)
+    assert all(getattr(module, x) for x in names)
+
+
+def test_objects_have_what_is_listed_and_no_other_public_member():
+    network = cell(duration=1)
+    network.add_projection("cell", "cell", one_to_one=True, weight=1)
+    (trial,) = litespike.sweep(network, jobs=1, keep_runs=False)
+    with litespike.connect("model") as board:
+        board.upload(network)
+        for thing in network, board, board.run(1), trial:
+            kind = type(thing).__name__
+            listed = re.findall(rf"^{kind}[.:]([\w ]+)", LISTED["litespike"], re.M)
+            found = {name for name in dir(thing) if name[0] != "_"}
+            assert found - PRIVATE.get(kind, set()) == set(" ".join(listed).split())
+    parts = {"populations": network.populations["cell"], "projections": network.projections[0]}
+    for key, names in table("api.md", "### `litespike`"):
+        assert set(quoted(names)) <= set(dir(parts[key.strip("`")]))
+
+
+def test_the_errors_are_one_family():
+    assert issubclass(litespike.FitError, litespike.InputError)
+    assert issubclass(litespike.InputError, ValueError)
+    for error in litespike.InputError, litespike.BoardError, litespike.ToolError:
+        assert issubclass(error, litespike.LiteSpikeError)
+
+
+def words(cell):
+    return set(cell.strip("`").split())
+
+
+def test_the_commands_have_these_options():
+    shared = {name: words(options) for name, options in table("api.md", "### Shared options")}
+    listed = {
+        name.strip("`"): words(own).union(*(shared[x] for x in re.findall(r"\w+", groups)))
+        for name, own, groups in table("api.md", "## Commands")
+    }
+    assert listed == {
+        name: {flag for x in command.params if isinstance(x, click.Option) for flag in x.opts}
+        - {"--debug"}
+        for name, command in main.commands.items()
+    }
+
+
+def found_in(pattern, *globs):
+    paths = (path for glob in globs for path in ROOT.glob(glob))
+    return {name for path in paths for name in re.findall(pattern, path.read_text("utf-8"))}
+
+
+def test_the_other_names():
+    rows = (words(names) for _, names in table("api.md", "## Other names"))
+    targets, aliases, cores, registers, console, driver, extras, groups, variables = rows
+    assert targets == {target.name for target in our_targets()}
+    assert aliases == {target.alias for target in our_targets()} - {None}
+    assert cores == set(CORES)
+    assert registers <= set(offsets(EVENTS))
+    assert console == found_in(r'\{"(\w+)", "', "software/firmware/shell/main.c", "cores/**/*.c")
+    assert driver <= found_in(r"litespike_(\w+)\(", "software/firmware/driver/litespike.h")
+    sources = [f"{folder}/**/*.py" for folder in ("cores", "soc", "targets", "software")]
+    assert extras == found_in(r'"(\w+)": (?:\[".*>=|sorted)', "setup.py")
+    assert groups == {_GROUP}
+    assert variables == found_in(r'"(LITESPIKE_[A-Z_]+)"', *sources)
