@@ -1,0 +1,95 @@
+"""What the first release stored can still be opened, and what a later one stores is refused."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import litespike
+from litespike import BoardError, Network, Result
+from litespike.compiler import compile_network
+from litespike.cores.design import Design
+from litespike.soc.manifest import Manifest
+from litespike.targets.flow.build import read_build
+from support.commands import invoke
+from support.pages import ROOT, quoted, table
+
+NETWORK = "network/network.toml"
+SWEEP = ("sweep", NETWORK, "--vary", "populations.exc.a=0.1", "--no-runs", "--jobs", 1)
+
+
+@pytest.fixture(autouse=True)
+def _among_copies(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/samples", tmp_path / "samples"))
+
+
+def test_the_docs_name_every_sample():
+    named = {x.strip("/") for row in table("api.md", "## Formats") for x in quoted(row[2])}
+    assert named == {path.name for path in Path().glob("[a-z]*")}
+
+
+def test_a_network_gives_the_spikes_that_it_gave():
+    stored, now = Result.load("run"), litespike.run(NETWORK, on="model", duration=14.9)
+    assert len(now.spikes) == 14 and now.spikes.tolist() == stored.spikes[:14].tolist()
+    assert now.traces["exc[0].v"].tolist() == [-53.143964529037476, -57.19787955284119]
+
+
+def test_a_run_is_read_and_replayed_with_its_inputs():
+    stored = Result.load("run")
+    assert stored.spikes[-1].tolist() == (19.6, "exc", 1) and stored.info["steps"] == 200
+    invoke("replay", "run", "--on", "model", "--out", "again")
+    for name in "spikes.csv", "traces.csv", "inputs.csv":
+        assert Path("again", name).read_bytes() == Path("run", name).read_bytes()
+    assert Result.load("again").info.keys() >= stored.info.keys()
+
+
+def test_a_sweep_goes_on():
+    before = Path("sweep/trials.csv").read_bytes()
+    assert "of which 1 were finished before" in invoke(*SWEEP).output
+    assert Path("sweep/trials.csv").read_bytes() == before
+
+
+def test_a_program_is_assembled():
+    population = Network().add_population("counter", "program", 1, program="program.s")
+    assert {key: x.tolist() for key, x in population.parameters.items()} == {"rise": [1], "v": [0]}
+    assert "spike" in invoke("asm", "program.s").output
+
+
+def manifest(rom):
+    return Manifest.read(lambda at, words: rom[at : at + 4 * words], 0)
+
+
+def test_a_build_and_its_manifest_still_hold_their_network():
+    found, info = manifest(Path("manifest.bin").read_bytes()), read_build(Path("board"))
+    assert found.design == Design.from_description(info["design"])
+    assert found.clock_hz == info["clocks"]["core"]["required_hz"] == 80_000_000
+    rows = [line.split(",") for line in Path("board/csr.csv").read_text().splitlines()]
+    listed = {x[1]: (int(x[2], 16), int(x[3])) for x in rows if x[0] == "csr_register"}
+    assert len(found.registers) > 30
+    assert {
+        f"snn_{name}": place for name, place in found.registers.items()
+    }.items() <= listed.items()
+    found.design.check(compile_network(Network.load(NETWORK)).circuit)
+    assert "was it made with --no-route" in invoke("load", "board", status=2).output
+
+
+@pytest.mark.parametrize(
+    ("file", "command"),
+    [
+        (NETWORK, ("run", NETWORK, "--on", "model")),
+        ("program.s", ("asm", "program.s")),
+        ("run/run.json", ("report", "run")),
+        ("sweep/sweep.json", SWEEP),
+        ("board/build.json", ("load", "board")),
+    ],
+)
+def test_a_newer_file_is_refused_by_name(file, command):
+    Path(file).write_text(re.sub(r"(format\W+)1\b", r"\g<1>77", Path(file).read_text()))
+    assert re.search(f"{file}.*format.* 77.*upgrade LiteSpike", invoke(*command, status=2).output)
+
+
+def test_a_newer_manifest_is_refused_by_name():
+    rom = Path("manifest.bin").read_bytes()
+    with pytest.raises(BoardError, match=r"format 77.*upgrade LiteSpike"):
+        manifest(rom[:4] + bytes([77]) + rom[5:])
