@@ -12,7 +12,7 @@ import numpy as np
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints
 from litespike.monitor.tables import Table
-from litespike.network.origin import read_toml
+from litespike.network.toml import read_toml
 from litespike.results.cells import from_cell, to_cell
 from litespike.results.losses import faults
 from litespike.results.result import read_info

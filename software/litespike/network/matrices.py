@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
 from litespike.network.files import read_bytes
+from litespike.network.numerals import parse_numbers
 from litespike.network.parts import Indices
-from litespike.network.sheets import DELIMITERS, data_rows, parse_numbers, read_sheets, split
+from litespike.network.sheets import DELIMITERS, data_rows, read_sheets, split
 from litespike.network.values import Numbers, show
 
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)

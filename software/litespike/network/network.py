@@ -14,13 +14,14 @@ from litespike.cores.models import PROGRAM, NeuronModel
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.network import saving
 from litespike.network.live import read_input, read_output, read_span
-from litespike.network.origin import Origin, read_toml
+from litespike.network.origin import Origin
 from litespike.network.overrides import apply_overrides
 from litespike.network.parts import MAX_NEURONS, Output, Population, Projection, Stimulus, Trace
 from litespike.network.populations import find_population, model_of, read_population
 from litespike.network.projections import read_projection
 from litespike.network.section import Section
 from litespike.network.stimuli import read_stimulus
+from litespike.network.toml import read_toml
 from litespike.network.traces import read_traces
 from litespike.network.values import plain
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from litespike.cores.errors import InputError, suggest
-from litespike.network.sheets import DELIMITERS, data_rows, parse_numbers, read_sheets, split
+from litespike.network.numerals import parse_numbers
+from litespike.network.sheets import DELIMITERS, data_rows, read_sheets, split
 from litespike.network.values import Numbers, show
 
 _HEADER_WITHIN = 100
