@@ -50,10 +50,10 @@ class Ethernet {
     // The event stream's port, whichever address the board has.
     Loopback events{SOCK_DGRAM};
     static constexpr size_t EVENTS = -1;
-    // Whether the last `exchange` moved the last byte of a packet to that port, and the first of
-    // any frame from the board; and how many events the frame that it ended had for the host.
-    bool event_came = false, frame_began = false;
-    int events_sent = -1;
+    // Whether the last `exchange` moved the first byte of a frame from the board. If it moved the
+    // last byte of a packet of the stream, the events that its length stands for; or else -1.
+    bool frame_began = false;
+    int events_came = -1, events_sent = -1;
 
     explicit Ethernet(Faults& faults) : faults(faults) {}
 
@@ -79,7 +79,7 @@ class Ethernet {
                   bool tx_last, bool on_bus) {
         rx_valid = next < rx.size();
         if (rx_valid) rx_data = rx[next++];
-        event_came = rx_valid && next == rx.size() && of_events;
+        events_came = rx_valid && next == rx.size() && of_events ? events_in(rx) : -1;
         frame_began = tx_valid && tx.empty();
         events_sent = -1;
         quiet = rx_valid || tx_valid || on_bus ? 0 : quiet + 1;
@@ -97,7 +97,8 @@ class Ethernet {
         Datagram datagram{socket, {}, {}};
         socklen_t size = sizeof datagram.peer;
         const auto from = reinterpret_cast<sockaddr*>(&datagram.peer);
-        for (ssize_t n; (n = recvfrom(fd_of(socket), payload, sizeof payload, 0, from, &size)) > 0;) {
+        for (ssize_t n; (n = recvfrom(fd_of(socket), payload, sizeof payload, 0, from, &size)) >= 0;) {
+            if (!n && socket != EVENTS) continue;
             datagram.payload.assign(payload, payload + n);
             if (inward.due.size() < LONGEST_QUEUE) inward.send(datagram, faults);
         }
@@ -122,6 +123,8 @@ class Ethernet {
     int fd_of(size_t socket) const { return socket == EVENTS ? events.fd : sockets[socket].fd; }
 
     static unsigned get16(const Bytes& frame, size_t at) { return frame[at] << 8 | frame[at + 1]; }
+
+    static int events_in(const Bytes& frame) { return std::max<int>(get16(frame, UDP_AT + 4) / 8, 3) - 3; }
 
     void put(uint64_t value, int size) {
         while (size--) rx.push_back(value >> 8 * size);
@@ -176,7 +179,7 @@ class Ethernet {
             Datagram answer = last;
             if (get16(tx, UDP_AT) == EVENT_PORT) {
                 answer = {EVENTS, senders[get16(tx, UDP_AT + 2)], {}};
-                events_sent = size / 8 - 2;
+                events_sent = events_in(tx);
             }
             answer.payload.assign(tx.begin() + PAYLOAD_AT, tx.begin() + PAYLOAD_AT + size);
             for (outward.send(answer, faults); !outward.due.empty(); outward.due.pop_front()) {

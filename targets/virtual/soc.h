@@ -198,7 +198,7 @@ class Board {
     void exchange_frames() {
         ethernet.exchange(soc->pin_wire_rx_valid, soc->pin_wire_rx_data, soc->pin_wire_tx_valid,
                           soc->pin_wire_tx_data, soc->pin_wire_tx_last, soc->pin_wire_on_bus);
-        if (ethernet.event_came) header.report(header.clock, "received", 0, 1);
+        if (ethernet.events_came >= 0) header.report(header.clock, "received", 0, ethernet.events_came);
         if (ethernet.frame_began) frame_clock = header.clock;
         if (ethernet.events_sent >= 0) header.report(frame_clock, "sent", 0, ethernet.events_sent);
     }
