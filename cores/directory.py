@@ -18,6 +18,7 @@ from litespike.cores.models import Floats, NeuronModel, Scope, Setting
 
 FORMAT = 1
 SIZE = 2048  # bytes
+MAILBOX = 92  # the last of them, which are the console's
 _NANO = 10**9
 _HEADER = struct.Struct("<4s5I2q")
 _FIELD = struct.Struct("<16sI4B4q")
@@ -57,7 +58,7 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
     dt, neurons = (circuit.dt, circuit.neurons) if circuit else (model.dt, 0)
     step = max(_CONSOLE_WEIGHT / 2 ** (design.core.weight_bits - 1), 2**-9)
     fields = list(_fields(design, model, Setting(dt, step, 0), circuit, members))[:_MOST_FIELDS]
-    room = (SIZE - _HEADER.size - _FIELD.size * len(fields)) // _POPULATION.size
+    room = (SIZE - MAILBOX - _HEADER.size - _FIELD.size * len(fields)) // _POPULATION.size
     populations = [
         _POPULATION.pack(_typeable(member.name, at), member.first, member.size)
         for at, member in enumerate(members[:room])

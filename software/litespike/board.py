@@ -84,7 +84,7 @@ class Board:
         steps = steps_in(duration, live.session.compiled)
         tell(live.session.compiled)
         first = self._here()
-        live.run(steps, realtime)
+        live.run(steps, live.session.in_real_time(realtime))
         live.session.warn()
         self._weights = read_weights(self._backend, live.session.compiled)
         return self._result(first)
@@ -93,7 +93,7 @@ class Board:
         """Run on in the background until `stop`."""
         live = self._idle
         self._first = self._here()
-        live.start(realtime)
+        live.start(live.session.in_real_time(realtime))
 
     def stop(self) -> Result:
         """End the run that `start` began, and return its records."""
@@ -105,6 +105,11 @@ class Board:
     @property
     def time(self) -> float:
         return self._live.time_of(self._backend.step)
+
+    @property
+    def ports(self) -> dict[str, str]:
+        """HOST:PORT of a virtual board's `events` and `pins`, once a network has asked for them."""
+        return self._backend.ports()
 
     @property
     def recording(self) -> Result:
@@ -158,7 +163,8 @@ class Board:
         info = self._live.session.info() | {"spikes": records.spikes.shape[1]}
         if step:
             info["first_step"] = step
-        return Result(network, records, info, self._inputs, self._weights)
+        earlier = [item for before in self._parts[:part] for item in before.inputs]
+        return Result(network, records, info, [*self._inputs, *earlier], self._weights)
 
     def _halt(self) -> None:
         if self._loaded:

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from litespike.backends.base import StateWrite
 from litespike.compiler import Compiled
-from litespike.compiler.injections import Volley, with_injections
+from litespike.compiler.injections import Held, Volley, with_currents, with_injections
 from litespike.compiler.reweighing import weights_of, with_coupling, with_weights
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.models import Floats, Ints
 from litespike.network import Network, Population, Projection, Stimulus, parse_selector
+from litespike.network.parts import CURRENTS
 from litespike.results.inputs import Input
 from litespike.session import steps_in
 
@@ -109,24 +110,32 @@ def assigned(compiled: Compiled, item: Input) -> tuple[Compiled, list[StateWrite
 def injected(compiled: Compiled, items: Sequence[Input], now: int = 0) -> Compiled:
     """The network with these injections, none of which comes before step `now`."""
     compiled, network = _with_own_account(compiled), compiled.network
-    volleys, stimuli = [], []
+    volleys, stimuli, held = [], [], []
     for item in items:
         population, neurons = injection_target(network, item)
+        ids = compiled.first_id[population.name] + neurons
         if population.model == "spike_source":
-            ids = compiled.first_id[population.name] + neurons
             volleys.append(Volley(item.step, ids, item.place))
+            continue
+        if item.action == "current":
+            held.append(Held(item.step, ids, float(_spread(item, 1)[0]), item.place))
             continue
         start, stop = item.step * network.dt, None
         if item.duration is not None:
             stop = (item.step + steps_in(item.duration, compiled, item.place)) * network.dt
         current = float(_spread(item, 1)[0])
         stimuli.append(Stimulus(population.name, neurons, start, stop, current, item.place))
-    return with_injections(compiled, volleys, stimuli, now)
+    return with_injections(with_currents(compiled, held), volleys, stimuli, now)
 
 
 def injection_target(network: Network, item: Input) -> tuple[Population, Ints]:
     population, neurons, key = parse_selector(network, item.target, item.origin)
     is_source = population.model == "spike_source"
+    streamed = bool(population.input) and not is_source
+    if item.action == "current" and not (streamed and item.duration is None):
+        raise InputError(f'{item.place}: current is for input = "{CURRENTS}", and has no duration')
+    if item.action == "inject" and streamed:
+        raise InputError(f"{item.place}: the event stream sets the stimulus of these neurons")
     if is_source and item.duration is not None:
         raise InputError(f"{item.place}: a spike has no duration")
     if key or population.model == "poisson" or is_source == bool(len(item.values)):

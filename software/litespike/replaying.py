@@ -1,7 +1,9 @@
 """Repeating a run from its folder: its network, and its inputs at the steps that took them."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,8 @@ from typing import Any
 from litespike import changes
 from litespike.backends.base import Backend
 from litespike.compiler import compile_network
-from litespike.cores.errors import InputError
+from litespike.cores.errors import FitError, InputError, LiteSpikeWarning
+from litespike.cores.loop import Loop
 from litespike.live import Live
 from litespike.network import Network
 from litespike.results.folder import RunFolder, check_free
@@ -36,7 +39,7 @@ class Replay:
         due = [item for item in self._inputs if item.step <= self.info["steps"]]
         self._sets = [item for item in due if item.action == "set"]
         # Spikes and currents are timed inputs like the network's own, however many there are.
-        injections = [item for item in due if item.action == "inject"]
+        injections = [item for item in due if item.action != "set"]
         self._compiled = trial = changes.injected(compile_network(self._network), injections)
         for item in self._sets:
             trial, _ = changes.assigned(trial, item)
@@ -69,9 +72,9 @@ class Replay:
                     live.run(end - opened.step)
 
         with closing(backend()) as opened:
-            session = Session(opened, self._compiled, progress)
+            session = self._upload(opened, progress)
             session.hush()
-            folder, live = RunFolder(out, self._network), Live(session, sink, lambda item: None)
+            folder, live = RunFolder(out, self._network), Live(session, sink, None)
             journal = Journal(folder, lambda: opened.step, account, _INFO_PERIOD_S)
             folder.begin(account() | {"complete": False}, force)
             try:
@@ -86,6 +89,21 @@ class Replay:
             info = journal.finish(complete=True)
             session.warn(since_reset=True)
             return info
+
+    def _upload(self, backend: Backend, progress: Progress) -> Session:
+        compiled = self._compiled
+        try:
+            return Session(backend, compiled, progress)
+        except FitError:
+            if not compiled.circuit.loop:
+                raise
+        # Its inputs are timed ones now, so only the outputs need a board that was built for it.
+        plain = replace(compiled, circuit=replace(compiled.circuit, loop=Loop()))
+        session = Session(backend, plain, progress)
+        if compiled.network.outputs:
+            empty = f"{backend.name} cannot compute the outputs, so outputs.csv stays empty"
+            warnings.warn(empty, LiteSpikeWarning, stacklevel=2)
+        return session
 
     def differences(self, out: Path) -> list[str]:
         """Where each of the replay's tables first departs from the run's.

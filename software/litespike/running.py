@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.cores.errors import InputError, LiteSpikeWarning
 from litespike.learning import Weights, read_weights, write_weights
+from litespike.live import Live
 from litespike.network import Network
 from litespike.results.folder import RunFolder, check_free, read_checkpoint
 from litespike.results.records import Records
@@ -83,6 +85,7 @@ def execute(
     sink: Callable[[Records], None] = lambda records: None,
     learned: Callable[[Weights], None] | None = None,
     progress: Progress = quiet,
+    ready: Callable[[Backend], None] = lambda backend: None,
 ) -> dict[str, Any]:
     """Check all that can be checked, then run. Returns the content of `run.json`."""
     duration = duration_of(network) if duration is None else duration
@@ -93,11 +96,12 @@ def execute(
     with closing(backend()) as opened:
         opened.unchanging = True
         session = Session(opened, compiled, progress)
+        realtime = session.in_real_time(realtime)
+        ready(opened)
         if realtime and (risk := opened.deadline_risk()):
             warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=3)
         if out is None:
-            session.start(steps, realtime)
-            session.follow(sink)
+            _live(session, sink).run(steps, realtime)
         else:
             folder = RunFolder(out, network._copy(duration=float(duration) or None))
             folder.begin(session.info() | {"complete": False}, force)
@@ -135,6 +139,12 @@ def resume(
         return session.info()
 
 
+def _live(session: Session, sink: Callable[[Records], None]) -> Live:
+    """The console's changes reach `sink` among the records."""
+    none = Records.joined([], len(session.compiled.network.traces))
+    return Live(session, sink, lambda item: sink(replace(none, inputs=[item])))
+
+
 def _run_into(
     folder: RunFolder, session: Session, until: int, realtime: bool, sink: Callable[[Records], None]
 ) -> None:
@@ -145,6 +155,9 @@ def _run_into(
         if (checkpoint := session.checkpoint()) and checkpoint["board"] != marked:
             folder.mark(checkpoint | {"steps": until, "realtime": realtime})
             marked = checkpoint["board"]
+        elif marked and not (checkpoint or session.backend.failed):  # the network has changed
+            folder.unmark()
+            marked = None
 
     def write(records: Records) -> None:
         nonlocal updated
@@ -157,8 +170,8 @@ def _run_into(
 
     try:
         mark()
-        session.start(max(until - session.backend.step, 0), realtime)
-        session.follow(write, outlives=realtime and marked is not None)
+        steps = max(until - session.backend.step, 0)
+        _live(session, write).run(steps, realtime, outlives=realtime and marked is not None)
     except BaseException:
         session.complete = False
         session.warn(since_reset=True)

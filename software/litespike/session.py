@@ -90,7 +90,7 @@ class Session:
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
         self._spikes, self._run_seconds = 0, 0.0
         self._gaps, self.pauses = [], []
-        self.complete = True
+        self.complete, self._unlogged = True, 0
         self._before: dict[str, Any] = {}
 
     def hush(self) -> None:
@@ -107,14 +107,42 @@ class Session:
                 stacklevel=2,
             )
 
+    def in_real_time(self, asked: bool) -> bool:
+        """Live inputs and outputs imply it."""
+        loop = self.compiled.circuit.loop
+        if len(loop.channels) and not self.backend.keeps_time:
+            deaf = f"{self.backend.name} keeps no time, so no live input will come"
+            warnings.warn(deaf, LiteSpikeWarning, stacklevel=3)
+        return asked or (bool(loop) and self.backend.keeps_time)
+
     def start(self, steps: int | None, realtime: bool) -> None:
         """With no `steps`, the run goes on until `halt` is set."""
         self._first, self._steps = self.backend.step, steps
-        self._before, self._began = self.backend.health(), time.monotonic()
+        self._before, self._began = self._health(), time.monotonic()
+        self._until = LAST_STEP if steps is None else self._first + steps
         self.halt.clear()
         self._tasks: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
-        self.backend.start(LAST_STEP if steps is None else self._first + steps, realtime)
+        self.backend.start(self._until, realtime)
         self._whole_so_far, self.complete = self.complete, False
+
+    def count_unlogged(self) -> None:
+        """Look whether the console has changed the network by itself."""
+        if self.backend.mailbox:
+            self._unlogged += self.backend.mailbox.unlogged()
+
+    @contextmanager
+    def held(self, sink: Callable[[Records], None]) -> Iterator[None]:
+        """For the thread that follows a free run: stand still between two steps."""
+        backend = self.backend
+        backend.stop()
+        while backend.running:
+            sink(self._count(backend.poll()))
+        try:
+            yield
+        except InputError:
+            backend.start(self._until, False)
+            raise
+        backend.start(self._until, False)
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
         """Have the thread that follows the run do this between two polls, unless it stops first."""
@@ -123,10 +151,15 @@ class Session:
         self.backend.wake()
         return future
 
-    def follow(self, sink: Callable[[Records], None], outlives: bool = False) -> None:
+    def follow(
+        self,
+        sink: Callable[[Records], None],
+        outlives: bool = False,
+        attend: Callable[[], None] = lambda: None,
+    ) -> None:
         """Hand all records to `sink`. At Ctrl-C the last ones are fetched before it is raised.
 
-        A run that `outlives` its host is left going at SIGTERM.
+        A run that `outlives` its host is left going at SIGTERM. `attend` is called between polls.
         """
         backend, stopping, leaving = self.backend, False, threading.Event()
         leaves = deferred(signal.SIGTERM, leaving) if outlives else nullcontext()
@@ -141,6 +174,8 @@ class Session:
                         stopping = True
                     if not stopping and not self._tasks.empty():
                         self._do(*self._tasks.get())
+                    if not stopping:
+                        attend()
                     sink(self._count(backend.poll()))
                     if self._steps:
                         self._progress("run", backend.step - self._first, self._steps)
@@ -164,9 +199,13 @@ class Session:
         self._gaps += batch.gaps
         return Records.of(batch, self.compiled)
 
+    def _health(self) -> dict[str, Any]:
+        unlogged = {"unlogged_changes": self._unlogged} if self._unlogged else {}
+        return self.backend.health() | unlogged
+
     def warn(self, since_reset: bool = False) -> None:
         """Warn of what the last run lost or clamped."""
-        for line in complaints(self.backend.health(), None if since_reset else self._before):
+        for line in complaints(self._health(), None if since_reset else self._before):
             warnings.warn(line, LiteSpikeWarning, stacklevel=3)
 
     def info(self) -> dict[str, Any]:
@@ -187,7 +226,7 @@ class Session:
             "spikes": self._spikes,
             "gaps": gaps.tolist(),
             "pauses": times.values(pauses, network.dt).tolist(),
-            **self.backend.health(),
+            **self._health(),
             "rounding": self.compiled.rounding.counts(),
             "seconds": {
                 k: round(s, 4) for k, s in zip(("build", "load", "run"), seconds, strict=True)

@@ -213,7 +213,7 @@ def test_the_console_and_a_host_do_not_disturb_each_other(board, script):
         assert script.ask("spikes") == ["ok"]
         host.reset()
         host.start()
-        for line in "set cell.current 5", "spikes", "run 1":
+        for line in "selftest", "spikes", "run 1":
             assert "a host is recording" in script.ask(line)[0]
         assert script.ask("status")[0] == "running"
 

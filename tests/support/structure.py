@@ -78,6 +78,20 @@ def crossings(soc):
     return found
 
 
+def unsafe_crossings(soc):
+    """All but a snapshot, which holds still while it is read, and LiteX's own slow signals."""
+    return {
+        (name_of(source), there, here)
+        for source, there, _, here in crossings(soc)
+        if (name_of(source), there, here) != ("snapshot", "core", "sys")
+        and {there, here} != {"sys", "sdram_half"}  # in phase, from one PLL
+        and not (
+            name_of(source) in ("link_status", "clock_speed", "duplex_status", "mode")
+            and "core" not in (there, here)
+        )
+    }
+
+
 def lint(gateware, top):
     """Verilator's complaints, with an empty module in place of each vendor primitive."""
     verilog = (gateware / f"{top}.v").read_text()

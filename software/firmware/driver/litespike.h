@@ -33,6 +33,9 @@ enum litespike_kind {
     LITESPIKE_PROBE,     /* index: which trace; value: the variable's raw word */
     LITESPIKE_GAP_START, /* value: the time of the first record that was dropped */
     LITESPIKE_GAP_END,   /* value: that of the last */
+    LITESPIKE_INPUT,     /* index: the id that took a live input; value: the step that took it */
+    LITESPIKE_CURRENT,   /* after the input of a neuron; value: its current's raw word */
+    LITESPIKE_OUTPUT,    /* index: which output fired; value: the time */
 };
 
 struct litespike_record {
@@ -56,7 +59,7 @@ struct litespike_population {
     uint32_t first, size; /* ids */
 };
 
-#define LITESPIKE_DIRECTORY_BYTES 2048
+#define LITESPIKE_DIRECTORY_BYTES 1956 /* the rest of its 2048 is LiteSpike's own */
 
 struct litespike_directory {
     uint32_t magic, format, fields, populations, neurons, from_console;

@@ -43,6 +43,14 @@ bool do_selftest(char **words), do_ip(char **words);
 /* editor.c. NULL, after an error has been printed, for a line that is too long or not text. */
 char *read_line(void);
 
+/* host.c. The mailbox follows the directory, and is read and written in whole words. */
+struct mailbox {
+    uint32_t host, turn, changes, text[(LINE_LENGTH + 1) / 4];
+};
+volatile struct mailbox *mailbox(void);
+bool host_listens(void);
+bool ask_host(char **words); /* the command, its arguments, and then NULL */
+
 /* numbers.c. Physical values are in billionths. */
 const char *skip(const char *text, const char *start); /* what follows `start`, or NULL */
 bool same(const char *a, const char *b);

@@ -20,7 +20,7 @@ static const struct command commands[] = {
     {"reset", "", "back to time 0", 0, 0, CORE, do_reset},
     {"get", "exc[0].v", "also exc[0:4].v, exc.v", 1, 1, CORE, do_get},
     {"set", "exc[0].a VALUE", "shows what is stored", 2, 2, CORE_WITH_NO_HOST, do_set},
-    {"stim", "exc[0] CURRENT STEPS", "for the next steps of run", 3, 3, STOPPED_CORE, do_stim},
+    {"stim", "exc[0] CURRENT STEPS", "for the next steps of a run", 3, 3, STOPPED_CORE, do_stim},
     {"spikes", "", "time_ms,population,neuron", 0, 0, CORE_WITH_NO_HOST, do_spikes},
     {"selftest", "", "DRAM, manifest and core", 0, 0, CORE_WITH_NO_HOST, do_selftest},
     {"ip", "[ADDRESS]", "until power-off; the MAC follows it", 0, 1, ANY_SOC, do_ip},
@@ -102,7 +102,16 @@ static bool obey(char **words, int count)
         if (count <= command->least || count > command->most + 1)
             return FAIL("usage: %s %s", command->name, command->arguments);
         words[count] = NULL;
-        return is_ready(command->needs) && command->run(words + 1);
+        bool changes = command->run == do_set || command->run == do_stim;
+        if (changes && !is_ready(CORE))
+            return false;
+        if (changes && host_listens())
+            return ask_host(words);
+        if (!is_ready(command->needs) || !command->run(words + 1))
+            return false;
+        if (changes)
+            mailbox()->changes++;
+        return true;
     }
     return FAIL("there is no command '%s'; try help", words[0]);
 }

@@ -125,6 +125,11 @@ bool do_start(char **words)
             return FAIL("a stim acts only in `run`; run past it, or reset");
     if (!has_network())
         return false;
+    /* An earlier network's live inputs and outputs are not for one that was made here. */
+    if (snn.directory->from_console && litespike_find(&snn, "blocks", "output_count")) {
+        snn.window[litespike_number(&snn, "blocks", "output_count", 0)] = 0;
+        snn.window[litespike_number(&snn, "blocks", "channel_count", 0)] = 0;
+    }
     litespike_put(&snn, LITESPIKE_REALTIME, 1);
     litespike_put(&snn, LITESPIKE_RUN_UNTIL, LITESPIKE_NEVER);
     return true;
@@ -132,6 +137,7 @@ bool do_start(char **words)
 
 bool do_stop(char **words)
 {
+    mailbox()->host = 0;
     litespike_put(&snn, LITESPIKE_RECORD_WAIT, 0);
     litespike_stop(&snn);
     return true;
@@ -201,7 +207,8 @@ bool do_spikes(char **words)
     uint32_t bytes = litespike_get(&snn, LITESPIKE_RECORD_HEAD);
     bytes -= litespike_get(&snn, LITESPIKE_RECORD_TAIL);
     for (struct litespike_record record; bytes && litespike_read(&snn, &record, 1); bytes -= 8) {
-        if (record.kind == LITESPIKE_SAMPLE || record.kind == LITESPIKE_PROBE)
+        if (record.kind == LITESPIKE_SAMPLE || record.kind == LITESPIKE_PROBE ||
+            record.kind > LITESPIKE_GAP_END)
             continue;
         if (record.kind != LITESPIKE_SPIKE)
             printf("dropped %s ", record.kind == LITESPIKE_GAP_START ? "from" : "to");

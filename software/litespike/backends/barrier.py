@@ -37,6 +37,8 @@ class Barrier:
         driver = self._driver
         self._check_room(len(writes))
         step = max(self._soonest(len(writes) + feeder.portion), self.settled)
+        if step + 1 + int(writes["tick"].max(initial=0)) // 2 > self._until:
+            raise InputError("the run ends before a change could reach the board")
         driver.write("run_until", step)
         status = driver.status()
         if status["step"] + _UNSEEN >= step:

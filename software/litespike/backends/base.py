@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from litespike.backends.mailbox import Mailbox
 from litespike.cores.circuit import Circuit
 from litespike.cores.directory import Member
 from litespike.cores.errors import InputError
@@ -27,6 +28,10 @@ class Batch:
     sample_stamps: Ints
     samples: NDArray[np.int64]  # raw words: a row per sample, a column per probe
     gaps: list[tuple[int, int]] = field(default_factory=list)  # first and last stamp with losses
+    #: Rows for live inputs: the step that took each, its id, and a current's raw word.
+    inputs: Ints = field(default_factory=lambda: np.zeros((3, 0), np.int64))
+    #: Rows for the outputs that fired: the stamp, and which.
+    outputs: Ints = field(default_factory=lambda: np.zeros((2, 0), np.int64))
 
 
 class StateWrite(NamedTuple):
@@ -49,8 +54,11 @@ class Backend(ABC):
     name: str
     step = 0  # steps done
     running = False
+    failed = False  # the last run was left to itself
     build_seconds = 0.0
     unchanging = False  # set before `upload` by one who will change no parameter
+    keeps_time = False
+    mailbox: Mailbox | None = None  # after an upload to a board whose console asks for changes
     pauses: Sequence[int] = ()  # the steps, since reset, before which a change held up real time
 
     @abstractmethod
@@ -118,6 +126,10 @@ class Backend(ABC):
     @abstractmethod
     def deadline_risk(self) -> str | None:
         """Why real time cannot be promised, if it cannot."""
+
+    def ports(self) -> dict[str, str]:
+        """The addresses of the event stream and of the pins, where they are ours to know."""
+        return {}
 
     def inputs_end(self) -> int | None:
         """The first step whose timed inputs still wait on the host, if any do."""

@@ -13,28 +13,39 @@ from litespike.cores.models import Ints
 class Decoder:
     """Holds back the records of the newest stamp, since more of them may follow."""
 
-    def __init__(self, ids: int, probes: int) -> None:
-        self._ids, self._probes = ids, probes
+    def __init__(self, ids: int, probes: int, neurons: int = 0, outputs: int = 0) -> None:
+        self._neurons, self._probes = neurons, probes
+        limits = {Kind.SPIKE: ids, Kind.INPUT: ids, Kind.CURRENT: neurons}
+        limits |= {Kind.PROBE: probes, Kind.OUTPUT: outputs}
+        self._limits = np.zeros(1 << 32 - INDEX_BITS, np.int64)  # of the index, by kind
+        self._limits[list(Kind)] = [limits.get(kind, 1) for kind in Kind]
         self.held = np.zeros((4, 0), np.int64)  # rows: kind, index, value, stamp
 
     @staticmethod
     def of(circuit: Circuit) -> "Decoder":
-        return Decoder(circuit.ids, len(circuit.probes))
+        return Decoder(circuit.ids, len(circuit.probes), circuit.neurons, len(circuit.loop.outlets))
 
-    def feed(self, words: Words, step: int, final: bool) -> Batch:
-        """`step` is the board's, read after these records were written."""
+    def feed(self, words: Words, step: int, final: bool, settled: int = 0) -> Batch:
+        """`step` is the board's, read after these records were written.
+
+        No further record will have a stamp below `settled`.
+        """
         head, value = words.astype(np.int64).reshape(-1, 2).T
         kind, index = head >> INDEX_BITS, head & (1 << INDEX_BITS) - 1
-        limit = np.select([kind == Kind.SPIKE, kind == Kind.PROBE], [self._ids, self._probes], 1)
-        if np.any((kind < min(Kind)) | (kind > max(Kind)) | (index >= limit)):
+        if np.any(index >= self._limits[kind]):
             raise BoardError("the board's records arrived damaged; check the link and its DRAM")
         # The step in progress stamps its records one higher.
         stamp = step + 1 - (step + 1 - value) % (1 << 32)
         records = np.concatenate([self.held, [kind, index, value, stamp]], axis=1)
         kind, stamp = records[0], records[3]
-        stamp[:] = np.maximum.accumulate(np.where(kind == Kind.PROBE, -1, stamp))
+        unstamped = (kind == Kind.PROBE) | (kind == Kind.CURRENT)
+        stamp[:] = np.maximum.accumulate(np.where(unstamped, -1, stamp))
 
-        ready = len(stamp) if final or not len(stamp) else np.searchsorted(stamp, stamp[-1])
+        ready = (
+            len(stamp)
+            if final or not len(stamp)
+            else np.searchsorted(stamp, max(stamp[-1], settled))
+        )
         starts, ends = (np.flatnonzero(kind[:ready] == k) for k in (Kind.GAP_START, Kind.GAP_END))
         if len(starts) > len(ends):
             ready = np.searchsorted(stamp, stamp[starts[-1]])
@@ -50,4 +61,15 @@ class Decoder:
         samples[row, index[probe]] = value[probe]
         starts, ends = (stamp[kind == k].tolist() for k in (Kind.GAP_START, Kind.GAP_END))
         gaps = list(zip(starts, ends, strict=False))
-        return Batch(stamp[spike], index[spike], stamp[sample], samples, gaps)
+        inputs, fired = self._inputs(kind, index, value, stamp), kind == Kind.OUTPUT
+        outputs = np.stack([stamp[fired], index[fired]])
+        return Batch(stamp[spike], index[spike], stamp[sample], samples, gaps, inputs, outputs)
+
+    def _inputs(self, kind: Ints, index: Ints, value: Ints, stamp: Ints) -> Ints:
+        at = np.flatnonzero(kind == Kind.INPUT)
+        after = np.minimum(at + 1, len(kind) - 1)
+        has_current = (kind[after] == Kind.CURRENT) & (index[after] == index[at])
+        if np.count_nonzero(has_current) != np.count_nonzero(kind == Kind.CURRENT):
+            raise BoardError("the board's records arrived damaged: a current has no time")
+        whole = has_current | (index[at] >= self._neurons)  # or a gap began between the two
+        return np.stack([stamp[at], index[at], value[after] * has_current])[:, whole]

@@ -14,6 +14,7 @@ from litespike.backends.base import Backend, Batch, Commit, StateWrite
 from litespike.backends.decoder import Decoder
 from litespike.backends.driver import Driver
 from litespike.backends.feeder import Feeder
+from litespike.backends.mailbox import Mailbox
 from litespike.backends.memories import Memories
 from litespike.backends.variables import check_fault, read_variable
 from litespike.cores import directory
@@ -24,20 +25,23 @@ from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Words
 from litespike.cores.models import Ints
 from litespike.link.bus import faults_of
+from litespike.soc.registers import LIVE_COUNTERS
 from litespike.targets.progress import Progress
 
 _POINTER = (1 << 32) - 1
 _BYTES_PER_POLL = 1 << 18
 _FEWEST_BYTES = 1 << 10
 _LONGEST_PAUSE_S = 0.05
+_BEATS_PER_TIMEOUT = 8
 _LONGEST_DRAIN_S = 0.5  # so that a slow link still feeds inputs, and hears Ctrl-C
 
 
 class GatewareBackend(Backend):
     """Only with `take_over` is a board taken from another host, or from a run of its own."""
 
+    keeps_time = True
     _token = 0  # our mark in the register `session`
-    _claimed = _failed = False
+    _claimed = _changed = False
     _circuit: Circuit
     _memories: Memories
     pauses: list[int]
@@ -54,7 +58,7 @@ class GatewareBackend(Backend):
         self._memories, self._circuit = Memories(driver, circuit, members), circuit
         if not self._take_over:
             driver.check_vacant(self._token)
-        self._token, self._claimed, self._failed = secrets.randbelow(_POINTER) + 1, True, False
+        self._token, self._claimed, self.failed = secrets.randbelow(_POINTER) + 1, True, False
         driver.write("session", self._token)
         driver.write("stop", 1)
         driver.write("record_wait", 1)  # which tells other hosts that the board is taken
@@ -62,9 +66,12 @@ class GatewareBackend(Backend):
         self._memories.upload(progress)
         self._check_mark(driver.read("session"))
         self._restart()
+        self._changed = False
+        if driver.manifest.boot_status is not None:  # so the firmware is ours
+            self.mailbox = Mailbox(driver, self._token)
 
     def update(self, circuit: Circuit) -> None:
-        driver = self._driver
+        driver, self._changed = self._driver, True
         self._check_mark(driver.read("session"))
         self._memories.set_parameters(circuit)
         if not (self.step and driver.manifest.design.core.weight_lag):  # or else in `start`
@@ -89,7 +96,7 @@ class GatewareBackend(Backend):
             assert self._barrier
             step = self._barrier.send(self._feeder, writes.entries, inputs_from)
             self._memories.queued(writes)
-            self._circuit = circuit
+            self._circuit, self._changed = circuit, True
             return step
 
         return commit
@@ -105,12 +112,12 @@ class GatewareBackend(Backend):
     def start(self, until: int, realtime: bool) -> None:
         self._check_mark(self._driver.read("session"))
         self._until, self._stopped, self._began = until, False, time.monotonic()
-        self._pause, self._portion, self._failed = 0.0, 4 * _FEWEST_BYTES, False
+        self._pause, self._portion, self.failed = 0.0, 4 * _FEWEST_BYTES, False
         self._feeder.refill(self._driver.read("input_tail"))
         self._claimed = True
         self._driver.write("record_wait", 1)
         if until > self.step and not self._memories.has_weights(self._circuit):
-            self._step_into_new_weights()
+            self._step_into_new_weights(realtime)
         self._barrier = Barrier(self._driver, self.step, until, self.pauses)
         self._woken = threading.Event()
         self._driver.write("realtime", realtime)
@@ -134,7 +141,7 @@ class GatewareBackend(Backend):
         self._stopped = True
 
     def abandon(self) -> None:
-        self._failed, self.running = True, False
+        self.failed, self.running = True, False
 
     def remains(self) -> Batch:
         self.abandon()
@@ -142,7 +149,8 @@ class GatewareBackend(Backend):
 
     def checkpoint(self) -> dict[str, Any] | None:
         place = {"token": self._token, "tail": self._tail, "held": self._decoder.held.tolist()}
-        return None if self._failed else place | {"network": self._memories.digest}
+        # After a change the board no longer holds the network that a new host would be given.
+        return None if self.failed or self._changed else place | {"network": self._memories.digest}
 
     def resume(self, circuit: Circuit, checkpoint: dict[str, Any]) -> None:
         driver = self._driver
@@ -162,6 +170,8 @@ class GatewareBackend(Backend):
         if (checkpoint["tail"] - driver.read("record_tail")) & _POINTER > status["record_size"]:
             raise BoardError("something else has taken records of this run from the board")
         self._token, self._tail, self._freed = checkpoint["token"], checkpoint["tail"], None
+        if driver.manifest.boot_status is not None:
+            Mailbox(driver, self._token).listen(False)  # as the host that died could not
         self._decoder = Decoder.of(circuit)
         self._decoder.held = np.array(checkpoint["held"], np.int64)
         self._feeder = Feeder(driver, circuit.inputs, 0, resumed=True)
@@ -181,6 +191,7 @@ class GatewareBackend(Backend):
         return {
             **{key: status[key] for key in ("dropped", "saturations", "overruns")},
             "late_inputs": status["late_inputs"] + self._missed_inputs(),
+            **{key: status[key] for key in LIVE_COUNTERS if key in status and self._circuit.loop},
             "link_faults": faults_of(self._driver.bus),
             "clock_hz": clock_hz,
             "max_lag_ms": 1000 * status["max_lag"] / clock_hz,
@@ -203,18 +214,18 @@ class GatewareBackend(Backend):
 
     def close(self) -> None:
         # After a failure the board is left running: it may be another host's, or be resumed.
-        if self._claimed and not self._failed:
+        if self._claimed and not self.failed:
             with suppress(BoardError):
                 self._check_mark(self._driver.read("session"))
                 self.stop()
                 self._driver.write("record_wait", 0)
         self._driver.bus.close()
 
-    def _step_into_new_weights(self) -> None:
+    def _step_into_new_weights(self, realtime: bool) -> None:
         """For a core with a `weight_lag`: the first step still needs the old ones."""
         driver = self._driver
         self._memories.set_weights_of_injected(self._circuit, self.step)
-        driver.write("realtime", 0)
+        driver.write("realtime", realtime)
         driver.write("run_until", self.step + 1)
         driver.await_idle()
         self._memories.set_weights(self._circuit)
@@ -250,7 +261,7 @@ class GatewareBackend(Backend):
         self._woken.clear()
         status = driver.status()
         self._check_mark(status["session"])
-        self._status, self.step = status, status["step"]
+        before, self._status, self.step = self.step, status, status["step"]
         fed = self._attend(status)
         words = self._drain(status)
         self._pause = 0.0
@@ -263,13 +274,21 @@ class GatewareBackend(Backend):
             driver.write("record_wait", 0)
             self._status, self.running, self._claimed = driver.status(), False, False
         elif status["busy"] and caught_up and not fed:
-            self._pause = min((time.monotonic() - self._began) / 8, _LONGEST_PAUSE_S)
-        return self._decoder.feed(words, self.step, final=not self.running)
+            self._pause = min((time.monotonic() - self._began) / 8, self._longest_pause())
+        # The step is read after these two, so it is the last poll's that they vouch for.
+        drained = not status["record_pending"] and status["record_head"] == self._tail
+        return self._decoder.feed(words, self.step, not self.running, before * drained)
 
     def _attend(self, status: dict[str, int]) -> bool:
         """All of a poll that waits for the window. Returns whether it sent more inputs."""
+        if self._circuit.loop.timeout:
+            self._driver.write("heartbeat", status["heartbeat"] + 1 & 0xFF)
         check_fault(self._driver, self._circuit)
         return bool(status["busy"] and self._feeder.refill(status["input_tail"]))
+
+    def _longest_pause(self) -> float:
+        timeout_s = self._circuit.loop.timeout * self._circuit.dt / 1000
+        return min(timeout_s / _BEATS_PER_TIMEOUT or _LONGEST_PAUSE_S, _LONGEST_PAUSE_S)
 
     def _missed_inputs(self) -> int:
         """Those that are late and have not acted yet, which the board cannot count."""

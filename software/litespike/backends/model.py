@@ -1,6 +1,7 @@
 """The software model as a backend."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,6 +14,7 @@ from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.directory import Member
 from litespike.cores.errors import InputError
 from litespike.cores.io import poisson
+from litespike.cores.io.output_twin import OutputTwin
 from litespike.cores.models import Ints, Scope
 from litespike.cores.registry import CORES
 from litespike.targets.progress import Progress
@@ -29,6 +31,7 @@ class ModelBackend(Backend):
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
         self._twin = CORES[circuit.model.core].twin(circuit)
         self._circuit, self.step, self._saturations = circuit, 0, 0
+        self._outputs = OutputTwin(circuit.loop)
         self._longest_delay = int(circuit.synapses.delay.max(initial=1))
         self._flying = np.zeros((2, 0), np.int64)  # the stamps and ids of the latest spikes
         # No steps, so that compiling counts as loading and not as running.
@@ -45,6 +48,7 @@ class ModelBackend(Backend):
     def reset(self) -> None:
         self._twin = CORES[self._circuit.model.core].twin(self._circuit)
         self.step = self._saturations = 0
+        self._outputs = OutputTwin(self._circuit.loop)
         self._flying = self._flying[:, :0]
 
     def start(self, until: int, realtime: bool) -> None:
@@ -77,7 +81,11 @@ class ModelBackend(Backend):
         every = circuit.probe_interval
         sampled = np.arange(first // every + 1, last // every + 1) * every
         taken = len(sampled) if circuit.probes else 0
-        return Batch(stamps[kept], ids[kept], sampled[:taken], activity.samples[:taken])
+        batch = Batch(stamps[kept], ids[kept], sampled[:taken], activity.samples[:taken])
+        if not circuit.loop.outlets:
+            return batch
+        steps = np.concatenate([activity.stamps - 1, np.repeat(fired["tick"] // 2, count)])
+        return replace(batch, outputs=self._outputs.advance(first, last, steps, ids))
 
     def stop(self) -> None:
         self._until = self.step
@@ -89,7 +97,8 @@ class ModelBackend(Backend):
         self._twin.field(name)[first : first + len(words)] = words
 
     def health(self) -> dict[str, Any]:
-        return {"dropped": 0, "saturations": self._saturations}
+        limited = {"limited_pulses": self._outputs.limited} if self._circuit.loop else {}
+        return {"dropped": 0, "saturations": self._saturations, **limited}
 
     def deadline_risk(self) -> str | None:
         raise InputError("the software model keeps no time: run in real time on a board")

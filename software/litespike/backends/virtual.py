@@ -167,6 +167,9 @@ class VirtualBackend(GatewareBackend):
         self.build_seconds = time.monotonic() - began
         super().upload(circuit, progress, members)
 
+    def ports(self) -> dict[str, str]:
+        return self.board.ports() if self._design else {}
+
     def checkpoint(self) -> None:
         return None
 

@@ -13,12 +13,18 @@ from litespike.targets.options import DESCRIPTIONS, Options, flag
 from litespike.targets.virtual.faults import SWITCHES, Faults, parse_faults
 
 if TYPE_CHECKING:
+    from litespike.backends.base import Backend
     from litespike.network import Network
     from litespike.targets.sizing import Sizer
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 INTERRUPTED = 130
+
+
+def say_ports(backend: "Backend") -> None:
+    for name, address in backend.ports().items():
+        say(f"{name}: {address}")
 
 
 class Command(click.Command):

@@ -83,9 +83,11 @@ def _drive(
             with progress_bars() as progress:
                 session = Session(backend, compiled, progress)
             session.hush()
-            if keys["realtime"] and (risk := backend.deadline_risk()):
+            realtime = session.in_real_time(keys["realtime"])
+            common.say_ports(backend)
+            if realtime and (risk := backend.deadline_risk()):
                 warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=1)
-            station = Station(session, folder, keys["force"], keys["realtime"])
+            station = Station(session, folder, keys["force"], realtime)
             with closing(Viewer(listener, folder)) as viewer:
                 info = station.serve(viewer, lambda: announce(folder))
     common.say(_summary(info, folder))

@@ -62,7 +62,13 @@ def run(
                 info = running.resume(network, backend, folder, realtime, progress)
             else:
                 info = running.execute(
-                    network, backend, realtime=realtime, out=folder, force=force, progress=progress
+                    network,
+                    backend,
+                    realtime=realtime,
+                    out=folder,
+                    force=force,
+                    progress=progress,
+                    ready=common.say_ports,
                 )
     except BaseException:
         if out is None:

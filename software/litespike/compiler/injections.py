@@ -22,6 +22,29 @@ class Volley(NamedTuple):
     place: str
 
 
+class Held(NamedTuple):
+    """A stimulus current that `ids` have from `step` until the next of these."""
+
+    step: int
+    ids: Ints
+    current: float
+    place: str
+
+
+def with_currents(compiled: Compiled, currents: Sequence[Held]) -> Compiled:
+    """Of those for one neuron and step, the last counts."""
+    if not currents:
+        return compiled
+    form, sizes = compiled.circuit.model.fields["stimulus"].format, [len(x.ids) for x in currents]
+    if not (good := form.holds(values := [x.current for x in currents])).all():
+        wrong = currents[int(good.argmin())]
+        raise inputs.too_strong(wrong.place, wrong.current, form)
+    ticks = np.repeat([2 * x.step for x in currents], sizes)
+    ids, words = np.concatenate([x.ids for x in currents]), np.repeat(form.encode(values), sizes)
+    entries = inputs.merged(compiled._spikes, inputs.entries(ticks, ids, words))
+    return replace(compiled, _spikes=entries)._with_inputs()
+
+
 def with_injections(
     compiled: Compiled, volleys: Sequence[Volley], stimuli: Sequence[Stimulus], now: int = 0
 ) -> Compiled:
@@ -44,7 +67,7 @@ def with_injections(
 
 def _first_repeat(spikes: Inputs, stamps: Ints, ids: Ints) -> int | None:
     """Which of the new spikes an old one, or an earlier new one, already is."""
-    same = spikes[np.isin((spikes["tick"] + 1) // 2, stamps)]
+    same = spikes[np.isin((spikes["tick"] + 1) // 2, stamps) & ~spikes["is_current"]]
     old = [np.arange(x["id"], x["id"] + x["count"]) for x in same]
     stamp = np.concatenate([np.repeat((same["tick"] + 1) // 2, same["count"]), stamps])
     source = np.concatenate([*old, ids])

@@ -33,7 +33,7 @@ def pulse_of(
 ) -> Pulse:
     form = _FLOAT_SUMS if isinstance(form, Single) else form
     if not form.holds(stimulus.current):
-        raise _too_strong(stimulus.place, stimulus.current, form)
+        raise too_strong(stimulus.place, stimulus.current, form)
     start, stop = steps_of(stimulus, dt, rounding)
     current = int(form.encode(stimulus.current))
     if stimulus.current and not current and start != stop:
@@ -67,7 +67,7 @@ def current_inputs(pulses: list[Pulse], neurons: int, form: Format) -> Inputs:
             totals[pulse.ids] += change
         wrong = totals[ids][(totals[ids] < form.low) | (totals[ids] > form.high)]
         if len(wrong):
-            raise _too_strong(f"{edges[step][0][0].place}, with others", wrong[0] * form.unit, form)
+            raise too_strong(f"{edges[step][0][0].place}, with others", wrong[0] * form.unit, form)
         parts.append(entries(2 * step, ids, stored.encode(totals[ids] * form.unit)))
     return merged(*parts)
 
@@ -107,7 +107,7 @@ def merged(*parts: Inputs) -> Inputs:
     return inputs[np.argsort(inputs["tick"], kind="stable")]
 
 
-def _too_strong(place: str, current: float, form: Format) -> InputError:
+def too_strong(place: str, current: float, form: Format) -> InputError:
     return InputError(
         f"{place}: a current of {current:g} is outside the core's range, "
         f"{form.low * form.unit:g} to {form.high * form.unit:.6g}"

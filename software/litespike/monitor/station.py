@@ -39,6 +39,10 @@ class Station:
 
     def serve(self, viewer: Viewer, ready: Callable[[], None]) -> dict[str, Any]:
         """Carry out orders until Ctrl-C or `ending`. Returns the content of `run.json`."""
+        with self._live.attending():
+            return self._serve(viewer, ready)
+
+    def _serve(self, viewer: Viewer, ready: Callable[[], None]) -> dict[str, Any]:
         whole = False
         try:
             with deferred(signal.SIGINT, self.ending):
@@ -63,6 +67,7 @@ class Station:
     def _advance(self) -> float:
         """Run a slice if one is due. Returns the seconds until the next."""
         self._live.check()
+        self._live.attend()
         if self._realtime or not self._running:
             return _IDLE_S
         if (began := time.monotonic()) >= self._due:

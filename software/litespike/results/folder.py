@@ -20,8 +20,16 @@ from litespike.results.records import Records
 from litespike.targets import stored
 
 FORMAT = 1
-_PARTS = ("run.json", "spikes.csv", "traces.csv", "inputs.csv", "raster.png", "network")
-_GROWING = ("spikes.csv", "traces.csv")
+_PARTS = (
+    "run.json",
+    "spikes.csv",
+    "traces.csv",
+    "inputs.csv",
+    "outputs.csv",
+    "raster.png",
+    "network",
+)
+_GROWING = ("spikes.csv", "traces.csv", "inputs.csv", "outputs.csv")
 CHECKPOINT = "resume.json"
 REPORT, REPORT_MARK = "report.html", "LiteSpike report"
 
@@ -96,6 +104,7 @@ class RunFolder:
     def __init__(self, path: Path, network: Network) -> None:
         self.path, self._network, self._dt = path, network, network.dt
         self._names = [to_cell(name) for name in network.populations]
+        self._outputs = [f"{n},{x.via},{x.channel}" for n, x in enumerate(network.outputs)]
         self._raster = Raster(network)
         self._earlier, self._failed = Earlier(path), False
 
@@ -110,8 +119,13 @@ class RunFolder:
 
     def mark(self, checkpoint: Mapping[str, Any]) -> None:
         with self._writing():
-            sizes = {name: (self.path / name).stat().st_size for name in _GROWING}
+            tables = (self.path / name for name in _GROWING)
+            sizes = {path.name: path.stat().st_size for path in tables if path.exists()}
             stored.write(self.path / CHECKPOINT, {**checkpoint, "format": FORMAT, "sizes": sizes})
+
+    def unmark(self) -> None:
+        with self._writing():
+            (self.path / CHECKPOINT).unlink(missing_ok=True)
 
     def begin(self, info: Mapping[str, Any], force: bool) -> None:
         path, network = self.path, self._network
@@ -132,6 +146,10 @@ class RunFolder:
                 self._write("spikes.csv", "w", ["time_ms,population,neuron"])
                 header = ",".join(["time_ms", *(to_cell(trace.name) for trace in network.traces)])
                 self._write("traces.csv", "w", [header])
+                if any(population.input for population in network.populations.values()):
+                    self._write("inputs.csv", "w", [",".join(COLUMNS)])
+                if network.outputs:
+                    self._write("outputs.csv", "w", ["time_ms,output,via,channel"])
             except BaseException:
                 self._earlier.put_back()
                 raise
@@ -144,9 +162,14 @@ class RunFolder:
         samples = zip(
             times.texts(records.sample_steps, self._dt), records.samples.tolist(), strict=True
         )
+        fired, which = records.outputs
+        outputs = zip(times.texts(fired, self._dt), which.tolist(), strict=True)
         with self._writing():
             self._write("spikes.csv", "a", [f"{t},{self._names[p]},{n}" for t, p, n in spikes])
             self._write("traces.csv", "a", [",".join([t, *map(repr, row)]) for t, row in samples])
+            self._write("outputs.csv", "a", [f"{t},{self._outputs[n]}" for t, n in outputs])
+        if records.inputs:
+            self.log(records.inputs)
         self._raster.add(records)
 
     def update(self, info: Mapping[str, Any]) -> None:
@@ -160,7 +183,7 @@ class RunFolder:
 
     def finish(self, info: Mapping[str, Any]) -> None:
         with self._writing(), self._held:
-            self.update(info)
+            stored.write(self.path / "run.json", info)
             if info["complete"]:
                 (self.path / CHECKPOINT).unlink(missing_ok=True)
             self._raster.save(self.path / "raster.png", info["steps"])

@@ -15,13 +15,16 @@ from litespike.results import times
 from litespike.results.cells import from_cell, to_cell
 
 COLUMNS = ("time_ms", "action", "target", "value", "duration", "via")
-ACTIONS = ("set", "inject")
+ACTIONS = ("set", "inject", "current")
 _LONGEST_CELL = (1 << 31) - 1  # one may hold every weight of a projection
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """A `set` or an `inject` that comes just before `step`. A spike has no `values`."""
+    """One that comes just before `step`. A spike has no `values`.
+
+    A `current` is from the event stream, and takes the place of the neuron's last.
+    """
 
     step: int
     action: str

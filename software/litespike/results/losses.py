@@ -9,11 +9,27 @@ LOSSES = {
     "`gaps` in run.json says when",
     "late_inputs": "{count:,} timed input(s) did not reach the board in time, and acted late "
     "or not at all",
+    "flood_packets": "{count:,} event packet(s) came faster than steps take them, and were lost",
+    "missed_packets": "{count:,} event packet(s) did not reach the board in their turn",
+    "unsent_events": "{count:,} output event(s) were not sent, for lack of room or of a host",
 }
 _WARNINGS = {
     "saturations": "{count:,} neuron update(s) saturated: a variable left its number format and "
     "was clamped",
     "overruns": "{count:,} step(s) missed their deadline, by up to {max_lag_ms:.3g} ms",
+    "bad_packets": "{count:,} event packet(s) were dropped as malformed, too long, repeated, "
+    "too far ahead or of another version",
+    "unknown_events": "{count:,} event(s) were dropped: no neuron has their channel, or their "
+    "current is out of range",
+    "late_events": "{count:,} event(s) came after the step that they name, and acted later",
+    "merged_events": "{count:,} live spike(s) were merged with another of their source in one step",
+    "unheard_events": "{count:,} output event(s) had no listener",
+    "withheld_pulses": "{count:,} pulse(s) were held back by a stop, the host's timeout or a pin's "
+    "own clock",
+    "host_timeouts": "the host was silent for longer than host_timeout {count:,} time(s), and the "
+    "outputs went low",
+    "unlogged_changes": "the console made {count:,} change(s) while no host was recording; "
+    "inputs.csv lacks them, so a replay may differ",
 }
 _ROUNDED = {
     "weights_lost": "weight(s) rounded to zero, and were lost",

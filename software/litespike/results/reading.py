@@ -3,6 +3,7 @@
 import csv
 from array import array
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ _NUMBERS_AT_ONCE = 1 << 18
 
 
 def read_records(folder: Path, network: Network) -> Iterator[Records]:
-    """The spikes, and then the traces."""
+    """The spikes, and then the traces and the outputs."""
     places = {name: place for place, name in enumerate(network.populations)}
     none = Records.joined([], len(network.traces))
     for spikes in _read_numbers(
@@ -29,6 +30,12 @@ def read_records(folder: Path, network: Network) -> Iterator[Records]:
     for samples in _read_numbers(folder / "traces.csv", 1 + len(network.traces), tuple):
         steps = np.rint(samples[:, 0] / network.dt).astype(np.int64)
         yield Records(none.spikes, steps, samples[:, 1:])
+    if network.outputs and (path := folder / "outputs.csv").exists():
+        for outputs in _read_numbers(path, 4, lambda row: (row[0], row[1], 0, 0)):
+            fired = np.rint([outputs[:, 0] / network.dt, outputs[:, 1]]).astype(np.int64)
+            if np.any((fired[1] < 0) | (fired[1] >= len(network.outputs))):
+                raise InputError(f"{path}: is damaged: it names an output that the network lacks")
+            yield replace(none, outputs=fired)
 
 
 def read_rows(path: Path) -> Iterator[list[str]]:

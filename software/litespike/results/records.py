@@ -1,25 +1,33 @@
 """Records in the network's terms: populations, indices and physical values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from litespike.backends.base import MISSING, Batch
 from litespike.compiler import Compiled
+from litespike.cores.errors import BoardError
 from litespike.cores.models import Floats, Ints
+from litespike.network.parts import CURRENTS, UDP
+from litespike.results.inputs import Input
+
+_NO_VALUES = np.zeros(0)
 
 
 @dataclass(frozen=True)
 class Records:
     """`spikes` has the rows step, population (its place in the file) and neuron, in that order.
 
-    `samples` has a column per trace, with NaN where a value was dropped.
+    `samples` has a column per trace, with NaN where a value was dropped. `outputs` has the
+    rows step and output (its place in the file). `inputs` are for the log.
     """
 
     spikes: Ints
     sample_steps: Ints
     samples: Floats
+    outputs: Ints = field(default_factory=lambda: np.zeros((2, 0), np.int64))
+    inputs: Sequence[Input] = ()
 
     @staticmethod
     def of(batch: Batch, compiled: Compiled) -> "Records":
@@ -29,7 +37,13 @@ class Records:
             samples[:, column] = form.decode(batch.samples[:, column])
         samples[batch.samples == MISSING] = np.nan
         spikes = np.stack([batch.stamps, population[batch.ids], neuron[batch.ids]])
-        return Records(_ordered(spikes), batch.sample_stamps, samples)
+        return Records(
+            _ordered(spikes),
+            batch.sample_stamps,
+            samples,
+            batch.outputs,
+            _inputs(batch.inputs, compiled),
+        )
 
     @staticmethod
     def joined(parts: Sequence["Records"], traces: int) -> "Records":
@@ -38,7 +52,30 @@ class Records:
             _ordered(np.concatenate([part.spikes for part in (none, *parts)], axis=1)),
             np.concatenate([part.sample_steps for part in (none, *parts)]),
             np.concatenate([part.samples for part in (none, *parts)]),
+            np.concatenate([part.outputs for part in (none, *parts)], axis=1),
+            [item for part in parts for item in part.inputs],
         )
+
+
+def _inputs(rows: Ints, compiled: Compiled) -> list[Input]:
+    if not rows.size:
+        return []
+    steps, ids, words = rows
+    members = list(compiled.network.populations.values())
+    population, neuron = (column[ids].tolist() for column in compiled.origins)
+    currents = compiled.circuit.model.fields["stimulus"].format.decode(words).reshape(-1, 1)
+    inputs = []
+    for step, place, index, current in zip(
+        steps.tolist(), population, neuron, currents, strict=True
+    ):
+        target, live = f"{members[place].name}[{index}]", members[place].input
+        if live is None:
+            raise BoardError(f"the board's records arrived damaged: {target} has no live input")
+        if live.via == CURRENTS:
+            inputs.append(Input(step, "current", target, current, None, UDP))
+        else:
+            inputs.append(Input(step, "inject", target, _NO_VALUES, None, live.via))
+    return inputs
 
 
 def _ordered(spikes: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.errors import InputError
-from litespike.cores.models import Floats
+from litespike.cores.models import Floats, Ints
 from litespike.learning import Weights, load_weights, write_weights
 from litespike.network import Network
 from litespike.results import times
@@ -30,6 +31,7 @@ class Result:
     spikes:      a structured array with `time_ms`, `population` and `neuron`.
     traces:      an array for each trace, by name, with NaN where a value was dropped.
     trace_times: their times in ms.
+    outputs:     a structured array with `time_ms`, `output`, `via` and `channel`.
     info:        the content of `run.json`.
     network:     the network as it was uploaded.
     weights:     for synapses that learn, a structured array for each projection, by name.
@@ -45,7 +47,9 @@ class Result:
     ) -> None:
         self.weights = weights or {}
         self.network, self.info = network, info
-        self._records, self._inputs = records, list(inputs)
+        self._records = replace(records, inputs=())
+        self._inputs = sorted([*inputs, *records.inputs], key=lambda item: item.step)
+        self.outputs = _outputs(network, *records.outputs)
         steps, population, neuron = records.spikes
         names = np.array(list(network.populations))
         columns = [("time_ms", np.float64), ("population", names.dtype), ("neuron", np.int64)]
@@ -85,6 +89,14 @@ class Result:
         records = Records.joined(list(read_records(folder, network)), len(network.traces))
         inputs = read_inputs(folder, network.dt, info["complete"])
         return Result(network, records, info, inputs, load_weights(folder, network))
+
+
+def _outputs(network: Network, steps: Ints, which: Ints) -> NDArray[np.void]:
+    columns = [("time_ms", np.float64), ("output", np.int64), ("via", "U4"), ("channel", np.int64)]
+    kinds = [(0, number, x.via, x.channel) for number, x in enumerate(network.outputs)]
+    outputs: NDArray[np.void] = np.array(kinds, columns)[which]
+    outputs["time_ms"] = times.values(steps, network.dt)
+    return outputs
 
 
 def read_info(folder: Path) -> dict[str, Any]:
