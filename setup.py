@@ -8,6 +8,7 @@ EXTRAS = {
     "neo": ["neo>=0.14"],
     "nwb": ["pynwb>=3.0"],
     "dask": ["distributed>=2024.1"],
+    "zmq": ["pyzmq>=24"],
 }
 
 setup(
@@ -51,7 +52,7 @@ setup(
         "all": sorted({package for extra in EXTRAS.values() for package in extra}),
         "test": [
             *("pytest", "pytest-xdist", "hypothesis"),
-            *("nest-simulator>=3.10", "pandas", "selenium>=4.11"),
+            *("nest-simulator>=3.10", "pandas", "selenium>=4.11", *EXTRAS["zmq"]),
         ],
         "test-all": ["elephant>=1.1"],
         "lint": ["ruff", "mypy"],

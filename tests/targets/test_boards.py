@@ -20,7 +20,7 @@ from litespike.targets.sizing import Sizer
 from support.networks import cell
 from support.runs import TIGHT, cli
 from support.stores import IN_DRAM, ON_CHIP
-from support.structure import crossings, lint, name_of
+from support.structure import lint, unsafe_crossings
 
 TARGETS = {target.name: target for target in our_targets()}
 CONSTRAINTS = {"trellis": ".lpf", "vivado": ".xdc", "ise": ".ucf", "quartus": ".qsf"}
@@ -28,20 +28,6 @@ CONSTRAINTS = {"trellis": ".lpf", "vivado": ".xdc", "ise": ".ucf", "quartus": ".
 
 def sizer_of(name, **options):
     return Sizer(*find_target(name, Options(**options)), {})
-
-
-def unsafe_crossings(soc):
-    """All but a snapshot, which holds still while it is read, and LiteX's own slow signals."""
-    return {
-        (name_of(source), there, here)
-        for source, there, _, here in crossings(soc)
-        if (name_of(source), there, here) != ("snapshot", "core", "sys")
-        and {there, here} != {"sys", "sdram_half"}  # in phase, from one PLL
-        and not (
-            name_of(source) in ("link_status", "clock_speed", "duplex_status", "mode")
-            and "core" not in (there, here)
-        )
-    }
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -4,6 +4,7 @@ import click
 
 from litespike.cli.asm import asm
 from litespike.cli.board import board, serve
+from litespike.cli.bridge import bridge
 from litespike.cli.build import build, load
 from litespike.cli.console import console
 from litespike.cli.doctor import doctor
@@ -32,6 +33,7 @@ from litespike.cli.targets import plan, targets
         load,
         board,
         serve,
+        bridge,
         doctor,
         console,
         export,
