@@ -22,6 +22,7 @@ EXAMPLES: dict[str, str] = {
     "synfire": "a packet of spikes that sharpens along a chain, from a program for the SIMD array",
     "stdp": "two synapses that learn from spike timing: one grows and the other fades",
     "float-izhikevich": "10 Izhikevich neurons in float32, from a program for the SIMD array",
+    "closed-loop": "a simulated 60-electrode culture and a board, each of which drives the other",
 }
 
 

@@ -179,7 +179,7 @@ def test_the_page_of_the_manual_runs(tmp_path, monkeypatch):
     page = (Path(__file__).parents[3] / "docs/closed-loop.md").read_text()
     monkeypatch.chdir(tmp_path)
     with tolerating(LATE_HOST):
-        exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+        exec(re.search(r"```python\n(import litespike\n.*?)```", page, re.S)[1], {})
     assert len(times_of(litespike.Result.load("run"), "input")) == 1
 
 
