@@ -11,12 +11,13 @@ import litespike
 from litespike.cli import main
 from litespike.cores.array.models import _GROUP
 from litespike.cores.registry import CORES
-from litespike.soc.registers import EVENTS, offsets
+from litespike.soc.registers import EVENTS, LIVE_COUNTERS, offsets
 from litespike.targets.catalogue import our_targets
+from support.mock_board import silent_stream
 from support.networks import cell
 from support.pages import ROOT, quoted, table, text
 
-LISTED = dict(re.findall(r"### `([\w.]+)`\n[^#]*?```text\n(.*?)```", text("api.md"), re.S))
+LISTED = dict(re.findall(r"### `([\w.]+)`\n\n[^\n]*\n\n```text\n(.*?)```", text("api.md"), re.S))
 #: Without an underscore, because our own modules use them.
 PRIVATE = {
     "Network": {
@@ -38,7 +39,7 @@ def spelled(function):
     return str(inspect.Signature(parameters)).replace("Ellipsis", "...")
 
 
-@pytest.mark.parametrize("name", ["litespike", "litespike.soc", "litespike.neurons"])
+@pytest.mark.parametrize("name", LISTED)
 def test_a_module_exports_what_is_listed_with_these_signatures(name):
     module, names = importlib.import_module(name), set()
     for line in filter(None, LISTED[name].splitlines()):
@@ -56,11 +57,11 @@ def test_objects_have_what_is_listed_and_no_other_public_member():
     network = cell(duration=1)
     network.add_projection("cell", "cell", one_to_one=True, weight=1)
     (trial,) = litespike.sweep(network, jobs=1, keep_runs=False)
-    with litespike.connect("model") as board:
+    with litespike.connect("model") as board, silent_stream() as (stream, _):
         board.upload(network)
-        for thing in network, board, board.run(1), trial:
+        for thing in network, board, board.run(1), trial, stream:
             kind = type(thing).__name__
-            listed = re.findall(rf"^{kind}[.:]([\w ]+)", LISTED["litespike"], re.M)
+            listed = re.findall(rf"^{kind}[.:]([\w ]+)", "".join(LISTED.values()), re.M)
             found = {name for name in dir(thing) if name[0] != "_"}
             assert found - PRIVATE.get(kind, set()) == set(" ".join(listed).split())
     parts = {"populations": network.populations["cell"], "projections": network.projections[0]}
@@ -99,11 +100,13 @@ def found_in(pattern, *globs):
 
 def test_the_other_names():
     rows = (words(names) for _, names in table("api.md", "## Other names"))
-    targets, aliases, cores, registers, console, driver, extras, groups, variables = rows
+    targets, aliases, cores, registers, live, console, driver, extras, groups, variables = rows
+    assert {*LISTED} == {"litespike", *(f"litespike.{x}" for x in ("events", "soc", "neurons"))}
     assert targets == {target.name for target in our_targets()}
     assert aliases == {target.alias for target in our_targets()} - {None}
     assert cores == set(CORES)
     assert registers <= set(offsets(EVENTS))
+    assert live == {"heartbeat", *LIVE_COUNTERS}
     assert console == found_in(r'\{"(\w+)", "', "software/firmware/shell/main.c", "cores/**/*.c")
     assert driver <= found_in(r"litespike_(\w+)\(", "software/firmware/driver/litespike.h")
     sources = [f"{folder}/**/*.py" for folder in ("cores", "soc", "targets", "software")]

@@ -13,6 +13,7 @@ from litespike.cores.design import Design
 from litespike.soc.manifest import Manifest
 from litespike.targets.flow.build import read_build
 from support.commands import invoke
+from support.mock_board import silent_stream
 from support.pages import ROOT, quoted, table
 
 NETWORK = "network/network.toml"
@@ -42,6 +43,18 @@ def test_a_run_is_read_and_replayed_with_its_inputs():
     for name in "spikes.csv", "traces.csv", "inputs.csv":
         assert Path("again", name).read_bytes() == Path("run", name).read_bytes()
     assert Result.load("again").info.keys() >= stored.info.keys()
+
+
+def test_a_run_with_live_inputs_gives_its_outputs_again():
+    assert Result.load("run-live").outputs[-1].tolist() == (8.5, 1, "pins", 0)
+    invoke("replay", "run-live", "--on", "model", "--out", "again")
+    for name in "outputs.csv", "inputs.csv":
+        assert Path("again", name).read_bytes() == Path("run-live", name).read_bytes()
+
+
+def test_learned_weights_are_read():
+    weights = Result.load("run-learned").weights["plastic"]
+    assert weights[["pre", "weight"]].tolist() == [(0, 54.0703125), (1, 0.5078125)]
 
 
 def test_a_sweep_goes_on():
@@ -93,3 +106,16 @@ def test_a_newer_manifest_is_refused_by_name():
     rom = Path("manifest.bin").read_bytes()
     with pytest.raises(BoardError, match=r"format 77.*upgrade LiteSpike"):
         manifest(rom[:4] + bytes([77]) + rom[5:])
+
+
+def test_packets_are_written_and_read_and_a_newer_one_is_refused_by_name():
+    answer = Path("packets/from-board.bin").read_bytes()
+    with silent_stream(Network.load("run-live/network/network.toml")) as (stream, board):
+        stream.send([3, 17], {1: -2.5}, step=1200)
+        sent, client = board.recvfrom(2000)
+        assert sent == Path("packets/to-board.bin").read_bytes()
+        board.sendto(answer, client)
+        assert stream.receive(60).tolist() == [(1201, 4, 1), (1202, 9, -1)]
+        board.sendto(answer[:3] + bytes([77]) + answer[4:], client)
+        with pytest.raises(BoardError, match=r"version 77.*upgrade LiteSpike"):
+            stream.receive(60)

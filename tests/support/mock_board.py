@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 import numpy as np
 from litex.tools.remote.etherbone import EtherbonePacket, EtherboneRecord, EtherboneWrites
 
+from litespike.events import EventStream
+
 HOST = "127.0.0.1"
 
 
@@ -103,3 +105,13 @@ def uartbone_board(memory, answer=lambda data: data):
                     connection.sendall(answer(memory.read(4 * word, count).astype(">u4").tobytes()))
 
     return _serving(listener, step)
+
+
+@contextmanager
+def silent_stream(network=None):
+    """A client of the event stream that has sent nothing yet, and the socket that it sends to."""
+    with socket.socket(type=socket.SOCK_DGRAM) as board:
+        board.bind((HOST, 0))
+        board.settimeout(60)
+        with EventStream(f"{HOST}:{board.getsockname()[1]}", network, listen=False) as stream:
+            yield stream, board
