@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network, say
+from litespike.cli.command import Command, say
+from litespike.cli.common import PATH, load_network
 from litespike.cores.errors import InputError
 from litespike.targets.progress import progress_bars
 

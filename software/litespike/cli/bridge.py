@@ -6,7 +6,8 @@ from pathlib import Path
 
 import click
 
-from litespike.cli.common import PATH, Command, load_network, say
+from litespike.cli.command import Command, say
+from litespike.cli.common import PATH, load_network
 
 _FREE = "tcp://127.0.0.1:*"
 

@@ -1,69 +1,21 @@
-"""What the commands share: errors as messages, options, and progress bars."""
+"""The options that commands share."""
 
-import signal
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from litespike.cores.errors import FitError, InputError, LiteSpikeError, LiteSpikeWarning
+from litespike.cores.errors import InputError
 from litespike.targets.options import DESCRIPTIONS, Options, flag
 from litespike.targets.virtual.faults import SWITCHES, Faults, parse_faults
 
 if TYPE_CHECKING:
-    from litespike.backends.base import Backend
     from litespike.network import Network
     from litespike.targets.sizing import Sizer
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
-INTERRUPTED = 130
-
-
-def say_ports(backend: "Backend") -> None:
-    for name, address in backend.ports().items():
-        say(f"{name}: {address}")
-
-
-class Command(click.Command):
-    """Turns every failure into a message and an exit status, unless `--debug` is given."""
-
-    def __init__(self, *arguments: Any, **keys: Any) -> None:
-        super().__init__(*arguments, **keys)
-        self.params.append(click.Option(["--debug"], is_flag=True, help="Show tracebacks."))
-
-    def invoke(self, ctx: click.Context) -> Any:
-        debug = ctx.params.pop("debug") or ctx.find_root().params.get("debug")
-        # A script's background job inherits an ignored SIGINT, and `kill` should end us as cleanly.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("always", LiteSpikeWarning)
-                warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-                return super().invoke(ctx)
-        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
-            raise
-        except KeyboardInterrupt:
-            say("interrupted")
-            ctx.exit(INTERRUPTED)
-        except Exception as error:
-            if debug:
-                raise
-            if isinstance(error, LiteSpikeError):
-                say(f"error: {error}")
-                ctx.exit(error.exit_status)
-            if isinstance(error, MemoryError):
-                say(f"error: this machine's memory is too small for it. {error}".rstrip())
-                ctx.exit(FitError.exit_status)
-            say(f"error: unexpected {error!r}; --debug shows where")
-            ctx.exit(1)
-
-
-def say(line: str) -> None:
-    click.echo(line, err=True)
 
 
 def options(*decorators: Callable[[Function], Function]) -> Callable[[Function], Function]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from litespike.cli.common import Command, say
+from litespike.cli.command import Command, say
 
 
 @click.command(cls=Command)

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import Command
+from litespike.cli.command import Command
 from litespike.cores.errors import InputError
 from litespike.doctor.check import Check
 from litespike.targets.progress import progress_bars

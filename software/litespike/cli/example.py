@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from litespike.cli.common import PATH, Command
+from litespike.cli.command import Command
+from litespike.cli.common import PATH
 from litespike.examples import EXAMPLES, write_example
 
 

@@ -8,7 +8,8 @@ import click
 from click.core import ParameterSource
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network
+from litespike.cli.command import Command, say
+from litespike.cli.common import PATH, load_network
 from litespike.cores.errors import InputError
 
 
@@ -81,5 +82,5 @@ def _export_run(run: Path, file: Path, force: bool) -> None:
     result = Result.load(run)
     write_nwb(result, file)
     for line in faults(result.info):
-        common.say(f"warning: {run}: {line}")
+        say(f"warning: {run}: {line}")
     click.echo(f"Wrote {file}")

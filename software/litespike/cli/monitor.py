@@ -13,7 +13,8 @@ import click
 from click.core import ParameterSource
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network
+from litespike.cli.command import Command, say, say_ports
+from litespike.cli.common import PATH, load_network
 from litespike.cli.replay import folder_options, run_folder
 from litespike.cli.run import _WHERE, _summary
 from litespike.cores.errors import InputError, LiteSpikeWarning
@@ -84,12 +85,12 @@ def _drive(
                 session = Session(backend, compiled, progress)
             session.hush()
             realtime = session.in_real_time(keys["realtime"])
-            common.say_ports(backend)
+            say_ports(backend)
             if realtime and (risk := backend.deadline_risk()):
                 warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=1)
             station = Station(session, folder, keys["force"], realtime)
             with closing(Viewer(listener, folder)) as viewer:
                 info = station.serve(viewer, lambda: announce(folder))
-    common.say(_summary(info, folder))
+    say(_summary(info, folder))
     if any(info.get(key) for key in LOSSES):
         raise click.exceptions.Exit(1)

@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, say
+from litespike.cli.command import Command, say
+from litespike.cli.common import PATH
 from litespike.cli.run import _WHERE, _new_folder, _summary
 from litespike.cores.errors import LiteSpikeError
 from litespike.targets.progress import progress_bars

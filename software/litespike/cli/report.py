@@ -6,7 +6,8 @@ from pathlib import Path
 
 import click
 
-from litespike.cli.common import PATH, Command, say
+from litespike.cli.command import Command, say
+from litespike.cli.common import PATH
 from litespike.cores.errors import InputError
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network
+from litespike.cli.command import Command, say_ports
+from litespike.cli.common import PATH, load_network
 from litespike.cores.errors import InputError
 from litespike.targets.progress import progress_bars
 
@@ -68,7 +69,7 @@ def run(
                     out=folder,
                     force=force,
                     progress=progress,
-                    ready=common.say_ports,
+                    ready=say_ports,
                 )
     except BaseException:
         if out is None:

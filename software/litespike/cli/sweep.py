@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network
+from litespike.cli.command import Command, say
+from litespike.cli.common import PATH, load_network
 from litespike.cores.errors import InputError, ToolError
 from litespike.targets.progress import progress_bars
 
@@ -102,5 +103,5 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise ToolError(f"--dask {address}: no scheduler can be reached: {error}") from None
     with client:
         if not client.nthreads():
-            common.say(f"the scheduler at {address} has no workers yet; waiting for some")
+            say(f"the scheduler at {address} has no workers yet; waiting for some")
         yield client.get_executor(pure=False)

@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, Command, load_network
+from litespike.cli.command import Command
+from litespike.cli.common import PATH, load_network
 from litespike.cores.errors import FitError, InputError
 from litespike.targets.options import Options, flag
 

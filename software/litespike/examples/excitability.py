@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from litespike.cli.common import PATH, Command
+from litespike.cli.command import Command
+from litespike.cli.common import PATH
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
 from litespike.network.saving import csv_text

@@ -6,7 +6,8 @@ from typing import Any
 import click
 import numpy as np
 
-from litespike.cli.common import PATH, Command
+from litespike.cli.command import Command
+from litespike.cli.common import PATH
 from litespike.examples.associative_memory import pictures, scores
 from litespike.examples.associative_memory.protocol import MASKS
 from litespike.network.saving import csv_text

@@ -1,0 +1,58 @@
+"""How a command speaks: messages, and errors as an exit status."""
+
+import signal
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from litespike.cores.errors import FitError, LiteSpikeError, LiteSpikeWarning
+
+if TYPE_CHECKING:
+    from litespike.backends.base import Backend
+
+INTERRUPTED = 130
+
+
+def say_ports(backend: "Backend") -> None:
+    for name, address in backend.ports().items():
+        say(f"{name}: {address}")
+
+
+class Command(click.Command):
+    """Turns every failure into a message and an exit status, unless `--debug` is given."""
+
+    def __init__(self, *arguments: Any, **keys: Any) -> None:
+        super().__init__(*arguments, **keys)
+        self.params.append(click.Option(["--debug"], is_flag=True, help="Show tracebacks."))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        debug = ctx.params.pop("debug") or ctx.find_root().params.get("debug")
+        # A script's background job inherits an ignored SIGINT, and `kill` should end us as cleanly.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", LiteSpikeWarning)
+                warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+                return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            say("interrupted")
+            ctx.exit(INTERRUPTED)
+        except Exception as error:
+            if debug:
+                raise
+            if isinstance(error, LiteSpikeError):
+                say(f"error: {error}")
+                ctx.exit(error.exit_status)
+            if isinstance(error, MemoryError):
+                say(f"error: this machine's memory is too small for it. {error}".rstrip())
+                ctx.exit(FitError.exit_status)
+            say(f"error: unexpected {error!r}; --debug shows where")
+            ctx.exit(1)
+
+
+def say(line: str) -> None:
+    click.echo(line, err=True)
