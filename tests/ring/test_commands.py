@@ -23,6 +23,7 @@ from support.dssn import random_network
 from support.networks import cell, mixed
 from support.rings import SMALL, powered
 from support.runs import cli, command
+from support.simd import shipped
 from support.structure import crossings, lint, name_of
 
 
@@ -36,7 +37,8 @@ def each(servers):
 
 
 def same_files(first, second):
-    for name in "spikes.csv", "traces.csv":
+    learned = [path.relative_to(first) for path in first.glob("weights/*")]
+    for name in "spikes.csv", "traces.csv", *learned:
         assert (first / name).read_bytes() == (second / name).read_bytes()
     assert (first / "spikes.csv").read_text().count("\n") > 10
 
@@ -172,6 +174,8 @@ NETWORKS = {
     "array": lambda: mixed(1, size=59, duration=10),
     "dssn": lambda: random_network(1, 41, steps=120),
     "hodgkin_huxley": lambda: tangle(1, [7, 19, 3], 6, duration=3),
+    "simd": lambda: shipped("iglesias_villa", "simd", duration=8),
+    "simd_float": lambda: shipped("euler", "simd_float", duration=8, noise=2),
 }
 
 
