@@ -14,7 +14,7 @@ from support.dssn import DT, random_network
 from support.networks import all_firing, mixed
 from support.rings import PINS, SERDES, check, powered, ring, total
 from support.runs import assert_same
-from support.stores import ON_CHIP
+from support.stores import IN_DRAM, ON_CHIP
 
 BAD = {"ring_ppm": 200, "ring_flip": 1e-5}
 DSSN = Design(
@@ -78,9 +78,10 @@ def test_a_hodgkin_huxley_board_runs_alone_too():
 
 @pytest.mark.full
 @pytest.mark.parametrize("boards", [2, 3])
-def test_the_sparse_store(boards):
-    with ring(boards, replace(ON_CHIP, ring=True), PINS, **BAD) as board:
-        check(board, mixed(boards, size=61, duration=10))
+@pytest.mark.parametrize("design", [ON_CHIP, IN_DRAM], ids=["on_chip", "in_dram"])
+def test_the_sparse_stores(design, boards):
+    with ring(boards, replace(design, ring=True), PINS, **BAD) as board:
+        assert total(check(board, mixed(boards, size=61, duration=10, alike=True)), "errors") > 0
         check(board, all_firing(101, 1))
 
 

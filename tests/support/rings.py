@@ -12,6 +12,7 @@ from litespike.ring.backend import RingBackend
 from litespike.ring.virtual import PATIENCE_S
 from litespike.soc.integration import add_design
 from litespike.targets.virtual.build import build_simulator
+from litespike.targets.virtual.dram import Dram
 from litespike.targets.virtual.lanes import add_lanes
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
@@ -28,13 +29,15 @@ SMALL = Design(
     records=256,
     ring=True,
 )
+_DRAM = Dram("MT41K256M16", 16, "1:2", 260)
 
 
 def simulator(design=SMALL, line=PINS):
     def make_soc():
-        bare = {"with_cpu": False, "with_dram": False, "with_ethernet": False}
-        soc = VirtualSoC(sys_clk_freq=16e6, core_clk_freq=80e6, **bare)
-        keys = {"clock_domain": "core", "clk_freq": 80e6, "buffer": 2048}
+        in_dram = design.core.dram_bytes > 0
+        bare = {"with_cpu": False, "with_dram": in_dram, "with_ethernet": False}
+        soc = VirtualSoC(sys_clk_freq=16e6, core_clk_freq=80e6, dram=_DRAM, **bare)
+        keys = {"clock_domain": "core", "clk_freq": 80e6, "buffer": None if in_dram else 2048}
         watch(soc, add_design(soc, design, lanes=add_lanes(soc, line), **keys))
         return forbid_collisions(soc)
 
