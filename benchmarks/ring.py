@@ -1,8 +1,9 @@
 """SNAVA's experiment, four boards in real time, and a ring's cycles per step against `plan`.
 
-    python benchmarks/ring.py [realtime] [snava] [pins] [serdes]
+    python benchmarks/ring.py [realtime] [snava] [pins] [serdes] [cores]
 
-`pins` and `serdes` use the boards of the first two, so there are two builds in all.
+`pins` and `serdes` use the boards of the first two; `cores` builds four more. `plan`'s model must
+not be fitted to these figures, which are its check.
 """
 
 import sys
@@ -22,12 +23,12 @@ from litespike.ring.splitting import split
 from litespike.ring.timing import Links
 from litespike.ring.virtual import VirtualRing
 
-_EACH, _STEPS = 32, 20  # neurons on a board, and steps, for each figure of cycles
+_EACH, _STEPS = 40, 20  # neurons on a board, and steps, for each figure of cycles
 
 
-def random_network(neurons: int, duration: float, current: float) -> Network:
-    """With 10 synapses onto each neuron, and about 10 Hz."""
-    network = Network(duration=duration, seed=1)
+def random_network(neurons: int, duration: float, current: float, **keys: Any) -> Network:
+    """With 10 synapses onto each neuron. A `current` of 4 gives about 10 Hz."""
+    network = Network(duration=duration, seed=1, **keys)
     start = {"v": {"uniform": [-70, -50]}, "u": {"uniform": [-14, -4]}}
     network.add_population("cell", "izhikevich", neurons, current=current, noise=2, **start)
     network.add_projection("cell", "cell", indegree=10, weight={"uniform": [0.1, 1]}, delay=1)
@@ -51,6 +52,22 @@ def firing(neurons: int, drive: float) -> Network:
     return network
 
 
+def all_to_all(neurons: int) -> Network:
+    network = Network(duration=_STEPS * 0.375)
+    network.add_population("cell", "dssn", neurons, current={"uniform": [0.02, 0.1]})
+    network.add_projection("cell", "cell", probability=1, weight={"uniform": [-0.01, 0.01]})
+    return network
+
+
+def pools(count: int) -> Network:
+    network = Network(duration=_STEPS / 128)
+    for at in range(count):
+        network.add_population(f"pool{at}", "hodgkin_huxley", 30, current=1)
+    for at in range(count):
+        network.add_projection(f"pool{at}", f"pool{(at + 1) % count}", coupling=0.1)
+    return network
+
+
 def sized(network: Network, options: VirtualOptions) -> VirtualOptions:
     design = VirtualRing(options).design_for(compile_network(network).circuit)
     return replace(options, design=design)
@@ -60,29 +77,31 @@ def planned(network: Network, options: VirtualOptions, spikes: int) -> dict[str,
     circuit = compile_network(network).circuit
     links = Links(options.line(), options.clock_hz, circuit.model.link)
     rate = spikes / circuit.neurons / network.duration * 1000
-    return plan_ring(links, split(circuit, [1] * options.boards), options.design, rate)
+    return plan_ring(links, split(circuit, [1] * options.boards), options.design, rate, ())
 
 
-def experiment(network: Network, options: VirtualOptions, realtime: bool) -> None:
+def experiment(network: Network, options: VirtualOptions, realtime: bool = False) -> None:
     options = sized(network, options)
     with Board(VirtualRing(options)) as board:
         board.upload(network)
         result = board.run(network.duration, realtime=realtime)
     assert np.array_equal(result.spikes, litespike.run(network, on="model").spikes)
     info, plan = result.info, planned(network, options, len(result.spikes))
+    cycles = plan["local_cycles"] + plan["paced_cycles" if realtime else "ring_cycles"]
+    most = np.unique(result.spikes["time_ms"], return_counts=True)[1].max(initial=0)
     print(
-        f"{options.boards} boards of {plan['neurons'][0]} neurons, {options.design.core.store} "
-        f"store, {plan['phy']}: the model's {info['spikes']} spikes in {info['steps']} steps, "
-        f"{plan['rate_hz']:.1f} Hz; cycles {info['cycles_per_step']}, planned "
-        f"{plan['local_cycles'] + plan['ring_cycles']}; {info['overruns']} overruns, "
-        f"lag {info['max_lag_ms']:.3f} ms",
+        f"{options.design.core.name}, {options.boards} boards of {plan['neurons'][0]} neurons on "
+        f"{plan['phy']}: the model's {info['spikes']} spikes in {info['steps']} steps, at most "
+        f"{most} in one, {plan['rate_hz']:.1f} Hz; cycles {info['cycles_per_step']}, planned "
+        f"{cycles} ({cycles / info['cycles_per_step']['mean'] - 1:+.1%}); {info['overruns']} "
+        f"overruns, lag {info['max_lag_ms']:.3f} ms",
         flush=True,
     )
 
 
 def cycles(options: VirtualOptions, drives: dict[int, tuple[float, ...]]) -> None:
     """A ring's cycles are its mean step less that of one of its boards alone."""
-    print("PHY     boards  spikes/step  measured   plan   error")
+    print("PHY     boards  spikes/step  measured   plan   error  whole step   plan   error")
     for boards, each in drives.items():
         options = replace(options, boards=boards)
         with Board(ring := VirtualRing(options)) as board:
@@ -92,25 +111,43 @@ def cycles(options: VirtualOptions, drives: dict[int, tuple[float, ...]]) -> Non
                 with litespike.connect(ring.board.server) as one:
                     one.upload(firing(_EACH, drive))
                     alone = one.run(network.duration).info["cycles_per_step"]["mean"]
-                measured = result.info["cycles_per_step"]["mean"] - alone
+                whole = result.info["cycles_per_step"]["mean"]
                 plan = planned(network, options, len(result.spikes))
+                added, total = plan["ring_cycles"], plan["ring_cycles"] + plan["local_cycles"]
                 print(
-                    f"{plan['phy']:8}{boards:6}{plan['items_per_step']:13.1f}{measured:10.0f}"
-                    f"{plan['ring_cycles']:7}{plan['ring_cycles'] / measured - 1:+8.1%}",
+                    f"{plan['phy']:8}{boards:6}{plan['items_per_step']:13.1f}{whole - alone:10.0f}"
+                    f"{added:7}{added / (whole - alone) - 1:+8.1%}"
+                    f"{whole:12.0f}{total:7}{total / whole - 1:+8.1%}",
                     flush=True,
                 )
+
+
+def real_time(network: Network, options: VirtualOptions) -> None:
+    for each in settled(network.replace({"duration": 100})), network:
+        experiment(each, options, realtime=True)
+
+
+def cores() -> None:
+    for boards, network in [
+        (4, random_network(250, 10, 12)),
+        (4, all_to_all(200)),
+        (4, pools(10)),
+        (4, random_network(400, 5, 12, core="simd")),
+    ]:
+        experiment(network, VirtualOptions(boards=boards))
 
 
 def main() -> None:
     warnings.simplefilter("ignore", litespike.LiteSpikeWarning)
     four = random_network(2048, 30, 4.3), VirtualOptions.of("ulx3s", 4)
     two = random_network(2000, 100, 4), VirtualOptions(boards=2)
-    drives = (0, 1 / 8, 1)
+    drives = (0, 0.1, 1)
     parts = {
-        "realtime": lambda: experiment(settled(four[0]), four[1], realtime=True),
-        "snava": lambda: experiment(*two, realtime=False),
-        "pins": lambda: cycles(sized(*four), {2: drives, 4: drives, 8: drives[:2]}),
-        "serdes": lambda: cycles(sized(*two), dict.fromkeys((2, 4, 8), drives)),
+        "realtime": lambda: real_time(*four),
+        "snava": lambda: experiment(*two),
+        "pins": lambda: cycles(sized(*four), {2: drives, 3: drives, 6: drives[:2]}),
+        "serdes": lambda: cycles(sized(*two), dict.fromkeys((2, 5, 8), drives)),
+        "cores": cores,
     }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -58,6 +58,17 @@ class Activity(NamedTuple):
     saturations: int
 
 
+class Work(NamedTuple):
+    """The clocks of a step: those before any spike can leave, and the rest."""
+
+    lead: float = 0
+    rest: float = 0
+
+    @property
+    def clocks(self) -> float:
+        return self.lead + self.rest
+
+
 class Twin(ABC):
     """A core's bit-exact software model, holding one circuit at its initial state."""
 
@@ -190,9 +201,9 @@ class Core(ABC):
         """An estimate for steps in which each id fires with its `chance`, if it has one."""
         return None
 
-    def usual_cycles(self, circuit: Circuit, chance: Floats) -> float:
-        """`mean_cycles`, or a rough guess where the core has no estimate."""
-        return self.mean_cycles(circuit, chance) or self.least_cycles(circuit)
+    def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
+        """`mean_cycles` or a rough guess, for a ring: spikes that leave early cost it less."""
+        return Work(rest=self.mean_cycles(circuit, chance) or self.least_cycles(circuit))
 
     @abstractmethod
     def full_cycles(self) -> int:

@@ -10,6 +10,7 @@ from litespike.compiler import compile_network
 from litespike.cores.link.wire import MOST_BOARDS
 from litespike.cores.models import Link
 from litespike.ring import cabling, timing
+from litespike.ring.planning import plan_ring
 from litespike.ring.splitting import split
 from support.networks import all_firing, cell, mixed
 from support.rings import (
@@ -99,6 +100,26 @@ def test_the_model_of_time_is_near():
         cycles = check(board, network).info["cycles_per_step"]
     worst = timing.worst_cycles(links, parts, [SMALL] * 3, [80e6] * 3)
     assert cycles["mean"] < worst < 1.5 * cycles["mean"]
+
+
+@pytest.mark.parametrize(("boards", "line"), [(2, PINS), (4, PINS), (2, PAIR)])
+@pytest.mark.parametrize("current", [200, 1500])
+def test_plan_is_within_15_percent_of_the_cycles_that_a_ring_adds(boards, line, current):
+    """The records all fit the buffers, so no board waits for the host."""
+
+    def network(size):
+        return cell(size, duration=1.2, current=current, d=0.001, v={"uniform": [-65, 25]})
+
+    with ring(boards, line=line) as board:
+        result = check(board, whole := network(11 * boards))
+    with powered(1, line=line) as one, litespike.connect(one.server) as board:
+        alone = check(board, network(11)).info["cycles_per_step"]["mean"]
+    parts = split(compile_network(whole).circuit, [1] * boards)
+    rate = len(result.spikes) / (11 * boards) / 1.2e-3
+    plan = plan_ring(timing.Links(line, 80e6, Link.SPIKES), parts, SMALL, rate, ())
+    added = result.info["cycles_per_step"]["mean"] - alone
+    print(f"\n{plan['items_per_step']} spikes: {added:.0f} cycles, planned {plan['ring_cycles']}")
+    assert plan["ring_cycles"] == pytest.approx(added, rel=0.15)
 
 
 def test_a_session_of_several_runs():

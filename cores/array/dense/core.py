@@ -13,7 +13,7 @@ from litespike.cores.array.gateware import UnitArray
 from litespike.cores.array.neuron import EXTRAS
 from litespike.cores.array.shape import needs_of, round_up
 from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Core, Gateware, require, require_weight_bits
+from litespike.cores.contract import Core, Gateware, Work, require, require_weight_bits
 from litespike.cores.cost import Cost
 from litespike.cores.layout import Layout, Segment
 from litespike.cores.logic import index_bits, power_of_two
@@ -138,8 +138,12 @@ class DenseArray(DenseShape):
         update = words + rows * words + self.latency
         return update + self.delivery_cycles(circuit)  # they overlap, but need not
 
-    def usual_cycles(self, circuit: Circuit, chance: Floats) -> float:
-        return circuit.neurons / self.units + self.latency  # one pass, as few words are not empty
+    def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
+        """A scan of the words, then for each row a pass over the longest list of those in use."""
+        rows, words = self._used(circuit)
+        listed = 1 - (1 - chance.mean()) ** (self.lanes // self.groups)
+        lists = np.random.default_rng(0).binomial(words, listed, (1000, self.groups))
+        return Work(words + self.latency, rows * float(lists.max(axis=1, initial=1).mean()))
 
     def full_cycles(self) -> int:
         passes = self.words + min(self.rows * self.words, self.depth)

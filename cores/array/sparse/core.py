@@ -21,7 +21,7 @@ from litespike.cores.array.sparse.rows import (
 from litespike.cores.array.sparse.shape import MOST_LINES, SparseShape
 from litespike.cores.array.sparse.store import SparseStore
 from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Gateware, require, require_weight_bits
+from litespike.cores.contract import Gateware, Work, require, require_weight_bits
 from litespike.cores.cost import Cost
 from litespike.cores.layout import Layout, Segment
 from litespike.cores.lines import LINE_BITS, LINE_QUEUE, REQUEST, DramSpeed
@@ -143,6 +143,9 @@ class SparseArray(SparseShape):
     def mean_cycles(self, circuit: Circuit, chance: Floats) -> float:
         delivery = timing.mean_cycles(self, timing.load_of(circuit, self.units), chance, self._dram)
         return max(self.least_cycles(circuit), delivery)
+
+    def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
+        return Work(self.latency, self.mean_cycles(circuit, chance) - self.latency)
 
     @property
     def _dram(self) -> DramSpeed | None:

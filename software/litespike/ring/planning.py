@@ -17,20 +17,28 @@ USUAL_RATE = 10.0  # Hz
 _PROJECTED = (2, 4, 8, 16, 32, 64, MOST_BOARDS)
 
 
-def plan_ring(links: Links, parts: Sequence[Part], design: Design, rate: float) -> dict[str, Any]:
-    """Mean steps with neurons that fire at `rate` Hz, on these boards and on more like them."""
+def plan_ring(
+    links: Links,
+    parts: Sequence[Part],
+    design: Design,
+    rate: float,
+    sizes: Sequence[int] = _PROJECTED,
+) -> dict[str, Any]:
+    """Mean steps with neurons that fire at `rate` Hz, on these boards and on other `sizes`."""
     part = max(parts, key=lambda part: part.neurons)
     chance = min(rate * part.dt / 1000, 1)
     items = np.mean([most_items(design, x) for x in parts]).item()
     items *= 1 if isinstance(design.core, Exporter) else chance
-    local = _local_cycles(design, part, chance)
+    usual = design.core.usual_cycles(part, np.full(part.ids, chance))
+    work = usual._replace(lead=scheduler.OVERHEAD + usual.lead)
+    period = scheduler.budget(part.dt, links.clock_hz)
 
     def row(boards: int) -> dict[str, Any]:
         return {
             "boards": boards,
             "items_per_step": round(boards * items, 3),
-            "barrier_cycles": round(links.cycles(boards, 0, local)),
-            "ring_cycles": round(links.cycles(boards, items, local)),
+            "barrier_cycles": round(links.cycles(boards, 0, work)),
+            "ring_cycles": round(links.cycles(boards, items, work)),
         }
 
     return asdict(links.line) | {
@@ -38,15 +46,10 @@ def plan_ring(links: Links, parts: Sequence[Part], design: Design, rate: float) 
         "neurons": [part.neurons for part in parts],
         "rate_hz": rate,
         "items_per_second": round(links.clock_hz / links.busy_item),
-        "local_cycles": round(local),
-        "projection": [row(n) for n in _PROJECTED if n == 2 or links.line.lanes > 1],
+        "local_cycles": round(work.clocks),
+        "paced_cycles": round(links.cycles(len(parts), items, work, period)),
+        "projection": [row(n) for n in sizes if n == 2 or links.line.lanes > 1],
     }
-
-
-def _local_cycles(design: Design, part: Part, chance: float) -> float:
-    """Roughly. It says how many spikes can leave while a board is still at work."""
-    usual = design.core.usual_cycles(part, np.full(part.ids, chance))
-    return float(scheduler.OVERHEAD + usual)
 
 
 def describe_ring(ring: dict[str, Any], budget: float) -> list[str]:
@@ -64,5 +67,10 @@ def describe_ring(ring: dict[str, Any], budget: float) -> list[str]:
         lines.append(
             f"{boards:8}{row['items_per_step']:10,.1f}{row['barrier_cycles']:10,}"
             f"{row['ring_cycles']:12,}  {timely}"
+        )
+    if ring["local_cycles"] + ring["ring_cycles"] <= budget:
+        lines.append(
+            f"in real time the links rest between steps, and {ring['boards']} boards add "
+            f"{ring['paced_cycles']:,}"
         )
     return lines
