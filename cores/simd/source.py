@@ -65,7 +65,9 @@ def renamed(text: str, new: Callable[[str], str]) -> str:
 
 @cache
 def shipped(name: str) -> str:
-    return (resources.files("litespike.cores.simd.programs") / f"{name}.s").read_text("utf-8")
+    """A line `@NAME` stands for that file, so a user who copies the text has all of it."""
+    text = (resources.files("litespike.cores.simd.programs") / f"{name}.s").read_text("utf-8")
+    return re.sub(rf"(?m)^@({NAME})$", lambda found: shipped(found[1]), text)
 
 
 def _statements(text: str, file: str) -> Iterator[Statement]:

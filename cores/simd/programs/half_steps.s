@@ -1,15 +1,7 @@
 ; Izhikevich's neuron in his scheme of 2003: two half steps of v, then u from the new v. A weight
 ; is a current for one step.
 
-.param a = 0.02
-.param b q15 = 0.2
-.param c q7 = -65
-.param d q8 = 8
-.param current q6 = 0
-.state v q7 = -65
-.state u q8 = b * v
-.derived a_dt q17 = a * dt
-.local _u_rest q12
+@izhikevich_common
 .local _weights q7
 .synapse param weight q7
 
@@ -67,11 +59,5 @@ neurons
             add r2, r2, r6
         end
     .endif
-    mov v, r3
-    mov u, r2
-    if r3 >= 30
-        mov v, c
-        add u, r2, d
-        spike
-    end
+    store_or_reset r3, r2
 end

@@ -1,14 +1,6 @@
 ; Izhikevich's neuron, stepped as NEST does it: forward Euler. A weight is a jump in mV.
 
-.param a = 0.02
-.param b q15 = 0.2
-.param c q7 = -65
-.param d q8 = 8
-.param current q6 = 0
-.state v q7 = -65
-.state u q8 = b * v
-.derived a_dt q17 = a * dt
-.local _u_rest q12
+@izhikevich_common
 .local _weights q8
 .synapse param weight q8
 
@@ -36,11 +28,5 @@ neurons
     mov _weights, 0
     add r1, r1, r7
     add r1, r1, r3
-    mov v, r1
-    mov u, r2
-    if r1 >= 30
-        mov v, c
-        add u, r2, d
-        spike
-    end
+    store_or_reset r1, r2
 end
