@@ -3,19 +3,23 @@
 import click
 
 from litespike.cli.asm import asm
-from litespike.cli.board import board, serve
+from litespike.cli.board import board
 from litespike.cli.bridge import bridge
-from litespike.cli.build import build, load
+from litespike.cli.build import build
 from litespike.cli.console import console
 from litespike.cli.doctor import doctor
 from litespike.cli.example import example
 from litespike.cli.export import export
+from litespike.cli.load import load
 from litespike.cli.monitor import monitor
+from litespike.cli.plan import plan
 from litespike.cli.replay import replay
 from litespike.cli.report import report
-from litespike.cli.run import run, upload
+from litespike.cli.run import run
+from litespike.cli.serve import serve
 from litespike.cli.sweep import sweep
-from litespike.cli.targets import plan, targets
+from litespike.cli.targets import targets
+from litespike.cli.upload import upload
 
 
 @click.group(

@@ -1,4 +1,4 @@
-"""`litespike board` and `litespike serve`."""
+"""`litespike board`."""
 
 import json
 import time
@@ -10,12 +10,10 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.command import Command, say
+from litespike.cli.command import Command
 from litespike.cli.common import PATH, load_network
 from litespike.cores.errors import InputError
 from litespike.targets.progress import progress_bars
-
-_PORT = click.IntRange(0, 65535)
 
 
 @click.command(cls=Command)
@@ -23,7 +21,7 @@ _PORT = click.IntRange(0, 65535)
     "--for", "path", type=PATH, metavar="NETWORK", help="Size the board for it, and load it."
 )
 @click.option("--embed", is_flag=True, help="Put it in the gateware, to start at power-on.")
-@click.option("--port", type=_PORT, default=0, help="By default, a free one.")
+@click.option("--port", type=common.PORT, default=0, help="By default, a free one.")
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON when ready.")
 @common.analyzer_option
 @common.target_options
@@ -79,25 +77,3 @@ def board(
             while True:
                 running.check()
                 time.sleep(0.2)
-
-
-@click.command(cls=Command)
-@click.option("--on", required=True, metavar="WHERE", help=f"{common.LINKS}.")
-@click.option("--port", type=_PORT, default=1234, show_default=True, help="0 for a free one.")
-@click.option("--bind", default="127.0.0.1", show_default=True, metavar="ADDRESS")
-@common.soc_options
-def serve(on: str, port: int, bind: str, csr_csv: Path | None, name: str) -> None:
-    """Be a board's litex_server, with writes that land exactly once."""
-    from litespike.backends.where import open_driver
-    from litespike.link import Server
-
-    with closing(Server(open_driver(on, csr_csv, name).bus, port, bind)) as server:
-        if not bind.startswith(("127.", "localhost")):
-            say(f"warning: there is no password: whoever reaches {bind} controls the board")
-        with suppress(KeyboardInterrupt):
-            click.echo(f"server: {server.address}\nCtrl-C ends it.")
-            while True:
-                time.sleep(0.2)
-                if error := server.error:
-                    server.error = None
-                    say(f"warning: {error}")

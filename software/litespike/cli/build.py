@@ -1,4 +1,4 @@
-"""`litespike build` and `litespike load`."""
+"""`litespike build`."""
 
 from pathlib import Path
 from typing import Any
@@ -113,15 +113,3 @@ def build(
     click.echo("\n".join([*flow.summary(info), f"Wrote {folder}"]))
     if then_load or flash:
         loading.load(folder, flash=flash)
-
-
-@click.command(cls=Command)
-@click.argument("path", type=PATH, metavar="DIR|BITSTREAM")
-@click.argument("arguments", nargs=-1, metavar="[-- OPENFPGALOADER_ARGUMENTS]")
-@click.option("--flash", is_flag=True, help="Write it to the board's flash.")
-@click.option("--force", is_flag=True, help="Even if it is not known to meet timing.")
-def load(path: Path, arguments: tuple[str, ...], flash: bool, force: bool) -> None:
-    """Load a bitstream, through openFPGALoader."""
-    from litespike.targets.flow import load as loading
-
-    loading.load(path, flash=flash, force=force, arguments=arguments)

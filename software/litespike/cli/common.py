@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
+PORT = click.IntRange(0, 65535)
 
 
 def options(*decorators: Callable[[Function], Function]) -> Callable[[Function], Function]:

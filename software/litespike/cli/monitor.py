@@ -12,23 +12,21 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from litespike.cli import common
+from litespike.cli import common, runs
 from litespike.cli.command import Command, say, say_ports
 from litespike.cli.common import PATH, load_network
-from litespike.cli.replay import folder_options, run_folder
-from litespike.cli.run import _WHERE, _summary
 from litespike.cores.errors import InputError, LiteSpikeWarning
 from litespike.targets.progress import progress_bars
 
 
 @click.command(cls=Command)
 @click.argument("path", type=PATH, metavar="NETWORK|RUN")
-@click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default, a free one.")
+@click.option("--port", type=common.PORT, default=0, help="By default, a free one.")
 @click.option("--open", "browse", is_flag=True, help="Open the page in a browser.")
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON when ready.")
-@click.option("--on", multiple=True, default=["virtual"], metavar="WHERE", help=_WHERE)
-@click.option("--realtime", is_flag=True, help="Start a step every dt, and never wait.")
-@folder_options
+@runs.on_option
+@runs.realtime_option
+@runs.folder_options
 @common.take_over_option
 @common.network_options
 @common.soc_options
@@ -72,13 +70,12 @@ def _drive(
     from litespike.monitor.station import Station
     from litespike.monitor.viewer import Viewer
     from litespike.results.folder import check_free
-    from litespike.results.losses import LOSSES
     from litespike.session import Session
 
     compiled = compile_network(load_network(path, keys["settings"], seed=keys["seed"]))
     options = VirtualOptions(common.take_sizer(keys))
     where = keys["on"], keys["csr_csv"], keys["name"], options, keys["take_over"]
-    with run_folder(keys["out"]) as folder:
+    with runs.run_folder(keys["out"]) as folder:
         check_free(folder, keys["force"])
         with closing(open_backend(*where)) as backend:
             with progress_bars() as progress:
@@ -91,6 +88,5 @@ def _drive(
             station = Station(session, folder, keys["force"], realtime)
             with closing(Viewer(listener, folder)) as viewer:
                 info = station.serve(viewer, lambda: announce(folder))
-    say(_summary(info, folder))
-    if any(info.get(key) for key in LOSSES):
-        raise click.exceptions.Exit(1)
+    say(runs.summary(info, folder))
+    runs.exit_if_lost(info)

@@ -1,43 +1,22 @@
 """`litespike replay`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from litespike.cli import common
+from litespike.cli import common, runs
 from litespike.cli.command import Command, say
 from litespike.cli.common import PATH
-from litespike.cli.run import _WHERE, _new_folder, _summary
 from litespike.cores.errors import LiteSpikeError
 from litespike.targets.progress import progress_bars
-
-folder_options = common.options(
-    click.option("--out", type=PATH, metavar="DIR", help="By default, the next free runs/N."),
-    click.option("--force", is_flag=True, help="Overwrite a run in DIR."),
-)
-
-
-@contextmanager
-def run_folder(out: Path | None) -> Iterator[Path]:
-    """`out`, or else a new folder, which goes again if it stays empty."""
-    folder = out or _new_folder(Path("runs"))
-    try:
-        yield folder
-    finally:
-        if out is None:
-            with suppress(OSError):
-                folder.rmdir()
-                folder.parent.rmdir()
 
 
 @click.command(cls=Command)
 @click.argument("run", type=PATH)
-@click.option("--on", multiple=True, default=["virtual"], metavar="WHERE", help=_WHERE)
-@folder_options
+@runs.on_option
+@runs.folder_options
 @common.take_over_option
 @common.soc_options
 @common.target_options
@@ -62,9 +41,9 @@ def replay(
         say(f"warning: in the run {late:,} timed input(s) were late; here they come on time")
     if dropped := source.info["dropped"]:
         say(f"warning: the run dropped {dropped:,} record(s), which the replay will have")
-    with run_folder(out) as folder, progress_bars() as progress:
+    with runs.run_folder(out) as folder, progress_bars() as progress:
         info = source.into(folder, backend, force, progress)
-    click.echo(_summary(info, folder))
+    click.echo(runs.summary(info, folder))
     if differences := source.differences(folder):
         raise LiteSpikeError("the replay differs:\n" + "\n".join(differences))
     extent = "" if source.info["complete"] else ", as far as that unfinished run goes"

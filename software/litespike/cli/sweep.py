@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from litespike.cli import common
+from litespike.cli import common, runs
 from litespike.cli.command import Command, say
 from litespike.cli.common import PATH, load_network
 from litespike.cores.errors import InputError, ToolError
@@ -50,7 +50,6 @@ def sweep(
     interrupted sweep.
     """
     from litespike import sweeping
-    from litespike.results.losses import LOSSES
     from litespike.sweeping.folder import TABLE
 
     if not vary and not keys["seeds"]:
@@ -72,8 +71,7 @@ def sweep(
         trials = sweeping.sweep(network, grid, out=out, **keys)
     click.echo(f"{len(trials):,} trials, of which {before[0]:,} were finished before")
     click.echo(f"Wrote {out / TABLE}")
-    if any(trial.info.get(key) for trial in trials for key in LOSSES):
-        raise click.exceptions.Exit(1)
+    runs.exit_if_lost(*(trial.info for trial in trials))
 
 
 def _parse(text: str) -> tuple[str, list[object]]:
