@@ -1,6 +1,5 @@
 """What synapses have learned: read back after a run, and kept in its folder as `weights/`."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -50,20 +49,12 @@ def load_weights(run: Path, network: Network) -> Weights:
     for at, projection in enumerate(network.projections):
         if (path := _path(run, at)).exists():
             try:
-                with path.open(encoding="utf-8-sig") as file:
-                    names = file.readline().strip().split(",")
-                rows = np.array(list(read_rows(path)), np.float64).reshape(-1, len(names))
-            except (OSError, ValueError) as error:
+                names, *cells = read_rows(path)
+                rows = np.array(cells, np.float64).reshape(-1, len(names))
+            except ValueError as error:
                 raise InputError(f"{path}: is damaged: {error}") from None
             weights[projection.name] = _table(dict(zip(names, rows.T, strict=True)))
     return weights
-
-
-def remove_weights(run: Path) -> None:
-    """Those of a run that is overwritten, and nothing else in that folder."""
-    for path in (run / _FOLDER).glob("*.csv"):
-        if re.fullmatch("projection[0-9]+", path.stem):
-            path.unlink()
 
 
 def _path(run: Path, position: int) -> Path:

@@ -15,7 +15,7 @@ from litespike.results.earlier import Earlier
 from litespike.results.files import lock, writing
 from litespike.results.inputs import COLUMNS, Input, rows_of
 from litespike.results.raster import Raster
-from litespike.results.reading import read_records
+from litespike.results.reading import headers, read_records
 from litespike.results.records import Records
 from litespike.targets import stored
 
@@ -143,13 +143,11 @@ class RunFolder:
                 self._held = _lock(path)
                 stored.write(path / "run.json", info)
                 network.save(path / "network" / "network.toml")
-                self._write("spikes.csv", "w", ["time_ms,population,neuron"])
-                header = ",".join(["time_ms", *(to_cell(trace.name) for trace in network.traces)])
-                self._write("traces.csv", "w", [header])
+                for name, columns in headers(network).items():
+                    if network.outputs or name != "outputs.csv":
+                        self._write(name, "w", [",".join(map(to_cell, columns))])
                 if any(population.input for population in network.populations.values()):
                     self._write("inputs.csv", "w", [",".join(COLUMNS)])
-                if network.outputs:
-                    self._write("outputs.csv", "w", ["time_ms,output,via,channel"])
             except BaseException:
                 self._earlier.put_back()
                 raise

@@ -18,20 +18,29 @@ from litespike.results.records import Records
 _NUMBERS_AT_ONCE = 1 << 18
 
 
+def headers(network: Network) -> dict[str, list[str]]:
+    """The columns of each table of records."""
+    return {
+        "spikes.csv": ["time_ms", "population", "neuron"],
+        "traces.csv": ["time_ms", *(trace.name for trace in network.traces)],
+        "outputs.csv": ["time_ms", "output", "via", "channel"],
+    }
+
+
 def read_records(folder: Path, network: Network) -> Iterator[Records]:
     """The spikes, and then the traces and the outputs."""
     places = {name: place for place, name in enumerate(network.populations)}
     none = Records.joined([], len(network.traces))
     for spikes in _read_numbers(
-        folder / "spikes.csv", 3, lambda row: (row[0], places[from_cell(row[1])], row[2])
+        folder / "spikes.csv", network, lambda row: (row[0], places[from_cell(row[1])], row[2])
     ):
         spikes[:, 0] /= network.dt
         yield Records(np.rint(spikes.T).astype(np.int64), none.sample_steps, none.samples)
-    for samples in _read_numbers(folder / "traces.csv", 1 + len(network.traces), tuple):
+    for samples in _read_numbers(folder / "traces.csv", network, tuple):
         steps = np.rint(samples[:, 0] / network.dt).astype(np.int64)
         yield Records(none.spikes, steps, samples[:, 1:])
     if network.outputs and (path := folder / "outputs.csv").exists():
-        for outputs in _read_numbers(path, 4, lambda row: (row[0], row[1], 0, 0)):
+        for outputs in _read_numbers(path, network, lambda row: (row[0], row[1], 0, 0)):
             fired = np.rint([outputs[:, 0] / network.dt, outputs[:, 1]]).astype(np.int64)
             if np.any((fired[1] < 0) | (fired[1] >= len(network.outputs))):
                 raise InputError(f"{path}: is damaged: it names an output that the network lacks")
@@ -39,20 +48,23 @@ def read_records(folder: Path, network: Network) -> Iterator[Records]:
 
 
 def read_rows(path: Path) -> Iterator[list[str]]:
-    """The rows below the header. A last one that was cut off in mid-write is left out."""
+    """The header and the rows. A last one that was cut off in mid-write is left out."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            next(file, None)
             yield from csv.reader(line for line in file if line.endswith("\n"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def _read_numbers(
-    path: Path, columns: int, cells: Callable[[list[str]], Sequence[Any]]
+    path: Path, network: Network, cells: Callable[[list[str]], Sequence[Any]]
 ) -> Iterator[Floats]:
-    numbers = array("d")
-    for line, row in enumerate(read_rows(path), 2):
+    names, rows, numbers = headers(network)[path.name], read_rows(path), array("d")
+    # Columns that a spreadsheet has moved would be taken for each other.
+    if (header := next(rows, None)) is not None and list(map(from_cell, header)) != names:
+        raise InputError(f"{path}:1: the header must be {','.join(names)[:200]}")
+    columns = len(names)
+    for line, row in enumerate(rows, 2):
         try:
             if len(row) != columns:
                 raise ValueError

@@ -55,6 +55,15 @@ def test_a_row_cut_off_by_a_crash_is_left_out_and_a_damaged_one_named(saved):
         Result.load(folder)
 
 
+def test_columns_that_were_moved_are_refused(saved):
+    path = saved[1] / "traces.csv"
+    rows = [line.split(",") for line in path.read_text().splitlines()]
+    assert len(rows[0]) > 2
+    path.write_text("".join(",".join([row[0], *row[:0:-1]]) + "\n" for row in rows))
+    with pytest.raises(InputError, match=r"traces\.csv:1: the header must be time_ms,"):
+        Result.load(saved[1])
+
+
 def test_force_spares_a_folder_that_is_not_a_runs(saved, tmp_path):
     (tmp_path / "network").mkdir()
     (tmp_path / "run.json").write_text('{"format": 1}')
