@@ -8,6 +8,10 @@ from typing import Any
 from litespike.cores.errors import InputError
 
 
+class _Newer(InputError):
+    """A later release wrote it."""
+
+
 def read(path: Path, newest: int) -> dict[str, Any]:
     """Refuses a `format` after `newest`."""
     try:
@@ -18,7 +22,7 @@ def read(path: Path, newest: int) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: is damaged, or not LiteSpike's: {error!r}") from None
     if newer:
-        raise InputError(
+        raise _Newer(
             f"{path}: format {info['format']} is newer than this version reads ({newest}); "
             "upgrade LiteSpike"
         )
@@ -26,9 +30,11 @@ def read(path: Path, newest: int) -> dict[str, Any]:
 
 
 def is_ours(path: Path, newest: int, *keys: str) -> bool:
-    """Whether LiteSpike wrote it, so that what lies beside it may be replaced."""
+    """Whether LiteSpike wrote it, so that its folder may be replaced. Refuses a newer one."""
     try:
         return set(keys) <= read(path, newest).keys()
+    except _Newer:
+        raise
     except InputError:
         return False
 

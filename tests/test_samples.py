@@ -93,6 +93,7 @@ def test_a_build_and_its_manifest_still_hold_their_network():
         (NETWORK, ("run", NETWORK, "--on", "model")),
         ("program.s", ("asm", "program.s")),
         ("run/run.json", ("report", "run")),
+        ("run/run.json", ("run", NETWORK, "--on", "model", "--out", "run", "--force")),
         ("sweep/sweep.json", SWEEP),
         ("board/build.json", ("load", "board")),
     ],
