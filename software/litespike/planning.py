@@ -126,7 +126,8 @@ def describe(plan: dict[str, Any]) -> list[str]:
         if value
     ]
     lines.append(f"rounding: {', '.join(changed) or 'none'}")
-    if largest := plan["largest"]:
+    # The dense store's capacity says nothing about a network in a sparse one.
+    if (largest := plan["largest"]) and plan["max_rate_hz"] is None:
         lines.append(
             f"largest network{wiring(plan['design']['core']['model'], largest['weight_bits'])}: "
             f"{largest['neurons']:,} neurons, or {largest['realtime_neurons']:,} in real time"

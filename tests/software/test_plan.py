@@ -9,7 +9,7 @@ from litespike.compiler import compile_network
 from litespike.cores.design import Design
 from litespike.examples import write_example
 from litespike.examples.cortex import cortex
-from litespike.planning import plan
+from litespike.planning import describe, plan
 from litespike.targets.catalogue import find_target
 from litespike.targets.options import Options
 from litespike.targets.sizing import Sizer
@@ -108,6 +108,7 @@ def test_the_planner_chooses_the_store(network, store):
     assert planned["fits"] and planned["design"]["core"]["store"] == store
     assert (planned["max_rate_hz"] is None) == (store == "dense")
     assert ("dram" in planned["resources"]) == (store == "dram")
+    assert ("all to all" in describe(planned)[-1]) == (store == "dense")
 
 
 def test_a_sparse_network_that_does_not_fit_is_told_why():
