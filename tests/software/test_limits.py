@@ -17,9 +17,9 @@ from litespike.compiler.rounding import LAST_STEP
 from litespike.network import files, parts, sheets
 from litespike.sweeping.cases import MAX_TRIALS
 from support.networks import cell
+from support.pages import ROOT, text
 from support.runs import on_model
 
-ROOT = Path(__file__).parents[2]
 CELLS = 'duration = 1\n[populations.a]\nmodel = "izhikevich"\nsize = 100_000\n'
 WIRED = CELLS + '[[projections]]\nfrom = "a"\nto = "a"\n'
 RUN = "run n.toml --on model"
@@ -96,7 +96,7 @@ def test_what_is_too_large_is_refused_under_a_cap_on_memory(said):
 
 
 def test_the_page_states_these_limits():
-    page = (ROOT / "docs/limits.md").read_text()
+    page = text("limits.md")
     counts = parts.MAX_NEURONS, parts.MAX_SYNAPSES, parts.MAX_TRACES, sheets.MAX_CELLS
     for count in (*counts, LAST_STEP, MAX_TRIALS):
         assert f"| {count:,} " in page

@@ -18,6 +18,7 @@ from litespike.network.sheets import DELIMITERS, data_rows, read_sheets, split
 from litespike.network.values import Numbers, show
 
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+_NUMERIC_ROW = re.compile(r'[\s,;|"]*[-+.\d]')  # and not a remark below the matrix
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def read_matrix(path: Path, place: str, shape: tuple[int, int]) -> NDArray[Any]:
 def _from_lines(lines: list[str], place: str, shape: tuple[int, int]) -> Floats:
     """Only what lies beyond `shape` is taken for a title or for labels, so no weight ever is."""
     rows, (height, width) = data_rows(lines), shape
-    delimiter = next((d for d in DELIMITERS if d in lines[rows[-1]].strip(" ")), "\t")
+    last = next((row for row in reversed(rows) if _NUMERIC_ROW.match(lines[row])), rows[-1])
+    delimiter = next((d for d in DELIMITERS if d in lines[last].strip(" ")), "\t")
 
     def cells_of(row: int) -> list[str]:
         return [cell.strip() for cell in split(lines[row], delimiter)]

@@ -137,6 +137,7 @@ def test_matrix_as_text(path, text):
         (",2,1,0\n0,0,0,0\n1,0,1,0\n2,1,0,0\n", "row 1, column 1: the cell is empty"),
         ("x,0,0\n0,0,0\n0,0,1\n", "row 1, column 1: 'x' is not a number"),
         ("0,0,0\n" * 4, "got (4, 3)"),
+        ("0,0,0\n" * 3 + "by Noe\n", "row 4, column 1: 'by Noe' is not a number"),
     ],
 )
 def test_a_matrix_is_never_guessed(path, text, message):
