@@ -6,6 +6,7 @@ processors. So everything here is built from raw bits and correctly rounded oper
 
 import hashlib
 import json
+import unicodedata
 
 import numpy as np
 
@@ -17,7 +18,8 @@ _LN2 = 0.6931471805599453
 
 def key_for(seed: int, *names: str | int) -> int:
     """A stable 64-bit key for the stream that `names` identify."""
-    text = json.dumps([int(seed), *map(str, names)])
+    # An accent may be a character of its own, as in a name copied on macOS, and looks the same.
+    text = json.dumps([int(seed), *(unicodedata.normalize("NFC", str(x)) for x in names)])
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
 
 

@@ -53,6 +53,10 @@ def test_keys_keep_names_apart():
     assert len({key_for(1, "ab", "c"), key_for(1, "a", "bc"), key_for(2, "ab", "c")}) == 3
 
 
+def test_a_name_draws_alike_however_its_accents_are_encoded():
+    assert key_for(0, "no\u00eb") == key_for(0, "noe\u0308") != key_for(0, "noe")
+
+
 def test_other_parts_leave_a_projections_draws_alone():
     rule = {"probability": 0.3, "weight": {"normal": [0, 1]}}
     alone = two_populations(20, 20).add_projection("a", "b", **rule)
