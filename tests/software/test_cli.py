@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from litespike import Network, Result
+from support.commands import invoke
 from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, cli, command, on_model
 from support.stock import litex_cli
@@ -172,6 +173,25 @@ def test_waveforms(tmp_path):
         cli("run", path, "--trace", "waves.fst", "--trace-end", end, cwd=tmp_path)
         sizes.append((tmp_path / "waves.fst").stat().st_size)
     assert 0 < 2 * sizes[0] < sizes[1]
+
+
+def test_a_file_for_a_folder_and_a_folder_for_a_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = ("run", saved(cell(duration=1), tmp_path), "--on", "model", "--out")
+    invoke(*run, "done")
+    for words, message in [
+        (("run", "."), "did you mean network.toml?"),
+        (("plan", "done"), "did you mean done/network/network.toml?"),
+        (("report", "done/spikes.csv"), "done/spikes.csv: is a file; give the folder"),
+        ((*run, ""), "the path is empty"),
+    ]:
+        assert message in invoke(*words, status=2).output
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["done", "network.toml"]
+
+
+def test_help_cuts_no_summary_short():
+    listed = invoke("--help").output.partition("Commands:")[2]
+    assert "raster to a folder." in " ".join(listed.split()) and "..." not in listed
 
 
 def test_help_imports_nothing_heavy():

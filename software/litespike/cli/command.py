@@ -1,5 +1,6 @@
 """How a command speaks: messages, and errors as an exit status."""
 
+import inspect
 import signal
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,8 @@ class Command(click.Command):
     def __init__(self, *arguments: Any, **keys: Any) -> None:
         super().__init__(*arguments, **keys)
         self.params.append(click.Option(["--debug"], is_flag=True, help="Show tracebacks."))
+        # Click would cut the summary off at the line's end.
+        self.short_help = inspect.cleandoc(self.help or "").partition("\n\n")[0]
 
     def invoke(self, ctx: click.Context) -> Any:
         debug = ctx.params.pop("debug") or ctx.find_root().params.get("debug")

@@ -14,8 +14,16 @@ if TYPE_CHECKING:
     from litespike.network import Network
     from litespike.targets.sizing import Sizer
 
+
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":  # an unset variable of the shell, which `Path` takes for this folder
+            self.fail("the path is empty", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-PATH = click.Path(path_type=Path)
+PATH = _Path(path_type=Path)
 PORT = click.IntRange(0, 65535)
 
 

@@ -1,5 +1,6 @@
 """Reading TOML, with the line of each key and the cause of a slip."""
 
+import os
 import re
 import tomllib
 import unicodedata
@@ -30,6 +31,9 @@ _SLIPS = {
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], Origin]:
+    for inside in path / "network.toml", path / "network" / "network.toml":
+        if os.path.isfile(inside):
+            raise InputError(f"{path}: is a folder, and not a network file; did you mean {inside}?")
     text = decode(read_bytes(path, str(path)), str(path))
     try:
         document = tomllib.loads(text)

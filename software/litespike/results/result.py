@@ -100,6 +100,8 @@ def _outputs(network: Network, steps: Ints, which: Ints) -> NDArray[np.void]:
 
 
 def read_info(folder: Path) -> dict[str, Any]:
+    if os.path.isfile(folder):
+        raise InputError(f"{folder}: is a file; give the folder that `litespike run` wrote")
     info = stored.read(folder / "run.json", FORMAT)
     if missing := [key for key in _ALWAYS if key not in info]:
         raise InputError(f"{folder / 'run.json'}: is damaged: it has no {missing[0]!r}")
