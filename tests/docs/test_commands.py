@@ -48,7 +48,7 @@ def to_run(page):
 
 
 def is_cheap(line):
-    return bool(re.match(r"litespike (example|plan|asm|.* --on model)", line))
+    return bool(re.match(r"litespike (example|plan|asm|report|.* --on model)", line))
 
 
 def test_every_option_that_a_page_gives_a_command_exists():
@@ -73,6 +73,8 @@ def enter(page, folder, monkeypatch):
     network.add_population("exc", "izhikevich", 12, current=10)
     network.add_projection("exc", "exc", probability=0.5, weight=1)
     network.save("network.toml")
+    if page == "start.md":
+        Path("network.toml").write_text(blocks(page, "toml")[0])
     if page == "README.md":
         invoke("example", "cortex")
     if any(" replay " in line for line in to_run(page)):
