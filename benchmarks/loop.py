@@ -8,6 +8,7 @@ import random
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -23,21 +24,21 @@ from support.loop import FIRES, Header, relay
 
 @contextmanager
 def busy_cpu(console: str) -> Iterator[list[int]]:
+    """From its start, the CPU reads and prints one value after another."""
     done, replies = threading.Event(), list[int]()
 
-    def ask() -> None:
-        with closing(open_terminal(console)) as port:
-            script = Script(port, console)
-            while not done.is_set():
-                replies.append(len(script.ask("get busy.v")))
+    def ask(script: Script) -> None:
+        while not done.is_set():
+            replies.append(len(script.ask("get busy.v")) - 1)
 
-    thread = threading.Thread(target=ask)
-    thread.start()
-    try:
-        yield replies
-    finally:
-        done.set()
-        thread.join()
+    with closing(open_terminal(console)) as port, ThreadPoolExecutor(1) as pool:
+        (script := Script(port, console)).ask("get busy[0].v")  # so that it is known to answer
+        asking = pool.submit(ask, script)
+        try:
+            yield replies
+        finally:
+            done.set()
+        asking.result()
 
 
 def report(name: str, delays: np.ndarray, step: int) -> None:
