@@ -125,6 +125,10 @@ class Session:
         self.backend.start(self._until, realtime)
         self._whole_so_far, self.complete = self.complete, False
 
+    def count_wait(self, seconds: float) -> None:
+        """Count a wait between two parts of a run as time in which it ran."""
+        self._run_seconds += seconds
+
     def count_unlogged(self) -> None:
         """Look whether the console has changed the network by itself."""
         if self.backend.mailbox:

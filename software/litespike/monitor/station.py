@@ -33,7 +33,7 @@ class Station:
         self._journal = Journal(folder, lambda: session.backend.step, session.info, _INFO_PERIOD_S)
         self._live = Live(session, self._journal.add, lambda item: folder.log([item]))
         self._running, self._slice, self._due = False, 1, 0.0
-        self._allowed_s = _SLICE_S
+        self._allowed_s, self._waits_since = _SLICE_S, 0.0
         self.ending = threading.Event()
         folder.begin(session.info() | {"complete": False}, force)
 
@@ -71,9 +71,11 @@ class Station:
         if self._realtime or not self._running:
             return _IDLE_S
         if (began := time.monotonic()) >= self._due:
+            self._session.count_wait(began - self._waits_since)
             self._live.run(self._slice)
+            self._waits_since = time.monotonic()
             self._due = max(self._due, began - _BACKLOG_S) + self._slice * self._dt / 1000
-            took = time.monotonic() - began
+            took = self._waits_since - began
             if self._slice == 1:  # on a slow link even this is long, and slices must still grow
                 self._allowed_s = max(_SLICE_S, 3 * took)
             quick = took < self._allowed_s
@@ -110,7 +112,8 @@ class Station:
             self._journal.update()
             return live.time_of(self._session.backend.step)
         if not self._running:
-            self._running, self._due = True, time.monotonic()
+            self._running = True
+            self._due = self._waits_since = time.monotonic()
             if self._realtime:
                 live.start(realtime=True)
         return now

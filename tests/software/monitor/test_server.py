@@ -99,16 +99,31 @@ def driving(network, out):
                 station.ending.set()
 
 
-def test_a_slow_link_does_not_shrink_the_run_to_single_steps(tmp_path, monkeypatch):
-    clock = SimpleNamespace(now=0.0)
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    for module in "monitor.station", "session":
+        monkeypatch.setattr(f"litespike.{module}.time", clock)
+    return clock
 
+
+def test_a_runs_seconds_have_the_waits_that_pace_it_and_not_its_stops(tmp_path, clock):
+    with closing(open_backend("model")) as backend:
+        session = Session(backend, compile_network(cell()), quiet)
+        station = Station(session, tmp_path, False, False)
+        for action, seconds in ("stop", 100), ("run", 3), ("stop", 100), ("run", 4):
+            station._obey({"action": action})
+            for _ in range(seconds):
+                clock.now += 1
+                station._advance()
+        assert session.info()["seconds"]["run"] == 7
+
+
+def test_a_slow_link_does_not_shrink_the_run_to_single_steps(tmp_path, clock):
     def slow_start(until, realtime):
         clock.now += 1
         start(until, realtime)
 
-    monkeypatch.setattr(
-        "litespike.monitor.station.time", SimpleNamespace(monotonic=lambda: clock.now)
-    )
     with closing(open_backend("model")) as backend:
         start, backend.start = backend.start, slow_start
         station = Station(Session(backend, compile_network(cell()), quiet), tmp_path, False, False)
