@@ -21,6 +21,8 @@ _ROWS = 300  # of the raster; more neurons share them
 _RATE_BINS = 100
 _MOST_RATES, _MOST_TRACES = 12, 8
 _COUNTERS = ("dropped", "late_inputs", "overruns", "saturations")
+_LOOP_COUNTERS = ("unsent_events", "withheld_pulses", "blanked_events", "limited_pulses")
+_LOST_PACKETS = ("bad_packets", "flood_packets", "missed_packets")
 _numbers = partial(np.loadtxt, delimiter=",", quotechar='"', comments=None, ndmin=2)
 
 
@@ -158,9 +160,12 @@ def _thinned(samples: Floats, column_ms: float) -> dict[str, Any]:
 
 def _health(info: dict[str, Any]) -> dict[str, Any]:
     cycles = info.get("cycles_per_step")
+    loop = {key: info[key] for key in _LOOP_COUNTERS if key in info}
+    lost = [info[key] for key in _LOST_PACKETS if key in info]
     return {
         **{key: info.get(key) for key in ("backend", "complete", "spikes", *_COUNTERS)},
         "pauses": len(info.get("pauses", [])) if cycles else None,
+        "loop": loop | ({"lost_packets": sum(lost)} if lost else {}),
         "cycles": cycles,
         "margin": 1 - cycles["max"] / cycles["budget"] if cycles and cycles["max"] else None,
         "warnings": faults(info | {"complete": True}),

@@ -56,6 +56,7 @@ def test_a_finished_run_with_losses(browser, tmp_path):
     info = on_model(driven([249, 749], duration=1000), out=tmp_path).info
     cycles = {"mean": 100, "max": 1500, "budget": 1000}
     losses = {"dropped": 1234, "overruns": 2, "max_lag_ms": 0.05, "cycles_per_step": cycles}
+    losses |= {"bad_packets": 3, "flood_packets": 4, "missed_packets": 0, "blanked_events": 9}
     (tmp_path / "run.json").write_text(json.dumps(info | losses))
     with watching(tmp_path) as url:
         browser.get(url)
@@ -64,6 +65,9 @@ def test_a_finished_run_with_losses(browser, tmp_path):
         assert {round(x, 2) for x in browser.execute_script(BLUE)} == {0.25, 0.75}
         counters = [find(browser, f"#{key}.bad").text for key in ("margin", "dropped", "overruns")]
         assert counters == ["-50%", "1,234", "2"]
+        assert find(browser, "#lost_packets.bad").text == "7"
+        assert find(browser, "#blanked_events:not(.bad)").text == "9"
+        assert "Limited pulses" not in find(browser, "dl").text
         assert "1,234 record(s) were dropped" in find(browser, "#warnings").text
         assert "cell[0].v" in find(browser, "#plots").text
         assert not find(browser, "#run").is_displayed()

@@ -47,6 +47,11 @@ function showHealth({ health, now, running, notes }) {
   for (const key of ["overruns", "dropped", "late_inputs", "pauses", "saturations"]) {
     put(key, health[key] === null ? "–" : number(health[key]), health[key] > 0);
   }
+  for (const cell of document.querySelectorAll("dd.loop")) {
+    const count = health.loop[cell.id];
+    cell.hidden = cell.previousElementSibling.hidden = count === undefined;
+    if (!cell.hidden) put(cell.id, number(count), count > 0 && cell.matches(".loss"));
+  }
   list("warnings", "li", health.warnings);
   list("notes", "li", notes);
 }
