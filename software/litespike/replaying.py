@@ -44,6 +44,17 @@ class Replay:
         for item in self._sets:
             trial, _ = changes.assigned(trial, item)
 
+    def doubts(self) -> list[str]:
+        """What the run lost that can make its replay differ."""
+        live = any(population.input for population in self._network.populations.values())
+        texts = {
+            "late_inputs": "in the run {:,} timed input(s) were late; here they come on time",
+            "dropped": "the run dropped {:,} record(s), which the replay will have"
+            + ", except for live inputs: those are missing from its log" * live,
+            "unlogged_changes": "the console made {:,} change(s) that are missing from the log",
+        }
+        return [text.format(self.info[key]) for key, text in texts.items() if self.info.get(key)]
+
     def into(
         self, out: Path, backend: Callable[[], Backend], force: bool, progress: Progress = quiet
     ) -> dict[str, Any]:

@@ -21,4 +21,7 @@ def example(name: str | None, directory: Path | None) -> None:
             click.echo(f"{key:{width}}  {description}")
     else:
         path = write_example(name, directory or name)
-        click.echo(f"Wrote {path}. Run it with: litespike run {shlex.quote(str(path))}")
+        command = ["litespike", "run", str(path)]
+        if name == "closed-loop":  # whose network alone would hear nothing
+            command = ["python", str(path.with_name("experiment.py"))]
+        click.echo(f"Wrote {path}. Run it with: {shlex.join(command)}")

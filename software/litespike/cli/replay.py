@@ -37,10 +37,8 @@ def replay(
 
     options = VirtualOptions(common.take_sizer(target))
     backend, source = partial(open_backend, on, csr_csv, name, options, take_over), Replay(run)
-    if late := source.info.get("late_inputs"):
-        say(f"warning: in the run {late:,} timed input(s) were late; here they come on time")
-    if dropped := source.info["dropped"]:
-        say(f"warning: the run dropped {dropped:,} record(s), which the replay will have")
+    for doubt in source.doubts():
+        say(f"warning: {doubt}")
     with runs.run_folder(out) as folder, progress_bars() as progress:
         info = source.into(folder, backend, force, progress)
     click.echo(runs.summary(info, folder))

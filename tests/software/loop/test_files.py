@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from litespike import FitError, InputError, LiteSpikeWarning, Network, Result, run
-from litespike.examples import write_example
 from litespike.examples.closed_loop.culture import Culture
 from support.commands import invoke
 from support.loop import relay
@@ -66,6 +65,16 @@ def test_the_model_computes_the_outputs_and_says_that_no_input_comes(path, tmp_p
     loaded = Result.load(tmp_path / "run")
     assert loaded.outputs.tolist() == result.outputs.tolist()
     assert loaded.network.populations["electrodes"].input.channels.tolist() == [7, 0, 2]
+
+
+def test_a_replay_says_what_the_log_may_lack(path, tmp_path):
+    with pytest.warns(LiteSpikeWarning, match="no live input"):
+        info = run(path, on="model", out=tmp_path / "run").info
+    losses = {"dropped": 1200, "unlogged_changes": 2}
+    (tmp_path / "run/run.json").write_text(json.dumps(info | losses))
+    said = invoke("replay", tmp_path / "run", "--on", "model", "--out", tmp_path / "again").output
+    assert "1,200 record(s)" in said and "except for live inputs" in said and "2 change(s)" in said
+    assert "were late" not in said
 
 
 @pytest.mark.parametrize(
@@ -136,7 +145,7 @@ def test_the_culture_answers_a_stimulus_with_a_wave():
 
 @pytest.mark.parametrize("duration", [45, pytest.param(500, marks=pytest.mark.full)])
 def test_the_example_couples_a_culture_in_its_own_process(soc, tmp_path, duration):
-    write_example("closed-loop", tmp_path)
+    assert f"python {tmp_path}/experiment.py" in invoke("example", "closed-loop", tmp_path).output
     script = [sys.executable, tmp_path / "experiment.py", "--duration", str(duration)]
     said = subprocess.run(script, capture_output=True, text=True, check=True).stdout
     result = Result.load(tmp_path / "run")

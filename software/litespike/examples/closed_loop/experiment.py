@@ -36,7 +36,7 @@ def main() -> None:
     result.save(given.out)
 
     taken = (result.spikes["population"] == "electrodes").sum()
-    print(f"{taken:,} spikes came from the culture, and {len(result.outputs)} stimuli went to it.")
+    print(f"Spikes from the culture: {taken:,}. Stimuli to it: {len(result.outputs)}.")
     print(f"{result.info['blanked_events']:,} events just after a stimulus were ignored.")
     print(f"Wrote {given.out}")
 
