@@ -99,7 +99,7 @@ def wiring(model: str, weight_bits: int) -> str:
 def describe(plan: dict[str, Any]) -> list[str]:
     """A plan for people."""
     cycles, rounding = plan["cycles"], plan["rounding"]
-    tried = f" ({plan['verified']})" if "verified" in plan else ""
+    tried = f" (default build: {plan['verified']})" if "verified" in plan else ""
     lines = [f"target: {plan['target']}{tried}", f"fits: {'yes' if plan['fits'] else 'no'}"]
     if plan["design"]:
         shape = (f"{key} {value}" for key, value in plan["design"]["core"].items() if value)

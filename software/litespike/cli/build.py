@@ -97,7 +97,7 @@ def build(
         shape += wiring(design.core.model, design.core.weight_bits)
     if line:
         shape += f", on each of {boards} boards"
-    say(f"{sizer.target.name} ({sizer.target.verified}): {shape}")
+    say(f"{sizer.target.name} (default build: {sizer.target.verified}): {shape}")
     folder = out or Path("build", sizer.target.name)
     with progress_bars() as progress:
         info = flow.build(

@@ -37,10 +37,11 @@ REPORT, REPORT_MARK = "report.html", "LiteSpike report"
 def check_free(path: Path, force: bool) -> None:
     """Raise `InputError` unless a run may be written to `path`."""
     nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    where = f"{path}:" + f" {nearest}" * (nearest != path)
     if not nearest.is_dir():
-        raise InputError(f"{path}: {nearest} is a file, and a run needs a folder")
+        raise InputError(f"{where} is a file, and a run needs a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"{path}: {nearest} is not writable")
+        raise InputError(f"{where} is not writable")
     found = [name for name in _PARTS if (path / name).exists()]
     if found and not force:
         raise InputError(
