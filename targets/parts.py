@@ -46,7 +46,7 @@ _PARTS = {
     "xc6slx45": Part(_XILINX, 27288, 116, 58),
     "ep4ce115": Part(_CYCLONE, 114480, 432, 266),
 }
-_SMALL_MEMORY_LUTS = 140  # synthesis takes a block RAM for one that needs more
+_SMALL_MEMORY_LUTS = 140  # synthesis takes block RAMs where each saves more than these
 
 
 def find_part(device: str) -> Part | None:
@@ -64,13 +64,13 @@ def estimate(design: Design, part: Part, around: tuple[int, int]) -> dict[str, i
             deep, wide, luts = family.lut_ram
             layers = -(-depth // deep)
             in_luts = layers * -(-width // wide) * luts
-        if in_luts <= _SMALL_MEMORY_LUTS or (
+        count, block_layers = _block_rams(width, depth, family.block_bits)
+        if in_luts <= _SMALL_MEMORY_LUTS * count or (
             family.lut_ram and design.lut_ram and depth <= LUT_RAM_DEPTH
         ):
             memory_luts += int(in_luts)
         else:
-            count, layers = _block_rams(width, depth, family.block_bits)
-            blocks += count
+            blocks, layers = blocks + count, block_layers
         logic += width * (layers - 1) * 3 // 4  # to choose among the layers
     return {
         "luts": round(logic * family.lut_share) + memory_luts,

@@ -1,5 +1,6 @@
 """SoCs with the event stream and TTL pins."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -58,6 +59,14 @@ def test_the_cost_lists_their_memories():
     ]
     assert sorted(design.cost().memories) == sorted(built)
     assert Design.from_description(design.describe()) == design
+
+
+def test_the_plan_is_near_the_routed_bitstream():
+    network = Network.load(Path(__file__).parents[2] / "benchmarks/loop.toml")
+    sizer = Sizer(*find_target("ecpix5", Options()), {})
+    planned = sizer.resources(sizer.for_circuit(compile_network(network).circuit))
+    for name, routed in ("luts", 31_554), ("block_rams", 53), ("dsps", 15):
+        assert planned[name]["used"] == pytest.approx(routed, rel=0.1)
 
 
 def test_a_soc_of_ones_own_gives_its_pins():
