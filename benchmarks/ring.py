@@ -23,7 +23,7 @@ from litespike.ring.splitting import split
 from litespike.ring.timing import Links
 from litespike.ring.virtual import VirtualRing
 
-_EACH, _STEPS = 40, 20  # neurons on a board, and steps, for each figure of cycles
+_EACH, _STEPS = 48, 20  # neurons on a board, and steps, for each figure of cycles
 
 
 def random_network(neurons: int, duration: float, current: float, **keys: Any) -> Network:
@@ -141,7 +141,7 @@ def main() -> None:
     warnings.simplefilter("ignore", litespike.LiteSpikeWarning)
     four = random_network(2048, 30, 4.3), VirtualOptions.of("ulx3s", 4)
     two = random_network(2000, 100, 4), VirtualOptions(boards=2)
-    drives = (0, 0.1, 1)
+    drives = (0, 0.15, 1)
     parts = {
         "realtime": lambda: real_time(*four),
         "snava": lambda: experiment(*two),
