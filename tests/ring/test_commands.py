@@ -195,16 +195,17 @@ def test_whole_virtual_boards(core, tmp_path):
 def test_whole_boards_with_a_sparse_store(store, tmp_path):
     """One ULX3S has no room for these synapses on its chip."""
     network = cell(701, duration=3, current=30, noise=9, v={"uniform": [-70, -30]})
-    network.add_projection("cell", "cell", indegree=70, weight={"uniform": [0.1, 0.5]}, delay=0.2)
+    network.add_projection("cell", "cell", indegree=45, weight={"uniform": [0.1, 0.5]}, delay=0.2)
     path, board = saved(network, tmp_path), ("--target", "ulx3s", "--store", store)
     invoke("run", path, "--on", "model", "--out", tmp_path / "1")
     if store == "sparse":
         refused = invoke("run", path, *board, "--out", tmp_path / "no", status=2)
-        assert "block RAMs" in refused.output
+        assert "the design needs about" in refused.output
     for boards in 2, 3:
+        plan = json.loads(invoke("plan", path, *board, "--boards", boards, "--json").stdout)
+        assert plan["design"]["core"]["store"] == store
         invoke("run", path, *board, "--boards", boards, "--out", out := tmp_path / str(boards))
         same_files(tmp_path / "1", out)
-        assert json.loads((out / "run.json").read_text())["design"]["core"]["store"] == store
 
 
 @pytest.mark.full
