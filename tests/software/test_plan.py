@@ -111,6 +111,11 @@ def test_the_planner_chooses_the_store(network, store):
     assert ("all to all" in describe(planned)[-1]) == (store == "dense")
 
 
+def test_a_network_too_large_for_one_unit_gets_more():
+    planned = plan_for(scattered(33_000, 2, 0.1), "kc705")
+    assert planned["fits"] and planned["design"]["core"]["units"] > 1
+
+
 def test_a_sparse_network_that_does_not_fit_is_told_why():
     assert "block RAMs" in plan_for(scattered(4000, 50, 1), "ecpix5", store="sparse")["reason"]
     wide = {"weight_bits": 24, "projections.0.weight": {"uniform": [0, 1]}}

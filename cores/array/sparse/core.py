@@ -23,6 +23,7 @@ from litespike.cores.array.sparse.store import SparseStore
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Gateware, Work, require, require_weight_bits
 from litespike.cores.cost import Cost
+from litespike.cores.errors import TooLarge
 from litespike.cores.layout import Layout, Segment
 from litespike.cores.lines import LINE_BITS, LINE_QUEUE, REQUEST, DramSpeed
 from litespike.cores.logic import power_of_two
@@ -176,7 +177,10 @@ def _sum_bits(circuit: Circuit) -> int:
 def _lean(circuit: Circuit, given: dict[str, Any]) -> dict[str, Any]:
     """The build parameters that leave each neuron only the memory that this circuit uses."""
     lean: dict[str, Any] = {name: extra.used_by(circuit) for name, extra in EXTRAS.items()}
-    plain = SparseArray.for_circuit(circuit, **lean, store="dram", units=given["units"])
+    try:
+        plain = SparseArray.for_circuit(circuit, **lean, store="dram", units=given["units"])
+    except TooLarge:  # for so many units, which must not rule out the other choices
+        return lean
     for shared_start in True, False:
         sharing = replace(plain, parameter_rows=2, shared_start=shared_start)
         rows = max(power_of_two(int(sharing.rows_of(circuit).max(initial=0)) + 1), 2)
