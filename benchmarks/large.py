@@ -1,9 +1,11 @@
 """`large` on the virtual ECPIX-5: what building and loading take, and whether it keeps time."""
 
 import argparse
+import os
 import resource
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -12,11 +14,20 @@ from litespike.backends.virtual import VirtualOptions
 from litespike.compiler import compile_network
 from litespike.examples.large import large
 from litespike.planning import plan
+from litespike.targets.virtual.spiking import simulator_for
 
 
 def spent() -> tuple[float, float]:
     """Seconds of processor time, and the peak of memory in MiB, of this process."""
     return time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def simulated() -> float:
+    """Seconds of processor time of the running simulator, which is this process's only child."""
+    tasks = Path("/proc/self/task").glob("*/children")
+    (child,) = (pid for path in tasks for pid in path.read_text().split())
+    user, system = Path(f"/proc/{child}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def main() -> None:
@@ -30,14 +41,20 @@ def main() -> None:
 
     began = spent()[0]
     network = large(given.indegree, given.delay)
-    planned = plan(compile_network(network), VirtualOptions.of("ecpix5").board)
+    compiled, options = compile_network(network), VirtualOptions.of("ecpix5")
+    planned = plan(compiled, options.board)
     built, peak = spent()
     print(f"building and planning: {built - began:.1f} s, {peak:,.0f} MiB")
     print(f"plan: {planned['max_rate_hz']} Hz at {planned['clock_hz'] / 1e6:g} MHz", flush=True)
 
+    simulator_for(options.design_for(compiled.circuit), board=options.board)  # fills the cache
+    del compiled
     with litespike.connect("virtual", target="ecpix5") as board:
+        began = spent()[0]
         board.upload(network)
-        print(f"loading: {board.recording.info['seconds']['load']:.0f} s, {spent()[1]:,.0f} MiB")
+        loaded, peak = spent()
+        print(f"compiling and loading: {loaded - began:.1f} s, {peak:,.0f} MiB")
+        print(f"the simulator, to take it in: {simulated():.1f} s", flush=True)
         steps = cycles = 0
         # Those that settle are in pieces, whose rates and cycles show where real time ends.
         for ms, realtime in [(10.0, False)] * round(given.settle / 10) + [(given.duration, True)]:
