@@ -64,10 +64,18 @@ def read_matrix(path: Path, place: str, shape: tuple[int, int]) -> NDArray[Any]:
             raise InputError(f"{place}: not an array of numbers from numpy.save: {error}") from None
         return as_array(array, place)
     sheets = [(name, lines) for name, lines in read_sheets(path, place).items() if data_rows(lines)]
+    if len(sheets) > 1:
+        sheets = [(name, lines) for name, lines in sheets if _has_a_number(lines)] or sheets[:1]
     if len(sheets) != 1:
-        raise InputError(f"{place}: {'has several sheets; keep one' if sheets else 'is empty'}")
+        cause = "has several sheets with numbers; keep one" if sheets else "is empty"
+        raise InputError(f"{place}: {cause}")
     [(place, lines)] = sheets
     return _from_lines(lines, place, shape)
+
+
+def _has_a_number(lines: list[str]) -> bool:
+    """Which a workbook's sheet of notes does not."""
+    return any(_NUMBER.fullmatch(cell) for line in lines for cell in line.split("\t"))
 
 
 def _from_lines(lines: list[str], place: str, shape: tuple[int, int]) -> Floats:

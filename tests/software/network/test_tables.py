@@ -112,6 +112,22 @@ def test_workbook(tmp_path):
         synapses(connections=path)
 
 
+def test_a_matrix_beside_a_sheet_of_notes(tmp_path):
+    path = tmp_path / "m.xlsx"
+    book = openpyxl.Workbook()
+    book.active.append(["Exported on 2024-11-08"])
+    sheet = book.create_sheet("weights")
+    for row in [0, 0.5, 0], [0, 0, 0], [-1.25, 0, 0]:
+        sheet.append(row)
+    book.save(path)
+    assert synapses(matrix=path) == EXPECTED
+
+    book.active.append(["a weight", 2])
+    book.save(path)
+    with pytest.raises(InputError, match="several sheets with numbers"):
+        synapses(matrix=path)
+
+
 def test_structured_array():
     fields = [("pre", "u1"), ("post", "i8"), ("weight", "f4")]
     assert synapses(connections=np.array([(0, 1, 0.5), (2, 0, -1.25)], fields)) == EXPECTED
