@@ -10,9 +10,12 @@ import pytest
 import litespike
 from litespike.cli import main
 from litespike.cores.array.models import _GROUP
-from litespike.cores.registry import CORES
+from litespike.cores.registry import CORES, MODELS, users_model
+from litespike.link.opening import FORMS
+from litespike.network.parts import SOURCES
 from litespike.soc.registers import EVENTS, LIVE_COUNTERS, offsets
 from litespike.targets.catalogue import our_targets
+from litespike.targets.main import main as target_main
 from support.mock_board import silent_stream
 from support.networks import cell
 from support.pages import ROOT, quoted, table, text
@@ -93,6 +96,16 @@ def test_the_commands_have_these_options():
     }
 
 
+def test_a_targets_module_has_these_options(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["target", "--help"])
+    with pytest.raises(SystemExit):
+        target_main(our_targets()[0])
+    found = set(re.findall(r"\[(--[\w-]+)", capsys.readouterr().out))
+    (own,) = (x for kind, x in table("api.md", "## Other names") if kind.startswith("options"))
+    shared = dict(table("api.md", "### Shared options"))["target"]
+    assert found == words(own) | words(re.search("--variant.*--sdram-module", shared)[0])
+
+
 def found_in(pattern, *globs):
     paths = (path for glob in globs for path in ROOT.glob(glob))
     return {name for path in paths for name in re.findall(pattern, path.read_text("utf-8"))}
@@ -100,11 +113,17 @@ def found_in(pattern, *globs):
 
 def test_the_other_names():
     rows = (words(names) for _, names in table("api.md", "## Other names"))
-    targets, aliases, cores, registers, live, console, driver, extras, groups, variables = rows
+    targets, aliases, _, _, places, cores, models, registers, live, *rest = rows
+    console, driver, extras, groups, variables = rest
     assert {*LISTED} == {"litespike", *(f"litespike.{x}" for x in ("events", "soc", "neurons"))}
     assert targets == {target.name for target in our_targets()}
     assert aliases == {target.alias for target in our_targets()} - {None}
+    assert places == {"virtual", "model", *FORMS}
     assert cores == set(CORES)
+    assert models == {
+        *SOURCES,
+        *(name for name in MODELS if "." not in name and not users_model([name])),
+    }
     assert registers <= set(offsets(EVENTS))
     assert live == {"heartbeat", *LIVE_COUNTERS}
     assert console == found_in(r'\{"(\w+)", "', "software/firmware/shell/main.c", "cores/**/*.c")
