@@ -10,10 +10,14 @@ from pathlib import Path
 import numpy as np
 
 import litespike
-from litespike.backends.virtual import VirtualOptions
+from litespike.backends.virtual import VirtualBackend, VirtualOptions
+from litespike.board import Board
 from litespike.compiler import compile_network
 from litespike.examples.large import large
 from litespike.planning import plan
+from litespike.targets.catalogue import find_target
+from litespike.targets.options import Options
+from litespike.targets.sizing import Sizer
 from litespike.targets.virtual.spiking import simulator_for
 
 
@@ -36,12 +40,14 @@ def main() -> None:
     parser.add_argument("--delay", type=float, nargs=2, default=(0.3, 0.9), metavar="MS")
     parser.add_argument("--settle", type=float, default=400, help="ms that are not timed")
     parser.add_argument("--duration", type=float, default=200, help="ms in real time after those")
+    parser.add_argument("--core-clk-freq", type=float, default=140e6, help="as its bitstream's")
     given = parser.parse_args()
     warnings.simplefilter("ignore", litespike.LiteSpikeWarning)
 
     began = spent()[0]
     network = large(given.indegree, given.delay)
-    compiled, options = compile_network(network), VirtualOptions.of("ecpix5")
+    target = find_target("ecpix5", Options(core_clk_freq=given.core_clk_freq))
+    compiled, options = compile_network(network), VirtualOptions(Sizer(*target, {}))
     planned = plan(compiled, options.board)
     built, peak = spent()
     print(f"building and planning: {built - began:.1f} s, {peak:,.0f} MiB")
@@ -49,7 +55,7 @@ def main() -> None:
 
     simulator_for(options.design_for(compiled.circuit), board=options.board)  # fills the cache
     del compiled
-    with litespike.connect("virtual", target="ecpix5") as board:
+    with Board(VirtualBackend(options)) as board:
         began = spent()[0]
         board.upload(network)
         loaded, peak = spent()
