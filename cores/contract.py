@@ -163,6 +163,11 @@ class Core(ABC):
         """What it takes of the board's DRAM, starting with its block that is `in_dram`."""
         return 0
 
+    @property
+    def safe_hz(self) -> float | None:
+        """A clock that it meets on the fastest ECP5, if it misses that part's usual one."""
+        return None
+
     def beside(self, dram: DramSpeed) -> Self:
         """The same, knowing how fast that DRAM is."""
         return self

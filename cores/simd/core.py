@@ -241,6 +241,10 @@ class SimdFloat(_Programmable):
     lanes: ClassVar[Lanes] = FLOAT
     models: ClassVar[Mapping[str, NeuronModel]] = Shipped(FLOAT)
 
+    @property
+    def safe_hz(self) -> float:
+        return 100e6
+
 
 def _rows(neurons: int, elements: int) -> int:
     return -(-neurons // max(elements, 1))

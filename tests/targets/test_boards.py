@@ -17,6 +17,7 @@ from litespike.targets.catalogue import find_target, our_targets
 from litespike.targets.flow.build import build
 from litespike.targets.options import Options
 from litespike.targets.sizing import Sizer
+from support.commands import invoke
 from support.networks import cell
 from support.runs import TIGHT, cli
 from support.stores import IN_DRAM, ON_CHIP
@@ -152,3 +153,22 @@ def test_the_list_of_targets():
     for row in listed:
         assert all(use["used"] <= use["available"] for use in row["resources"].values())
     assert "--device LFE5U-45F (or LFE5U-12F, LFE5U-25F, LFE5U-85F)" in cli("targets").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "warned"),
+    [
+        ("--target ecpix5 --core simd_float", True),
+        ("--target ecpix5 --core simd_float --core-clk-freq 100e6", False),
+        ("--target ecpix5 --core simd", False),
+        ("--target kc705 --core simd_float", False),
+    ],
+)
+def test_a_clock_that_a_core_may_miss_is_named_before_the_build(words, warned, monkeypatch):
+    def refuse(*_, **__):
+        raise InputError("the build began")
+
+    monkeypatch.setattr("litespike.targets.flow.build.build", refuse)
+    said = invoke("build", *words.split(), "--neurons", 32, status=2).output
+    assert "the build began" in said
+    assert ("on an ECP5; it has met --core-clk-freq 100e6" in said) == warned

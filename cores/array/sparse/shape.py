@@ -59,6 +59,10 @@ class SparseShape(Shape):
         return LINE_BYTES * (self.lines + self.spill) if self.in_dram else 0
 
     @property
+    def safe_hz(self) -> float | None:
+        return 140e6 if self.in_dram else None
+
+    @property
     def link(self) -> list[tuple[str, int]]:
         """A link as the chip holds it, with no more bits than this shape can use."""
         longest = -(-(self.rows * self.units + 2) // SLOTS)

@@ -92,6 +92,12 @@ def build(
             design = sizer.checked(image.with_room(design), f"{path}: with all its timed inputs")
         if worst > sizer.budget(compiled.circuit.dt):
             say("warning: if all neurons fire at once, steps will be late; see `litespike plan`")
+    safe_hz = design.core.safe_hz
+    if safe_hz and clock_hz > safe_hz and sizer.target.part(sizer.options).startswith("LFE5"):
+        say(
+            f"warning: this core may miss {clock_hz / 1e6:g} MHz on an ECP5; "
+            f"it has met --core-clk-freq {safe_hz / 1e6:g}e6"
+        )
     shape = f"{design.core.neurons:,} neurons"
     if path is None:
         shape += wiring(design.core.model, design.core.weight_bits)
