@@ -11,15 +11,17 @@ class Family:
     """block_bits: of a block RAM, parity aside.
     lut_share: its LUTs for each one with four inputs.
     lut_ram: the depth and width of a piece of LUT RAM, and its LUTs; None if it has none.
+    block_worth: synthesis takes block RAMs where each saves more LUTs than these.
     """
 
     block_bits: int
     lut_share: float
     lut_ram: tuple[int, int, int] | None
+    block_worth: int = 0
 
 
-_ECP5 = Family(16384, 1.0, (16, 4, 6))
-_XILINX = Family(16384, 0.6, (64, 3, 4))
+_ECP5 = Family(16384, 1.0, (16, 4, 6), 140)
+_XILINX = Family(16384, 0.6, (64, 3, 4), 64)
 _CYCLONE = Family(8192, 1.2, None)
 
 
@@ -46,7 +48,6 @@ _PARTS = {
     "xc6slx45": Part(_XILINX, 27288, 116, 58),
     "ep4ce115": Part(_CYCLONE, 114480, 432, 266),
 }
-_SMALL_MEMORY_LUTS = 140  # synthesis takes block RAMs where each saves more than these
 
 
 def find_part(device: str) -> Part | None:
@@ -65,7 +66,7 @@ def estimate(design: Design, part: Part, around: tuple[int, int]) -> dict[str, i
             layers = -(-depth // deep)
             in_luts = layers * -(-width // wide) * luts
         count, block_layers = _block_rams(width, depth, family.block_bits)
-        if in_luts <= _SMALL_MEMORY_LUTS * count or (
+        if in_luts <= family.block_worth * count or (
             family.lut_ram and design.lut_ram and depth <= LUT_RAM_DEPTH
         ):
             memory_luts += int(in_luts)

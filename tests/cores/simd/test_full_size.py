@@ -46,8 +46,8 @@ def test_100_elements_take_under_half_of_the_papers_cycles(virtual, name):
 def test_100_elements_fit_the_kc705_under_yosys(tmp_path):
     circuits = [compile_network(full_size(name)).circuit for name in PAPER]
     sizer = Sizer(*find_target("kc705", Options()), {"elements": 100})
-    design = sizer.for_circuit(circuits[0])
-    assert all(map(design.core.holds, circuits))
+    designs = [sizer.for_circuit(circuit) for circuit in circuits]
+    design = max(designs, key=lambda x: sizer.resources(x)["luts"]["used"])
     build(sizer.target, sizer.options, design, tmp_path, route=False)
     script = (
         "read_verilog VexRiscv_Lite.v xilinx_kc705.v; synth_xilinx -flatten -top xilinx_kc705; "
@@ -67,6 +67,7 @@ def test_100_elements_fit_the_kc705_under_yosys(tmp_path):
     planned = sizer.resources(design)
     print(f"\n{design}\n{used}\n{planned}\n{cells}")
     assert all(count <= planned[name]["available"] for name, count in used.items())
+    assert planned["block_rams"]["used"] == pytest.approx(used["block_rams"], rel=0.1)
     assert sum(n for cell, n in cells.items() if cell.startswith("FD")) <= 407_600
 
 
