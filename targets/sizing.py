@@ -108,6 +108,10 @@ class Sizer:
         """The largest all-to-all network that keeps real time and leaves routing some room."""
         if core not in CORES:
             raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
+        if (store := self.given.get("store", "dense")) != "dense":
+            raise InputError(
+                f"--store {store}: only dense is sized for the device; any other needs a network"
+            )
         sizer = replace(self, given={"weight_bits": DEFAULT_WEIGHT_BITS} | self.given)
 
         def roomy(neurons: int) -> list[Design]:
@@ -133,7 +137,10 @@ class Sizer:
             neurons = _largest(lambda n: best(n, _COMFORTABLE) is not None)
             design = best(neurons, _COMFORTABLE) if neurons else best(_STEP, _ROUTABLE)
         if design is None:
-            raise FitError(f"{self._excess(roomy(_STEP))}; build --for a network, which takes less")
+            cause = self._excess(roomy(_STEP))
+            if any(self._within(x, _ROUTABLE) for x in roomy(_STEP)):
+                cause = f"no such core on {self.target.name} keeps {_STEP} neurons in real time"
+            raise FitError(f"{cause}; build --for a network, which takes less")
         return design
 
     def largest(self, core: str, weight_bits: int, dt: float | None = None) -> int | None:

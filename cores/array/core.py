@@ -72,8 +72,9 @@ def _kind(store: str) -> type[Shape]:
 
 
 def _implied(given: dict[str, Any]) -> str | None:
-    """A parameter that only the dense store has asks for that store."""
-    return "dense" if set(given) - set(SparseArray.build_parameters()) else None
+    """A parameter or a width of weights that only the dense store has asks for that store."""
+    other_width = given.get("weight_bits", WEIGHT_BITS) != WEIGHT_BITS
+    return "dense" if other_width or set(given) - set(SparseArray.build_parameters()) else None
 
 
 def _own(given: dict[str, Any]) -> dict[str, Any]:

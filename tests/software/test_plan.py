@@ -79,6 +79,19 @@ def test_a_network_far_too_large(size):
     assert not planned["fits"] and "neurons, all to all" in planned["reason"]
 
 
+def test_a_width_of_weights_that_only_the_dense_store_has_chooses_it():
+    core = plan_for(cortex(64), "ecpix5", weight_bits=7)["design"]["core"]
+    assert (core["store"], core["weight_bits"]) == ("dense", 7)
+
+
+def test_a_build_for_no_network_says_why_it_cannot_be():
+    with pytest.raises(litespike.InputError, match="--store dram: only dense is sized"):
+        Sizer(*find_target("ecpix5", Options()), {"store": "dram"}).for_device()
+    slow = Sizer(*find_target("ecpix5", Options()), {"elements": 1})
+    with pytest.raises(litespike.FitError, match="keeps 32 neurons in real time"):
+        slow.for_device("simd_float")
+
+
 def test_many_delays_are_named_as_the_cause():
     network = cell(300)
     network.add_projection("cell", "cell", probability=0.5, weight=1, delay={"uniform": [1, 5]})
