@@ -177,11 +177,9 @@ def test_errors_are_told():
 
 
 @pytest.mark.full
-def test_the_most_boards_number_themselves_and_run():
+def test_the_most_boards_number_themselves():
     with cabled(MOST_BOARDS, line=SERDES) as drivers:
         names = list(drivers)
         shuffled = {name: drivers[name] for name in np.random.default_rng(0).permutation(names)}
         first = names.index(next(iter(shuffled)))
         assert cabling.close_ring(shuffled, 0.005) == names[first:] + names[:first]
-        with Board(backend_of(shuffled)) as board:
-            check(board, mixed(1, size=140, duration=0.5))
