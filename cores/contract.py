@@ -207,8 +207,8 @@ class Core(ABC):
         return None
 
     def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
-        """`mean_cycles` or a rough guess, for a ring: spikes that leave early cost it less."""
-        return Work(rest=self.mean_cycles(circuit, chance) or self.least_cycles(circuit))
+        """A mean step, roughly, for a ring: spikes that leave early cost it less."""
+        return Work(rest=self.least_cycles(circuit))
 
     @abstractmethod
     def full_cycles(self) -> int:

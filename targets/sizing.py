@@ -137,9 +137,11 @@ class Sizer:
             neurons = _largest(lambda n: best(n, _COMFORTABLE) is not None)
             design = best(neurons, _COMFORTABLE) if neurons else best(_STEP, _ROUTABLE)
         if design is None:
-            cause = self._excess(roomy(_STEP))
-            if any(self._within(x, _ROUTABLE) for x in roomy(_STEP)):
+            smallest = roomy(_STEP)
+            if self._within(self.nearest(smallest), _ROUTABLE):
                 cause = f"no such core on {self.target.name} keeps {_STEP} neurons in real time"
+            else:
+                cause = self._excess(smallest)
             raise FitError(f"{cause}; build --for a network, which takes less")
         return design
 

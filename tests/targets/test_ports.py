@@ -1,6 +1,5 @@
 """SoCs with the event stream and TTL pins."""
 
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -20,6 +19,7 @@ from litespike.targets.sizing import Sizer
 from litespike.targets.virtual.soc import VirtualSoC
 from support.live import assert_replays
 from support.loop import packet, relay
+from support.pages import ROOT
 from support.structure import unsafe_crossings
 
 
@@ -62,7 +62,7 @@ def test_the_cost_lists_their_memories():
 
 
 def test_the_plan_is_near_the_routed_bitstream():
-    network = Network.load(Path(__file__).parents[2] / "benchmarks/loop.toml")
+    network = Network.load(ROOT / "benchmarks/loop.toml")
     sizer = Sizer(*find_target("ecpix5", Options()), {})
     planned = sizer.resources(sizer.for_circuit(compile_network(network).circuit))
     for name, routed in ("luts", 31_554), ("block_rams", 53), ("dsps", 15):
