@@ -127,7 +127,7 @@ class WholeWords:
     @staticmethod
     def lower(headroom: Headroom) -> Module:
         for at, signal in enumerate(headroom.signals):
-            signal.nbits = max(signal.nbits, 64)
+            signal.nbits = max(signal.nbits, 64) if signal.nbits > 32 else 32
             # Names decide the order in memory. Side by side, parallel pipelines make vectors.
             signal.name_override = f"word{len(headroom.signals)}_{at}_{headroom.duid:09}"
         return Module()

@@ -30,7 +30,8 @@ _VERILATOR_FLAGS = (
     *("--output-split", "60000", "--output-split-cfuncs", "4000"),
 )
 _LAZY = "lazy.v"
-_OPTIMISATION = ("-O1", "-include", "signed.h")  # -O2 compiles longer and runs no faster
+# -O2 compiles longer and runs no faster. Peeling is for the short loops of each eval().
+_OPTIMISATION = ("-O1", "-fpeel-loops", "-include", "signed.h")
 _SMALL_BYTES = 200_000
 _MAKE_VARIABLES = (
     *("OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),

@@ -278,10 +278,11 @@ class Board {
 #endif
 
     // Evaluates the clocks that have been raised, then lowers them. Nothing in the SoC is
-    // sensitive to a falling edge, so the second evaluation only rearms the triggers.
+    // sensitive to a falling edge, but all except `lazy` must see one before the next rise.
     void edge(int64_t now, int64_t next, int lone_edges = 0) {
 #if LAZY
         soc->lone_edges = lone_edges;
+        soc->tick = !soc->tick;
 #endif
         const bool on_cables = WITH_RING && in_ring && soc->pin_clock_core;
         if (on_cables) before_core_edge();
@@ -290,9 +291,10 @@ class Board {
         header.after_edge(soc->pin_ttl_outputs, soc->pin_ttl_sync);
         if (on_cables) after_core_edge();
         dump(now);
+        const bool must_fall = !LAZY || soc->pin_clock_cpu;
         soc->pin_clock_sys = soc->pin_clock_core = soc->pin_clock_cpu = 0;
         soc->pin_clock_net = soc->pin_clock_usb = 0;
-        soc->eval();
+        if (must_fall) soc->eval();
         dump((now + next) / 2);
     }
 

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 
 CORE_HZ = 100e6
-_SYNAPSE_DRAM = ("MT41K256M16", 16, "1:2", 260)  # larger and faster than the usual one
+_RECORD_DRAM = ("MT48LC16M16", 64)  # as wide as a record, which then takes one access each way
+_SYNAPSE_DRAM = ("MT41K256M16", 16, "1:2", 260)  # larger and faster
 
 
 def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
@@ -50,7 +51,7 @@ def simulator_for(
 ) -> Simulator:
     """The built simulator that holds `design`, with the clocks and DRAM timings of `board`."""
     options: dict[str, Any] = {"core_clk_freq": CORE_HZ}
-    dram: tuple[Any, ...] | None = _SYNAPSE_DRAM if design.core.dram_bytes else None
+    dram: tuple[Any, ...] | None = _SYNAPSE_DRAM if design.core.dram_bytes else _RECORD_DRAM
     room = 2 * power_of_two(design.core.dram_bytes)
     if board:
         room *= board.dram.spread if board.dram else 1

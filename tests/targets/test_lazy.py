@@ -1,6 +1,8 @@
 """Rearranged Verilog against LiteX's own, side by side and edge by edge."""
 
+import math
 import subprocess
+from itertools import permutations
 from types import SimpleNamespace
 
 import pytest
@@ -30,6 +32,7 @@ from litespike.cores.array.dense.shape import adder_tree
 from litespike.cores.logic import delay_line
 from litespike.cores.queues import Queue
 from litespike.targets.virtual.lazy import Unsupported, rearrange
+from litespike.targets.virtual.lazy.order import best_order
 
 EDGES = 20_000
 #: Inputs rest for long stretches, so that logic falls asleep, and clocks rise in every combination.
@@ -38,7 +41,7 @@ module counter(input clk, input [7:0] step, output reg [7:0] total);
     always @(posedge clk) total <= total + step;
 endmodule
 module bench;
-    reg sys_clk = 0, far_clk = 0, own = 0, lone = 0;
+    reg sys_clk = 0, far_clk = 0, own = 0, lone = 0, tick = 0;
     reg [31:0] given = 0, lone_edges = 0;
     wire [%d:0] expected, got;
     plain one(.*, .far_clk(far_clk | lone), .shown(expected));
@@ -50,7 +53,7 @@ module bench;
             lone_edges = n[9] ? $urandom %% 4 : 0;
             repeat (2 * lone_edges) #1 lone = !lone;
             if (n[8] || $urandom %% 64 == 0) given = $urandom;
-            #1 {sys_clk, far_clk, own} = clocks;
+            #1 {sys_clk, far_clk, own, tick} = {clocks, !tick};
             #1 {sys_clk, far_clk, own} = 0;
             #1 $display("state %%x %%x", expected, got);
         end
@@ -82,6 +85,18 @@ def medley(name):
     top.sync += [slots[address].eq(data), If(strobe, slots[0][:4].eq(slots[1]))]
     top.comb += Cat(low, high).eq(slots[given[15:17]] - ring[0])
     seen = [*ring, *slots, low, high]
+
+    # Registers with several sources, in every order of priority, that read each other.
+    strobes = delay_line(top, strobe ^ given[28], 3)[1:]
+    rivals = [Signal(8, reset_less=True) for _ in range(6)]
+    for n, (rival, order) in enumerate(zip(rivals, permutations(strobes), strict=True)):
+        top.sync += [
+            If(order[0], rival.eq(rivals[n - 1] + data)),
+            If(order[1], rival[2:6].eq(rivals[n - 2])),
+            If(order[2], If(given[29], rival.eq(rivals[n - 5] ^ ring[n]))),
+            If(order[0], If(given[30], rival[0].eq(rivals[n - 3][1]))),
+        ]
+    seen += rivals
 
     for mode in READ_FIRST, WRITE_FIRST, NO_CHANGE:
         memory = Memory(8, 4, init=[1, 2, 3, 4])
@@ -156,4 +171,11 @@ def test_what_cannot_be_rearranged_is_refused(spoil, reason):
     top.sync.far += shown.eq(x)
     spoil(top, x, y)
     with pytest.raises(Unsupported, match=reason):
-        rearrange(printed(top, {shown}).main_source)
+        rearrange(printed(top, {shown}).main_source, "far_clk")
+
+
+def test_of_wishes_that_form_a_circle_only_the_lightest_is_denied():
+    wishes = {(0, 1): 5, (1, 2): 2, (2, 0): math.inf, (4, 3): 1, (3, 3): math.inf}
+    assert list(best_order(5, wishes)) == [2, 0, 1, 4, 3]
+    with pytest.raises(Unsupported, match="memories"):
+        list(best_order(2, {(0, 1): math.inf, (1, 0): math.inf}))

@@ -14,15 +14,15 @@ from litespike.targets.virtual.lazy.writer import write
 __all__ = ["Unsupported", "rearrange"]
 
 
-def rearrange(verilog: str, fast_clock: str = "") -> str:
+def rearrange(verilog: str, fast_clock: str) -> str:
     """A module that LiteX printed with `regular_comb=False`, or else `Unsupported` is raised.
 
-    Its user must raise any clock pins together, and lower them all before it raises the next.
-    Outputs follow inputs only at an edge. An instance may take no pin but its clock, not even
-    through logic, and its outputs must come from its registers.
+    The module gains two inputs. Each change of `tick` is an edge of the clock pins that are then
+    high. `lone_edges` edges of `fast_clock` alone come before it, and see the inputs as they were
+    at the last tick. Outputs follow inputs only at a tick.
 
-    With a `fast_clock`, the module gains an input `lone_edges`: so many edges of that clock alone
-    come before each edge of the pins, and see the inputs as they were at the last one.
+    An instance may take no pin but its clock, not even through logic, and its outputs must come
+    from its registers. That clock must rise with a tick, and fall before the next.
     """
     netlist = simplify(read(verilog))
     return write(netlist, divide(netlist), fast_clock)

@@ -3,12 +3,13 @@
 Any division gives the same values. The rules of thumb here decide only the speed.
 """
 
-import heapq
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 from litespike.targets.virtual.lazy.netlist import Netlist, Node
+from litespike.targets.virtual.lazy.order import best_order
 from litespike.targets.virtual.lazy.statements import (
     Assign,
     Body,
@@ -16,9 +17,9 @@ from litespike.targets.virtual.lazy.statements import (
     Names,
     leaves,
     names,
+    reading,
     reads_of,
     renamed,
-    substituted,
     writes_of,
 )
 
@@ -38,6 +39,8 @@ class Region:
     clock: str = ""
     strobes: tuple[str, ...] = ()
     private: dict[str, Node] = field(default_factory=dict)
+    overruled: int = 0  # of two regions that write one register, the lower runs later and wins
+    causes: Names = frozenset()  # with no clock: those whose edges can wake it
 
     @property
     def writes(self) -> Names:
@@ -60,7 +63,7 @@ def divide(netlist: Netlist) -> list[Region]:
     ordered = []
     for clock in dict.fromkeys(region.clock for region in clocked):
         ordered += _readers_first([x for x in clocked if x.clock == clock], netlist)
-    return [*ordered, *_keep_old_values(ordered, netlist), *comb]
+    return [*ordered, *_by_cause([*_keep_old_values(ordered, netlist), *comb], ordered)]
 
 
 def _gather(netlist: Netlist) -> list[Region]:
@@ -69,10 +72,16 @@ def _gather(netlist: Netlist) -> list[Region]:
     last, touched, size = None, frozenset[str](), 0
     for node in netlist.sync:
         stores = any(netlist.nets[name].depth for name in node.writes - {"$"})
-        if strobes := _strobes(node, netlist):
-            if (key := (node.clock, strobes, stores)) not in strobed:
-                regions.append(strobed.setdefault(key, Region((), node.clock, strobes)))
-            strobed[key].body += node.body
+        if _is_strobed(node, netlist):
+            # Taken apart, a register with several sources joins each source's region.
+            whole = stores or "$" in node.writes or node.reads & node.writes
+            parts = [node.body] if whole else [(x,) for x in node.body]
+            for overruled, part in zip(reversed(range(len(parts))), parts, strict=True):
+                strobes = tuple(dict.fromkeys(x.test for x in part if isinstance(x, Branch)))
+                if (key := (node.clock, strobes, stores, overruled)) not in strobed:
+                    strobed[key] = Region((), node.clock, strobes, overruled=overruled)
+                    regions.append(strobed[key])
+                strobed[key].body += part
             continue
         # A counter may never rest, and would keep its neighbours awake.
         alone = stores or any(isinstance(x, Assign) and x.writes & x.reads for x in node.body)
@@ -92,15 +101,12 @@ def _gather(netlist: Netlist) -> list[Region]:
     return regions
 
 
-def _strobes(node: Node, netlist: Netlist) -> tuple[str, ...]:
-    """The conditions that all of a node is under, if they are likely to be false at rest."""
-    tests = []
-    for x in node.body:
-        if not isinstance(x, Branch) or x.labels or x.arms[1] or _rests_high(x.test, netlist):
-            return ()
-        tests.append(x.test)
-    variables = writes_of(x for x in leaves(node.body) if isinstance(x, Assign) and x.blocking)
-    return () if variables else tuple(dict.fromkeys(tests))
+def _is_strobed(node: Node, netlist: Netlist) -> bool:
+    """Whether all of a node is under conditions that are likely to be false at rest."""
+    return all(
+        isinstance(x, Branch) and not (x.labels or x.arms[1] or _rests_high(x.test, netlist))
+        for x in node.body
+    ) and not any(isinstance(x, Assign) and x.blocking for x in leaves(node.body))
 
 
 def _rests_high(test: str, netlist: Netlist) -> bool:
@@ -141,28 +147,23 @@ def _share_out(netlist: Netlist, clocked: list[Region]) -> list[Region]:
 
 
 def _readers_first(regions: list[Region], netlist: Netlist) -> list[Region]:
-    """An order in which few registers are read after they are written, and no memory is."""
-    reads, writers = [region.reads - region.writes for region in regions], dict[str, int]()
+    """An order in which few bits are read after they are written, and no memory is."""
+    writers, wishes = defaultdict[str, list[int]](list), defaultdict[tuple[int, int], float](float)
     for at, region in enumerate(regions):
-        writers |= dict.fromkeys(region.writes - {"$"}, at)
-    waiting, costs = defaultdict[str, int](int), [0] * len(regions)
-    for name in (name for read in reads for name in read if name in writers):
-        waiting[name] += 1
-    price = {name: len(writers) if netlist.nets[name].depth else 1 for name in waiting}
-    for name in waiting:
-        costs[writers[name]] += price[name]
-
-    queue, order = sorted((cost, at) for at, cost in enumerate(costs)), dict[int, None]()
-    while queue:
-        _, at = heapq.heappop(queue)
-        if at not in order:
-            order[at] = None
-            for name in reads[at] & writers.keys():
-                waiting[name] -= 1
-                if not waiting[name]:
-                    costs[writers[name]] -= price[name]
-                    heapq.heappush(queue, (costs[writers[name]], writers[name]))
-    return [regions[at] for at in order]
+        for name in region.writes - {"$"}:
+            writers[name].append(at)
+    for at, region in enumerate(regions):
+        for name in sorted(region.reads & writers.keys()):
+            net = netlist.nets[name]
+            for writer in writers[name]:
+                # What a strobe moves changes often, and so would its copy.
+                busy = bool(region.strobes) + bool(regions[writer].strobes)
+                wishes[at, writer] += math.inf if net.depth else net.width << 4 * busy
+        for name in region.writes - {"$"}:
+            for writer in writers[name]:
+                if regions[writer].overruled < region.overruled:
+                    wishes[at, writer] = math.inf
+    return [regions[at] for at in best_order(len(regions), wishes)]
 
 
 def _keep_old_values(ordered: list[Region], netlist: Netlist) -> list[Region]:
@@ -174,9 +175,21 @@ def _keep_old_values(ordered: list[Region], netlist: Netlist) -> list[Region]:
             for name, copy in old.items():
                 assert not netlist.nets[name].depth
                 netlist.nets[copy], copies[writers[name]][copy] = netlist.nets[name], name
-            region.body = substituted(region.body, old)
+            region.body = reading(region.body, old)
             region.strobes = tuple(renamed(test, old) for test in region.strobes)
-            nodes = {node: Node(substituted(node.body, old)) for node in region.private.values()}
+            nodes = {node: Node(reading(node.body, old)) for node in region.private.values()}
             region.private = {name: nodes[node] for name, node in region.private.items()}
         writers |= dict.fromkeys(region.writes, region)
     return [Region(tuple(Assign(*pair) for pair in pairs.items())) for pairs in copies.values()]
+
+
+def _by_cause(comb: list[Region], clocked: list[Region]) -> list[Region]:
+    """Side by side if the same clocks wake them. Drivers stay first, since they have no more."""
+    causes = defaultdict[str, Names](frozenset)
+    for region in clocked:
+        for name in region.writes:
+            causes[name] |= {region.clock}
+    for region in comb:
+        region.causes = frozenset().union(*(causes[name] for name in region.reads))
+        causes |= dict.fromkeys(region.writes, region.causes)
+    return sorted(comb, key=lambda region: (len(region.causes), sorted(region.causes)))

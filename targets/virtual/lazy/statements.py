@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 Names = frozenset[str]
 
@@ -115,6 +115,12 @@ def edited(body: Body, read: Callable[[str], str], written: Callable[[str], str]
 
 def substituted(body: Body, new: Mapping[str, str]) -> Body:
     return edited(body, lambda text: renamed(text, new), lambda text: renamed(text, new))
+
+
+def reading(body: Body, new: Mapping[str, str]) -> Body:
+    """With other nets read, and the same ones written."""
+    rename = partial(renamed, new=new)
+    return edited(body, rename, partial(_INDEX.sub, lambda index: rename(index[0])))
 
 
 def seldom(test: str, *body: Statement) -> Branch:

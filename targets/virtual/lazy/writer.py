@@ -35,7 +35,7 @@ class _Writer:
     def __init__(self, netlist: Netlist, regions: list[Region], fast_clock: str) -> None:
         self._netlist, self._module, self._fast_clock = netlist, netlist.module, fast_clock
         self._words: list[list[Region]] = []
-        for _, group in groupby(regions, lambda region: region.clock):
+        for _, group in groupby(regions, lambda x: (x.clock, fast_clock in x.causes)):
             same = list(group)
             self._words += (same[at : at + _WORD] for at in range(0, len(same), _WORD))
 
@@ -66,7 +66,7 @@ class _Writer:
         netlist, ports = self._netlist, self._module.ports
         kinds = {"input": "input wire", "output": "output wire"}
         listed = [f"{kinds[way]} {netlist.nets[name].type} {name}" for name, way in ports.items()]
-        listed += ["input wire [31:0] lone_edges"] * bool(self._fast_clock)
+        listed += ["input wire tick", "input wire [31:0] lone_edges"]
         yield f"module {self._module.name} (\n" + ",\n".join(listed) + "\n);"
         for name, value in netlist.constants.items():
             yield f"localparam {netlist.nets[name].type} {name} = {value};"
@@ -110,9 +110,9 @@ class _Writer:
         whole = [look, lower, *regions] if members[0].clock else [look, *regions, lower]
         return _task(f"run__{word}", lines(whole), local)
 
-    def _calls(self, clock: str) -> Iterator[str]:
+    def _calls(self, clock: str, cause: str = "") -> Iterator[str]:
         for word, members in enumerate(self._words):
-            if members[0].clock == clock:
+            if members[0].clock == clock and (not cause or cause in members[0].causes):
                 yield from lines([seldom(f"awake__{word} != 0", Call(f"run__{word}();", Names()))])
 
     def _take(self, outer: Iterable[str]) -> Iterator[str]:
@@ -153,11 +153,9 @@ class _Writer:
             f"{self._outer} = 0;",
             "end",
         ]
-        rises = (f"posedge {x}" for x in pins if x in clocks or x in netlist.instance_pins)
-        yield f"always @({' or '.join(rises)}) begin"
-        if self._fast_clock:
-            yield from ("repeat (lone_edges) begin", *self._calls(self._fast_clock))
-            yield from ("settle__();", "end")
+        yield "always @(posedge tick or negedge tick) begin"
+        yield from ("repeat (lone_edges) begin", *self._calls(self._fast_clock))
+        yield from (*self._calls("", cause=self._fast_clock), "end")
         yield from self._take(pins)
         for clock in clocks:
             yield from (f"if ({clock}) begin", *self._calls(clock), "end")
