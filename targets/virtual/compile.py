@@ -21,6 +21,7 @@ from litespike.targets.virtual.soc import VirtualSoC
 
 _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--top-module", "board", "--Mdir", "."),
+    *("-CFLAGS", "-std=gnu++17"),  # for the harness; Clang's default is older until version 16
     *("-O3", "--x-assign", "fast", "--x-initial", "fast"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-COMBDLY", "-Wno-INITIALDLY"),
     # The tasks of `lazy` use the module's variables, and make these passes take minutes.
@@ -33,10 +34,13 @@ _LAZY = "lazy.v"
 # -O2 compiles longer and runs no faster. Peeling is for the short loops of each eval().
 _OPTIMISATION = ("-O1", "-fpeel-loops", "-include", "signed.h")
 _SMALL_BYTES = 200_000
-_MAKE_VARIABLES = (
+_MAKE_OPTIONS = (
     *("OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
     # Verilator's makefile refuses a folder with spaces, though all our paths are relative.
     "CURDIR=.",
+    # Later versions precompile their headers, which GCC cannot use after signed.h.
+    *("VK_PCH_I_FAST=", "VK_PCH_I_SLOW="),
+    *(f"--assume-old=Vboard__pch.h.{kind}.gch" for kind in ("fast", "slow")),
 )
 
 
@@ -61,7 +65,7 @@ def compile_simulator(
 
     command: list[str | Path] = [make, "-f", "Vboard.mk", f"CXX={cxx.name}", f"LINK={cxx.name}"]
     fast = " ".join([*_OPTIMISATION, *vector_flags()])
-    command += [f"OPT_FAST={fast}", *_MAKE_VARIABLES, *_join_small_files(objects)]
+    command += [f"OPT_FAST={fast}", *_MAKE_OPTIONS, *_join_small_files(objects)]
     plan: list[str] = []
     tools.run([*command, "--dry-run"], cwd=objects, log=log, on_line=plan.append)
     total, started = sum(" -c " in line for line in plan), 0
