@@ -1,5 +1,5 @@
-// Verilator's signed operators, with the same values, as the processor's own.
-// Its own build masks, which takes three times the instructions.
+// Verilator's signed operators, with the same values, as single instructions.
+// Verilator's build masks, which takes three times the instructions.
 #pragma once
 
 #include "verilated.h"

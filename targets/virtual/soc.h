@@ -278,7 +278,8 @@ class Board {
 #endif
 
     // Evaluates the clocks that have been raised, then lowers them. Nothing in the SoC is
-    // sensitive to a falling edge, but all except `lazy` must see one before the next rise.
+    // sensitive to a falling edge, so the second evaluation only rearms the triggers. Under
+    // `lazy` only instances, such as the CPU, have triggers of their own.
     void edge(int64_t now, int64_t next, int lone_edges = 0) {
 #if LAZY
         soc->lone_edges = lone_edges;
@@ -291,10 +292,12 @@ class Board {
         header.after_edge(soc->pin_ttl_outputs, soc->pin_ttl_sync);
         if (on_cables) after_core_edge();
         dump(now);
-        const bool must_fall = !LAZY || soc->pin_clock_cpu;
         soc->pin_clock_sys = soc->pin_clock_core = soc->pin_clock_cpu = 0;
         soc->pin_clock_net = soc->pin_clock_usb = 0;
-        if (must_fall) soc->eval();
+#if LAZY
+        if (!soc->must_fall) return;
+#endif
+        soc->eval();
         dump((now + next) / 2);
     }
 

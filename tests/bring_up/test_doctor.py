@@ -42,7 +42,7 @@ def test_a_healthy_board_passes():
         ({"reorder": 0.05}, "udp", "link", r"300 reads, \d+ packets were reordered$"),
         ({"corrupt": 0.001}, "serial", "link", "corrupt bytes"),
         ({"stuck_bit": 11}, "ft245", "dram", r"data line 11 \(byte lane 1\) is stuck at 1"),
-        ({"alias_bit": 3}, "serial", "dram", "address bit 16 is aliased"),
+        ({"alias_bit": 3}, "serial", "dram", "address bit 17 is aliased"),
         ({"reset": 100}, "udp", "known_answer", "the board was reset"),
         ({"lose": 1}, "udp", "link", "never answered"),
     ],

@@ -22,7 +22,7 @@ def in_tiles(function, words):
     return {name: own[:, names.index(name)].ravel()[:count].tolist() for name in function.outputs}
 
 
-def in_gateware(function, words, folder):
+def in_gateware(function, words, folder, overrides=None):
     """The raw results for lists of raw inputs, which enter with gaps between them."""
     schedule, top = Schedule(function), Module()
     [count] = {len(column) for column in words.values()}
@@ -43,7 +43,8 @@ def in_gateware(function, words, folder):
         top.sync += taken.eq(taken + valid[stage])
     for name, stage in schedule.gives.items():
         top.sync += If(valid[stage], Display(f"{name} %d", pipeline.outputs[name]))
-    output = verilog.convert(top, {top.cd_sys.clk}, platform=type("Platform", (), {"device": ""}))
+    platform = type("Platform", (), {"device": ""})
+    output = verilog.convert(top, {top.cd_sys.clk}, "top", platform, overrides or {})
     bench = "module bench; reg c = 0; always #1 c = ~c; top t(.sys_clk(c)); endmodule\n"
     for name, text in {"top.v": output.main_source + bench, **output.data_files}.items():
         (folder / name).write_text(text)

@@ -1,6 +1,5 @@
 """Rearranged Verilog against LiteX's own, side by side and edge by edge."""
 
-import math
 import subprocess
 from itertools import permutations
 from types import SimpleNamespace
@@ -44,6 +43,7 @@ module bench;
     reg sys_clk = 0, far_clk = 0, own = 0, lone = 0, tick = 0;
     reg [31:0] given = 0, lone_edges = 0;
     wire [%d:0] expected, got;
+    wire must_fall;
     plain one(.*, .far_clk(far_clk | lone), .shown(expected));
     lazy two(.*, .shown(got));
     initial begin
@@ -55,7 +55,7 @@ module bench;
             if (n[8] || $urandom %% 64 == 0) given = $urandom;
             #1 {sys_clk, far_clk, own, tick} = {clocks, !tick};
             #1 {sys_clk, far_clk, own} = 0;
-            #1 $display("state %%x %%x", expected, got);
+            #1 $display("state %%x %%x", {clocks[0], expected}, {must_fall, got});
         end
         $finish;
     end
@@ -163,6 +163,10 @@ def test_every_value_is_the_same_after_every_edge(tmp_path):
     [
         (lambda top, x, y: top.comb.__iadd__([x.eq(y + 1), y.eq(x + 1)]), "depends on itself"),
         (lambda top, x, y: top.comb.__iadd__(top.cd_far.clk.eq(x & y)), "is no pin"),
+        (
+            lambda top, x, y: top.specials.__iadd__(Instance("a", i_clk=top.cd_far.clk, o_q=x)),
+            "would miss the lone edges",
+        ),
     ],
 )
 def test_what_cannot_be_rearranged_is_refused(spoil, reason):
@@ -170,12 +174,11 @@ def test_what_cannot_be_rearranged_is_refused(spoil, reason):
     top.clock_domains.cd_far = ClockDomain("far", reset_less=True)
     top.sync.far += shown.eq(x)
     spoil(top, x, y)
+    pins = {shown} if reason == "is no pin" else {shown, top.cd_far.clk}
     with pytest.raises(Unsupported, match=reason):
-        rearrange(printed(top, {shown}).main_source, "far_clk")
+        rearrange(printed(top, pins).main_source, "far_clk")
 
 
 def test_of_wishes_that_form_a_circle_only_the_lightest_is_denied():
-    wishes = {(0, 1): 5, (1, 2): 2, (2, 0): math.inf, (4, 3): 1, (3, 3): math.inf}
-    assert list(best_order(5, wishes)) == [2, 0, 1, 4, 3]
-    with pytest.raises(Unsupported, match="memories"):
-        list(best_order(2, {(0, 1): math.inf, (1, 0): math.inf}))
+    wishes = {(0, 1): 5, (1, 2): 2, (2, 0): 9, (4, 3): 1, (3, 3): 9}
+    assert best_order(5, wishes) == [2, 0, 1, 4, 3]

@@ -22,7 +22,10 @@ def rearrange(verilog: str, fast_clock: str) -> str:
     at the last tick. Outputs follow inputs only at a tick.
 
     An instance may take no pin but its clock, not even through logic, and its outputs must come
-    from its registers. That clock must rise with a tick, and fall before the next.
+    from its registers. After a tick of that clock, the output `must_fall` says that the simulator
+    has to see it fall before the next.
     """
     netlist = simplify(read(verilog))
+    if fast_clock in netlist.instance_pins:
+        raise Unsupported(f"an instance would miss the lone edges of {fast_clock}")
     return write(netlist, divide(netlist), fast_clock)

@@ -1,6 +1,7 @@
 """Sorts nodes into regions that wake together, and orders them.
 
-Any division gives the same values. The rules of thumb here decide only the speed.
+Which nodes share a region decides only the speed. In the order, a register's later source must run
+later, a memory's readers before its writers, and combinational drivers before their readers.
 """
 
 import math
@@ -15,6 +16,7 @@ from litespike.targets.virtual.lazy.statements import (
     Body,
     Branch,
     Names,
+    Unsupported,
     leaves,
     names,
     reading,
@@ -39,8 +41,8 @@ class Region:
     clock: str = ""
     strobes: tuple[str, ...] = ()
     private: dict[str, Node] = field(default_factory=dict)
-    overruled: int = 0  # of two regions that write one register, the lower runs later and wins
-    causes: Names = frozenset()  # with no clock: those whose edges can wake it
+    later_sources: int = 0  # of each register that it writes; they are in other regions
+    causes: Names = frozenset()  # of a combinational region: the clocks whose edges can wake it
 
     @property
     def writes(self) -> Names:
@@ -76,10 +78,10 @@ def _gather(netlist: Netlist) -> list[Region]:
             # Taken apart, a register with several sources joins each source's region.
             whole = stores or "$" in node.writes or node.reads & node.writes
             parts = [node.body] if whole else [(x,) for x in node.body]
-            for overruled, part in zip(reversed(range(len(parts))), parts, strict=True):
+            for later, part in zip(reversed(range(len(parts))), parts, strict=True):
                 strobes = tuple(dict.fromkeys(x.test for x in part if isinstance(x, Branch)))
-                if (key := (node.clock, strobes, stores, overruled)) not in strobed:
-                    strobed[key] = Region((), node.clock, strobes, overruled=overruled)
+                if (key := (node.clock, strobes, stores, later)) not in strobed:
+                    strobed[key] = Region((), node.clock, strobes, later_sources=later)
                     regions.append(strobed[key])
                 strobed[key].body += part
             continue
@@ -161,9 +163,13 @@ def _readers_first(regions: list[Region], netlist: Netlist) -> list[Region]:
                 wishes[at, writer] += math.inf if net.depth else net.width << 4 * busy
         for name in region.writes - {"$"}:
             for writer in writers[name]:
-                if regions[writer].overruled < region.overruled:
+                if regions[writer].later_sources < region.later_sources:
                     wishes[at, writer] = math.inf
-    return [regions[at] for at in best_order(len(regions), wishes)]
+    order = best_order(len(regions), wishes)
+    place = {at: n for n, at in enumerate(order)}
+    if any(place[a] > place[b] for (a, b), weight in wishes.items() if weight == math.inf):
+        raise Unsupported("its memories feed each other with no register between")
+    return [regions[at] for at in order]
 
 
 def _keep_old_values(ordered: list[Region], netlist: Netlist) -> list[Region]:
@@ -184,7 +190,7 @@ def _keep_old_values(ordered: list[Region], netlist: Netlist) -> list[Region]:
 
 
 def _by_cause(comb: list[Region], clocked: list[Region]) -> list[Region]:
-    """Side by side if the same clocks wake them. Drivers stay first, since they have no more."""
+    """Side by side if the same clocks wake them. A driver's are among its reader's, so it leads."""
     causes = defaultdict[str, Names](frozenset)
     for region in clocked:
         for name in region.writes:

@@ -66,7 +66,7 @@ class _Writer:
         netlist, ports = self._netlist, self._module.ports
         kinds = {"input": "input wire", "output": "output wire"}
         listed = [f"{kinds[way]} {netlist.nets[name].type} {name}" for name, way in ports.items()]
-        listed += ["input wire tick", "input wire [31:0] lone_edges"]
+        listed += ["input wire tick", "input wire [31:0] lone_edges", "output reg must_fall"]
         yield f"module {self._module.name} (\n" + ",\n".join(listed) + "\n);"
         for name, value in netlist.constants.items():
             yield f"localparam {netlist.nets[name].type} {name} = {value};"
@@ -154,6 +154,7 @@ class _Writer:
             "end",
         ]
         yield "always @(posedge tick or negedge tick) begin"
+        yield f"must_fall = {' | '.join(sorted(netlist.instance_pins)) or 0};"
         yield from ("repeat (lone_edges) begin", *self._calls(self._fast_clock))
         yield from (*self._calls("", cause=self._fast_clock), "end")
         yield from self._take(pins)

@@ -12,7 +12,7 @@ import pytest
 from litespike.cores.arith import Format, Function, maximum, where
 from litespike.cores.arith import random as rng
 from litespike.cores.arith.graph import Op
-from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.arith.pipeline import Headroom, Schedule, WholeWords
 from litespike.cores.arith.software import column_update, evaluator
 from litespike.cores.arith.tiles import MOST_BITS
 from support.bench import in_gateware, in_tiles
@@ -142,9 +142,10 @@ def test_floats_round_a_wide_product_on_and_beside_a_tie():
     assert float(top) + 1 - 2**-20 == top + 1  # and rounding is to nearest again
 
 
-def test_the_gateware_back_end_with_gaps_in_its_input(vectors, tmp_path):
+@pytest.mark.parametrize("overrides", [{}, {Headroom: WholeWords}], ids=["fpga", "widened"])
+def test_the_gateware_back_end_with_gaps_in_its_input(vectors, overrides, tmp_path):
     words, expected = vectors
-    got = in_gateware(FUNCTION, words, tmp_path)
+    got = in_gateware(FUNCTION, words, tmp_path, overrides)
     assert got == expected
 
 
