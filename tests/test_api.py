@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import re
+import subprocess
 
 import click
 import pytest
@@ -18,7 +19,7 @@ from litespike.targets.catalogue import our_targets
 from litespike.targets.main import main as target_main
 from support.mock_board import silent_stream
 from support.networks import cell
-from support.pages import ROOT, quoted, table, text
+from support.pages import ROOT, blocks, quoted, table, text
 
 LISTED = dict(re.findall(r"### `([\w.]+)`\n\n[^\n]*\n\n```text\n(.*?)```", text("api.md"), re.S))
 #: Without an underscore, because our own modules use them.
@@ -79,6 +80,24 @@ def test_the_errors_are_one_family():
         assert issubclass(error, litespike.LiteSpikeError)
 
 
+def test_the_c_driver_declares_what_is_listed():
+    (functions,) = blocks("api.md", "c")
+    members, kinds, bits, registers = (x.strip("`").split() for _, x in table("api.md", "## C\n"))
+    facts = [
+        *(f"sizeof(&{name})" for name in re.findall(r"(\w+)\(", functions)),
+        *(f"sizeof(((struct litespike_record *)0)->{name}) == 4" for name in members),
+        *(f"LITESPIKE_{name} == {n}" for n, name in enumerate(kinds, 1)),
+        *(f"LITESPIKE_EV_{name} == {1 << n}" for n, name in enumerate(bits)),
+        *(f"LITESPIKE_{name} < LITESPIKE_REGISTERS" for name in registers),
+    ]
+    # C refuses a second declaration whose types differ from the first's.
+    source = "".join(f'_Static_assert({fact}, "");\n' for fact in facts) + functions
+    header = ROOT / "software/firmware/driver/litespike.h"
+    command = ["gcc", "-fsyntax-only", "-include", header, "-xc", "-"]
+    done = subprocess.run(command, input=source, text=True, capture_output=True)
+    assert done.returncode == 0, done.stderr
+
+
 def words(cell):
     return set(cell.strip("`").split())
 
@@ -114,7 +133,7 @@ def found_in(pattern, *globs):
 def test_the_other_names():
     rows = (words(names) for _, names in table("api.md", "## Other names"))
     targets, aliases, _, _, places, cores, models, registers, live, *rest = rows
-    console, driver, extras, groups, variables = rest
+    console, extras, groups, variables = rest
     assert {*LISTED} == {"litespike", *(f"litespike.{x}" for x in ("events", "soc", "neurons"))}
     assert targets == {target.name for target in our_targets()}
     assert aliases == {target.alias for target in our_targets()} - {None}
@@ -127,7 +146,6 @@ def test_the_other_names():
     assert registers <= set(offsets(EVENTS))
     assert live == {"heartbeat", *LIVE_COUNTERS}
     assert console == found_in(r'\{"(\w+)", "', "software/firmware/shell/main.c", "cores/**/*.c")
-    assert driver <= found_in(r"litespike_(\w+)\(", "software/firmware/driver/litespike.h")
     sources = [f"{folder}/**/*.py" for folder in ("cores", "soc", "targets", "software")]
     assert extras == found_in(r'"(\w+)": (?:\[".*>=|sorted)', "setup.py")
     assert groups == {_GROUP}
