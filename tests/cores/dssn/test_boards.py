@@ -1,7 +1,6 @@
 """The core on real boards' FPGAs: plans, projects and a routed build."""
 
 import json
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -12,12 +11,11 @@ from litespike.compiler import compile_network
 from litespike.cores.errors import InputError
 from litespike.planning import describe, plan
 from litespike.targets.catalogue import find_target, our_targets
-from litespike.targets.flow.build import build
-from litespike.targets.flow.toolchains import open_tool
 from litespike.targets.options import Options
 from litespike.targets.sizing import Sizer
 from support.dssn import DT, all_to_all, random_network
 from support.runs import assert_same, cli, on_model
+from support.synthesis import assert_as_planned, xilinx_cells
 
 LARGE = Path(__file__).parents[3] / "benchmarks" / "dssn-512.toml"
 
@@ -86,9 +84,7 @@ def test_512_neurons_route_on_an_85f(tmp_path):
     print(info["clocks"], info["resources"], planned["resources"])
     assert info["timing_met"] is True and info["design"] == planned["design"]
     assert info["clocks"]["core"]["reached_hz"] >= planned["clock_hz"]
-    for name, tolerance in ("luts", 0.25), ("block_rams", 0.1), ("dsps", 0.1):
-        used = info["resources"][name]["used"]
-        assert planned["resources"][name]["used"] == pytest.approx(used, rel=tolerance)
+    assert_as_planned(info["resources"], planned["resources"])
 
 
 @pytest.mark.full
@@ -97,19 +93,12 @@ def test_256_neurons_fit_the_atlys_under_yosys(tmp_path):
     design = sizer.for_device("dssn")
     assert (design.core.synapses, design.core.weight_bits) == (256 * 256, 8)
     assert design.core.multipliers < 64 and design.full_cycles() <= sizer.budget(DT)
-    build(sizer.target, sizer.options, design, tmp_path, route=False)
+    cells = xilinx_cells(sizer, design, tmp_path, family="xc6s")
     with (tmp_path / "csr.csv").open() as file:
         rows = [line.split(",") for line in file]
     sizes = {row[1]: int(row[3]) for row in rows if row[0] == "memory_region"}
     assert sizes["main_ram"] == 2 * sizes["snn_records"] == 128 << 20  # the DDR2 chip
 
-    script = (
-        "read_verilog VexRiscv_Lite.v digilent_atlys.v; "
-        "synth_xilinx -flatten -family xc6s -top digilent_atlys; tee -q -o cells.json stat -json"
-    )
-    gateware = tmp_path / "gateware"
-    subprocess.run([*open_tool("yosys"), "-q", "-p", script], cwd=gateware, check=True)
-    cells = json.loads((gateware / "cells.json").read_text())["design"]["num_cells_by_type"]
     blocks = cells["RAMB16BWER"] + -(-cells.get("RAMB8BWER", 0) // 2)
     print(design.core, blocks, cells, sizer.resources(design))
     assert 256 * 256 * 8 / (18 * 1024) < blocks <= 116

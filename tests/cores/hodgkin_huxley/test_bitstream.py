@@ -1,7 +1,6 @@
 """The core through the open flow."""
 
 import json
-import subprocess
 
 import pytest
 from litex.build.sim.common import sim_special_overrides
@@ -18,6 +17,7 @@ from litespike.targets.virtual.spiking import watch
 from litespike.virtual import VirtualBoard
 from support.columns import DT, tangle
 from support.runs import assert_same, cli, on_model
+from support.synthesis import assert_as_planned, yosys
 
 pytestmark = pytest.mark.full
 
@@ -31,9 +31,7 @@ def test_1024_neurons_meet_timing_on_an_85f(tmp_path):
     assert b"LFE5UM5G-85F" in (folder / info["bitstream"]).read_bytes()
     assert info["timing_met"] is True and info["design"] == plan["design"]
     assert plan["cycles"]["worst"] <= info["clocks"]["core"]["required_hz"] * DT / 1000
-    for name, tolerance in ("luts", 0.25), ("block_rams", 0.1), ("dsps", 0.1):
-        routed = info["resources"][name]["used"]
-        assert plan["resources"][name]["used"] == pytest.approx(routed, rel=tolerance)
+    assert_as_planned(info["resources"], plan["resources"])
 
 
 def test_the_fpgas_form_as_yosys_reads_it_equals_the_model(tmp_path):
@@ -50,8 +48,7 @@ def test_the_fpgas_form_as_yosys_reads_it_equals_the_model(tmp_path):
             output = get_verilog(fragment, name=name, special_overrides=sim_special_overrides)
             for file, text in {"board.v": output.main_source, **output.data_files}.items():
                 (tmp_path / file).write_text(text)
-            script = "read_verilog board.v; prep -top board; write_verilog -noattr read.v"
-            subprocess.run([*open_tool("yosys"), "-q", "-p", script], cwd=tmp_path, check=True)
+            yosys(tmp_path, "read_verilog board.v; prep -top board; write_verilog -noattr read.v")
             output.main_source = (tmp_path / "read.v").read_text()
             return output
 

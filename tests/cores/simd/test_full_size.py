@@ -1,7 +1,6 @@
 """SNAVA's full size, small and odd shapes, and the open flow."""
 
 import json
-import subprocess
 
 import numpy as np
 import pytest
@@ -14,8 +13,6 @@ from litespike.cores.image import Image
 from litespike.examples import write_example
 from litespike.soc.integration import add_design
 from litespike.targets.catalogue import find_target
-from litespike.targets.flow.build import build
-from litespike.targets.flow.toolchains import open_tool
 from litespike.targets.options import Options
 from litespike.targets.sizing import Sizer
 from litespike.targets.virtual.build import build_simulator
@@ -24,10 +21,9 @@ from litespike.targets.virtual.spiking import watch
 from litespike.virtual import VirtualBoard
 from support.runs import cli, driver_of, eventually, forbid_collisions, on_model
 from support.simd import PAPER, assert_equals_model, full_size, random_network, shipped
+from support.synthesis import assert_as_planned, series_7_resources, xilinx_cells
 
 pytestmark = pytest.mark.full
-
-_LUTS_IN = {"LUT": 1, "INV": 1, "SRL": 1, "RAM32M": 4, "RAM64M": 4, "RAM64X1D": 2, "RAM128X1D": 4}
 
 
 @pytest.mark.parametrize("name", PAPER)
@@ -48,22 +44,7 @@ def test_100_elements_fit_the_kc705_under_yosys(tmp_path):
     sizer = Sizer(*find_target("kc705", Options()), {"elements": 100})
     designs = [sizer.for_circuit(circuit) for circuit in circuits]
     design = max(designs, key=lambda x: sizer.resources(x)["luts"]["used"])
-    build(sizer.target, sizer.options, design, tmp_path, route=False)
-    script = (
-        "read_verilog VexRiscv_Lite.v xilinx_kc705.v; synth_xilinx -flatten -top xilinx_kc705; "
-        "tee -q -o cells.json stat -json"
-    )
-    subprocess.run([*open_tool("yosys"), "-q", "-p", script], cwd=tmp_path / "gateware", check=True)
-    counted = json.loads((tmp_path / "gateware" / "cells.json").read_text())
-    cells = counted["design"]["num_cells_by_type"]
-    luts = (
-        n * each for x, n in cells.items() for kind, each in _LUTS_IN.items() if x.startswith(kind)
-    )
-    used = {
-        "luts": sum(luts),
-        "block_rams": cells.get("RAMB18E1", 0) + 2 * cells.get("RAMB36E1", 0),
-        "dsps": cells["DSP48E1"],
-    }
+    used = series_7_resources(cells := xilinx_cells(sizer, design, tmp_path))
     planned = sizer.resources(design)
     print(f"\n{design}\n{used}\n{planned}\n{cells}")
     assert all(count <= planned[name]["available"] for name, count in used.items())
@@ -115,6 +96,4 @@ def test_both_lanes_meet_timing_on_an_85f(tmp_path, example, elements):
     assert info["timing_met"] is True and info["design"] == plan["design"] and plan["realtime"]
     if example == "float-izhikevich":
         assert info["clocks"]["core"]["required_hz"] / 1000 / plan["cycles"]["worst"] > 109
-    for name, tolerance in ("luts", 0.25), ("block_rams", 0.1), ("dsps", 0.1):
-        routed = info["resources"][name]["used"]
-        assert plan["resources"][name]["used"] == pytest.approx(routed, rel=tolerance)
+    assert_as_planned(info["resources"], plan["resources"])

@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import subprocess
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -20,7 +19,6 @@ from litespike.examples.cortex import cortex
 from litespike.soc.integration import add_design
 from litespike.targets.catalogue import find_target
 from litespike.targets.flow import report
-from litespike.targets.flow.build import build
 from litespike.targets.flow.toolchains import open_tool
 from litespike.targets.options import Options
 from litespike.targets.sizing import Sizer
@@ -30,12 +28,9 @@ from litespike.targets.virtual.spiking import watch
 from litespike.virtual import VirtualBoard
 from support.networks import cell
 from support.runs import assert_same, cli, on_model
+from support.synthesis import assert_as_planned, series_7_resources, xilinx_cells, yosys
 
 GUIDE = Path(__file__).parents[3] / "docs" / "adding-a-board.md"
-
-
-def yosys(folder, script):
-    subprocess.run([*open_tool("yosys"), "-q", "-p", script], cwd=folder, check=True)
 
 
 def test_the_guides_board_reaches_a_bitstream(tmp_path):
@@ -54,11 +49,7 @@ def test_the_guides_board_reaches_a_bitstream(tmp_path):
     plan = json.loads(
         cli("plan", network, "--target", "my_board.py", "--json", cwd=tmp_path).stdout
     )
-    for name, tolerance in ("luts", 0.25), ("block_rams", 0.1), ("dsps", 0.1):
-        routed = info["resources"][name]
-        assert plan["resources"][name] == routed | {
-            "used": pytest.approx(routed["used"], rel=tolerance)
-        }
+    assert_as_planned(info["resources"], plan["resources"])
 
     gateware = folder / "gateware"
     aliases = report.net_aliases(gateware / "my_board.json", {"core": "core_clk"})
@@ -150,34 +141,7 @@ def test_the_papers_array_fits_the_kc705_under_yosys(tmp_path):
     sizer = Sizer(*find_target("kc705", Options()), {"weight_bits": 7})
     design = sizer.for_circuit(circuit)
     assert (design.core.units, design.core.lanes, design.core.weight_bits) == (8, 32, 7)
-    build(sizer.target, sizer.options, design, tmp_path, route=False)
-    yosys(
-        tmp_path / "gateware",
-        "read_verilog VexRiscv_Lite.v xilinx_kc705.v; synth_xilinx -flatten -top xilinx_kc705; "
-        "tee -q -o cells.json stat -json",
-    )
-    cells = json.loads((tmp_path / "gateware" / "cells.json").read_text())["design"][
-        "num_cells_by_type"
-    ]
-    luts_in = {
-        "LUT": 1,
-        "INV": 1,
-        "SRL": 1,
-        "RAM32M": 4,
-        "RAM64M": 4,
-        "RAM64X1D": 2,
-        "RAM128X1D": 4,
-    }
-    used = {
-        "luts": sum(
-            n * each
-            for cell, n in cells.items()
-            for kind, each in luts_in.items()
-            if cell.startswith(kind)
-        ),
-        "block_rams": cells.get("RAMB18E1", 0) + 2 * cells.get("RAMB36E1", 0),
-        "dsps": cells["DSP48E1"],
-    }
+    used = series_7_resources(cells := xilinx_cells(sizer, design, tmp_path))
     print(used, cells, sizer.resources(design))
     assert used["block_rams"] * 18 * 1024 > 1440 * 1440 * 7
     assert all(used[name] <= x["available"] for name, x in sizer.resources(design).items())
