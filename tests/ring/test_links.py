@@ -9,7 +9,7 @@ from litespike.board import Board
 from litespike.compiler import compile_network
 from litespike.cores.link.wire import MOST_BOARDS
 from litespike.cores.models import Link
-from litespike.ring import cabling, timing
+from litespike.ring import timing
 from litespike.ring.planning import plan_ring
 from litespike.ring.splitting import split
 from support.networks import all_firing, cell, mixed
@@ -177,9 +177,10 @@ def test_errors_are_told():
 
 
 @pytest.mark.full
-def test_the_most_boards_number_themselves():
+def test_the_most_boards_number_themselves_and_run():
+    order = np.random.default_rng(0).permutation(MOST_BOARDS)
     with cabled(MOST_BOARDS, line=SERDES) as drivers:
-        names = list(drivers)
-        shuffled = {name: drivers[name] for name in np.random.default_rng(0).permutation(names)}
-        first = names.index(next(iter(shuffled)))
-        assert cabling.close_ring(shuffled, 0.005) == names[first:] + names[:first]
+        shuffled = {f"board {n}": drivers[f"board {n}"] for n in order}
+        with Board(backend_of(shuffled)) as board:
+            boards = check(board, mixed(1, size=140, duration=1.2)).info["ring"]["boards"]
+    assert [x["number"] for x in boards] == list((order - order[0]) % MOST_BOARDS)
