@@ -71,7 +71,7 @@ def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path, monkeypatch):
     design = Design.for_circuit(circuit, units=1, lanes=4, max_delay=8, weight_bits=7, noise=False)
     design = replace(design, inputs=16, probes=4, records=64)
     # Compiling a netlist takes far longer than running it.
-    monkeypatch.setattr("litespike.targets.virtual.compile._OPTIMISATION", "-O0")
+    monkeypatch.setattr("litespike.targets.virtual.compile._OPTIMISATION", ("-O0",))
 
     def make_soc():
         bare = {"with_cpu": False, "with_dram": False, "with_ethernet": False}
