@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from litespike.cores.arith import graph, software
@@ -21,7 +22,8 @@ from litespike.cores.arith.graph import Node, Op
 
 TILE = 64  # items, so that a word has a flag for each
 MOST_BITS = 52  # of an input or output, with its sign
-_LANES = 4
+# One register's worth: eight lanes in two of AVX2's are slower than four in one.
+_LANES = 8 if "+avx512dq" in get_host_cpu_features() else 4
 _WORD = ir.IntType(64)
 _FLOATS, _WORDS, _FLAGS = (
     ir.VectorType(x, _LANES) for x in (ir.DoubleType(), _WORD, ir.IntType(1))

@@ -1,9 +1,11 @@
 """A function of the arithmetic layer in floats, and as a pipeline under Verilator."""
 
 import subprocess
+from unittest.mock import patch
 
 import numpy as np
 from litex.gen.fhdl import verilog
+from llvmlite import ir
 from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
 
 from litespike.cores.arith.pipeline import Pipeline, Schedule
@@ -12,7 +14,21 @@ from litespike.cores.logic import delay_line, index_bits
 
 
 def in_tiles(function, words):
-    """The raw results for lists of raw inputs, from the back end that computes in floats."""
+    """The raw results for lists of raw inputs, from the back end that computes in floats.
+
+    It is compiled for either width of vector, whichever this processor has.
+    """
+    results = []
+    for lanes in 4, 8:
+        kinds = {"_FLOATS": ir.DoubleType(), "_WORDS": ir.IntType(64), "_FLAGS": ir.IntType(1)}
+        vectors = {name: ir.VectorType(kind, lanes) for name, kind in kinds.items()}
+        with patch.multiple("litespike.cores.arith.tiles", _LANES=lanes, **vectors):
+            results.append(_in_tiles(function, words))
+    assert results[0] == results[1]
+    return results[0]
+
+
+def _in_tiles(function, words):
     [count] = {len(column) for column in words.values()}
     names, tiles = list(dict.fromkeys([*words, *function.outputs])), -(-count // TILE)
     columns = [np.resize(words.get(name, 0), (tiles, TILE)) for name in names]
