@@ -16,7 +16,7 @@ from litespike.cores.logic import delay_line, index_bits
 def in_tiles(function, words):
     """The raw results for lists of raw inputs, from the back end that computes in floats.
 
-    It is compiled for either width of vector, whichever this processor has.
+    Both widths of vector are compiled and must agree, whichever one this processor would use.
     """
     results = []
     for lanes in 4, 8:
