@@ -42,6 +42,7 @@ setup(
         "tqdm>=4.60",
         "matplotlib>=3.7",
         "openpyxl>=3.1",
+        "chardet>=7.8",
         "platformdirs>=3",
         "tomli-w>=1.0",
         "loky>=3.4",

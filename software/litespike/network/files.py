@@ -1,12 +1,14 @@
 """Reading users' files, whatever saved them."""
 
-import codecs
 import stat
 from pathlib import Path
+
+import chardet
 
 from litespike.cores.errors import InputError, suggest
 
 MAX_BYTES = 4 << 30
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 
 
 def read_bytes(path: Path, place: str, count: int = -1) -> bytes:
@@ -34,15 +36,9 @@ def read_bytes(path: Path, place: str, count: int = -1) -> bytes:
 
 def decode(data: bytes, place: str) -> str:
     """The text of a file, with every line ending in a bare newline."""
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    body = data.rstrip(b"\x1a")  # DOS ends a text with this control character
+    found = chardet.detect(body, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    encoding = found["encoding"]
+    if not encoding or "\0" in (text := data.decode(encoding, errors="replace")):
         raise InputError(f"{place}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
