@@ -16,6 +16,7 @@ from litespike.cores.errors import InputError, suggest
 from litespike.cores.models import Floats, Ints
 from litespike.network import Network, Population, Projection, Stimulus, parse_selector
 from litespike.network.parts import CURRENTS
+from litespike.network.values import is_shuffled
 from litespike.results.inputs import Input
 from litespike.session import steps_in
 
@@ -85,6 +86,8 @@ def numbers(place: str, value: ArrayLike, count: int) -> Floats:
         raise InputError(f"{place}: give one number" + f", or {count:,}" * (count > 1))
     if not np.isfinite(given).all():
         raise InputError(f"{place}: a value is not finite")
+    if is_shuffled(getattr(value, "index", ())):
+        raise InputError(f"{place}: the index is out of order; sort by it, or drop it")
     return given.astype(np.float64).ravel()
 
 

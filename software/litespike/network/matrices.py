@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
 from litespike.network.files import read_bytes
-from litespike.network.numerals import parse_numbers
+from litespike.network.numerals import NUMBER, parse_numbers
 from litespike.network.parts import Indices
 from litespike.network.sheets import DELIMITERS, data_rows, read_sheets, split
 from litespike.network.values import Numbers, show
 
-_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 _NUMERIC_ROW = re.compile(r'[\s,;|"]*[-+.\d]')  # and not a remark below the matrix
 
 
@@ -75,7 +74,7 @@ def read_matrix(path: Path, place: str, shape: tuple[int, int]) -> NDArray[Any]:
 
 def _has_a_number(lines: list[str]) -> bool:
     """Which a workbook's sheet of notes does not."""
-    return any(_NUMBER.fullmatch(cell) for line in lines for cell in line.split("\t"))
+    return any(NUMBER.fullmatch(cell) for line in lines for cell in line.split("\t"))
 
 
 def _from_lines(lines: list[str], place: str, shape: tuple[int, int]) -> Floats:
@@ -92,7 +91,7 @@ def _from_lines(lines: list[str], place: str, shape: tuple[int, int]) -> Floats:
         filled = [cell for cell in cells if cell]
         # pandas numbers the columns. A lone 0 might as well be a weight.
         numbered = len(cells) > 1 and filled == [*map(str, range(width))]
-        return numbered or not (filled and _NUMBER.fullmatch(filled[0]))
+        return numbered or not (filled and NUMBER.fullmatch(filled[0]))
 
     rows = rows[len(list(takewhile(is_heading, rows[:-height]))) :]
     # A sheet may have empty columns to its left, and a text a delimiter at each line's end.

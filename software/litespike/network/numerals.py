@@ -9,6 +9,7 @@ from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
 from litespike.network.sheets import split
 
+NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 

@@ -134,7 +134,8 @@ def read_population(
 def _read_parameters(
     section: Section, keys: list[str], size: int, stream: Callable[[str], Stream]
 ) -> dict[str, Numbers]:
-    given = {key: section.numbers(key, size, "neuron", stream) for key in keys if key in section}
+    listed = (key for key in keys if key in section)
+    given = {key: section.numbers(key, size, "neuron", stream).in_order() for key in listed}
     if "parameters" not in section:
         return given
     table = section.table("parameters", [*keys, "neuron"])
@@ -144,6 +145,8 @@ def _read_parameters(
     order = np.arange(size)
     if "neuron" in columns:
         order = np.argsort(columns.pop("neuron").distinct().indices(str(section.keys[-1]), size))
+    else:
+        columns = {key: column.in_order() for key, column in columns.items()}
 
     def by_neuron(column: Numbers) -> Numbers:
         return Numbers(column.values[order], column.place, lambda i: column.place_at(int(order[i])))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from litespike.cores.errors import InputError, suggest
-from litespike.network.numerals import parse_numbers
+from litespike.network.numerals import NUMBER, parse_numbers
 from litespike.network.sheets import DELIMITERS, data_rows, read_sheets, split
-from litespike.network.values import Numbers, show
+from litespike.network.values import Numbers, is_shuffled, show
 
 _HEADER_WITHIN = 100
 # Only these are skipped: any other unknown column may be a misspelt one.
@@ -82,23 +82,65 @@ def read_table(path: Path, place: str, known: Sequence[str]) -> Table:
         names[index] = None  # row labels, as pandas and R write them
 
     indices = data_rows(lines, header.line + 1)
+    delimiter = header.delimiter
+    if indices and lines[header.line].startswith("#") and len(names) > 1:
+        # numpy.savetxt takes the header as free text, whatever separates the numbers.
+        first_row = lines[indices[0]]
+        fits = (d for d in (delimiter, *DELIMITERS) if len(split(first_row, d)) == len(names))
+        delimiter = next(fits, delimiter)
+    if names[0] is None:
+        indices = _with_labelled_rows(lines, indices, header.line + 1, delimiter, names, place)
     body = [lines[index] for index in indices]
     rows = np.array(indices) + 1
-    delimiter = header.delimiter
-    if body and lines[header.line].startswith("#") and len(names) > 1:
-        # numpy.savetxt takes the header as free text, whatever separates the numbers.
-        fits = (d for d in (delimiter, *DELIMITERS) if len(split(body[0], d)) == len(names))
-        delimiter = next(fits, delimiter)
     grid = parse_numbers(body, delimiter, names, lambda row: f"{place}, row {rows[row]}")
 
     def place_in(name: str) -> Callable[[int], str]:
         return lambda row: f"{place}, row {rows[row]}, column {name}"
 
+    # Only where no column says which neuron a row is for does the order of the rows matter.
+    unnamed = [i for i in range(names.index(named[0])) if titles[i] == ""]
+    by_position = "neuron" in known and "neuron" not in named
+    shuffled = by_position and any(is_shuffled(_index(body, delimiter, i)) for i in unnamed)
     columns = {
-        name: Numbers(grid[:, i].copy(), f"{place}, column {name}", place_in(name)).finite()
+        name: Numbers(grid[:, i].copy(), f"{place}, column {name}", place_in(name), shuffled)
         for i, name in enumerate(named)
     }
-    return Table(columns, place)
+    return Table({name: column.finite() for name, column in columns.items()}, place)
+
+
+def _with_labelled_rows(
+    lines: list[str],
+    rows: list[int],
+    start: int,
+    delimiter: str,
+    names: Sequence[str | None],
+    place: str,
+) -> list[int]:
+    """`rows`, and those that only look like comments, as they begin with a label such as #1."""
+    labels = {}
+    for index in sorted(set(range(start, len(lines))).difference(rows)):
+        cells = [cell.strip() for cell in split(lines[index], delimiter)]
+        numbers = [cell for cell, name in zip(cells, names, strict=False) if name]
+        if len(numbers) == sum(map(bool, names)) and all(map(NUMBER.fullmatch, numbers)):
+            labels[index] = cells[0]
+    # Among rows that are labelled 1 and 3, #2 may as well be a row that was commented out.
+    numbered = labels and any(split(lines[row], delimiter)[0].strip().isdecimal() for row in rows)
+    found = []
+    for index, label in labels.items():
+        if re.fullmatch(r"# ?\d+", label) and not numbered:
+            found.append(index)
+        elif not label.startswith("# "):
+            raise InputError(
+                f"{place}, row {index + 1}: {label!r} is ambiguous; if it is a label, quote it or "
+                "move its column to the right, and if it begins a comment, put a space after the #"
+            )
+    return sorted(rows + found)
+
+
+def _index(body: list[str], delimiter: str, column: int) -> list[float]:
+    """A column of row labels; NaN for one that is no whole number."""
+    cells = (split(line, delimiter)[column].strip() for line in body)
+    return [float(cell) if re.fullmatch(r"\d+(\.0*)?", cell) else np.nan for cell in cells]
 
 
 def _fold(title: str) -> str:

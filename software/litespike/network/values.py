@@ -7,10 +7,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints
+
+
+class _Shuffled(np.ndarray[Any, Any]):
+    """The values of a pandas column whose index `is_shuffled`."""
+
+
+def is_shuffled(index: ArrayLike) -> bool:
+    """Whether it numbers the rows, from 0 or from 1, in another order than theirs."""
+    numbers = np.asarray(index)
+    if numbers.dtype.kind not in "iuf" or numbers.ndim != 1 or np.all(numbers[:-1] < numbers[1:]):
+        return False
+    return any(np.array_equal(np.sort(numbers), n + np.arange(len(numbers))) for n in (0, 1))
 
 
 def plain(value: Any) -> Any:
@@ -24,6 +36,8 @@ def plain(value: Any) -> Any:
         return os.fspath(value)
     if hasattr(value, "__array__"):
         array = np.asarray(value)
+        if isinstance(value, _Shuffled) or is_shuffled(getattr(value, "index", ())):
+            return array.view(_Shuffled)
         return array if array.ndim else array.item()
     return value
 
@@ -44,22 +58,36 @@ def to_float(value: object, place: str) -> float:
 
 @dataclass(frozen=True)
 class Numbers:
-    """Values, with the place of the whole and of each one."""
+    """Values, with the place of the whole and of each one.
+
+    shuffled: they came with an index that puts them in another order.
+    """
 
     values: Floats
     place: str
     place_at: Callable[[int], str]
+    shuffled: bool = False
 
     @classmethod
     def of(cls, value: object, place: str) -> "Numbers":
         """A finite copy of a list or an array."""
         if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iuf":
-            values = value.astype(np.float64)
+            values = np.array(value, np.float64)
         elif isinstance(value, list):
             values = np.array([to_float(item, f"{place}[{i}]") for i, item in enumerate(value)])
         else:
             raise InputError(f"{place}: must be a list of numbers, got {show(value)}")
-        return cls(values, place, lambda index: f"{place}[{index}]").finite()
+        shuffled = isinstance(value, _Shuffled)
+        return cls(values, place, lambda index: f"{place}[{index}]", shuffled).finite()
+
+    def in_order(self) -> "Numbers":
+        """For values that go to neurons by their position."""
+        if self.shuffled:
+            raise InputError(
+                f"{self.place}: its index numbers the rows out of order, so which neuron a row is "
+                "for is ambiguous; sort by the index, drop it, or head it 'neuron' in a table"
+            )
+        return self
 
     def require(self, good: NDArray[np.bool_], rule: str) -> "Numbers":
         if not good.all():

@@ -2,10 +2,13 @@ import re
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
+from litespike import connect
 from litespike.cores.errors import InputError
 from litespike.network import Network
+from litespike.network.files import decode
 
 CLEAN = "pre,post,weight\n0,1,0.5\n2,0,-1.25\n"
 EXPECTED = [[0, 2], [1, 0], [0.5, -1.25]]
@@ -172,3 +175,83 @@ def test_npy_holds_numbers_only(tmp_path):
     np.save(path, np.ones((3, 3), object))
     with pytest.raises(InputError, match="not an array of numbers"):
         synapses(matrix=path)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
+def test_two_lines_are_enough_to_decode(encoding):
+    words = ["µS", "°C", "±5", "Größe", "été", "€", "½", "µA/cm²", "\xa0", "\N{EN DASH}"]
+    if encoding != "cp1252":
+        words += ["\N{MINUS SIGN}1", "τ→∞", "神经元"]
+    for word in words:
+        for text in f"# {word}\ndt = 1\n", f"note,a\n{word},1\n", f"a,note\n1,{word}\x1a":
+            assert decode(text.encode(encoding), "t") == text
+    late = "0.5,1\n" * 50_000 + "µS\n"
+    assert decode(late.encode(encoding), "t") == late
+
+
+def test_what_is_no_text_is_refused():
+    assert decode(b"", "t") == ""
+    with pytest.raises(InputError, match="t: not a text file"):
+        decode(bytes(range(256)), "t")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "label,pre,post,weight\n#1,0,1,0.5\n# a remark, too\n#2,2,0,-1.25\n",
+        "label;pre;post;weight\n# 1;0;1;0,5\n# x;1;1;1\nx;2;0;-1,25\n",
+        "label pre post weight\nx 0 1 0.5\n#22 2 0 -1.25\n",
+        ",pre,post,weight\n#1,0,1,0.5\n#2,2,0,-1.25\n",
+        ",pre,post,weight\n2,0,1,0.5\n# 1,1,1,1\n0,2,0,-1.25\n",
+        'label,pre,post,weight\n"#a",0,1,0.5\n#N/A,2,0,-1.25\n',
+        "pre,post,weight,label\n0,1,0.5,#1\n#1,1,1,x\n2,0,-1.25,#a\n",
+    ],
+)
+def test_a_label_is_no_comment(path, text):
+    path.write_text(text)
+    assert synapses(connections=path) == EXPECTED
+
+
+@pytest.mark.parametrize("rows", ["x,0,1,1\n#a,1,1,1\n", "1,0,1,1\n#2,1,1,1\n"])
+def test_a_row_that_may_be_a_comment_is_refused(path, rows):
+    path.write_text("label,pre,post,weight\n" + rows)
+    with pytest.raises(InputError, match=r"row 3: '#.' is ambiguous"):
+        synapses(connections=path)
+
+
+@pytest.mark.parametrize("form", ["frame", "series", "columns", "csv", "xlsx"])
+def test_an_index_out_of_order_is_refused(tmp_path, form):
+    def read(frame):
+        keys = {"parameters": tmp_path / f"t.{form}"}
+        if form == "series":
+            keys = {"d": frame["d"]}
+        elif form in ("frame", "columns"):
+            keys = {"parameters": frame if form == "frame" else dict(frame)}
+        else:
+            (frame.to_csv if form == "csv" else frame.to_excel)(keys["parameters"])
+        return Network().add_population("e", "izhikevich", 3, **keys).parameters["d"].tolist()
+
+    for index in [2, 0, 1], [3, 1, 2]:
+        with pytest.raises(InputError, match="d: its index numbers the rows out of order"):
+            read(pd.DataFrame({"d": [4, 5, 6]}, index))
+    for index in [0, 1, 2], [1, 2, 3], [0, 1, 0], [9, 4, 7], list("cab"):
+        assert read(pd.DataFrame({"d": [4, 5, 6]}, index)) == [4, 5, 6]
+    if form != "series":
+        assert read(pd.DataFrame({"d": [4, 5, 6], "neuron": [1, 2, 0]}, [2, 0, 1])) == [6, 4, 5]
+
+
+def test_the_index_of_synapses_does_not_matter():
+    frame = pd.DataFrame(dict(zip(("pre", "post", "weight"), EXPECTED, strict=True)), [1, 0])
+    assert synapses(connections=frame) == EXPECTED
+    assert synapses(connections=frame[["pre", "post"]], weight=frame["weight"]) == EXPECTED
+
+
+def test_a_change_with_an_index_out_of_order_is_refused():
+    network = Network()
+    network.add_population("e", "izhikevich", 3)
+    with connect("model") as board:
+        board.upload(network)
+        with pytest.raises(InputError, match="the index is out of order"):
+            board.set("e.d", pd.Series([4, 5, 6], [2, 0, 1]))
