@@ -93,7 +93,10 @@ class Value:
         return _aligned(lambda *nodes: graph.total(nodes), *terms)
 
     def __bool__(self) -> bool:
-        raise TypeError("a fixed-point value is not known yet: use where(), not `if`")
+        raise TypeError(
+            "a fixed-point value is not known yet, so `if`, `and`, `or`, `not`, `in`, `a < b < c`, "
+            "max, min and NumPy cannot test it: use where(), maximum(), `*` and `|`"
+        )
 
     def __add__(self, other: "Operand") -> "Value":
         return _aligned(graph.add, self, other)
@@ -139,6 +142,13 @@ class Value:
 
     def __ge__(self, other: "Operand") -> "Value":
         return (self < other) ^ 1
+
+    # With these a value has no hash, so that `x in {0, 1}` fails too, and is not just False.
+    def __eq__(self, other: "Operand") -> "Value":  # type: ignore[override]
+        return (self != other) ^ 1
+
+    def __ne__(self, other: "Operand") -> "Value":  # type: ignore[override]
+        return (self < other) | (self > other)
 
     def __xor__(self, other: "Operand") -> "Value":
         return _aligned(lambda a, b: graph.bitwise(Op.XOR, a, b), self, other)

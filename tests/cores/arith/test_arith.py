@@ -52,6 +52,9 @@ CASES = [
     (lambda x: (x.a >> 4).wrap(4) + x.b, lambda x: (x.a // 16) % 16 + x.b),
     (lambda x: x.a.wrap(12) ^ x.u, lambda x: int(x.a) % 4096 ^ int(x.u)),
     (lambda x: -x.b <= x.a, lambda x: -x.b <= x.a),
+    (lambda x: (x.a.wrap(2) == 0) * x.b, lambda x: (x.a % 4 == 0) * x.b),
+    (lambda x: (x.a >> 6).floor() != x.b.floor() % 2, lambda x: x.a // 64 != x.b // 1 % 2),
+    (lambda x: -0.5 == x.b % 1 - 1, lambda x: x.b % 1 == 0.5),  # noqa: SIM300
     (lambda x: (x.p * x.r).round(20), lambda x: nearest(x.p * x.r, 20)),
     (lambda x: (x.q * x.r).round(20), lambda x: nearest(x.q * x.r, 20)),
     (lambda x: (x.q * x.p).round(3), lambda x: nearest(x.q * x.p, 3)),
@@ -213,3 +216,24 @@ def test_gaussian_draws_are_normal_and_independent():
         assert (draws < x).mean() == pytest.approx((1 + math.erf(x / 2**0.5)) / 2, abs=0.005)
     assert abs((draws[1:] * draws[:-1]).mean()) < 0.005
     assert abs((draws[:, 1:] * draws[:, :-1]).mean()) < 0.005
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        *("1 if a else 0", "1 if a == 0 else 0", "a and b", "a or b", "not a", "0 < a < 5"),
+        *("a in (0, 1)", "a not in [b]", "a in {0, 1}", "{0: 1}.get(a, 0)", "a in range(3)"),
+        *("(a, b) == (0, 0)", "[b].count(a)", "max(a, 0)", "min(a, b)", "any([a])", "int(a)"),
+        *("a == None", "np.maximum(a, 0)", "np.where(a > 0, 1, 0)", "np.equal(a, 0)", "np.sign(a)"),
+        *("np.isin(a, [0, 1])", "np.array_equal(a, b)", "np.isclose(a, 0)", "np.clip(a, 0, 1)"),
+        *("np.any(a)", "np.count_nonzero(a)", "np.argmax([a, b])", "np.logical_not(a)"),
+        *("np.searchsorted([0, 1], a)", "np.exp(a)", "np.heaviside(a, 0)", "np.max([a, b])"),
+    ],
+)
+def test_no_test_of_a_value_turns_into_a_constant(expression):
+    def body(x):
+        eval(expression, {"np": np, "a": x.a, "b": x.b})
+        return {}
+
+    with pytest.raises((TypeError, ValueError)):
+        Function(body, INPUTS, {})
