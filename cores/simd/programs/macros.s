@@ -95,7 +95,7 @@
 ; Store `value` in `to`, or fire if it has reached the threshold. After a spike, `to` stays at
 ; `reset` for tau_refrac, which the program must declare.
 .macro fire_or_store to, value, threshold, reset
-    .derived _held_steps q0 = tau_refrac / dt
+    .derived _held_steps q0 = -floor(1e-6 - tau_refrac / dt)    ; rounded upwards
     .local _held q0
     mov s4, _held
     if s4 > 0

@@ -7,7 +7,7 @@ import numpy as np
 from litespike.compiler.rounding import Rounding
 from litespike.cores.errors import InputError
 from litespike.cores.io.poisson import CHANCE
-from litespike.cores.models import Floats, Ints, NeuronModel, Scope, Setting
+from litespike.cores.models import REFRACTORY, Floats, Ints, NeuronModel, Scope, Setting
 from litespike.network import Network, Population, key_for
 
 
@@ -32,7 +32,9 @@ def encode_fields(
         # A default that is off the grid is not the user's to hear of.
         account = Rounding() if np.all(times == model.defaults[key]) else rounding
         steps = np.zeros(len(times), np.int64)
-        steps[times > 0] = account.steps(times[times > 0], setting.dt, place, least=1)
+        steps[times > 0] = account.steps(
+            times[times > 0], setting.dt, place, least=1, upwards=key == REFRACTORY
+        )
         given[key] = steps[which].astype(np.float64) * setting.dt
 
     words = {}

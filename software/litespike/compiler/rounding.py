@@ -24,9 +24,13 @@ class Rounding:
     def counts(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "notes"}
 
-    def steps(self, times: ArrayLike, dt: float, place: str, least: int = 0) -> Ints:
-        """The nearest steps, with a note if that moves a time."""
+    def steps(
+        self, times: ArrayLike, dt: float, place: str, least: int = 0, *, upwards: bool = False
+    ) -> Ints:
+        """The nearest steps, or the next ones, with a note if that moves a time."""
         steps, moved = nearest_steps(times, dt, place, least)
+        if upwards:
+            steps = np.maximum(steps, first_steps_from(times, dt))
         if moved:
             self.times_changed += moved
             self.notes.append(f"{place}: {moved:,} time(s) moved to a multiple of dt = {dt:g} ms")
@@ -48,8 +52,12 @@ def nearest_steps(
 
 def first_step_from(time: float, dt: float) -> int:
     """The first step that begins at or after `time`."""
-    exact = np.minimum(_in_steps(time, dt), LAST_STEP)
-    return int(np.ceil(exact - _slack(exact)))
+    return int(first_steps_from(time, dt))
+
+
+def first_steps_from(times: ArrayLike, dt: float) -> Ints:
+    exact = np.minimum(_in_steps(times, dt), LAST_STEP)
+    return np.asarray(np.ceil(exact - _slack(exact)), np.int64)
 
 
 def _in_steps(times: ArrayLike, dt: float) -> Floats:

@@ -78,6 +78,19 @@ def test_v_is_held_for_exactly_the_refractory_steps(model, time, steps):
     assert set(np.rint(np.diff(times_of(result)) / 0.1)) == {steps + 1}
 
 
+@pytest.mark.filterwarnings("ignore:.*moved to a multiple")
+@pytest.mark.parametrize("core", ["array", "simd"])
+def test_a_refractory_time_is_rounded_upwards(core):
+    network = litespike.Network(dt=1, core=core)
+    keys = {"current": 2, "v_thresh": -64, "tau_refrac": [0.1, 2.4, 2.5, 3]}
+    network.add_population("cells", "lif", 4, **keys)
+    with litespike.connect("model") as board:
+        board.upload(network)
+        assert np.bincount(board.run(100).spikes["neuron"]).tolist() == [50, 25, 25, 25]  # NEST's
+        board.set("cells.tau_refrac", 3.01)
+        assert np.bincount(board.run(100).spikes["neuron"]).tolist() == [20] * 4
+
+
 def test_synaptic_currents_end_at_exactly_zero():
     network = drive(cell("lif", duration=150), [1, 1], [0.5, -0.25])
     network.record(traces=["cell.isyn_exc", "cell.isyn_inh"])
