@@ -63,6 +63,13 @@ def build_firmware(soc: SoC, directory: Path, own: Sequence[Path] = ()) -> Path:
     return image
 
 
+def write_csr_csv(soc: SoC, path: Path) -> None:
+    text = export.get_csr_csv(
+        csr_regions=soc.csr_regions, constants=soc.constants, mem_regions=soc.mem_regions
+    )
+    path.write_text(text, encoding="utf-8")
+
+
 def _console(soc: SoC, ours: Path) -> list[Path]:
     sources = [ours / "driver" / "litespike.c", *sorted((ours / "shell").glob("*.c"))]
     if hasattr(soc, "snn"):  # a core may bring commands of its own

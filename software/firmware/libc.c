@@ -1,5 +1,6 @@
 #include <stdarg.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 
 static int put_string(const char *text)
@@ -71,6 +72,12 @@ int printf(const char *format, ...)
     }
     va_end(arguments);
     return length;
+}
+
+/* For the memory test of LiteX 2026.04 and later. LiteX's own needs a 64-bit division. */
+void litex_print_size(uint64_t size)
+{
+    printf("%uB", (unsigned)size);
 }
 
 /* GCC calls these two for initialisers and copies, even in freestanding code. */

@@ -6,10 +6,9 @@ import shutil
 from pathlib import Path
 
 from litex.soc.doc import generate_docs
-from litex.soc.integration.export import get_csr_csv
 from litex.soc.integration.soc import SoC
 
-from litespike.targets.firmware import build_firmware
+from litespike.targets.firmware import build_firmware, write_csr_csv
 
 _SCRIPTS = (".ys", ".tcl", ".prj", ".qsf", ".xst", ".sh", ".sdc")
 
@@ -20,8 +19,7 @@ def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
     gateware = folder / "gateware"
     gateware.mkdir(parents=True)
     build_firmware(soc, folder / "firmware")
-    csr_csv = get_csr_csv(soc.csr_regions, soc.constants, soc.mem_regions)
-    (folder / "csr.csv").write_text(csr_csv, encoding="utf-8")
+    write_csr_csv(soc, folder / "csr.csv")
 
     sources = soc.platform.sources
     for at, (path, *rest) in enumerate(sources):

@@ -2,16 +2,18 @@
 
 import fcntl
 import hashlib
+import importlib.util
 import json
 import os
 import shutil
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from litespike.cores.errors import ToolError
+from litespike.cores.errors import LiteSpikeWarning, ToolError
 from litespike.targets import tools
 from litespike.targets.progress import Progress, quiet
 from litespike.targets.virtual.processor import vector_flags
@@ -24,7 +26,10 @@ __all__ = ["Simulator", "build_simulator"]
 
 _PACKAGES = ("cores", "soc", "targets", "firmware")
 _SUFFIXES = {".py", ".c", ".cpp", ".h", ".S", ".ld", ".v"}
-_LIBRARIES = ("migen", "litex", "litedram", "liteeth", "pythondata-cpu-vexriscv")
+_LIBRARIES = (
+    *("migen", "litex", "litedram", "liteeth", "liteiclink", "litescope"),
+    "pythondata_cpu_vexriscv",
+)
 _HOST_TOOLS = (tools.VERILATOR, tools.MAKE, tools.CXX)
 _SEAL = "complete"
 _NAME_LENGTH = 20
@@ -48,8 +53,23 @@ def build_simulator(
         tools.require(*_HOST_TOOLS, tools.RISCV_GCC)
     cache = tools.cache_directory() / "simulators"
     simulator = Simulator(cache / _identity(key, trace), trace)
-    if _touched(simulator) and _intact(simulator):
-        return simulator
+    if not (_touched(simulator) and _intact(simulator)):
+        _build_once(make_soc, simulator, progress)
+    if simulator.why_slow.exists():
+        warnings.warn(
+            "this virtual board evaluates idle logic too, and so is several times slower: in "
+            f"{simulator.folder / 'board.v'}, {simulator.why_slow.read_text(encoding='utf-8')}",
+            LiteSpikeWarning,
+            stacklevel=2,
+        )
+    return simulator
+
+
+def _build_once(
+    make_soc: Callable[[], "VirtualSoC"], simulator: Simulator, progress: Progress
+) -> None:
+    """Build, unless another process gets there first."""
+    cache = simulator.folder.parent
     try:
         cache.mkdir(parents=True, exist_ok=True)
         with simulator.folder.with_suffix(".lock").open("w") as lock:
@@ -66,7 +86,6 @@ def build_simulator(
         raise ToolError(
             f"cannot build in {cache}: {error}. Set LITESPIKE_CACHE to use another folder"
         ) from error
-    return simulator
 
 
 def _build(make_soc: Callable[[], "VirtualSoC"], simulator: Simulator, progress: Progress) -> None:
@@ -101,10 +120,15 @@ def _prune(cache: Path) -> None:
 
 
 def _identity(key: Mapping[str, object], trace: bool) -> str:
-    sources = {}
-    for package in _PACKAGES:
-        root = tools.source_directory(package)
-        sources[package] = _digest(root, (p for p in root.rglob("*") if p.suffix in _SUFFIXES))
+    roots = {package: tools.source_directory(package) for package in _PACKAGES}
+    for library in _LIBRARIES:  # a checkout keeps its version number from commit to commit
+        spec = importlib.util.find_spec(library)
+        if spec and spec.origin and (Path(spec.origin).parents[1] / ".git").exists():
+            roots[library] = Path(spec.origin).parent
+    sources = {
+        name: _digest(root, (path for path in root.rglob("*") if path.suffix in _SUFFIXES))
+        for name, root in roots.items()
+    }
     facts = [
         dict(key),
         trace,

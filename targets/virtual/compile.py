@@ -1,17 +1,18 @@
 """From a VirtualSoC to a simulator: firmware, Verilog, Verilator, make."""
 
+import inspect
 import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
 
 from litex.build.sim.common import sim_special_overrides
-from litex.soc.integration.export import get_csr_csv
+from litex.gen.fhdl.verilog import convert
 
 from litespike.cores.arith.pipeline import Headroom, StageEnable, WhileValid, WholeWords
 from litespike.soc.bridges import ETHERBONE_PORT
 from litespike.targets import tools
-from litespike.targets.firmware import build_firmware
+from litespike.targets.firmware import build_firmware, write_csr_csv
 from litespike.targets.progress import Progress
 from litespike.targets.virtual import lazy
 from litespike.targets.virtual.lanes import harness_constants
@@ -31,6 +32,11 @@ _VERILATOR_FLAGS = (
     *("--output-split", "60000", "--output-split-cfuncs", "4000"),
 )
 _LAZY = "lazy.v"
+# One block for each signal: shared ones look like loops, which Verilator iterates. Later versions
+# of LiteX have no such option, and sort a shared block's statements instead.
+_SEPARATE_BLOCKS = (
+    {"regular_comb": False} if "regular_comb" in inspect.signature(convert).parameters else {}
+)
 # -O2 compiles longer and runs no faster. Peeling is for the short loops of each eval().
 _OPTIMISATION = ("-O1", "-fpeel-loops", "-include", "signed.h")
 _SMALL_BYTES = 200_000
@@ -55,7 +61,7 @@ def compile_simulator(
 
     progress("generate", 0, 1)
     with tools.litex_log(log):
-        sources = _generate(make_soc(), simulator, objects)
+        sources = generate(make_soc(), simulator, objects)
     progress("generate", 1, 1)
 
     progress("verilate", 0, 1)
@@ -94,15 +100,12 @@ def _join_small_files(objects: Path) -> list[str]:
     return [f"VM_FAST={fast}", "VM_SLOW=slow"]
 
 
-def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]:
+def generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]:
     """Write all that Verilator reads, and return its sources relative to `objects`."""
     soc.finalize()
     if soc.cpu_type is not None:
         build_firmware(soc, simulator.folder / "firmware", soc.firmware)
-    csr_csv = get_csr_csv(
-        csr_regions=soc.csr_regions, constants=soc.constants, mem_regions=soc.mem_regions
-    )
-    simulator.csr_csv.write_text(csr_csv, encoding="utf-8")
+    write_csr_csv(soc, simulator.csr_csv)
 
     fragment = soc.get_fragment()
     soc.platform.finalize(fragment)
@@ -111,8 +114,7 @@ def _generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]
         fragment,
         name="board",
         special_overrides=sim_special_overrides | {StageEnable: WhileValid} | wide,
-        # One block for each signal: shared ones look like loops, which Verilator iterates.
-        regular_comb=False,
+        **_SEPARATE_BLOCKS,
     )
     for name, text in {"board.v": verilog.main_source, **verilog.data_files}.items():
         (simulator.folder / name).write_text(text, encoding="utf-8")
@@ -150,5 +152,5 @@ def _top_module(verilog: str, simulator: Simulator, objects: Path) -> str:
             (objects / _LAZY).write_text(lazy.rearrange(verilog, "pin_clock_core"), "utf-8")
             return _LAZY
         except lazy.Unsupported as reason:
-            print(f"Idle logic will be evaluated too, which is slower: in board.v, {reason}")
+            simulator.why_slow.write_text(str(reason), encoding="utf-8")
     return "../board.v"

@@ -20,5 +20,10 @@ class Simulator:
         return self.folder / "csr.csv"
 
     @property
+    def why_slow(self) -> Path:
+        """Exists if the Verilog could not be rearranged to skip idle logic, and has the reason."""
+        return self.folder / "why_slow.txt"
+
+    @property
     def analyzer_csv(self) -> Path:
         return self.folder / "analyzer.csv"

@@ -65,7 +65,7 @@ endmodule
 
 def printed(top, pins, name="top"):
     platform, overrides = SimpleNamespace(device=""), {StageEnable: WhileValid}
-    return verilog.convert(top, pins, name, platform, overrides, regular_comb=False)
+    return verilog.convert(top, pins, name, platform, overrides)
 
 
 def medley(name):

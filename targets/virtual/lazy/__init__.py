@@ -15,7 +15,7 @@ __all__ = ["Unsupported", "rearrange"]
 
 
 def rearrange(verilog: str, fast_clock: str) -> str:
-    """A module that LiteX printed with `regular_comb=False`, or else `Unsupported` is raised.
+    """A module that LiteX printed, or else `Unsupported` is raised.
 
     The module gains two inputs. Each change of `tick` is an edge of the clock pins that are then
     high. `lone_edges` edges of `fast_clock` alone come before it, and see the inputs as they were

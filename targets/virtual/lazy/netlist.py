@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -60,7 +60,8 @@ class Netlist:
 
 def simplify(module: Module) -> Netlist:
     netlist = Netlist(module, dict(module.nets))
-    comb = _in_order(_combinational(module.comb))
+    blocks = dict.fromkeys(module.comb)  # LiteX may repeat a concatenation for each of its parts
+    comb = _in_order(_nodes([x for body in blocks for x in body]))
     driven = writes_of(x for _, body in module.sync for x in body).union(*(x.writes for x in comb))
     outer = module.ports.keys() | (_connected(module) & module.nets.keys())
     new = {}
@@ -85,7 +86,7 @@ def simplify(module: Module) -> Netlist:
             raise Unsupported(f"the clock {clock} is no pin")
         bodies[pins[new[clock]]] += _decided(substituted(body, new), netlist)
     for clock, statements in bodies.items():
-        netlist.sync += _clocked(statements, clock)
+        netlist.sync += _nodes(statements, clock)
     _separate_clocks(netlist)
     _drop_unused(netlist)
     return netlist
@@ -108,13 +109,6 @@ def _sets(groups: Iterable[Names]) -> dict[str, set[str]]:
         whole = set(group).union(*(joined.get(name, ()) for name in group))
         joined |= dict.fromkeys(whole, whole)
     return joined
-
-
-def _combinational(bodies: list[Body]) -> list[Node]:
-    joined, merged = _sets(map(writes_of, bodies)), defaultdict[str, Body](tuple)
-    for body in dict.fromkeys(bodies):  # LiteX repeats a concatenation for each of its parts
-        merged[min(joined[min(writes_of(body))])] += body
-    return [Node(body) for body in merged.values()]
 
 
 def _in_order(nodes: list[Node]) -> list[Node]:
@@ -174,17 +168,17 @@ def _decided(body: Body, netlist: Netlist) -> Body:
     return tuple(kept)
 
 
-def _clocked(body: list[Statement], clock: str) -> Iterator[Node]:
-    """A node for each register, but for those that a concatenation or a variable ties together."""
+def _nodes(body: list[Statement], clock: str = "") -> list[Node]:
+    """A node for each net, but for those that a concatenation or a variable ties together."""
     assignments = list(leaves(tuple(body)))
-    variables = writes_of(x for x in assignments if isinstance(x, Assign) and x.blocking)
+    variables = writes_of(x for x in assignments if clock and isinstance(x, Assign) and x.blocking)
     ties = [x.writes | (x.reads & variables) for x in body if x.reads & variables]
     joined = _sets([*(x.writes for x in assignments), *ties])
     parts = defaultdict[str, list[Statement]](list)
     for statement in body:
         for first in sorted({min(joined[name]) for name in statement.writes}):
             parts[first].append(statement)
-    return (Node(only(part, joined[first]), clock) for first, part in parts.items())
+    return [Node(only(part, joined[first]), clock) for first, part in parts.items()]
 
 
 def _separate_clocks(netlist: Netlist) -> None:

@@ -11,6 +11,7 @@ from litespike.targets.virtual.lazy.statements import (
     Call,
     Statement,
     Unsupported,
+    substituted,
 )
 
 _REMARK = re.compile(r"^[ \t]*(/\*(?s:.*?)\*/|//.*|\(\* .* \*\)|`timescale.*)", re.M)
@@ -19,6 +20,7 @@ _DECLARATION = re.compile(
     r"(?: = (.*?))?[;,]?"
 )
 _ASSIGNMENT = re.compile(r"([^<=]+) (<?)= (.*);")
+_LOOP = re.compile(r"for ?\((\w+) = 0; \1 < (\d+); \1 ?= ?\1 ?\+ ?1\)")  # over write enables
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def read(verilog: str) -> Module:
             module.comb.append((_statement(line.removeprefix("assign "), rest),))
         elif line == "always @(*) begin":
             module.comb.append(_block(rest)[0])
-        elif found := re.fullmatch(r"always @\(posedge (\w+)\) begin", line):
+        elif found := re.fullmatch(r"always @\(posedge (\w+)\) begin(?: : \w+)?", line):
             module.sync.append((found[1], _block(rest)[0]))
         elif line == "initial begin":
             module.initial += _block(rest)[0]
@@ -81,16 +83,29 @@ def read(verilog: str) -> Module:
 
 def _block(rest: deque[str]) -> tuple[Body, bool]:
     """The statements up to an `end`, and whether an `else` follows."""
-    body = []
+    body: list[Statement] = []
     while (line := rest.popleft()) not in ("end", "end else begin"):
-        body.append(_statement(line, rest))
+        if found := _LOOP.fullmatch(line):
+            turn = _single(rest)
+            body += (x for n in range(int(found[2])) for x in substituted(turn, {found[1]: str(n)}))
+        elif not line.startswith("integer "):
+            body.append(_statement(line, rest))
     return tuple(body), line != "end"
 
 
+def _single(rest: deque[str]) -> Body:
+    return (_statement(rest.popleft(), rest),)
+
+
 def _statement(line: str, rest: deque[str]) -> Statement:
-    if found := re.fullmatch(r"if \((.*)\)( begin)?", line):
-        body, more = _block(rest) if found[2] else ((_statement(rest.popleft(), rest),), False)
+    if found := re.fullmatch(r"if \((.*)\) begin", line):
+        body, more = _block(rest)
         return Branch(found[1], (body, _block(rest)[0] if more else ()))
+    if found := re.fullmatch(r"if \((.*)\)", line):
+        body = _single(rest)
+        if more := rest[0] == "else":
+            rest.popleft()
+        return Branch(found[1], (body, _single(rest) if more else ()))
     if found := re.fullmatch(r"case \((.*)\)", line):
         arms = []
         while (line := rest.popleft()) != "endcase":
