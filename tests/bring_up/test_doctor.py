@@ -1,3 +1,4 @@
+import importlib
 import json
 import os
 import re
@@ -100,9 +101,28 @@ def test_no_server_there():
 
 
 def test_this_machine(tmp_path):
-    assert all(check["ok"] for check in doctor())
+    found = {check["name"]: check["ok"] for check in doctor()}
+    assert all(found.values()) and {"simulator", "project"} < found.keys()
     bare = {check["name"]: check for check in doctor(status=1, env=os.environ | {"PATH": tmp_path})}
     assert "apt install verilator" in bare["verilator"]["advice"] and bare["litex"]["ok"]
+
+
+def test_a_litex_that_has_changed_is_noticed(monkeypatch):
+    def failures():
+        return {check.name: check.detail for check in machine.examine_machine() if not check.ok}
+
+    with monkeypatch.context() as patch:
+        printer = importlib.import_module("litex.gen.fhdl.verilog")
+        patch.setattr(printer, "_generate_synchronous_logic", lambda *_: "novel;\n")
+        patch.setattr("litex.soc.integration.soc.SoC.build", lambda soc: None)
+        found = failures()
+    assert found.keys() == {"simulator", "project"}
+    assert re.search("slower.*novel;", found["simulator"]) and "TypeError" in found["project"]
+
+    # As if DRAM's code called a function in a file that we do not compile.
+    monkeypatch.setattr("litespike.targets.firmware._DRAM_SOURCES", ["liblitedram/sdram.c"])
+    found = failures()
+    assert all("undefined reference" in found[name] for name in ("simulator", "project"))
 
 
 def test_mixed_releases_and_a_forbidden_port(monkeypatch):

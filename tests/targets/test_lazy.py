@@ -32,6 +32,7 @@ from litespike.cores.logic import delay_line
 from litespike.cores.queues import Queue
 from litespike.targets.virtual.lazy import Unsupported, rearrange
 from litespike.targets.virtual.lazy.order import best_order
+from litespike.targets.virtual.lazy.reader import read
 
 EDGES = 20_000
 #: Inputs rest for long stretches, so that logic falls asleep, and clocks rise in every combination.
@@ -177,6 +178,25 @@ def test_what_cannot_be_rearranged_is_refused(spoil, reason):
     pins = {shown} if reason == "is no pin" else {shown, top.cd_far.clk}
     with pytest.raises(Unsupported, match=reason):
         rearrange(printed(top, pins).main_source, "far_clk")
+
+
+def test_a_memory_reads_the_same_in_the_form_of_later_litex():
+    def clocked(name, *lines):
+        head = "module top (", ");", f"always @(posedge clk) begin{name}"
+        return read("\n".join([*head, *lines, "end", "endmodule"])).sync
+
+    looped = clocked(
+        " : mem_write_block",
+        *("integer n;", "for(n = 0; n < 2; n=n+1)"),
+        *("if (we[n])", "m[an][n*4 +: 4] <= d[n*4 +: 4];"),
+        *("if (w)", "q <= d;", "else", "q <= m[an];"),
+    )
+    assert looped == clocked(
+        "",
+        *("if (we[0])", "m[an][0*4 +: 4] <= d[0*4 +: 4];"),
+        *("if (we[1])", "m[an][1*4 +: 4] <= d[1*4 +: 4];"),
+        *("if (w) begin", "q <= d;", "end else begin", "q <= m[an];", "end"),
+    )
 
 
 def test_of_wishes_that_form_a_circle_only_the_lightest_is_denied():

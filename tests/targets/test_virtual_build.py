@@ -7,12 +7,14 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from migen import ClockDomain
 
-from litespike.cores.errors import ToolError
+from litespike.cores.errors import LiteSpikeWarning, ToolError
 from litespike.soc.boot import add_boot_status
 from litespike.targets import tools
 from litespike.targets.firmware import build_firmware
 from litespike.targets.virtual.build import build_simulator
+from litespike.targets.virtual.compile import generate
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.virtual import VirtualBoard
 
@@ -58,9 +60,39 @@ def test_two_callers_share_one_real_build(capfd):
     assert len(socs) == 1
     assert stages == ["generate", "verilate", "compile"]
     assert capfd.readouterr() == ("", "")
-    assert "Idle logic will be evaluated" not in (one.folder / "build.log").read_text()
+    assert not one.why_slow.exists()
     with VirtualBoard(one) as board:
         board.check()
+
+
+def test_a_slow_simulator_says_so_at_every_use(monkeypatch):
+    def make_soc():
+        soc = VirtualSoC(with_cpu=False, with_dram=False, with_ethernet=False)
+        soc.cd_half = ClockDomain("half", reset_less=True)
+        soc.sync += soc.cd_half.clk.eq(~soc.cd_half.clk)
+        soc.sync.half += soc.step.eq(soc.step + 1)
+        return soc
+
+    def without_compilers(make_soc, simulator, progress):
+        with tools.litex_quiet():
+            assert "../board.v" in generate(make_soc(), simulator, simulator.folder)
+        simulator.executable.touch(0o755)
+
+    monkeypatch.setattr("litespike.targets.virtual.compile.compile_simulator", without_compilers)
+    for make in make_soc, pytest.fail:
+        with pytest.warns(LiteSpikeWarning, match="slower.*the clock half_clk is no pin"):
+            build_simulator(make, {})
+
+
+def test_a_change_in_a_librarys_checkout_makes_another_build(builds, monkeypatch, tmp_path):
+    for name in ".git", "pulled":
+        (tmp_path / name).mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("litespike.targets.virtual.build._LIBRARIES", ["pulled"])
+    for text in "old", "new", "old":
+        (tmp_path / "pulled" / "__init__.py").write_text(text)
+        build_simulator(list, {})
+    assert len(builds) == 2
 
 
 def test_what_makes_a_build_different(builds, monkeypatch, tmp_path):
@@ -128,7 +160,7 @@ def test_firmware_fits_real_boards(board, phy, cpu, tmp_path):
     pytest.importorskip("litex_boards")
     target = importlib.import_module(f"litex_boards.targets.{board}")
     with tools.litex_log(tmp_path / "log"):
-        soc = target.BaseSoC(cpu_variant=cpu, integrated_rom_size=0x8000)
+        soc = target.BaseSoC(cpu_variant=cpu, integrated_rom_size=0x8000, uart_name="serial")
         add_boot_status(soc)
         image = build_firmware(soc, tmp_path / "firmware").read_bytes()
     assert f"SDRAM_PHY_{phy}" in (tmp_path / "firmware/generated/sdram_phy.h").read_text()

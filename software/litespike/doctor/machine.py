@@ -1,4 +1,4 @@
-"""Checks of this machine: tools, packages and serial ports."""
+"""Checks of this machine: tools, packages, serial ports, and whether LiteX builds our SoCs."""
 
 import os
 import shutil
@@ -8,6 +8,7 @@ from serial.tools import list_ports
 
 from litespike.cores.errors import ToolError
 from litespike.doctor.check import Check
+from litespike.doctor.elaboration import examine_elaboration
 from litespike.link.ports import how_to_get_access
 from litespike.targets import tools
 
@@ -23,10 +24,12 @@ def examine_machine() -> Iterator[Check]:
         "riscv-gcc": tools.RISCV_GCC,
     }.items():
         yield _tool(name, tool)
-    yield _migen()
-    yield _releases()
+    libraries = _migen(), _releases()
+    yield from libraries
     yield _open_flow()
     yield _ports()
+    if tools.RISCV_GCC.version() and all(check.ok for check in libraries):
+        yield from examine_elaboration()
 
 
 def _tool(name: str, tool: tools.Tool) -> Check:

@@ -34,6 +34,7 @@ def test_1024_neurons_meet_timing_on_an_85f(tmp_path):
     assert_as_planned(info["resources"], plan["resources"])
 
 
+@pytest.mark.filterwarnings("ignore:this virtual board evaluates idle logic")  # Yosys printed it
 def test_the_fpgas_form_as_yosys_reads_it_equals_the_model(tmp_path):
     """Unlike on the virtual board, every stage is clocked, whether or not it holds a neuron."""
     network = tangle(1, [3, 1, 7, 2, 20], 12)

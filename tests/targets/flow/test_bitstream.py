@@ -61,6 +61,7 @@ def test_the_guides_board_reaches_a_bitstream(tmp_path):
 
 
 @pytest.mark.full
+@pytest.mark.filterwarnings("ignore:this virtual board evaluates idle logic")  # Yosys printed it
 def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path, monkeypatch):
     network = cell(6, duration=8, current={"uniform": [10, 60]}, d={"uniform": [2, 8]})
     for sign, delay in (1, 0.1), (-1, 0.7):
