@@ -93,6 +93,8 @@ class SimdArray(Gateware):
         """Add them up in at most four clocks."""
         while len(flags) > 1:
             groups = [flags[at : at + GROUP] for at in range(0, len(flags), GROUP)]
-            flags = [register(min(len(group[0]) + 2, 8), "count") for group in groups]
-            self.sync += [total.eq(sum(group)) for total, group in zip(flags, groups, strict=True)]
+            # Not straight into `flags`: Migen from before July 2024 fails to name such a variable.
+            totals = [register(min(len(group[0]) + 2, 8), "count") for group in groups]
+            self.sync += [total.eq(sum(group)) for total, group in zip(totals, groups, strict=True)]
+            flags = totals
         self.comb += self.saturations.eq(flags[0])
