@@ -293,5 +293,6 @@ def require_weight_bits(circuit: Circuit, needed: int, width: int) -> None:
         added = max(needed - circuit.weight_bits, 0)  # by repeated synapses
         raise FitError(
             f"{circuit.place}: the network's weights take {needed} bits, and the board's have "
-            f"{width}; set weight_bits = {width - added} in the network to round them to that"
+            f"{width}; set weight_bits = {width - added} in the network to round them to that, "
+            "or use a build with wider ones"
         )

@@ -51,7 +51,7 @@ class Setting:
     """What a population's fields depend on, besides its parameters."""
 
     dt: float
-    weight_scale: float  # what an integer weight of 1 onto this population means
+    weight_scale: float | Floats  # what an integer weight of 1 onto each neuron means
     stream: int  # plus a neuron's id, this is the neuron's random stream
     options: Mapping[str, str] = field(default_factory=dict)  # its words for the model's `choices`
     coupling: float = 0.0  # the sum of the couplings onto it
@@ -99,6 +99,7 @@ class NeuronModel:
         key to blame, and the cause; else None.
     synapse: None if a synapse is just a weight, and the core sums them.
     takes_currents: whether it heeds `stimulus`.
+    finer: gives the same model with a finer format of weights, which costs more.
     """
 
     name: str
@@ -123,6 +124,7 @@ class NeuronModel:
     units: Mapping[str, str] = field(default_factory=dict)
     synapse: SynapseModel | None = None
     takes_currents: bool = True
+    finer: Callable[[], "NeuronModel"] | None = None
 
     @property
     def keyword(self) -> str:

@@ -44,7 +44,9 @@ class ArrayTwin(Twin):
         self._offsets = np.empty(len(synapses.pre), kind)
         self._starts = np.searchsorted(synapses.pre, np.arange(circuit.ids + 1, dtype=np.int32))
         inflow = np.zeros(circuit.neurons, np.int64)
-        lists = (synapses.post, synapses.weight, synapses.delay)
+        # A weight that is 0 for now keeps its channel.
+        signs = synapses.weight if synapses.uploaded is None else synapses.uploaded
+        lists = (synapses.post, synapses.weight, signs, synapses.delay)
         _place(lists, channels, self._due[0].size, self._offsets, inflow)
         # A source can fire both just before a step and in it.
         self._sum_bits = (2 * int(inflow.max(initial=0))).bit_length() + 1
@@ -142,9 +144,9 @@ def _update(model: ArrayNeuron, rows: tuple[str, ...], sum_bits: int, scale_bits
 
 @numba.njit
 def _place(synapses: Any, channels: int, slot_size: int, offsets: Any, inflow: Any) -> None:
-    post, weight, delay = synapses
+    post, weight, signs, delay = synapses
     for at in range(len(post)):
-        row = post[at] // TILE * channels + (channels == 2 and weight[at] < 0)
+        row = post[at] // TILE * channels + (channels == 2 and signs[at] < 0)
         offsets[at] = (delay[at] - 1) * slot_size + row * TILE + post[at] % TILE
         inflow[post[at]] += abs(np.int64(weight[at]))
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import combinations
 from typing import Any
 
@@ -36,6 +36,7 @@ SHIPPED = {
     "lif": "lif",
     "iglesias_villa": "iglesias_villa",
 }
+_COARSE, _FINE = ".const fine = 0", ".const fine = 1"
 _MOST_SWITCHES = 4  # every combination is checked
 
 
@@ -76,8 +77,11 @@ class Shipped(Mapping[str, NeuronModel]):
 
 
 @cache
-def _shipped(name: str, lanes: Lanes) -> ProgramModel:
-    model = model_of(shipped(SHIPPED[name]), f"{SHIPPED[name]}.s", lanes)
+def _shipped(name: str, lanes: Lanes, fine: bool = False) -> ProgramModel:
+    text = shipped(SHIPPED[name])
+    model = model_of(text.replace(_COARSE, _FINE) if fine else text, f"{SHIPPED[name]}.s", lanes)
+    if _COARSE in text and not (fine or lanes.floating):
+        model = replace(model, finer=partial(_shipped, name, lanes, True))
     cells = {"model": PROGRAM, "program": {"text": shipped("trial")}, "size": 2, "current": [3, 1]}
     trial = {
         "core": lanes.core,
@@ -125,7 +129,7 @@ def model_of(text: str, file: str, lanes: Lanes) -> ProgramModel:
         return None
 
     synapse = SynapseModel(
-        weight=lanes.format(synaptic["weight"].fraction or 0) if "weight" in synaptic else None,
+        weight=_weight_format(program) if "weight" in synaptic else None,
         defaults=_defaults(program, Space.SYNAPSE),
         state=tuple(name for name, x in synaptic.items() if _is_visible(x)),
         fields=_fields(program, Space.SYNAPSE),
@@ -151,6 +155,13 @@ def model_of(text: str, file: str, lanes: Lanes) -> ProgramModel:
         takes_currents="stimulus" in program.named,
         program=program,
     )
+
+
+def _weight_format(program: Program) -> Format:
+    form = program.lanes.format(program.of(Space.SYNAPSE)["weight"].fraction or 0)
+    # One that has no word of its own, and whose format is all fraction, is there to be split.
+    split = "weight" not in program.words and not program.lanes.floating
+    return replace(form, bits=32) if split and form.fraction >= form.bits - 1 else form
 
 
 def _check(program: Program, dt: float) -> None:

@@ -104,6 +104,7 @@ def test_a_script_builds_two_neurons_and_prints_the_models_spikes(board, way):
         ("create big 1000", "62 that are left"),
         ("connect a a 1 1000", "a delay is 1 to"),
         ("connect a a 0.00001", "rounds to zero"),
+        ("connect a a 0.003", "over 1%; the nearest is 0.0039"),
         ("ip 1.2.3", "four numbers"),
     ],
 )

@@ -231,6 +231,13 @@ static bool do_connect(char **words)
         return FAIL("the weight %s is outside this core's range", words[2]);
     if (weight && !raw)
         return FAIL("the weight %s rounds to zero", words[2]);
+    int64_t error = raw * step - weight;
+    if (100 * (error < 0 ? -error : error) > (weight < 0 ? -weight : weight)) {
+        printf("error: the weight %s would be rounded by over 1%%; the nearest is ", words[2]);
+        print_product(1, raw * step);
+        putchar('\n');
+        return false;
+    }
     if (steps < 1 || steps > max_delay)
         return FAIL("a delay is 1 to %lu steps of dt", max_delay);
 

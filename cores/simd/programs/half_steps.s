@@ -2,8 +2,6 @@
 ; is a current for one step.
 
 @izhikevich_common
-.local _weights q7
-.synapse param weight q7
 
 .macro half_step to, from, drive
     add r4, from, 62.5          ; 0.04 v^2 + 5 v + 140 is 0.04 (v + 62.5)^2 - 16.25
@@ -14,13 +12,12 @@
     add to, from, r4
 .endm
 
-sum_weights _weights
+add_up_weights q7, 7
 
 neurons
     noisy_input r0
     mov r2, u
-    mov r7, _weights, q6
-    mov _weights, 0
+    take_weights r7, q6
     mov r3, r2, q6
     sub r7, r7, 16.25
     add r0, r0, r7

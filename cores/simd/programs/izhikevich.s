@@ -1,10 +1,7 @@
 ; Izhikevich's neuron, stepped as NEST does it: forward Euler. A weight is a jump in mV.
 
 @izhikevich_common
-.local _weights q8
-.synapse param weight q8
-
-sum_weights _weights
+add_up_weights q8, 8
 
 neurons
     noisy_input r0
@@ -24,8 +21,7 @@ neurons
     mul r6, r6, a_dt, q12
     accumulate r2, r2, r6, _u_rest
 
-    mov r7, _weights, q7
-    mov _weights, 0
+    take_weights r7, q7
     add r1, r1, r7
     add r1, r1, r3
     store_or_reset r1, r2

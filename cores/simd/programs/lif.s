@@ -1,5 +1,6 @@
 ; PyNN's IF_curr_exp, stepped as NEST's iaf_psc_exp is: by the exact solution below the threshold.
 
+.const fine = 0                 ; 1 keeps a weight in two words; the compiler sets it if need be
 .param cm = 1
 .param tau_m = 20
 .param tau_refrac = 0.1
@@ -31,11 +32,25 @@
 channel tau_syn_E, gain_exc, decay_exc, _exc_rest
 channel tau_syn_I, gain_inh, decay_inh, _inh_rest
 
-.synapse param weight q10
-.synapse derived excites q10 = max(weight, 0)
-.synapse derived inhibits q10 = min(weight, 0)
+.if fine
+    .local _exc_weights q16
+    .local _inh_weights q16
+    .synapse param weight q16
+    .synapse derived excites q10 = round(max(weight, 0) * 1024) / 1024
+    .synapse derived inhibits q10 = round(min(weight, 0) * 1024) / 1024
+    .synapse derived exc_remainder q16 = max(weight, 0) - round(max(weight, 0) * 1024) / 1024
+    .synapse derived inh_remainder q16 = min(weight, 0) - round(min(weight, 0) * 1024) / 1024
+.else
+    .synapse param weight q10
+    .synapse derived excites q10 = max(weight, 0)
+    .synapse derived inhibits q10 = min(weight, 0)
+.endif
 
 neurons
+    .if fine
+        carry isyn_exc, _exc_weights
+        carry isyn_inh, _inh_weights
+    .endif
     noisy_input r0
     mov r1, v
     mov r2, isyn_exc
@@ -59,8 +74,16 @@ end
 synapses
     mov r0, excites
     mov r1, inhibits
+    .if fine
+        mov r2, exc_remainder
+        mov r3, inh_remainder
+    .endif
     if arrived
         add isyn_exc, r0, isyn_exc
         add isyn_inh, r1, isyn_inh
+        .if fine
+            add _exc_weights, r2, _exc_weights
+            add _inh_weights, r3, _inh_weights
+        .endif
     end
 end

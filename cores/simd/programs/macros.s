@@ -92,6 +92,14 @@
     end
 .endm
 
+.macro carry to, rest           ; move to a variable what it can hold of a finer one
+    mov s6, rest
+    mov s7, s6, like to
+    add to, s7, to
+    mov s7, s7, like rest
+    sub rest, s6, s7
+.endm
+
 ; Store `value` in `to`, or fire if it has reached the threshold. After a spike, `to` stays at
 ; `reset` for tau_refrac, which the program must declare.
 .macro fire_or_store to, value, threshold, reset

@@ -73,9 +73,7 @@ class GatewareBackend(Backend):
     def update(self, circuit: Circuit) -> None:
         driver, self._changed = self._driver, True
         self._check_mark(driver.read("session"))
-        self._memories.set_parameters(circuit)
-        if not (self.step and driver.manifest.design.core.weight_lag):  # or else in `start`
-            self._memories.set_weights(circuit)
+        self._memories.update(circuit, self.step)
         if circuit.inputs is not self._circuit.inputs:
             self._never_sent = self._missed_inputs()
             self._feeder = Feeder(driver, circuit.inputs, self.step)
@@ -222,9 +220,9 @@ class GatewareBackend(Backend):
         self._driver.bus.close()
 
     def _step_into_new_weights(self, realtime: bool) -> None:
-        """For a core with a `weight_lag`: the first step still needs the old ones."""
+        """With a `weight_lag` or new scales, the first step still needs the old ones."""
         driver = self._driver
-        self._memories.set_weights_of_injected(self._circuit, self.step)
+        self._memories.enter_transition(self._circuit, self.step)
         driver.write("realtime", realtime)
         driver.write("run_until", self.step + 1)
         driver.await_idle()

@@ -9,6 +9,13 @@ from numpy.typing import NDArray
 
 from litespike.backends.base import StateWrite
 from litespike.backends.driver import Driver
+from litespike.backends.transition import (
+    early_synapses,
+    rescaled,
+    scales_lag,
+    transition,
+    with_scales,
+)
 from litespike.backends.variables import block_of
 from litespike.compiler import inputs
 from litespike.cores import directory
@@ -57,7 +64,33 @@ class Memories:
     def drop_image(self) -> None:
         self._synapses = None
 
-    def set_parameters(self, circuit: Circuit) -> None:
+    def update(self, circuit: Circuit, step: int) -> None:
+        """If it does not have the new weights then, `enter_transition` must come before `step`."""
+        lagging = step and (self._design.core.weight_lag or scales_lag(self._wired, circuit))
+        if lagging and rescaled(self._wired, circuit).any():
+            self._design.check(circuit)
+            self._check_rescaling(circuit, step)
+            circuit = with_scales(circuit, self._wired.fields["scale"])
+        self._set_parameters(circuit)
+        if not lagging:
+            self._set_synapses(circuit)
+
+    def enter_transition(self, circuit: Circuit, step: int) -> None:
+        passing = transition(self._wired, circuit, step)
+        if not self._design.core.weight_lag:  # it reads now the weights that act in the next step
+            passing = replace(passing, synapses=circuit.synapses)
+        self.set_weights(passing)
+
+    def _check_rescaling(self, circuit: Circuit, step: int | None) -> None:
+        early = circuit.synapses.post[early_synapses(circuit, step, live=True)]
+        if not self._design.core.weight_lag and rescaled(self._wired, circuit)[early].any():
+            raise FitError(
+                "this board's store has added up the next step's weights, so a neuron cannot take "
+                "both a new scale of weights and an injected or live spike in that step: run a "
+                "step between `set` and `inject`, or give such sources a delay of two steps"
+            )
+
+    def _set_parameters(self, circuit: Circuit) -> None:
         parameters = self._parameters_of(circuit)
         pairs = zip(parameters, self._parameters, strict=True)
         if changed := [new for new, old in pairs if not np.array_equal(new.words, old.words)]:
@@ -66,9 +99,16 @@ class Memories:
         self._parameters = parameters
 
     def has_weights(self, circuit: Circuit) -> bool:
-        return circuit.synapses is self._wired.synapses and circuit.pools is self._wired.pools
+        same = circuit.synapses is self._wired.synapses and circuit.pools is self._wired.pools
+        return same and not rescaled(self._wired, circuit).any()
 
     def set_weights(self, circuit: Circuit) -> None:
+        """With their scales."""
+        if rescaled(self._wired, circuit).any():
+            self._set_parameters(circuit)
+        self._set_synapses(circuit)
+
+    def _set_synapses(self, circuit: Circuit) -> None:
         if self.has_weights(circuit):
             return
         synapses, spans = self._design.core.synapse_image(circuit, self._design.layout), []
@@ -78,16 +118,6 @@ class Memories:
         self._driver.load(spans)
         self._wired, self._synapses = circuit, synapses
 
-    def set_weights_of_injected(self, circuit: Circuit, step: int) -> None:
-        """Only those through which a spike that comes just before `step` acts in it."""
-        due = circuit.inputs[(circuit.inputs["tick"] == 2 * step) & ~circuit.inputs["is_current"]]
-        fires, new = np.zeros(circuit.ids, bool), circuit.synapses
-        for entry in due:
-            fires[entry["id"] :][: entry["count"]] = True
-        if (early := fires[new.pre] & (new.delay == 1)).any():
-            weight = np.where(early, new.weight, self._wired.synapses.weight)
-            self.set_weights(replace(circuit, synapses=replace(new, weight=weight)))
-
     def state_segment(self, write: StateWrite) -> Segment:
         block = block_of(self._driver, self._wired, write.name)
         return Segment.of(block, write.words, first=write.first)
@@ -95,7 +125,9 @@ class Memories:
     def writes(self, circuit: Circuit, state: Sequence[StateWrite]) -> Writes:
         """The board is not touched."""
         design, parameters, synapses = self._design, self._parameters_of(circuit), self._synapses
-        parts = [self._entries(0, *x) for x in self._differences(self._parameters, parameters)]
+        if late := scales_lag(self._wired, circuit):  # no other parameter changes with them
+            self._check_rescaling(circuit, None)
+        parts = [self._entries(late, *x) for x in self._differences(self._parameters, parameters)]
         names = directory.encode(design, circuit, self._members) if parts else None
         for write in state:
             everyone = np.arange(len(write.words))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from litespike.backends.base import Backend, Batch
+from litespike.backends.transition import scales_lag, transition
 from litespike.compiler import inputs
 from litespike.cores.arith.software import evaluator
 from litespike.cores.circuit import Circuit, Inputs
@@ -31,6 +32,7 @@ class ModelBackend(Backend):
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
         self._twin = CORES[circuit.model.core].twin(circuit)
         self._circuit, self.step, self._saturations = circuit, 0, 0
+        self._wired = circuit  # whose weights the twin has
         self._outputs = OutputTwin(circuit.loop)
         self._longest_delay = int(circuit.synapses.delay.max(initial=1))
         self._flying = np.zeros((2, 0), np.int64)  # the stamps and ids of the latest spikes
@@ -39,15 +41,13 @@ class ModelBackend(Backend):
         self._poisson_spikes(0, 0)
 
     def update(self, circuit: Circuit) -> None:
-        old, self._circuit = self._circuit, circuit
-        if circuit.synapses is not old.synapses or circuit.pools is not old.pools:
-            self._twin.reweigh(circuit, self.step, *self._flying)
+        self._circuit = circuit
         for name in circuit.model.fields_in(Scope.NEURON, Scope.SHARED, Scope.NETWORK):
             self._twin.field(name)[:] = circuit.fields[name]
 
     def reset(self) -> None:
         self._twin = CORES[self._circuit.model.core].twin(self._circuit)
-        self.step = self._saturations = 0
+        self._wired, self.step, self._saturations = self._circuit, 0, 0
         self._outputs = OutputTwin(self._circuit.loop)
         self._flying = self._flying[:, :0]
 
@@ -60,6 +60,8 @@ class ModelBackend(Backend):
         circuit, first = self._circuit, self.step
         work = circuit.ids + _WEIGHT * (len(circuit.poisson_chance) + len(circuit.probes))
         last = min(self._until, first + min(_UPDATES_PER_POLL // work + 1, _STEPS_PER_POLL))
+        if lagging := last > first and self._take_weights():
+            last = first + 1
         begin, end = np.searchsorted(circuit.inputs["tick"], [2 * first, 2 * last])
         due = circuit.inputs[begin:end].copy()
         if len(circuit.poisson_chance):
@@ -73,9 +75,11 @@ class ModelBackend(Backend):
         within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
         ids = np.concatenate([activity.ids, np.repeat(fired["id"], count) + within])
         stamps = np.concatenate([activity.stamps, np.repeat((fired["tick"] + 1) // 2, count)])
-        landed = last + 1 - self._longest_delay
+        landed = last - self._longest_delay
         earlier, flying = self._flying[:, self._flying[0] > landed], stamps > landed
         self._flying = np.concatenate([earlier, [stamps[flying], ids[flying]]], axis=1)
+        if lagging:
+            self._reweigh(circuit, first)
         kept = np.flatnonzero(circuit.recorded[ids])
         kept = kept[np.argsort(stamps[kept], kind="stable")]
         every = circuit.probe_interval
@@ -105,6 +109,23 @@ class ModelBackend(Backend):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def _take_weights(self) -> bool:
+        """Returns whether the next step is a `transition`, after which the rest is due."""
+        old, new = self._wired, self._circuit
+        if self.step and scales_lag(old, new):
+            self._reweigh(transition(old, new, self.step), self.step - 1)
+            return True
+        if new.synapses is not old.synapses or new.pools is not old.pools:
+            self._reweigh(new, self.step)
+        return False
+
+    def _reweigh(self, circuit: Circuit, step: int) -> None:
+        """For the spikes that act after `step`."""
+        self._twin.reweigh(circuit, step, *self._flying)
+        if "scale" in circuit.fields:
+            self._twin.field("scale")[:] = circuit.fields["scale"]
+        self._wired = circuit
 
     def _poisson_spikes(self, first: int, last: int) -> Inputs:
         circuit = self._circuit

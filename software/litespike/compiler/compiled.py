@@ -1,6 +1,6 @@
 """A compiled network: its circuit, and the way back from ids and words to names and values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,15 +10,16 @@ from litespike.compiler.couplings import compile_pools, coupling_onto
 from litespike.compiler.drives import fill_drives
 from litespike.compiler.loops import compile_loop, resting_currents
 from litespike.compiler.parameters import encode_fields, poisson_chances, stream_of
-from litespike.compiler.programs import compile_own_synapses, probe_of
+from litespike.compiler.programs import compile_own_synapses, fine_enough, probe_of
 from litespike.compiler.rounding import Rounding
+from litespike.compiler.scales import Scales
 from litespike.compiler.weights import compile_synapses
 from litespike.cores.arith import Format
 from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses, split_variable
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints, Link, NeuronModel, Scope, Setting
 from litespike.cores.registry import CORES
-from litespike.network import Network, Population, Stimulus
+from litespike.network import Network, Population, Projection, Stimulus
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,14 @@ class Compiled:
     rounding: Rounding
     first_id: dict[str, int]
     parameters: dict[str, dict[str, Floats]]  # by population
-    _scales: dict[str, float]
+    _scales: dict[str, Scales]  # by population, as uploaded; none if the core has no scales
     _spikes: Inputs
     _pulses: list[inputs.Pulse]
     #: Under a `SynapseModel`, where each projection's synapses are among the circuit's.
     places: tuple[Ints, ...] = ()
+    #: What changes of weights have made of the scales, and of the projections before rounding.
+    _new_scales: dict[str, Scales] = field(default_factory=dict)
+    _new_projections: dict[str, Projection] = field(default_factory=dict)
 
     @cached_property
     def origins(self) -> tuple[Ints, Ints]:
@@ -52,6 +56,9 @@ class Compiled:
     def ids_of(self, population: Population) -> slice:
         first = self.first_id[population.name]
         return slice(first, first + population.size)
+
+    def scales_of(self, population: str) -> Scales:
+        return self._new_scales.get(population) or self._scales[population]
 
     def with_parameters(
         self, population: Population, changes: dict[str, Floats], place: str
@@ -110,11 +117,12 @@ def compile_network(network: Network) -> Compiled:
     starts = np.cumsum([0, *(p.size for p in ordered)]).tolist()
     first_id = {p.name: start for p, start in zip(ordered, starts, strict=False)}
     places: tuple[Ints, ...] = ()
+    scales: dict[str, Scales] = {}
     if model.synapse:
         synapses, places = compile_own_synapses(network, model.synapse, first_id, rounding)
-        scales, pools = dict.fromkeys(first_id, 1.0), Pools()
+        pools = Pools()
     elif model.link is Link.POOLED:
-        synapses, scales = Synapses(*np.zeros((4, 0), np.int32)), dict.fromkeys(first_id, 1.0)
+        synapses = Synapses(*np.zeros((4, 0), np.int32))
         pools = compile_pools(network, neurons, model, rounding)
     else:
         synapses, scales = compile_synapses(network, model, first_id, rounding)
@@ -128,12 +136,12 @@ def compile_network(network: Network) -> Compiled:
         place=network.place,
         model=model,
         dt=dt,
-        weight_bits=network.weight_bits,
+        weight_bits=max([network.weight_bits, *(x.bits for x in scales.values())]),
         neurons=count,
         ids=starts[-1],
         fields={
-            name: np.zeros(1 if field.scope is Scope.NETWORK else count, np.int64)
-            for name, field in model.fields.items()
+            name: np.zeros(1 if x.scope is Scope.NETWORK else count, np.int64)
+            for name, x in model.fields.items()
         },
         synapses=synapses,
         poisson_chance=np.concatenate([none, *chances]),
@@ -168,12 +176,12 @@ def _model_of(network: Network) -> NeuronModel:
     if network.model is None:  # only sources: any model serves
         return next(iter(models.values()))
     if network.model.synapse and network.model.core == network.core:  # a program of its own
-        return network.model
+        return fine_enough(network, network.model)
     if network.model.name not in models:
         raise InputError(
             f"{network.place}: core: {network.core} cannot compute {network.model.keyword}"
         )
-    return models[network.model.name]
+    return fine_enough(network, models[network.model.name])
 
 
 def _fill(
@@ -181,7 +189,8 @@ def _fill(
 ) -> None:
     network, model, ids = compiled.network, compiled.circuit.model, compiled.ids_of(population)
     stream = (stream_of(network, population, "noise") - ids.start) & 0xFFFF_FFFF
-    scale, coupling = compiled._scales[population.name], coupling_onto(network, population)
+    scale = compiled.scales_of(population.name).of_neurons if compiled._scales else 1.0
+    coupling = coupling_onto(network, population)
     setting = Setting(
         network.dt, scale, stream, population.options, coupling, range(ids.start, ids.stop)
     )

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from litespike.compiler.accuracy import TOLERANCE, too_coarse
 from litespike.compiler.rounding import Rounding
 from litespike.cores.circuit import STRENGTH, Pools
 from litespike.cores.errors import InputError
@@ -30,6 +31,15 @@ def compile_pools(
             )
         word = int(STRENGTH.encode(coupling / size))
         error, lost = abs(word * STRENGTH.unit * size - coupling), coupling and not word
+        if error > TOLERANCE * coupling and not network._given_bits:
+            unit = STRENGTH.unit * size
+            advice = (
+                f"those from {projection.source!r} are multiples of {unit:.6g}. Take one of those, "
+                "split that population"
+            )
+            raise too_coarse(
+                projection.place, f"the coupling {coupling:g}", error / coupling, advice
+            )
         if lost or error >= model.least_weight / 2:
             rounding.max_weight_error = max(rounding.max_weight_error, error)
         if lost:

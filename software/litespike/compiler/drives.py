@@ -1,5 +1,6 @@
 """Poisson stimuli as the words of their neurons' fields."""
 
+from litespike.compiler.accuracy import TOLERANCE, too_coarse
 from litespike.compiler.inputs import steps_of
 from litespike.compiler.parameters import stream_of
 from litespike.compiler.rounding import LAST_STEP, Rounding
@@ -22,6 +23,10 @@ def fill_drives(
                 f"{form.low * form.unit:g} to {form.high * form.unit:.6g}"
             )
         weight, tails = int(form.encode(poisson.weight)), drive.tails(poisson.mean(network.dt))
+        error, size = abs(weight * form.unit - poisson.weight), abs(poisson.weight)
+        if error > TOLERANCE * size and not network._given_bits:
+            advice = f"a stimulus's weight is a multiple of {form.unit:.6g}. Take one of those"
+            raise too_coarse(poisson.place, f"the weight {poisson.weight:g}", error / size, advice)
         if poisson.weight and not weight:
             rounding.weights_lost += 1
             rounding.max_weight_error = max(rounding.max_weight_error, abs(poisson.weight))

@@ -5,13 +5,27 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from litespike.compiler.accuracy import Rounder, inaccurate, require_accuracy
 from litespike.compiler.rounding import Rounding
 from litespike.compiler.weights import round_delays
 from litespike.cores.arith import Format
+from litespike.cores.arith.single import Single
 from litespike.cores.circuit import Synapses
 from litespike.cores.errors import InputError
-from litespike.cores.models import Ints, SynapseModel
+from litespike.cores.models import Floats, Ints, NeuronModel, SynapseModel
 from litespike.network import Network, Projection, Trace
+from litespike.network.parts import Indices
+
+
+def fine_enough(network: Network, model: NeuronModel) -> NeuronModel:
+    """`model`, or its finer form if it has one and the network's weights need that."""
+    form = model.synapse and model.synapse.weight
+    if model.finer and form and not network._given_bits:
+        for projection in network.projections:
+            size = network.populations[projection.target].size
+            if inaccurate(projection, size, _rounder(form), wary=True).any():
+                return model.finer()
+    return model
 
 
 def compile_own_synapses(
@@ -28,6 +42,8 @@ def compile_own_synapses(
         post[mine] = projection.post + first_id[projection.target]
         round_delays(projection, network.dt, rounding, delay[mine])
         weight[mine] = _round_weights(projection, model.weight, rounding)
+        if not network._given_bits:
+            _require_accuracy(network, projection, model.weight)
         given = projection.synapse | {"weight": model.weight.decode(weight[mine])}
         for name, values in model.encode(given, network.dt).items():
             words[name][mine] = _encoded(projection, name, values, model.fields[name].format)
@@ -62,6 +78,27 @@ def _encoded(projection: Projection, name: str, given: ArrayLike, form: Format) 
             f"outside the program's format, which ends at about ±{form.high * form.unit:.6g}"
         )
     return form.encode(values)
+
+
+def _require_accuracy(network: Network, projection: Projection, form: Format) -> None:
+    advice = (
+        f"the program's weights are multiples of {form.unit:.10g}. Take those, give the program's "
+        'weight more fraction bits, use core = "simd_float"'
+    )
+    if isinstance(form, Single):
+        advice = "float32 has no numbers so small. Make them 0"
+    size = network.populations[projection.target].size
+    require_accuracy(projection, size, _rounder(form), advice)
+
+
+def _rounder(form: Format) -> Rounder:
+    """A weight outside the format is left as it is, to be refused by name."""
+
+    def rounded(weight: Floats, post: Indices) -> Floats:
+        holds = form.holds(weight)
+        return np.where(holds, form.decode(form.encode(weight * holds)), weight)
+
+    return rounded
 
 
 def _round_weights(projection: Projection, form: Format, rounding: Rounding) -> Ints:

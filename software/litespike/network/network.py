@@ -16,7 +16,16 @@ from litespike.network import saving
 from litespike.network.live import read_input, read_output, read_span
 from litespike.network.origin import Origin
 from litespike.network.overrides import apply_overrides
-from litespike.network.parts import MAX_NEURONS, Output, Population, Projection, Stimulus, Trace
+from litespike.network.parts import (
+    MAX_NEURONS,
+    MOST_WEIGHT_BITS,
+    USUAL_WEIGHT_BITS,
+    Output,
+    Population,
+    Projection,
+    Stimulus,
+    Trace,
+)
 from litespike.network.populations import find_population, model_of, read_population
 from litespike.network.projections import read_projection
 from litespike.network.section import Section
@@ -164,6 +173,11 @@ class Network:
         vars(twin).update(settings, _document=self._document | settings)
         return twin
 
+    @property
+    def _given_bits(self) -> int | None:
+        """`weight_bits` if the user has set it, and so accepts whatever rounding follows."""
+        return self.weight_bits if "weight_bits" in self._root() else None
+
     def _circuit(self) -> Circuit:
         """For `add_litespike`, which lies below the compiler and cannot import it."""
         from litespike.compiler import compile_network
@@ -212,7 +226,7 @@ class Network:
         self.core = root.choice("core", CORES, self.model.core if self.model else DEFAULT_CORE)
         self.duration = root.positive("duration")
         self.seed = root.integer("seed", 0, (1 << 63) - 1, 0)
-        self.weight_bits = root.integer("weight_bits", 2, 24, 16)
+        self.weight_bits = root.integer("weight_bits", 2, MOST_WEIGHT_BITS, USUAL_WEIGHT_BITS)
         self.host_timeout = read_span(root, "host_timeout", self.dt, LONGEST_WAIT)
         self.sync_period = root.positive("sync_period")
         read_span(root, "sync_period", self.dt, LONGEST_WAIT)

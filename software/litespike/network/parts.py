@@ -14,6 +14,7 @@ SOURCES = ("spike_source", "poisson")
 UDP, PINS, CURRENTS = "udp", "pins", "udp_currents"
 INPUT_KEYS = ("input", "channels", "blank")
 MAX_NEURONS = 1 << 24
+USUAL_WEIGHT_BITS, MOST_WEIGHT_BITS = 16, 24
 MAX_SYNAPSES = 100_000_000
 MAX_TRACES = 1 << 16
 
@@ -79,6 +80,7 @@ class Projection:
     _identity: tuple[str | int, ...] = field(repr=False)
     coupling: float | None = None
     synapse: dict[str, Floats] = field(default_factory=dict, repr=False)
+    _drawn: bool = field(default=False, repr=False)  # its weights, from a distribution
 
     def __post_init__(self) -> None:
         _freeze(self.pre, self.post, self.weight, self.delay, *self.synapse.values())

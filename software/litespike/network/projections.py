@@ -109,7 +109,10 @@ def read_projection(
         delay = given["delay"].not_negative().values
     synapse = read_synapse(section, model, weight, given, stream)
     ends = source.name, target.name
-    return Projection(name, *ends, pre, post, weight, delay, section.place, identity, None, synapse)
+    drawn = isinstance(section.values.get("weight"), dict)
+    return Projection(
+        name, *ends, pre, post, weight, delay, section.place, identity, None, synapse, drawn
+    )
 
 
 def _no_delay(model: str) -> str:

@@ -62,7 +62,7 @@ def setup(
     where = (os.environ.get("LITESPIKE_PYNN_ON") or "virtual") if on is None else on
     options = VirtualOptions.of(target)
     check_options(where, csr_csv, name, options)
-    settings = {"dt": checked.dt, "seed": checked.seed, "weight_bits": checked.weight_bits}
+    settings = {"dt": checked.dt, "seed": checked.seed, "weight_bits": checked._given_bits}
     backend = partial(open_backend, where, csr_csv, name, options, take_over)
     state.start(backend, settings, min_delay, max_delay)
     return 0

@@ -110,6 +110,7 @@ def test_other_cores_refuse_it(model):
 
 @pytest.mark.parametrize("key", ["weight", "rate"])
 def test_what_rounds_to_zero_is_told(key):
+    network = counters(2, 1, poisson={key: 1e-12}).replace({"weight_bits": 16})
     with pytest.warns(LiteSpikeWarning, match=f"the {key} 1e-12 rounds to zero"):
-        result = litespike.run(counters(2, 1, poisson={key: 1e-12}), on="model")
+        result = litespike.run(network, on="model")
     assert result.info["rounding"]["weights_lost"] == (key == "weight")

@@ -53,7 +53,10 @@ def test_no_other_class_can_be_set(value):
             board.set("cell[1].excitability", value)
 
 
-def test_a_weight_finer_than_the_core_is_counted():
+def test_a_weight_finer_than_the_core_is_refused_or_counted():
+    network = all_to_all(2, 8, weight=1e-8)
+    with pytest.raises(InputError, match=r"dssn has no steps below.* set weight_bits = 16"):
+        litespike.run(network, on="model")
     with pytest.warns(litespike.LiteSpikeWarning, match="4 weight.* lost.*dssn has none finer"):
-        result = litespike.run(all_to_all(2, 8, weight=1e-7), on="model")
+        result = litespike.run(network.replace({"weight_bits": 16}), on="model")
     assert result.info["rounding"]["weights_lost"] == 4

@@ -125,6 +125,7 @@ def test_repeated_couplings_all_act():
 
 def test_a_coupling_that_rounds_to_zero_is_counted():
     network = example("mini_column", {"projections.0.coupling": 1e-8, "duration": 1})
+    network = network.replace({"weight_bits": 16})
     with pytest.warns(LiteSpikeWarning, match="1e-08 rounds to zero"):
         assert litespike.run(network, on="model").info["rounding"]["weights_lost"] == 1
 

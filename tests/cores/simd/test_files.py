@@ -69,7 +69,7 @@ def test_a_program_with_no_weight_takes_no_projection():
 
 
 def test_rounded_weights_are_reported_and_those_of_zero_can_grow(tmp_path):
-    changes = {"projections.0.matrix": [[0.001], [0.002]]}
+    changes = {"projections.0.matrix": [[0.001], [0.002]], "weight_bits": 16}
     with pytest.warns(LiteSpikeWarning, match=r"2 weight\(s\) round to zero"):
         result = litespike.run(Network.load(write_example("stdp", tmp_path), changes), on="model")
     assert result.info["rounding"]["max_weight_error"] == 0.002

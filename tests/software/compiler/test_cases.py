@@ -35,7 +35,8 @@ def test_a_weight_that_rounds_to_zero_is_counted(board, small, bits):
 
 
 def test_a_lone_weight_too_small_for_v_is_counted():
-    assert compile_network(driven([1.0], weight=1e-9)).rounding.weights_lost == 1
+    network = driven([1.0], weight=1e-9).replace({"weight_bits": 16})
+    assert compile_network(network).rounding.weights_lost == 1
 
 
 @pytest.mark.parametrize(

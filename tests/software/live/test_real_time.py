@@ -46,6 +46,22 @@ def test_changes_act_at_the_times_that_they_return(tight):
     assert result.info["overruns"] == result.info["late_inputs"] == 0
 
 
+@pytest.mark.parametrize("store", ["tight", "sparse"])
+def test_a_new_scale_of_weights_meets_spikes_in_every_step(store, request, tmp_path):
+    board, network = request.getfixturevalue(store), cell()
+    network.add_population("input", "poisson", 1, rate=9000)
+    network.add_projection("input", "cell", name="p", one_to_one=True, weight=0.5)
+    network.add_projection("input", "cell", one_to_one=True, weight=1, delay=0.3)
+    network.record(spikes=["cell"], interval=10)
+    board.upload(network)
+    board.start(realtime=True)
+    with tolerating(LATE_HOST):
+        time = board.set("p.weight", 0.6)
+    reach(board, time + 20)
+    assert board.get("p.weight") == pytest.approx([0.6])
+    assert_replays(board.stop(), tmp_path, "model")
+
+
 def test_a_host_that_is_in_time_does_not_stop_the_board(tight):
     tight.upload(cell().replace({"record.traces": []}))
     tight.start(realtime=True)

@@ -107,8 +107,103 @@ def test_seeded_changes_agree_with_the_model_and_replay(store, model, tmp_path):
     assert_replays(store.recording, tmp_path, "model")
 
 
-def test_a_weight_is_rounded_to_the_uploaded_scale_and_that_is_reported(model):
-    model.upload(fed({"in": (0.25, never())}))
+@pytest.mark.parametrize("weight", [0.6, 0.00023, -0.0123456, 20_000.0])
+def test_a_weight_off_the_uploaded_scale_acts_as_given(store, weight, tmp_path):
+    """Spikes are in flight at the change, also through a projection that does not change."""
+    every, others = np.arange(1, 30), [np.arange(1, 30, 2)] * 3
+    store.upload(fed({"in": (0.5, [every] * 3), "other": (-1.5, others)}))
+    store.run(2)
+    store.set("in->cell.weight", weight)
+    store.run(2)
+    assert store.get("in->cell.weight") == pytest.approx([weight] * 3, rel=0.01)
+    assert store.get("other->cell.weight") == pytest.approx([-1.5] * 3, rel=0.01)
+
+    old = [every[every + round(10 * delay) <= 21] for delay in DELAYS]
+    new = [np.setdiff1d(every, stamps) for stamps in old]
+    acting = {name: store.get(f"{name}->cell.weight")[0] for name in ("in", "other")}
+    feeds = {"old": (0.5, old), "new": (acting["in"], new), "other": (-1.5, others)}
+    expected = on_model(fed(feeds).replace({"weight_bits": 24}))
+    for name, trace in expected.traces.items():
+        slack = 30 * abs(acting["other"] + 1.5) + 1e-3
+        np.testing.assert_allclose(store.recording.traces[name], trace, atol=slack)
+    assert_replays(store.recording, tmp_path, "model")
+
+
+def test_a_spike_injected_with_a_new_scale_takes_the_new_weight(store, request, tmp_path):
+    store.upload(fed({"in": (0.5, never())}))
+    store.run(2)
+    store.set("in->cell.weight", 0.6)
+    at = 20
+    if request.node.callspec.params["store"] in ("sparse", "dram"):
+        with pytest.raises(FitError, match="run a step between"):
+            store.inject("in")
+        store.run(0.1)
+        at += 1
+    store.inject("in")
+    store.run(4 - at / 10)
+    assert_same(store.recording, on_model(fed({"in": (0.6, [np.array([at])] * 3)})))
+    assert_replays(store.recording, tmp_path, "model")
+
+
+def test_seeded_changes_of_scale_agree_with_the_model_and_outlast_a_reset(store, model, tmp_path):
+    network = mixed(3, size=12).replace({"weight_bits": None})
+    for board in dict.fromkeys([store, model]):
+        rng = np.random.default_rng(3)
+        board.upload(network)
+        for turn in range(12):
+            board.run(rng.choice([0, 0.1, 0.8]))
+            projection = network.projections[rng.integers(len(network.projections))]
+            values = board.get(f"{projection.name}.weight") * rng.choice([0.3, 1.1, 2.5])
+            with tolerating("rounded"):
+                board.set(f"{projection.name}.weight", values)
+            if turn == 3:
+                board.reset()
+        board.run(1)
+    assert_same(store.recording, model.recording)
+    assert_replays(store.recording, tmp_path, "model")
+
+
+@pytest.mark.parametrize("kind", ["izhikevich", "dssn"])
+def test_any_series_of_changes_stays_within_one_percent(model, kind):
+    rng, network = np.random.default_rng(4), Network()
+    network.add_population("cell", kind, 4)
+    wanted = {"a": np.full(16, 0.5), "b": np.full(16, -0.25)}
+    for name, weight in wanted.items():
+        network.add_projection("cell", "cell", name=name, probability=1, weight=weight.copy())
+    model.upload(network)
+    for _ in range(60):
+        name, which = rng.choice(["a", "b"]), rng.random(16) < rng.choice([0.1, 1.0])
+        wanted[name][which] = rng.choice([-1, 0, 1, 1]) * 10 ** rng.uniform(-3, 1)
+        with tolerating("to zero"):
+            model.set(f"{name}.weight", wanted[name])
+        for projection in network.projections:
+            weight, post = wanted[projection.name], projection.post
+            errors = np.abs(model.get(f"{projection.name}.weight") - weight)
+            assert (np.bincount(post, errors) <= 0.01 * np.bincount(post, np.abs(weight))).all()
+
+
+def test_a_graded_weight_takes_a_new_scale_at_once(model):
+    def network(weight):
+        made = Network(duration=75)
+        made.add_population("cell", "dssn", 2, current=[0.06, 0.03])
+        made.add_projection("cell", "cell", name="p", probability=1, weight=weight)
+        made.record(traces=["cell.v"])
+        return made
+
+    with litespike.connect("virtual") as virtual:
+        for board in model, virtual:
+            board.upload(network(0.05))
+            board.run(37.5)
+            board.set("p.weight", 0.06)
+            board.run(37.5)
+        assert_same(virtual.recording, model.recording)
+        for board in model, virtual:
+            board.reset()
+            assert_same(board.run(75), on_model(network(0.06)))
+
+
+def test_with_weight_bits_a_weight_is_rounded_to_the_uploaded_scale_and_that_is_reported(model):
+    model.upload(fed({"in": (0.25, never())}).replace({"weight_bits": 16}))
     with pytest.warns(LiteSpikeWarning, match="2 weight.* by up to 0.1, 1 of them to zero.* 0.25"):
         model.set("in->cell.weight", [0.1, 0.5, 0.8])
     assert model.get("in->cell.weight").tolist() == [0, 0.5, 0.75]
@@ -127,6 +222,9 @@ def test_no_synapse_is_added(model):
     for pair, cause in ("0, 0", "no such synapse"), ("0, 1", "was 0 at the upload"):
         with pytest.raises(InputError, match=cause):
             model.set(f"loop[{pair}].weight", 1)
+    with pytest.raises(InputError, match="was 0 at the upload"):
+        model.set("loop.weight", 2)
+    model.upload(network.replace({"weight_bits": 16}))
     with pytest.warns(LiteSpikeWarning, match="1 weight.* stay 0"):
         model.set("loop.weight", 2)
     assert model.get("loop.weight").tolist() == [0, 2]
@@ -137,7 +235,7 @@ def test_no_synapse_is_added(model):
     [
         ("in->cel.weight", 1, "did you mean 'in->cell'"),
         ("in->cell.weight", [1, 2], "give one number, or 3"),
-        ("in->cell.weight", 8192, "too large.* -8192 to 8191.75"),
+        ("in->cell.weight", 1e-9, "rounded by 100%.* set weight_bits"),
         ("in->cell.weight", 1e308, "too large"),
         ("in->cell.coupling", 1, "only pools"),
     ],
@@ -147,6 +245,12 @@ def test_a_wrong_weight_changes_nothing(model, selector, value, message):
     with pytest.raises(InputError, match=message):
         model.set(selector, value)
     assert model.get("in->cell.weight").tolist() == [0.25] * 3 and not model.recording._inputs
+
+
+def test_with_weight_bits_a_weight_keeps_the_uploaded_range(model):
+    model.upload(fed({"in": (0.25, never())}).replace({"weight_bits": 16}))
+    with pytest.raises(InputError, match=r"too large.* -8192 to 8191.75"):
+        model.set("in->cell.weight", 8192)
 
 
 def test_a_weight_too_wide_for_the_board_is_refused_and_not_counted(tight):
@@ -170,3 +274,16 @@ def test_a_lif_weight_keeps_its_channel(where):
     old = [every[every + round(10 * delay) <= 21] for delay in DELAYS]
     expected = fed({"in": (-0.25, old), "up": (0.5, [every] * 3)}, "lif")
     assert_same(board.recording, on_model(expected))
+
+
+def test_a_lif_weight_keeps_its_channel_through_zero_and_a_reset(model):
+    def network():
+        return fed({"in": (-0.25, [np.arange(1, 30)] * 3)}, "lif").replace(
+            {"populations.cell.tau_syn_I": 1}
+        )
+
+    model.upload(network())
+    model.set("in->cell.weight", 0)
+    model.reset()
+    model.set("in->cell.weight", -0.25)
+    assert_same(model.run(4), on_model(network()))

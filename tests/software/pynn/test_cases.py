@@ -38,6 +38,11 @@ def two_weights(sim, bits):
     return cell
 
 
+def test_a_tiny_weight_acts_within_one_percent(sim):
+    cell = two_weights(sim, None)
+    assert v(cell)[3] - v(cell)[2] == pytest.approx(0.0004, rel=0.01)
+
+
 def test_a_large_and_a_tiny_weight_both_act_or_one_is_counted(sim):
     cell = two_weights(sim, 16)
     effect = v(cell)[3] - v(cell)[2]
