@@ -12,8 +12,6 @@ from pyNN.connectors import (
     ArrayConnector,
     CloneConnector,
     CSAConnector,
-    DisplacementDependentProbabilityConnector,
-    DistanceDependentProbabilityConnector,
     FixedNumberPostConnector,
     FixedNumberPreConnector,
     FixedProbabilityConnector,
@@ -30,12 +28,17 @@ from pyNN.random import GSLRNG, NumpyRNG, RandomDistribution
 from pyNN.space import Space
 
 from litespike.pynn import unavailable as _unavailable
+from litespike.pynn.assemblies import Assembly
 from litespike.pynn.cells import (
     IF_curr_delta,
     IF_curr_exp,
     Izhikevich,
     SpikeSourceArray,
     SpikeSourcePoisson,
+)
+from litespike.pynn.connectors import (
+    DisplacementDependentProbabilityConnector,
+    DistanceDependentProbabilityConnector,
 )
 from litespike.pynn.control import (
     connect,
@@ -59,7 +62,7 @@ from litespike.pynn.control import (
     setup,
 )
 from litespike.pynn.currents import DCSource, StepCurrentSource
-from litespike.pynn.populations import Assembly, Population, PopulationView
+from litespike.pynn.populations import Population, PopulationView
 from litespike.pynn.projections import Projection, StaticSynapse
 from litespike.pynn.unavailable import NativeRNG
 

@@ -93,7 +93,7 @@ class SpikeSourcePoisson(cells.SpikeSourcePoisson, Cell):
 
 
 class SpikeSourceArray(cells.SpikeSourceArray, Cell):
-    """Times go to the nearest step."""
+    """A time between two steps goes to the later one."""
 
     translations = untranslated(cells.SpikeSourceArray)
     _model = "spike_source"

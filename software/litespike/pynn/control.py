@@ -17,6 +17,7 @@ from litespike.compiler.rounding import LAST_STEP, Rounding
 from litespike.cores.errors import InputError, LiteSpikeWarning, suggest
 from litespike.network import Network
 from litespike.pynn import cells, simulator, translation
+from litespike.pynn.assemblies import Assembly
 from litespike.pynn.populations import Population
 from litespike.pynn.projections import Projection, StaticSynapse
 from litespike.pynn.simulator import state
@@ -72,10 +73,25 @@ def end(compatible_output: bool = True) -> None:
     """Write the files that `record` was given, and let go of the board. The records stay."""
     try:
         while state.write_on_end:
-            population, variables, filename = state.write_on_end.pop(0)
-            population.write_data(get_io(filename), variables)
+            group, _, filename = state.write_on_end[0]
+            # Several calls of `record` may name one file, and each would overwrite it.
+            due = [entry for entry in state.write_on_end if entry[2] == filename]
+            state.write_on_end = [entry for entry in state.write_on_end if entry[2] != filename]
+            names = [name for _, given, _ in due for name in np.atleast_1d(given).tolist()]
+            if any(entry[0] is not group for entry in due):
+                group = _union(entry[0] for entry in due)
+            group.write_data(get_io(filename), names)
     finally:
         state.close()
+
+
+def _union(groups: Iterable[Any]) -> Assembly:
+    union = Assembly()
+    for part in (x for group in groups for x in getattr(group, "populations", [group])):
+        taken = [cell for other in union.populations for cell in other.all_cells]
+        if (new := ~np.isin(part.all_cells.astype(int), taken)).any():
+            union += part[new]
+    return union
 
 
 def run_until(time_point: float, callbacks: Callbacks = None) -> float:

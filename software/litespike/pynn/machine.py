@@ -131,8 +131,12 @@ def _changed(
         return compiled, timed
     network, rounding, timed = compiled.network, compiled.rounding, dict(timed)
     for name, (times, neurons) in leg.spikes.items():
+        steps = rounding.steps(times, network.dt, f"{name}.spike_times", upwards=True)  # as NEST
         source = replace(
-            network.populations[name], spike_times=times, spike_neurons=neurons, place=name
+            network.populations[name],
+            spike_times=steps.astype(np.float64) * network.dt,
+            spike_neurons=neurons,
+            place=name,
         )
         timed[name] = inputs.spike_inputs(source, compiled.first_id[name], network.dt, rounding)
     if leg.stimuli is not None:

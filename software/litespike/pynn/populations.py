@@ -1,4 +1,4 @@
-"""Populations, views and assemblies. Their values live on the host, and a run uploads them."""
+"""Populations and views. Their values live on the host, and a run uploads them."""
 
 import warnings
 from typing import Any
@@ -11,6 +11,7 @@ from pyNN.parameters import ArrayParameter, LazyArray, ParameterSpace, simplify
 from litespike.cores.errors import LiteSpikeWarning
 from litespike.cores.models import Floats, Ints
 from litespike.pynn import simulator, translation
+from litespike.pynn.assemblies import Assembly, index_among, selected
 from litespike.pynn.cells import Cell, Neuron, Values
 from litespike.pynn.recording import Recorder
 from litespike.pynn.simulator import state
@@ -19,17 +20,6 @@ from litespike.pynn.unavailable import Unavailable
 
 class ID(int, common.IDMixin):
     """One cell."""
-
-
-class Assembly(common.Assembly):
-    """Populations and views, taken as one."""
-
-    _simulator = simulator
-
-    @property
-    def receptor_types(self) -> list[str]:
-        # PyNN takes the first for excitatory, and its own order is that of a set.
-        return sorted(super().receptor_types)
 
 
 class _Cells:
@@ -147,12 +137,21 @@ class Population(_Cells, common.Population):
 class PopulationView(_Cells, common.PopulationView):
     """Some cells of a population."""
 
+    id_to_index = index_among
+
     def __init__(self, parent: Any, selector: Any, label: str | None = None) -> None:
-        # PyNN itself fails on an empty view, with NumPy's words.
-        if not np.arange(parent.size)[selector].size:
-            cause = f"a view needs a cell, and {selector!r} selects none of the {parent.size}"
-            raise errors.InvalidDimensionsError(f"{parent.label}: {cause}")
-        super().__init__(parent, selector, label)
+        # A copy, as PyNN sorts the script's own array.
+        chosen = selected(parent, selector)
+        super().__init__(parent, selector if isinstance(selector, slice) else chosen, label)
+
+    def index_from_parent_index(self, indices: Any) -> Any:
+        return self.id_to_index(self.parent.all_cells[indices])
+
+    def record(self, variables: Any, *arguments: Any, **keys: Any) -> None:
+        if variables is None:  # PyNN would stop recording the whole population
+            self.recorder._stop(self.all_cells)
+        else:
+            super().record(variables, *arguments, **keys)
 
     def _members(self) -> tuple[Population, Ints]:
         return self.grandparent, self.index_in_grandparent(np.arange(self.size))

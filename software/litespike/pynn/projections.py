@@ -1,20 +1,19 @@
-"""Projections. PyNN's own connectors draw the synapses, so a seed gives those of other backends."""
+"""Projections, whose synapses are in order of source, and then of target."""
 
-import copy
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pyNN import common, errors
-from pyNN.connectors import MapConnector
+from pyNN.parameters import ParameterSpace
 from pyNN.space import Space
 from pyNN.standardmodels import synapses
 
 from litespike.cores.errors import LiteSpikeWarning
 from litespike.cores.models import Floats, Ints
-from litespike.pynn import simulator
+from litespike.pynn import connectors, simulator
 from litespike.pynn.cells import untranslated
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
@@ -30,22 +29,6 @@ class StaticSynapse(synapses.StaticSynapse):
 
     def _get_minimum_delay(self) -> float:
         return state.default_delay
-
-
-def _mended(connector: Any, sources: int) -> Any:
-    """From a single source, PyNN's connectors make columns of no dimension, and then fail."""
-    if sources > 1 or not isinstance(connector, MapConnector):
-        return connector
-
-    def connect(projection: Any, columns: Any, distance_map: Any = None) -> None:
-        def arrays(*mask: Any) -> Iterator[NDArray[Any]]:
-            return map(np.atleast_1d, columns(*mask))
-
-        connector._standard_connect(projection, arrays, distance_map)
-
-    twin = copy.copy(connector)
-    twin._standard_connect = connect
-    return twin
 
 
 def _column(name: str) -> property:
@@ -103,11 +86,13 @@ class Projection(common.Projection):
                 state.check_present(part._members()[0])
 
         self._drawn = [[np.zeros(0, kind)] for kind in (int, int, float, float)]
-        _mended(connector, pre.size).connect(self)
-        self._columns: dict[str, NDArray[Any]] = dict(
-            zip(_ENDS + _ATTRIBUTES, map(np.concatenate, self._drawn), strict=True)
-        )
+        connectors.connect(connector, self)
+        drawn = [np.concatenate(column) for column in self._drawn]
         del self._drawn
+        order = np.argsort(drawn[0] * post.size + drawn[1], kind="stable")
+        self._columns: dict[str, NDArray[Any]] = {
+            name: column[order] for name, column in zip(_ENDS + _ATTRIBUTES, drawn, strict=True)
+        }
         for name, size in zip(_ENDS, self.shape, strict=True):
             indices = self._columns[name]
             self._require((indices >= 0) & (indices < size), name, f"from 0 to {size - 1}", indices)
@@ -130,9 +115,50 @@ class Projection(common.Projection):
     def connections(self) -> Any:
         return iter(self)
 
+    def set(self, **attributes: Any) -> None:
+        """As in PyNN. A list has a value for each synapse, in the order of `get`."""
+        changes, others = {}, {}
+        for name, value in attributes.items():
+            given = np.array(value, float) if isinstance(value, list | tuple) else value
+            is_list = isinstance(given, np.ndarray) and given.shape not in ((), self.shape)
+            if is_list and name in _ATTRIBUTES:
+                changes[name] = self._by_synapse(name, given)
+            else:
+                others[name] = given
+        space = ParameterSpace(others, self.synapse_type.get_schema(), self.shape)
+        ends = tuple(self._columns[name] for name in _ENDS)
+        for name, lazy in self._handle_distance_expressions(space).items():
+            # The whole matrix, so that random values are those that other backends draw.
+            changes[name] = np.broadcast_to(lazy.evaluate(simplify=True), self.shape)[ends]
+        for name, values in changes.items():
+            self._check(name, values)
+        for name, values in changes.items():
+            self._store(name, values, slice(None))
+
+    def save(
+        self, attribute_names: Any, file: Any, format: str = "list", *rest: Any, **keys: Any
+    ) -> None:
+        if attribute_names in _ATTRIBUTES and format == "list":  # or each letter heads a column
+            attribute_names = [attribute_names]
+        super().save(attribute_names, file, format, *rest, **keys)
+
+    def _by_synapse(self, name: str, values: Floats) -> Floats:
+        """From a value for each synapse, for each pair of cells that has any, or for all."""
+        pairs, which = np.unique(self._pairs(), return_inverse=True)
+        if values.shape in ((len(self),), (len(self), 1), (1,)):
+            return np.broadcast_to(values.ravel(), len(self))
+        if values.shape == pairs.shape:
+            return values[which]
+        raise errors.InvalidDimensionsError(
+            f"{self.label}: {name} needs {len(self):,} values, or a matrix of the shape "
+            f"{self.shape}, got the shape {values.shape}"
+        )
+
     def _convergent_connect(
         self, sources: Ints, target: int, location_selector: None = None, **attributes: Any
     ) -> None:
+        if isinstance(target, common.IDMixin):  # as from a CSAConnector that has values
+            raise Unavailable(f"{self.label}: this connector gives cells in place of their indices")
         values: tuple[Any, ...] = (sources, target, *(attributes[name] for name in _ATTRIBUTES))
         for column, value in zip(self._drawn, values, strict=True):
             column.append(
@@ -144,18 +170,20 @@ class Projection(common.Projection):
         ends = zip((self.pre, self.post), _ENDS, strict=True)
         return np.stack([end.all_cells.astype(np.int64)[self._columns[name]] for end, name in ends])
 
+    def _pairs(self) -> Ints:
+        """Each synapse's place in the flattened matrix."""
+        return np.asarray(np.ravel_multi_index([self._columns[x] for x in _ENDS], self.shape))
+
     def _get_attributes_as_list(self, names: Sequence[str]) -> list[tuple[Any, ...]]:
         return list(zip(*(self._columns[name].tolist() for name in names), strict=True))
 
     def _get_attributes_as_arrays(
         self, names: Sequence[str], multiple_synapses: str = "sum"
     ) -> list[Floats]:
-        cells = np.ravel_multi_index([self._columns[name] for name in _ENDS], self.shape)
-        order = np.argsort(cells, kind="stable")
-        filled, firsts, counts = np.unique(cells[order], return_index=True, return_counts=True)
+        filled, firsts, counts = np.unique(self._pairs(), return_index=True, return_counts=True)
         matrices = []
         for name in names:
-            values, matrix = self._columns[name][order], np.full(self.shape, np.nan)
+            values, matrix = self._columns[name], np.full(self.shape, np.nan)
             if multiple_synapses in ("first", "last"):
                 matrix.flat[filled] = values[firsts + (counts - 1) * (multiple_synapses == "last")]
             else:
@@ -163,15 +191,6 @@ class Projection(common.Projection):
                 matrix.flat[filled] = join.reduceat(values, firsts)
             matrices.append(matrix)
         return matrices
-
-    def _set_attributes(self, parameter_space: Any) -> None:
-        ends, changes = tuple(self._columns[name] for name in _ENDS), {}
-        for name, lazy in parameter_space.items():
-            # The whole matrix, so that random values are those that other backends draw.
-            changes[name] = np.broadcast_to(lazy.evaluate(simplify=True), self.shape)[ends]
-            self._check(name, changes[name])
-        for name, values in changes.items():
-            self._store(name, values, slice(None))
 
     def _set_initial_value_array(self, variable: str, value: Any) -> None:
         raise errors.NonExistentParameterError(variable, "StaticSynapse", [])

@@ -1,64 +1,124 @@
-"""A population's records since the last reset, from which PyNN makes its Neo blocks."""
+"""A population's records, and the Neo blocks of populations, views and assemblies.
 
-import copy
-from collections.abc import Callable, Sequence
+PyNN's own recorder gives a view the whole population's earlier segments, clears the records of
+cells outside it, and misnumbers an assembly's channels. So only its bookkeeping is used.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import neo
 import numpy as np
 from pyNN import recording
 from pyNN.errors import InvalidParameterValueError, NothingToWriteError
-from quantities import ms
 
 from litespike.compiler.rounding import nearest_steps
 from litespike.cores.models import Floats, Ints
 from litespike.pynn import simulator
+from litespike.pynn.segments import Share, Trial, segment_of
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
-from litespike.results import times
 from litespike.results.records import Records
 
+#: A population's recorder, some of its neurons, and the `channel_index` of each.
+Part = tuple["Recorder", Ints, Ints]
 
-class _Variables(list[Any]):
-    """PyNN looks for a signal's name in this list, and would drop those from before a reset."""
 
-    def __contains__(self, wanted: object) -> bool:
-        return any(wanted in (variable, variable.name) for variable in self)
+def block_of(parts: Sequence[Part], variables: Any, clear: bool, label: str) -> Any:
+    names = None if variables == "all" else [variables] if isinstance(variables, str) else variables
+    by_number = defaultdict(list)
+    for recorder, neurons, channels in parts:
+        state.check_present(recorder.population)
+        for share in recorder._shares(neurons, channels):
+            by_number[share.trial.number].append(share)
+    if not by_number:
+        raise NothingToWriteError(f"{label}: has no records; call run() first")
+    block = neo.Block(name=label)
+    block.segments = [segment_of(by_number[n], names, state.dt) for n in sorted(by_number)]
+    block.rec_datetime = block.segments[0].rec_datetime
+    for recorder, neurons, _ in parts if clear else ():
+        recorder._clear(neurons)
+    return block
 
 
 class Recorder(recording.Recorder):
     _simulator = simulator
-    cache: Any
-    _spikes: list[Ints]  # rows: step, neuron
-    _samples: dict[str, list[tuple[Ints, Ints, Floats]]]  # steps, neurons, values
 
     def __init__(self, population: Any, file: Any = None) -> None:
         super().__init__(population, file)
         self._every = 1  # steps from one sample to the next
         self._neurons: dict[str, Ints] | None = None  # `recorded`, as indices
+        self._earlier: list[tuple[Trial, Ints]] = []  # each with the neurons not yet cleared
         self._clear_simulator()
 
     @property
     def metadata(self) -> dict[str, Any]:
         return dict(super().metadata) | state.health
 
-    def get(self, *arguments: Any, **keys: Any) -> Any:
-        state.check_present(self.population)
-        if not state.running and not list(self.cache):
-            raise NothingToWriteError(f"{self.population.label}: has no records; call run() first")
-        # PyNN filters and merges the segments of earlier runs in place, so it is given copies.
-        kept, self.cache = self.cache, recording.DataCache()
-        for segment in kept:
-            self.cache.store(copy.deepcopy(segment))
-        try:
-            return super().get(*arguments, **keys)
-        finally:
-            if list(self.cache):  # unless they were cleared
-                self.cache = kept
+    def get(
+        self,
+        variables: Any,
+        gather: bool = False,
+        filter_ids: Any = None,
+        clear: bool = False,
+        annotations: dict[str, Any] | None = None,
+        locations: Any = None,
+    ) -> Any:
+        self._localize_variables([], locations)
+        neurons = self._indices(filter_ids)
+        block = block_of([(self, neurons, neurons)], variables, clear, self.population.label)
+        block.description = self.population.describe()
+        block.annotate(**self.metadata | (annotations or {}))
+        return block
 
-    def _localize_variables(self, variables: Any, locations: Any) -> _Variables:
+    def clear(self) -> None:
+        self._clear(self._indices(None))
+
+    def store_to_cache(self, annotations: dict[str, Any] | None = None) -> None:
+        """Before a reset."""
+        trial = self._present()
+        trial.annotations = dict(annotations or {})
+        if len(left := np.flatnonzero(trial.since < trial.end)):
+            self._earlier.append((trial, left))
+
+    def _present(self) -> Trial:
+        self._trial.end, self._trial.recorded = state.step, self._wanted()
+        return self._trial
+
+    def _shares(self, neurons: Ints, channels: Ints) -> Iterator[Share]:
+        for trial, left in self._earlier:
+            if len((share := Share(trial, neurons, channels).among(left)).neurons):
+                yield share
+        if state.running:
+            yield Share(self._present(), neurons, channels)
+
+    def _clear(self, neurons: Ints) -> None:
+        def widened(trial: Trial) -> Ints:
+            """Once no recorded neuron is left, the others go too."""
+            whole = all(np.isin(x, neurons).all() for x in trial.recorded.values())
+            return self._indices(None) if whole else neurons
+
+        for trial, _ in self._earlier:
+            trial.forget(neurons)
+        earlier = ((trial, np.setdiff1d(left, widened(trial))) for trial, left in self._earlier)
+        self._earlier = [(trial, left) for trial, left in earlier if len(left)]
+        self._trial.forget(neurons)
+        self._trial.since[widened(self._present())], self._begun = state.step, False
+
+    def _stop(self, ids: Iterable[Any]) -> None:
+        """Record these cells no more, and drop their records since the last reset."""
+        for variable, cells in list(self.recorded.items()):
+            self.recorded[variable] = cells.difference(ids)
+            if not self.recorded[variable]:
+                del self.recorded[variable]
+        self._neurons = None
+        self._trial.forget(self._indices(ids))
+
+    def _localize_variables(self, variables: Any, locations: Any) -> Any:
         if locations is not None:
             raise Unavailable(f"{self.population.label}: LiteSpike's cells have no compartments")
-        return _Variables(super()._localize_variables(variables, locations))
+        return super()._localize_variables(variables, locations)
 
     def _check_sampling_interval(self, sampling_interval: float | None) -> None:
         if sampling_interval is not None:
@@ -71,16 +131,16 @@ class Recorder(recording.Recorder):
     def _record(self, variable: Any, new_ids: Any, sampling_interval: float | None = None) -> None:
         if sampling_interval is not None:
             self.sampling_interval = sampling_interval
-            self._every = round(sampling_interval / state.dt)
+            self._every = self._trial.every = round(sampling_interval / state.dt)
         self._neurons, self._begun = None, False
 
     def _reset(self) -> None:
-        self._neurons = None
-        self._spikes, self._samples = [], {}
+        self._stop(self.population.all_cells)
 
     def _clear_simulator(self) -> None:
-        self._first, self._begun = state.step, False
-        self._spikes, self._samples = [], {}
+        since = np.full(self.population.size, state.step)
+        self._trial = Trial(self.population, state.segment_counter, since, every=self._every)
+        self._begun = False
 
     def _wanted(self) -> dict[str, Ints]:
         if self._neurons is None:
@@ -91,11 +151,10 @@ class Recorder(recording.Recorder):
 
     def _begin(self, read: Callable[[str], Floats]) -> None:
         """Before a run. A board samples after each step, and PyNN before the first too."""
-        # PyNN would drop, at the next reset, all that is recorded after a clear.
-        self.clear_flag = False
         for variable, neurons in self._wanted().items():
             if variable != "spikes" and not (self._begun and state.step):
-                self._keep(variable, np.array([state.step]), neurons, read(variable)[None, neurons])
+                values = read(variable)[None, neurons]
+                self._trial.keep(variable, np.array([state.step]), neurons, values)
         self._begun = True
 
     def _take(self, records: Records, place: int, columns: Callable[[str, Ints], Ints]) -> None:
@@ -103,54 +162,20 @@ class Recorder(recording.Recorder):
             if variable == "spikes":
                 _, population, neuron = records.spikes
                 mine = (population == place) & np.isin(neuron, neurons)
-                self._spikes.append(records.spikes[::2, mine])
+                self._trial.spikes.append(records.spikes[::2, mine])
             else:
                 values = records.samples[:, columns(variable, neurons)]
-                self._keep(variable, records.sample_steps, neurons, values)
-
-    def _keep(self, variable: str, steps: Ints, neurons: Ints, values: Floats) -> None:
-        due = steps % self._every == 0
-        self._samples.setdefault(variable, []).append((steps[due], neurons, values[due]))
-
-    def _get_spiketimes(self, ids: Sequence[int], clear: bool = False) -> Any:
-        if not len(ids):
-            return {}
-        steps, neurons = self._all_spikes()
-        mine = np.isin(neurons, self._indices(ids))
-        return neurons[mine] + int(self.population.first_id), times.values(steps[mine], state.dt)
-
-    def _get_all_signals(self, variable: Any, ids: Sequence[int], clear: bool = False) -> Any:
-        """NaN where a cell was not being recorded yet."""
-        parts, wanted = self._samples.get(variable.name, []), self._indices(ids)
-        rows = state.step // self._every - self._first_sample + 1 if parts else 0
-        signal = np.full((rows, len(wanted)), np.nan)
-        for steps, neurons, values in parts:
-            _, here, there = np.intersect1d(wanted, neurons, True, return_indices=True)
-            signal[np.ix_(steps // self._every - self._first_sample, here)] = values[:, there]
-        return signal, None
-
-    def _get_current_segment(self, *arguments: Any, **keys: Any) -> Any:
-        segment = super()._get_current_segment(*arguments, **keys)
-        (start,) = times.values(np.array([self._first_sample * self._every]), state.dt)
-        for signal in segment.analogsignals:
-            signal.t_start = start * ms
-        # PyNN's order is that of a set.
-        order = self.population.celltype.recordable
-        segment.analogsignals = sorted(segment.analogsignals, key=lambda x: order.index(x.name))
-        return segment
+                self._trial.keep(variable, records.sample_steps, neurons, values)
 
     def _local_count(self, variable: Any, filter_ids: Any = None) -> dict[int, int]:
-        counts = np.bincount(self._all_spikes()[1], minlength=self.population.size)
-        ids = sorted(map(int, self.filter_recorded(variable, filter_ids)))
-        return dict(zip(ids, counts[self._indices(ids)].tolist(), strict=True))
+        counts = np.bincount(self._trial.all_spikes()[1], minlength=self.population.size)
+        neurons = self._indices(filter_ids)
+        neurons = neurons[np.isin(neurons, self._wanted().get("spikes", []))]
+        ids = neurons + int(self.population.first_id)
+        return dict(zip(ids.tolist(), counts[neurons].tolist(), strict=True))
 
-    @property
-    def _first_sample(self) -> int:
-        """Samples are at multiples of the interval, wherever a clear has fallen."""
-        return -(-self._first // self._every)
-
-    def _all_spikes(self) -> Ints:
-        return np.concatenate([np.zeros((2, 0), np.int64), *self._spikes], axis=1)
-
-    def _indices(self, ids: Sequence[int]) -> Ints:
+    def _indices(self, ids: Iterable[Any] | None) -> Ints:
+        """Of those cells, or of all."""
+        if ids is None:
+            return np.arange(self.population.size)
         return np.fromiter(map(int, ids), np.int64) - int(self.population.first_id)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from litespike.compiler.rounding import first_step_from, nearest_steps
+from litespike.compiler.rounding import first_step_from, first_steps_from
 from litespike.cores.models import Floats, Ints
 from litespike.network import Network, Stimulus
+from litespike.results import times
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,9 @@ def wiring(
         if model == "poisson":
             keys = {"rate": population._values["rate"] if whole else 0}
         elif whole and model == "spike_source":
-            keys = {"spikes": dict(zip(("time_ms", "neuron"), spikes_of(population), strict=True))}
+            given, neurons = spikes_of(population)
+            on_grid = times.values(first_steps_from(given, network.dt), network.dt)
+            keys = {"spikes": {"time_ms": on_grid, "neuron": neurons}}
         elif whole:
             keys = population.celltype._keys(population._values)
         network.add_population(population._name, model, population.size, **keys)
@@ -97,18 +100,18 @@ def spikes_of(population: Any) -> tuple[Floats, Ints]:
     return np.concatenate(trains), np.repeat(np.arange(len(trains)), list(map(len, trains)))
 
 
-def still_to_come(times: Floats, dt: float, step: int) -> Any:
+def still_to_come(spike_times: Floats, dt: float, step: int) -> Any:
     """Which spike times lie after `step`. Before the first, none has passed."""
-    return nearest_steps(times, dt, "spike_times")[0] > (step or -1)
+    return first_steps_from(spike_times, dt) > (step or -1)
 
 
 def rates_from(population: Any, dt: float, step: int) -> tuple[Floats, float]:
     """The rates of a `SpikeSourcePoisson` in `step`, and the step in which they next change."""
     values = population._values
-    times, which = np.unique(
+    moments, which = np.unique(
         [values["start"], values["start"] + values["duration"]], return_inverse=True
     )
-    edges = np.array([first_step_from(time, dt) for time in times])
+    edges = np.array([first_step_from(time, dt) for time in moments])
     start, stop = edges[which].reshape(2, -1)
     rates = np.where((start <= step) & (step < stop), values["rate"], 0.0)
     return rates, min(edges[edges > step].tolist(), default=math.inf)

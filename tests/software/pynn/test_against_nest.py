@@ -86,6 +86,27 @@ def test_nest_takes_a_set_one_min_delay_later(sim, nest):
     np.testing.assert_allclose(ours, setting_script(nest, 10.0), atol=1e-4)
 
 
+def off_grid_script(sim):
+    sim.setup(timestep=1.0, min_delay=1.0, spike_precision="on_grid")
+    source = sim.Population(1, sim.SpikeSourceArray(spike_times=[5.2, 12.0, 20.1, 30.9]))
+    follower = sim.Population(1, sim.IF_curr_exp(tau_syn_E=0.1, tau_refrac=1.0))
+    sim.Projection(source, follower, sim.AllToAllConnector(), sim.StaticSynapse(weight=250.0))
+    driven = sim.Population(3, sim.IF_curr_exp(i_offset=20.0, tau_refrac=[0.1, 2.4, 2.5]))
+    for cells in source, follower, driven:
+        cells.record("spikes")
+    sim.run(100)
+    segments = [cells.get_data().segments[0] for cells in (source, follower, driven)]
+    return [train.magnitude.tolist() for segment in segments for train in segment.spiketrains]
+
+
+def test_spike_times_and_refractory_times_go_upwards(sim, nest):
+    with pytest.warns(match="moved to a multiple"):
+        ours = off_grid_script(sim)
+    assert ours[0] == [6, 12, 21, 31] and list(map(len, ours)) == [4, 4, 50, 25, 25]
+    assert ours == off_grid_script(nest)
+    assert next(iter(sim.get_network().populations.values())).spike_times.tolist() == ours[0]
+
+
 def poisson_script(sim):
     sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid", rng_seed=3)
     sources = sim.Population(200, sim.SpikeSourcePoisson(rate=40.0, start=100.0, duration=1000.0))

@@ -174,17 +174,17 @@ def test_connectors(sim, tmp_path):
     for connector in (sim.FixedProbabilityConnector(1), sim.FixedNumberPostConnector(4)):
         assert len(sim.Projection(pre[:1], post, connector)) == 4
 
-    rows = [(4, 0, 0.5, 0.3), (1, 2, 2.0, 1.0), (1, 2, 3.0, 2.5)]
+    rows = [(1, 2, 2.0, 1.0), (1, 2, 3.0, 2.5), (4, 0, 0.5, 0.3)]
     listed = sim.Projection(pre, post, sim.FromListConnector(rows))
-    assert listed.get(["weight", "delay"], "list") == rows and listed[-1].delay == 2.5
+    assert listed.get(["weight", "delay"], "list") == rows and listed[-2].delay == 2.5
     for how, weight in {"sum": 5, "first": 2, "last": 3, "min": 2, "max": 3}.items():
         assert listed.get("weight", "array", multiple_synapses=how)[1, 2] == weight
     listed.save("all", str(tmp_path / "saved"))
     assert matrix(sim.FromFileConnector(str(tmp_path / "saved"))).sum() == 5.5
     assert matrix(sim.CloneConnector(listed)).sum() == 2
-    listed[0].weight = 7
+    listed[2].weight = 7
     listed.set(delay=np.arange(20.0).reshape(5, 4))
-    assert listed.get(["weight", "delay"], "list", with_address=False) == [(7, 16), (2, 6), (3, 6)]
+    assert listed.get(["weight", "delay"], "list", with_address=False) == [(2, 6), (3, 6), (7, 16)]
     assert (sim.get_min_delay(), sim.get_max_delay()) == (0.1, 16)
     sim.run(1)
 
