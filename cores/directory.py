@@ -12,20 +12,21 @@ import numpy as np
 
 from litespike.cores.arith.single import Single
 from litespike.cores.circuit import Circuit
+from litespike.cores.console_rules import NANO, RULE, limits_of, packed
 from litespike.cores.design import Design
 from litespike.cores.layout import Words
-from litespike.cores.models import Floats, NeuronModel, Scope, Setting
+from litespike.cores.models import REFRACTORY, Floats, NeuronModel, Scope, Setting
 
-FORMAT = 1
+FORMAT = 2  # which adds rules at the end, where the firmware for format 1 does not look
 SIZE = 2048  # bytes
 MAILBOX = 92  # the last of them, which are the console's
-_NANO = 10**9
 _HEADER = struct.Struct("<4s5I2q")
 _FIELD = struct.Struct("<16sI4B4q")
 _POPULATION = struct.Struct("<24s2I")
 _BY_NEURON, _ONE_FOR_ALL, _BY_POPULATION = range(3)
-_MOST_FIELDS = 32  # which leaves room for a few populations
-_STATE, _WHOLE, _FLOAT = 2, 4, 8  # flags, beside 1 for signed
+_MOST_FIELDS, _LEAST_POPULATIONS = 32, 3
+_STATE, _WHOLE, _FLOAT, _TIME, _UPWARDS, _HOST_ONLY = 2, 4, 8, 16, 32, 64  # flags; 1 is signed
+_RULE_COUNT = struct.Struct("<I")
 _CONSOLE_WEIGHT = 64  # the range of the console's `connect`
 
 
@@ -33,6 +34,19 @@ class Member(NamedTuple):
     name: str
     first: int
     size: int
+
+
+class _Field(NamedTuple):
+    key: str
+    base: int
+    stride: int
+    bits: int
+    flags: int
+    mode: int
+    usual: int
+    offset: int
+    times: int
+    over: int
 
 
 class _Population(Protocol):
@@ -58,14 +72,29 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
     dt, neurons = (circuit.dt, circuit.neurons) if circuit else (model.dt, 0)
     step = max(_CONSOLE_WEIGHT / 2 ** (design.core.weight_bits - 1), 2**-9)
     fields = list(_fields(design, model, Setting(dt, step, 0), circuit, members))[:_MOST_FIELDS]
-    room = (SIZE - MAILBOX - _HEADER.size - _FIELD.size * len(fields)) // _POPULATION.size
+    room = SIZE - MAILBOX - _HEADER.size - _FIELD.size * len(fields) - _RULE_COUNT.size
+    keys, rules, unchecked = [field.key for field in fields], list[bytes](), set[str]()
+    for limit in limits_of(model, dt, circuit):
+        rule = packed(limit, keys)
+        if rule and room - RULE.size >= _LEAST_POPULATIONS * _POPULATION.size:
+            rules.append(rule)
+            room -= RULE.size
+        else:
+            unchecked |= limit.terms.keys()
+    fields = [x._replace(flags=x.flags | _HOST_ONLY * (x.key in unchecked)) for x in fields]
     populations = [
         _POPULATION.pack(_typeable(member.name, at), member.first, member.size)
-        for at, member in enumerate(members[:room])
+        for at, member in enumerate(members[: room // _POPULATION.size])
     ]
     counts = (len(fields), len(populations), neurons, 0)
-    header = _HEADER.pack(b"LSPD", FORMAT, *counts, round(dt * _NANO), round(step * _NANO))
-    return np.frombuffer(b"".join([header, *fields, *populations]), "<u4").astype(np.uint32)
+    parts = [
+        _HEADER.pack(b"LSPD", FORMAT, *counts, round(dt * NANO), round(step * NANO)),
+        *(_FIELD.pack(field.key.encode(), *field[1:]) for field in fields),
+        b"".join(populations).ljust(room, b"\0"),
+        *rules,
+        _RULE_COUNT.pack(len(rules)),
+    ]
+    return np.frombuffer(b"".join(parts), "<u4").astype(np.uint32)
 
 
 def _typeable(name: str, at: int) -> bytes:
@@ -79,7 +108,7 @@ def _fields(
     setting: Setting,
     circuit: Circuit | None,
     members: Sequence[Member],
-) -> Iterator[bytes]:
+) -> Iterator[_Field]:
     defaults = _defaults(model)
     usual = _raw(model, defaults, setting)
     keyed = dict(_lines(model, defaults, setting))
@@ -91,12 +120,15 @@ def _fields(
         key, slope, offset = keyed.get(name, ("", 1 / form.unit, 0))
         if name in (*model.state, "stimulus", "pulse"):
             key, slope, offset = name, 1 / form.unit, 0
-        ratio = (Fraction(slope) / _NANO).limit_denominator(1 << 44)
+        ratio = (Fraction(slope) / NANO).limit_denominator(1 << 44)
         flags = _STATE * (field.scope is Scope.STATE) | _WHOLE * (key in model.allowed)
         flags |= _FLOAT * isinstance(form, Single)
+        flags |= _TIME * (key in model.times) | _UPWARDS * (key == REFRACTORY)
+        if allowed := model.allowed.get(key):  # then the format must hold no other whole number
+            flags |= _HOST_ONLY * (len(allowed) <= form.high - form.low)
         start = usual.get(name, 0)
-        yield _FIELD.pack(
-            key.encode(),
+        yield _Field(
+            key,
             block.base,
             *(block.stride, form.bits, form.signed | flags, mode),
             *(
@@ -133,6 +165,12 @@ def _lines(
         if len(moved) != 1 or not all(abs(raw[moved[0]]) < 2**61 for raw in raws):
             continue
         values = [raw[moved[0]] for raw in raws]
+        # A field that other keys move too has another line for each population.
+        with np.errstate(all="ignore"):
+            others = {name: 1.5 * value + 1 for name, value in defaults.items()}
+            elsewhere = _raw(model, others | {key: np.array([float(points[0])])}, setting)
+        if elsewhere[moved[0]] != values[0]:
+            continue
         slope = (values[-1] - values[0]) / (points[-1] - points[0])
         offset = round(values[0] - slope * points[0])
         if np.allclose(values, slope * np.array(points) + offset, rtol=1e-12, atol=1e-3):

@@ -1,6 +1,6 @@
 """A neuron model as the rest of LiteSpike sees it: keys in a file, and words in memory."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -58,6 +58,18 @@ class Setting:
     ids: range = range(1)  # of its neurons
 
 
+@dataclass(frozen=True)
+class Limit:
+    """The sum of some keys, each times its factor in `terms`, is at most `most`, or below it.
+
+    With no `most`, the rule on these keys has no such form.
+    """
+
+    terms: Mapping[str, float]
+    most: float | None
+    strict: bool = False
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SynapseModel:
     """Synapses with variables of their own, which are never merged, scaled or left out.
@@ -97,6 +109,7 @@ class NeuronModel:
     dt_fault: why the core cannot honour a `dt`, with one that works; else None.
     value_fault: why the core cannot honour a population whose values each fit their format: the
         key to blame, and the cause; else None.
+    limits: from `dt` and the coupling, rules for the console that keep `value_fault` away.
     synapse: None if a synapse is just a weight, and the core sums them.
     takes_currents: whether it heeds `stimulus`.
     finer: gives the same model with a finer format of weights, which costs more.
@@ -120,6 +133,7 @@ class NeuronModel:
     value_fault: Callable[[Mapping[str, Floats], Setting], tuple[str, str] | None] = (
         lambda parameters, setting: None
     )
+    limits: Callable[[float, float], Iterable[Limit]] = lambda dt, coupling: ()
     times: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     synapse: SynapseModel | None = None

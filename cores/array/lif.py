@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from litespike.cores.arith import Format, Value, maximum, where
 from litespike.cores.array.neuron import COMMON_DEFAULTS, ArrayNeuron, common_fields, encode_common
-from litespike.cores.models import Field, Floats, Scope, Setting
+from litespike.cores.models import Field, Floats, Limit, Scope, Setting
 
 V = Format(32, 23)  # mV
 CURRENT = Format(32, 22)  # nA
@@ -87,6 +87,9 @@ def _fault(p: Mapping[str, Floats], setting: Setting) -> tuple[str, str] | None:
     return None
 
 
+_BELOW_THRESHOLD = Limit({"v_reset": 1, "v_thresh": -1}, 0, strict=True)
+
+
 def _trial(model: str, weight: float) -> dict[str, object]:
     matrix = [[0, weight], [-weight / 2, 0]]
     return {
@@ -148,6 +151,7 @@ LIF = ArrayNeuron(
     least_weight=CURRENT.unit,
     encode=encode_exp,
     value_fault=_fault,
+    limits=lambda dt, coupling: (_BELOW_THRESHOLD, Limit({"isyn_inh": 1}, 0)),
     trial=_trial("lif", 4),
     update=update_exp,
     channels=2,
@@ -167,6 +171,7 @@ LIF_DELTA = ArrayNeuron(
     least_weight=V.unit,
     encode=encode_delta,
     value_fault=_fault,
+    limits=lambda dt, coupling: (_BELOW_THRESHOLD,),
     trial=_trial("lif_delta", 10),
     update=update_delta,
 )

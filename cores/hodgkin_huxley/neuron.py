@@ -138,6 +138,7 @@ HODGKIN_HUXLEY = NeuronModel(
     encode=encode,
     dt_fault=stability.dt_fault,
     value_fault=_value_fault,
+    limits=stability.conductance_limits,
     trial={
         "duration": 12,
         "populations": {

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from litespike.cores.models import Floats, Setting
+from litespike.cores.models import Floats, Limit, Setting
 
 DT = 2.0**-7
 LONGEST_DT = 0.02  # with the default conductances
@@ -47,3 +47,14 @@ def conductance_fault(parameters: Mapping[str, Floats], setting: Setting) -> tup
         f"with channels and couplings the conductance can reach {peak:.4g}, and there Euler's "
         f"method is unstable at dt = {setting.dt:g}; use dt = {works}"
     )
+
+
+def conductance_limits(dt: float, coupling: float) -> list[Limit]:
+    """`conductance_fault` as linear rules, which accept nothing that it refuses."""
+    most = _MOST_GAIN / dt - coupling
+    return [
+        Limit({"g_k": 1, "g_leak": 1}, most),
+        Limit({"g_na": _SODIUM_OPEN, "g_leak": 1}, most),
+        # For n below 0.08: 1 / (1 - 1.25 n) is at least 1 + 1.25 n, which is at most 1.1 there.
+        Limit({"g_na": 1, "g_leak": 2 - _SODIUM_OPEN, "n": -1.25 * most}, most),
+    ]

@@ -65,6 +65,16 @@ def names_in(text: str) -> list[str]:
     return [x.id for x in sorted(found, key=lambda x: x.col_offset) if x.id not in FUNCTIONS]
 
 
+def sides_of(text: str) -> tuple[str, str, bool] | None:
+    """Of an inequality: the lower side, the higher one, and whether they must differ."""
+    match _tree(text):
+        case ast.Compare(a, [ast.Lt() | ast.LtE() as op], [b]):
+            return ast.unparse(a), ast.unparse(b), isinstance(op, ast.Lt)
+        case ast.Compare(a, [ast.Gt() | ast.GtE() as op], [b]):
+            return ast.unparse(b), ast.unparse(a), isinstance(op, ast.Gt)
+    return None
+
+
 def evaluate(text: str, known: Mapping[str, Any]) -> Floats:
     def value(node: ast.expr) -> Floats:
         return np.asarray(result(node), np.float64)

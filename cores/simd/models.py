@@ -17,13 +17,14 @@ from litespike.cores.models import (
     Field,
     Floats,
     Ints,
+    Limit,
     NeuronModel,
     Scope,
     Setting,
     SynapseModel,
 )
 from litespike.cores.simd.assembler import Assembly, assemble, switches
-from litespike.cores.simd.expressions import evaluate, names_in
+from litespike.cores.simd.expressions import evaluate, names_in, sides_of
 from litespike.cores.simd.isa import Lanes, Space
 from litespike.cores.simd.program import Program, Variable
 from litespike.cores.simd.source import shipped
@@ -96,6 +97,23 @@ def _shipped(name: str, lanes: Lanes, fine: bool = False) -> ProgramModel:
     return replace(model, name=name, choices=choices, trial=trial)
 
 
+def _limit(rule: str, constants: Mapping[str, Any]) -> Limit:
+    """A requirement is linear if it compares a key with another, or with a constant."""
+    keys = [name for name in names_in(rule) if name not in constants]
+    unchecked = Limit(dict.fromkeys(keys, 0), None)
+    if not (sides := sides_of(rule)):
+        return unchecked
+    terms, most, (lower, higher, strict) = dict[str, float](), 0.0, sides
+    for side, sign in (lower, 1), (higher, -1):
+        if side in keys:
+            terms[side] = terms.get(side, 0) + sign
+        elif set(names_in(side)) <= constants.keys():
+            most -= sign * float(evaluate(side, constants))
+        else:
+            return unchecked
+    return Limit(terms, most, strict)
+
+
 @lru_cache(maxsize=64)
 def model_of(text: str, file: str, lanes: Lanes) -> ProgramModel:
     """Raises `InputError` for a mistake in the program."""
@@ -151,6 +169,9 @@ def model_of(text: str, file: str, lanes: Lanes) -> ProgramModel:
         times=tuple(program.rules[".time"]),
         dt_fault=dt_fault,
         value_fault=value_fault,
+        limits=lambda dt, coupling: [
+            _limit(x, program.constants(dt)) for x in program.requirements
+        ],
         synapse=synapse,
         takes_currents="stimulus" in program.named,
         program=program,

@@ -6,9 +6,11 @@ from contextlib import closing
 import pytest
 
 import litespike
-from litespike import Network
+from litespike import InputError, Network
 from litespike.backends.virtual import usual_design
 from litespike.backends.where import open_driver
+from litespike.compiler import compile_network
+from litespike.cores.design import Design
 from litespike.cores.registry import CORES
 from litespike.doctor.board import examine_board
 from litespike.targets.virtual.spiking import simulator_for
@@ -54,3 +56,91 @@ def test_the_console_gets_sets_stimulates_and_runs(core):
         rows = (line.split(",") for line in script.ask("spikes")[:-1])
         assert sorted((float(time), at, int(n)) for time, at, n in rows) == sorted(expected)
     assert expected != on_model(network).spikes.tolist()
+
+
+PROGRAM = """
+.param low q8 = 1
+.param high q8 = 2
+.param bulk q8 = 1
+.param area q8 = 1
+.param pause q8 = 1
+.state v q8 = 0
+.positive bulk
+.time pause
+.require low < high
+.require 3 >= high
+.require area * area < 4
+neurons
+    add v, low, high
+    add v, v, bulk
+    add v, v, area
+    add v, v, pause
+end
+"""
+_BY_PROGRAM = (
+    {"model": "program", "program": {"text": PROGRAM}},
+    "low 2!, high 1!, high 3.1!, high 3, low 2.5, high 2.5!, bulk 0!, bulk -1!, bulk 2, area 3!, "
+    "pause 0.27",
+)
+#: By core: a population, and changes in turn. Those with a `!` break a rule.
+CHANGES = {
+    "array": ({"model": "izhikevich"}, "noise -0.000000001!, noise_dt 0!, noise_dt 0.01, noise 2"),
+    "dssn": ({"model": "dssn"}, "excitability 3!, excitability 1.5!, excitability 2"),
+    "hodgkin_huxley": (
+        {"model": "hodgkin_huxley"},
+        "g_k 300!, g_na 400!, g_k 230!, g_k 210, g_leak 10!, g_k 90, g_na 245!, g_na 235, n 0!, "
+        "g_na 120, g_leak 10, n 0",
+    ),
+    "simd": _BY_PROGRAM,
+}
+
+
+def assert_set_is_the_hosts(board, network, changes):
+    with (
+        litespike.connect(board.server) as host,
+        litespike.connect("model") as twin,
+        closing(open_terminal(board.console)) as port,
+    ):
+        host.upload(network)
+        twin.upload(network)
+        if network.projections:
+            for each in host, twin:
+                each.set("p.coupling", 20)
+        script = Script(port, "console")
+        for change in changes.split(", "):
+            key, value = change.rstrip("!").split()
+            before, reply = script.ask(f"get cells.{key}"), script.ask(f"set cells.{key} {value}")
+            if change.endswith("!"):
+                assert reply[-1].startswith("error: "), change
+                assert script.ask(f"get cells.{key}") == before
+                with pytest.raises(InputError):
+                    twin.set(f"cells.{key}", float(value))
+            else:
+                twin.set(f"cells.{key}", float(value))
+                stored = {"pause 0.27": "0.3", "noise_dt 0.01": "0.1", "tau_refrac 0.21": "0.3"}
+                assert reply == [stored.get(change, value), "ok"], change
+
+
+@pytest.mark.filterwarnings("ignore:.*moved to a multiple")
+def test_the_console_refuses_what_a_host_refuses(core):
+    board, model = core
+    keys, changes = CHANGES.get(model.core, _BY_PROGRAM)
+    network = Network(core=model.core)
+    network.add_population("cells", size=2, **keys)
+    if model.core == "hodgkin_huxley":
+        network.add_projection("cells", "cells", name="p", coupling=1)
+    assert_set_is_the_hosts(board, network, changes)
+
+
+@pytest.mark.filterwarnings("ignore:.*moved to a multiple")
+def test_the_console_keeps_the_rules_of_lif():
+    network = Network()
+    network.add_population("cells", "lif", 2, v_thresh=[-50, -55])
+    changes = (
+        "v_reset -55!, v_reset -56, v_thresh -56!, v_thresh -55.5, isyn_exc -1!, isyn_inh 1!, "
+        "isyn_inh -1, tau_refrac -0.01!, tau_refrac 0.21, tau_refrac 0.3, tau_refrac 0"
+    )
+    with VirtualBoard(
+        simulator_for(Design.for_simulation(compile_network(network).circuit))
+    ) as board:
+        assert_set_is_the_hosts(board, network, changes)

@@ -177,7 +177,7 @@ static bool do_create(char **words)
     struct litespike_population *population = populations() + directory->populations;
     if (!size || size > room)
         return FAIL("give a size from 1 to the %lu that are left", room);
-    if ((char *)(population + 1) > (char *)directory + LITESPIKE_DIRECTORY_BYTES)
+    if ((void *)(population + 1) > (void *)rules())
         return FAIL("the directory is full");
     if (!fits(first + size, column_count()))
         return false;

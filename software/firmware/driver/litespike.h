@@ -43,6 +43,8 @@ struct litespike_record {
 };
 
 enum { LITESPIKE_SIGNED = 1, LITESPIKE_STATE = 2, LITESPIKE_WHOLE = 4, LITESPIKE_FLOAT = 8 };
+/* A value is rounded to whole steps, and that upwards; only a host can check a value. */
+enum { LITESPIKE_TIME = 16, LITESPIKE_UPWARDS = 32, LITESPIKE_HOST_ONLY = 64 };
 enum { LITESPIKE_BY_NEURON, LITESPIKE_ONE_FOR_ALL, LITESPIKE_BY_POPULATION };
 
 /* Entry n is at the window's word base + n * stride. It holds offset + value * times / over, or
@@ -57,6 +59,14 @@ struct litespike_field {
 struct litespike_population {
     char name[24];
     uint32_t first, size; /* ids */
+};
+
+/* A neuron's values of these fields, each times its factor in thousandths, add up to at most
+ * `most`. From format 2 on, the directory ends with its rules and then a word that counts them. */
+struct litespike_rule {
+    uint8_t field[3];
+    int32_t factor[3];
+    int64_t most;
 };
 
 #define LITESPIKE_DIRECTORY_BYTES 1956 /* the rest of its 2048 is LiteSpike's own */

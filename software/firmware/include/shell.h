@@ -67,6 +67,7 @@ struct selection {
     const char *variable;
 };
 struct litespike_population *populations(void);
+const struct litespike_rule *rules(void); /* where the room for populations ends */
 bool select_neurons(const char *text, bool with_variable, struct selection *chosen);
 const struct litespike_field *find_field(const char *name);
 int64_t read_entry(const struct litespike_field *field, uint32_t entry);

@@ -7,6 +7,17 @@ struct litespike_population *populations(void)
     return (void *)(snn.directory->field + snn.directory->fields);
 }
 
+static const uint32_t *rule_count(void)
+{
+    return (uint32_t *)snn.directory + LITESPIKE_DIRECTORY_BYTES / 4 - 1;
+}
+
+const struct litespike_rule *rules(void)
+{
+    const struct litespike_rule *end = (const void *)rule_count();
+    return snn.directory->format < 2 ? end : end - *rule_count();
+}
+
 bool select_neurons(const char *text, bool with_variable, struct selection *chosen)
 {
     const char *at = NULL;
@@ -87,6 +98,11 @@ static uint32_t entry_of(const struct litespike_field *field, struct selection *
     return field->entry == LITESPIKE_BY_POPULATION ? chosen->ordinal : 0;
 }
 
+static int64_t value_of(const struct litespike_field *field, int64_t raw)
+{
+    return rounded(raw - field->offset, field->over, field->times);
+}
+
 /* With the fewest decimals that stand for this word. */
 static void print_entry(const struct litespike_field *field, uint32_t entry)
 {
@@ -119,6 +135,40 @@ bool do_get(char **words)
     return true;
 }
 
+/* A time as the host rounds it: to at least one step. dt itself is good to a billionth. */
+static int64_t on_the_grid(const struct litespike_field *field, int64_t time)
+{
+    if (!(field->flags & LITESPIKE_TIME) || time <= 0)
+        return time;
+    int64_t dt = snn.directory->dt, steps = litespike_scale(time + dt / 2, 1, dt, NULL);
+    return (steps + (!steps || (field->flags & LITESPIKE_UPWARDS && steps * (dt + 1) < time))) * dt;
+}
+
+/* Whether the chosen neurons, with this value of `field`, keep the rules that name it. */
+static bool keeps_rules(const struct litespike_field *field, struct selection *chosen, int64_t value)
+{
+    for (const struct litespike_rule *rule = rules(); (void *)rule < (void *)rule_count(); rule++)
+        for (uint32_t n = 0; n < chosen->count; n++) {
+            int64_t sum = 0;
+            bool named = false;
+            for (int term = 0; term < 3 && rule->factor[term]; term++) {
+                const struct litespike_field *x = snn.directory->field + rule->field[term];
+                named |= x == field;
+                int64_t its = x == field ? value : value_of(x, read_entry(x, entry_of(x, chosen, n)));
+                sum += rounded(its, rule->factor[term], 1000);
+            }
+            if (!named)
+                break;
+            if (sum > rule->most) {
+                printf("error: as in a network file, that is beyond the model's limit on");
+                for (int term = 0; term < 3 && rule->factor[term]; term++)
+                    printf("%s %s", term ? "," : "", snn.directory->field[rule->field[term]].name);
+                return false;
+            }
+        }
+    return true;
+}
+
 bool do_set(char **words)
 {
     struct selection chosen;
@@ -127,7 +177,9 @@ bool do_set(char **words)
     if (!select_neurons(words[0], true, &chosen) || !(field = find_field(chosen.variable)) ||
         !parse_value(words[1], &value))
         return false;
-    int64_t raw = rounded(value, field->times, field->over) + field->offset;
+    if (field->flags & LITESPIKE_HOST_ONLY)
+        return FAIL("only a host can check a new %s", field->name);
+    int64_t raw = rounded(on_the_grid(field, value), field->times, field->over) + field->offset;
     if (!holds(field, raw))
         return FAIL("%s is outside the range of %s", words[1], field->name);
     if (field->flags & LITESPIKE_WHOLE && rounded(value, 1, LITESPIKE_ONE) * LITESPIKE_ONE != value)
@@ -136,6 +188,8 @@ bool do_set(char **words)
         return FAIL("all of %s share one %s", chosen.population->name, field->name);
     if (field->entry == LITESPIKE_ONE_FOR_ALL && chosen.count < snn.directory->neurons)
         return FAIL("the whole network shares one %s", field->name);
+    if (!keeps_rules(field, &chosen, value) || !keeps_rules(field, &chosen, value_of(field, raw)))
+        return false;
     for (uint32_t n = 0; n < chosen.count; n++)
         write_entry(field, entry_of(field, &chosen, n), raw);
     print_entry(field, entry_of(field, &chosen, 0));

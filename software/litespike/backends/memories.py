@@ -116,6 +116,8 @@ class Memories:
             first, end = int(changed[0]) * block.stride, int(changed[-1] + 1) * block.stride
             spans.append(Segment(segment.name, segment.address + first, segment.words[first:end]))
         self._driver.load(spans)
+        if circuit.pools is not self._wired.pools:  # the console's limits depend on couplings
+            self._driver.list_names(directory.encode(self._design, circuit, self._members))
         self._wired, self._synapses = circuit, synapses
 
     def state_segment(self, write: StateWrite) -> Segment:
@@ -128,7 +130,8 @@ class Memories:
         if late := scales_lag(self._wired, circuit):  # no other parameter changes with them
             self._check_rescaling(circuit, None)
         parts = [self._entries(late, *x) for x in self._differences(self._parameters, parameters)]
-        names = directory.encode(design, circuit, self._members) if parts else None
+        relisted = parts or circuit.pools is not self._wired.pools
+        names = directory.encode(design, circuit, self._members) if relisted else None
         for write in state:
             everyone = np.arange(len(write.words))
             block = block_of(self._driver, circuit, write.name)
