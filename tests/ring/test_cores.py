@@ -53,6 +53,15 @@ def test_dssn_outputs_that_the_host_sets_reach_the_other_boards():
             assert_same(got, expected)
 
 
+def test_neurons_keep_their_own_scales_of_weights():
+    network = Network(duration=8)
+    network.add_population("cell", "izhikevich", 6, current=40)
+    network.add_projection("cell", "cell", matrix=[[10, 0.00023, 0.00023, 10, 10, 0.00023]] * 6)
+    network.record(traces=["cell[1].v", "cell[3].v", "cell[5].v"])
+    with ring(2) as board:
+        assert check(board, network).info["rounding"]["max_weight_error"] < 0.001
+
+
 def test_a_dssn_board_runs_alone_too():
     with powered(1, DSSN, SERDES) as one, litespike.connect(one.server) as board:
         check(board, random_network(4, 20, weight_bits=7))

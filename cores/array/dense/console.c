@@ -235,7 +235,6 @@ static bool do_connect(char **words)
     if (100 * (error < 0 ? -error : error) > (weight < 0 ? -weight : weight)) {
         printf("error: the weight %s would be rounded by over 1%%; the nearest is ", words[2]);
         print_product(1, raw * step);
-        putchar('\n');
         return false;
     }
     if (steps < 1 || steps > max_delay)
