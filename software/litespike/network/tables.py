@@ -117,22 +117,20 @@ def _with_labelled_rows(
     place: str,
 ) -> list[int]:
     """`rows`, and those that only look like comments, as they begin with a label such as #1."""
-    labels = {}
+    found, numbered = [], None
     for index in sorted(set(range(start, len(lines))).difference(rows)):
         cells = [cell.strip() for cell in split(lines[index], delimiter)]
-        numbers = [cell for cell, name in zip(cells, names, strict=False) if name]
-        if len(numbers) == sum(map(bool, names)) and all(map(NUMBER.fullmatch, numbers)):
-            labels[index] = cells[0]
-    # Among rows that are labelled 1 and 3, #2 may as well be a row that was commented out.
-    numbered = labels and any(split(lines[row], delimiter)[0].strip().isdecimal() for row in rows)
-    found = []
-    for index, label in labels.items():
-        if re.fullmatch(r"# ?\d+", label) and not numbered:
+        if not any(name and NUMBER.fullmatch(x) for x, name in zip(cells, names, strict=False)):
+            continue
+        if numbered is None:
+            # Among rows that are labelled 1 and 3, #2 may as well be one that was commented out.
+            numbered = any(split(lines[row], delimiter)[0].strip().isdecimal() for row in rows)
+        if re.fullmatch(r"# ?\d+", cells[0]) and not numbered:
             found.append(index)
-        elif not label.startswith("# "):
+        elif not lines[index].lstrip().startswith("# "):
             raise InputError(
-                f"{place}, row {index + 1}: {label!r} is ambiguous; if it is a label, quote it or "
-                "move its column to the right, and if it begins a comment, put a space after the #"
+                f"{place}, row {index + 1}: {cells[0]!r} is ambiguous; if it is a label, quote it "
+                "or move its column to the right, and if it begins a comment, put a space after #"
             )
     return sorted(rows + found)
 

@@ -85,6 +85,7 @@ def test_one_parameter(path, text):
         (CLEAN + '1,1,"1,250"\n', "row 4, column weight: '1,250' is ambiguous"),
         (CLEAN + '1,1,"1,250.5"\n', "without thousands separators"),
         ("pre;post;weight\n0;1;0,5\n1;1;1.250\n", "row 3, column weight: '1.250' is ambiguous"),
+        ("label,pre,post,weight\n#1,0,1,(2)\n", "row 2, column weight: '(2)' is not a number"),
         ("PK\x03\x04 cut short", "not a readable xlsx"),
     ],
 )
@@ -202,7 +203,7 @@ def test_what_is_no_text_is_refused():
     [
         "label,pre,post,weight\n#1,0,1,0.5\n# a remark, too\n#2,2,0,-1.25\n",
         "label;pre;post;weight\n# 1;0;1;0,5\n# x;1;1;1\nx;2;0;-1,25\n",
-        "label pre post weight\nx 0 1 0.5\n#22 2 0 -1.25\n",
+        "label pre post weight\nx 0 1 0.5\n# 1 2 3\n#22 2 0 -1.25\n",
         ",pre,post,weight\n#1,0,1,0.5\n#2,2,0,-1.25\n",
         ",pre,post,weight\n2,0,1,0.5\n# 1,1,1,1\n0,2,0,-1.25\n",
         'label,pre,post,weight\n"#a",0,1,0.5\n#N/A,2,0,-1.25\n',
