@@ -15,7 +15,7 @@ from litespike.cores.link.part import whole_of
 from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Ints, NeuronModel, Scope
 from litespike.cores.simd import placement, timing
-from litespike.cores.simd.assembler import Assembly
+from litespike.cores.simd.assembler import Assembly, switches
 from litespike.cores.simd.gateware import SimdArray
 from litespike.cores.simd.isa import FIXED, FLOAT, STIMULUS, Lanes, Operand, Space
 from litespike.cores.simd.linker import Code, link
@@ -157,6 +157,7 @@ class _Programmable(Shape):
         # A parameter that the loaded code leaves out must not seem to be settable.
         model = _model(circuit)
         heeded = model.program.words[field] in _assembly(circuit).reads
+        heeded &= field not in switches(model.program) or bool(circuit.fields[field].any())
         return super().entries(circuit, field) if heeded or field in model.state else None
 
     def fault(self, circuit: Circuit) -> str:

@@ -64,6 +64,7 @@ PROGRAM = """
 .param bulk q8 = 1
 .param area q8 = 1
 .param pause q8 = 1
+.param extra q8 = 0
 .state v q8 = 0
 .positive bulk
 .time pause
@@ -75,6 +76,10 @@ neurons
     add v, v, bulk
     add v, v, area
     add v, v, pause
+    add v, v, extra
+    .ifused extra
+        add v, v, low
+    .endif
 end
 """
 _BY_PROGRAM = (
@@ -107,6 +112,8 @@ def assert_set_is_the_hosts(board, network, changes):
             for each in host, twin:
                 each.set("p.coupling", 20)
         script = Script(port, "console")
+        # For a program, a host would load more code.
+        assert "no variable 'extra'" in script.ask("set cells.extra 1")[-1]
         for change in changes.split(", "):
             key, value = change.rstrip("!").split()
             before, reply = script.ask(f"get cells.{key}"), script.ask(f"set cells.{key} {value}")
