@@ -21,7 +21,7 @@ from litespike.compiler import inputs
 from litespike.cores import directory
 from litespike.cores.circuit import Circuit, Inputs
 from litespike.cores.errors import FitError
-from litespike.cores.layout import Block, Segment
+from litespike.cores.layout import Block, Segment, Words
 from litespike.targets.progress import Progress
 
 
@@ -51,6 +51,7 @@ class Memories:
         self._wired = circuit  # whose weights the board has
         # Their image is large, so after the upload it is kept only once a weight has changed.
         self._synapses: list[Segment] | None = design.core.synapse_image(circuit, design.layout)
+        self._names: Words | None = None  # the directory, once it is written
         self.digest = 0
         columns = (circuit.inputs[name] for name in circuit.inputs.dtype.names or ())
         for array in *columns, *(part.words for part in (*self._parameters, *self._synapses)):
@@ -58,7 +59,7 @@ class Memories:
 
     def upload(self, progress: Progress) -> None:
         self._driver.load([*self._parameters, *self._held_synapses()], progress)
-        self._driver.list_names(directory.encode(self._design, self._wired, self._members))
+        self._list(directory.encode(self._design, self._wired, self._members))
         self.drop_image()
 
     def drop_image(self) -> None:
@@ -95,7 +96,7 @@ class Memories:
         pairs = zip(parameters, self._parameters, strict=True)
         if changed := [new for new, old in pairs if not np.array_equal(new.words, old.words)]:
             self._driver.load(changed)
-            self._driver.list_names(directory.encode(self._design, circuit, self._members))
+            self._list(directory.encode(self._design, circuit, self._members))
         self._parameters = parameters
 
     def has_weights(self, circuit: Circuit) -> bool:
@@ -117,7 +118,7 @@ class Memories:
             spans.append(Segment(segment.name, segment.address + first, segment.words[first:end]))
         self._driver.load(spans)
         if circuit.pools is not self._wired.pools:  # the console's limits depend on couplings
-            self._driver.list_names(directory.encode(self._design, circuit, self._members))
+            self._list(directory.encode(self._design, circuit, self._members))
         self._wired, self._synapses = circuit, synapses
 
     def state_segment(self, write: StateWrite) -> Segment:
@@ -155,7 +156,13 @@ class Memories:
         self._wired, self._parameters = writes.circuit, writes.parameters
         self._synapses = writes.synapses
         if writes.names is not None:
-            self._driver.list_names(writes.names)
+            self._list(writes.names)
+
+    def _list(self, names: Words) -> None:
+        """Few changes touch the directory, and writing it takes long on a serial link."""
+        if self._names is None or not np.array_equal(names, self._names):
+            self._driver.list_names(names)
+        self._names = names
 
     def _parameters_of(self, circuit: Circuit) -> list[Segment]:
         self._design.check(circuit)
