@@ -96,10 +96,10 @@ def test_an_embedded_network_starts_at_power_on(alone):
 
 
 def test_stock_litescope_cli_reads_the_analyzer(alone, tmp_path):
-    # It knows only port 1234, which may be taken.
+    # Its 2024.12 release knows only port 1234, which may be taken.
     stock = (
-        "import functools, sys, litex;"
-        "litex.RemoteClient = functools.partial(litex.RemoteClient, port=int(sys.argv.pop()));"
+        "import sys, litex; client, port = litex.RemoteClient, int(sys.argv.pop());"
+        "litex.RemoteClient = lambda **keys: client(**keys | {'port': port});"
         "from litescope.software.litescope_cli import main; main()"
     )
     with VirtualBoard(alone) as board:
