@@ -2,20 +2,58 @@
 
 from ipaddress import AddressValueError, IPv4Address
 
-from liteeth.core import LiteEthUDPIPCore
+from liteeth.core.arp import LiteEthARP
+from liteeth.core.icmp import LiteEthICMP
+from liteeth.core.ip import LiteEthIP
+from liteeth.core.udp import LiteEthUDP
 from liteeth.frontend.etherbone import LiteEthEtherbone
+from liteeth.mac.common import LiteEthMACCrossbar, LiteEthMACDepacketizer, LiteEthMACPacketizer
+from liteeth.mac.core import LiteEthMACCore
 from litex.gen import LiteXModule
 from litex.soc.integration.soc import SoC
 from litex.soc.interconnect import wishbone
-from litex.soc.interconnect.csr import CSRStorage
-from migen import Cat, ClockDomainsRenamer, If, Module
+from litex.soc.interconnect.csr import CSRStatus, CSRStorage
+from migen import Cat, ClockDomainsRenamer, If, Module, Signal
 
 from litespike.cores.errors import InputError
-from litespike.soc.inbox import Inbox
+from litespike.soc.receiving import FrameBuffer, PacketBuffer
 
 ETHERBONE_PORT = 1234
 _RECORD_WORDS = 256  # 255, and their base address
 _HEADER_BYTES = 12
+
+
+class _Stack(LiteXModule):
+    """The parts of LiteEth's `LiteEthUDPIPCore`, with a frame buffer behind the MAC's core."""
+
+    def get_csrs(self, sort: bool = False) -> list[CSRStatus]:
+        """None, so that synthesis drops the MAC's own counters."""
+        return []
+
+    def __init__(self, phy: Module, mac: Signal, ip: Signal, clk_hz: int) -> None:
+        self.core = core = LiteEthMACCore(
+            phy,
+            dw=32,
+            with_sys_datapath=True,
+            tx_cdc_depth=16,  # one layer of LUT RAM, for 125 MHz on the slowest ECP5
+            tx_cdc_buffered=True,
+            rx_cdc_buffered=True,
+        )
+        self.frames = FrameBuffer()
+        self.crossbar = LiteEthMACCrossbar(32)
+        self.packetizer, self.depacketizer = LiteEthMACPacketizer(32), LiteEthMACDepacketizer(32)
+        self.comb += [
+            self.crossbar.master.source.connect(self.packetizer.sink),
+            self.packetizer.source.connect(core.sink),
+            core.source.connect(self.frames.sink),
+            self.frames.source.connect(self.depacketizer.sink),
+            self.depacketizer.source.connect(self.crossbar.master.sink),
+        ]
+        self.arp = LiteEthARP(self, mac, ip, clk_hz, dw=32)
+        # With broadcasts, every board on a switch would take every packet.
+        self.ip = LiteEthIP(self, mac, ip, self.arp.table, with_broadcast=False, dw=32)
+        self.icmp = LiteEthICMP(self.ip, ip, dw=32)
+        self.udp = LiteEthUDP(self.ip, ip, dw=32)
 
 
 class EtherboneBridge(LiteXModule):
@@ -24,6 +62,7 @@ class EtherboneBridge(LiteXModule):
     Interface (``sys`` domain):
         bus:     Wishbone master.
         ip, mac: CSRs, the board's addresses.
+        damaged: read-only CSR, the frames and Etherbone packets that were dropped as damaged.
     """
 
     def __init__(
@@ -32,25 +71,21 @@ class EtherboneBridge(LiteXModule):
         self.longest_burst = depth - 1  # the base address takes a word
         self.ip = CSRStorage(32, name="ip", reset=ip, description="The board's IP address.")
         self.mac = CSRStorage(48, name="mac", reset=mac, description="Its MAC address.")
-        self.stack = LiteEthUDPIPCore(
-            phy,
-            mac_address=self.mac.storage,
-            ip_address=self.ip.storage,
-            clk_freq=int(clk_hz),
-            dw=32,
-            with_sys_datapath=True,
-            tx_cdc_depth=16,  # one layer of LUT RAM, for 125 MHz on the slowest ECP5
-            # Otherwise every board on a switch takes every packet.
-            with_ip_broadcast=False,
-        )
-        self.inbox = Inbox(self.stack.udp, _HEADER_BYTES + 4 * depth)
-        self.frontend = LiteEthEtherbone(self.inbox, port, buffer_depth=depth)
+        self.damaged = CSRStatus(32, name="damaged", description="Frames dropped. It wraps.")
+        self.stack = _Stack(phy, self.mac.storage, self.ip.storage, int(clk_hz))
+        self.packets = PacketBuffer(self.stack.udp, _HEADER_BYTES + 4 * depth)
+        self.frontend = LiteEthEtherbone(self.packets, port, buffer_depth=depth)
         self.registers = Module()
         record = self.frontend.record
         levels = (part.fifo.payload_fifo.level for part in (record.receiver, record.sender))
-        self.registers.sync += self.inbox.busy.eq(Cat(*levels, self.frontend.wishbone.bus.cyc) != 0)
+        count, more = self.damaged.status, Signal(2)
+        self.registers.sync += [
+            self.packets.busy.eq(Cat(*levels, self.frontend.wishbone.bus.cyc) != 0),
+            more.eq(self.stack.frames.damaged + self.packets.malformed),
+            count.eq(count + more),
+        ]
         self.bus = _registered(self.registers, self.frontend.wishbone.bus)
-        for part in self.stack, self.inbox, self.frontend, self.registers:
+        for part in self.stack, self.packets, self.frontend, self.registers:
             ClockDomainsRenamer(domain)(part)
 
 

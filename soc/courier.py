@@ -7,18 +7,18 @@ from migen import READ_FIRST, Cat, Constant, If, Memory, Mux, Signal
 
 from litespike.cores.io.checksum import crc_step
 from litespike.cores.logic import delayed, register
-from litespike.soc.letters import ENVELOPE, TICKET_BITS
+from litespike.soc.messages import NONCE_BITS, OVERHEAD
 
 ADDRESS = 0x9C00_0000  # one flipped bit leads to nothing that can be written
-_HEAD, _DEPTH = ENVELOPE - 1, 256
+_HEAD, _DEPTH = OVERHEAD - 1, 256
 
 
 class Courier(LiteXModule):
-    """Takes the letters of `letters.py`.
+    """Takes the messages of `messages.py`.
 
     Interface (`sys` domain):
-        mailbox: Wishbone slave. Word 0 reads as the ticket, with `BUSY` while a letter is being
-                 delivered, when writes are ignored. Word 1 reads as the ticket before that.
+        mailbox: Wishbone slave. Word 0 reads as the nonce, with `BUSY` while a message is being
+                 carried out, when writes are ignored. Word 1 reads as the nonce before that.
         bus:     Wishbone master.
     """
 
@@ -30,23 +30,23 @@ class Courier(LiteXModule):
         self.mailbox, self.bus = box, bus = [
             wishbone.Interface(data_width=32, address_width=32, addressing="word") for _ in range(2)
         ]
-        memory = Memory(32, _DEPTH, name="letter")
+        memory = Memory(32, _DEPTH, name="message")
         writer = memory.get_port(write_capable=True, mode=READ_FIRST)
         reader = memory.get_port(mode=READ_FIRST)
         self.specials += memory, writer, reader
 
-        ticket, previous, new = (Signal(TICKET_BITS) for _ in range(3))
+        nonce, previous, new = (Signal(NONCE_BITS) for _ in range(3))
         word, data, arrived = register(8, "word"), register(32, "data"), Signal()
         at, last, crc = register(8, "at"), register(8, "last"), register(32, "crc")
         good, self.busy = Signal(), Signal()
         busy, sending = self.busy, delayed(self, self.busy, 1)
-        padding = Constant(0, 31 - TICKET_BITS)
+        padding = Constant(0, 31 - NONCE_BITS)
         self.comb += [
             writer.we.eq(arrived & ~busy),
             writer.adr.eq(word),
             writer.dat_w.eq(data),
             reader.adr.eq(at),
-            box.dat_r.eq(Mux(word[0], previous, Cat(ticket, padding, busy))),
+            box.dat_r.eq(Mux(word[0], previous, Cat(nonce, padding, busy))),
             bus.cyc.eq(bus.stb),
             bus.we.eq(1),
             bus.sel.eq(0xF),
@@ -66,13 +66,13 @@ class Courier(LiteXModule):
                 If(
                     word == 0,
                     crc.eq(data),
-                    last.eq(data[TICKET_BITS:] + _HEAD),
-                    good.eq(data[:TICKET_BITS] == ticket),
+                    last.eq(data[NONCE_BITS:] + _HEAD),
+                    good.eq(data[:NONCE_BITS] == nonce),
                 ).Elif(word == last, good.eq(0), at.eq(_HEAD), busy.eq(good & (crc == data))),
             ),
             If(bus.stb, If(bus.ack, bus.stb.eq(0), bus.adr.eq(bus.adr + 1))).Elif(
                 busy & sending,
-                If(at == last, busy.eq(0), ticket.eq(new), previous.eq(ticket)).Else(
+                If(at == last, busy.eq(0), nonce.eq(new), previous.eq(nonce)).Else(
                     bus.stb.eq(1), bus.dat_w.eq(reader.dat_r), at.eq(at + 1)
                 ),
             ),

@@ -23,13 +23,15 @@ def facts_of(soc: SoC, *, owns_dram: bool) -> dict[str, Any]:
         facts["bus_errors"] = _address(soc, "ctrl", soc.ctrl._bus_errors)
     if hasattr(getattr(soc, "uart", None), "xover"):
         facts["console"] = _address(soc, "uart", soc.uart.xover._rxtx)
+        if hasattr(soc.uart, "next"):
+            facts["console_next"] = _address(soc, "uart", soc.uart.next)
     if isinstance(getattr(soc, "courier", None), Courier):
         facts["courier"] = soc.bus.regions["courier"].origin
     if isinstance(getattr(soc, "etherbone", None), EtherboneBridge):
         facts["udp_burst"] = soc.etherbone.longest_burst
-    for name in "serial", "usb":
-        if isinstance(port := getattr(soc, name, None), SharedPort):
-            facts[f"{name}_crc"] = _address(soc, name, port.crc)
+        facts["damaged_frames"] = _address(soc, "etherbone", soc.etherbone.damaged)
+    if any(isinstance(getattr(soc, port, None), SharedPort) for port in ("serial", "usb")):
+        facts["serial_frames"] = True
     if owns_dram:
         memory = soc.bus.regions["main_ram"]
         facts["dram"] = [memory.origin, memory.size, soc.sdram.controller.settings.phy.databits]

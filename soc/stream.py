@@ -1,55 +1,18 @@
 """The event stream on a LiteEth UDP port. `cores/io/packets.py` has the format."""
 
-from typing import Any
-
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import READ_FIRST, Case, Cat, If, Memory, Mux, Signal
+from migen import Case, Cat, If, Mux, Signal
 
 from litespike.cores.io import packets
 from litespike.cores.io.ports import COUNTER_BITS
 from litespike.cores.logic import delay_line, delayed, log2, register, saturating_counter
 from litespike.cores.loop import Way
+from litespike.soc.staging import Staging
 
 WAITING_EVENTS = 512  # of those that name a step, and again of those that do not
 _HEADER_WORDS = packets.HEADER_BYTES // 4
 _QUIET = 16  # clocks with no event, after which a step has sent all
-
-
-class Staging(LiteXModule):
-    """A queue whose newest items count only from `commit`. `clear` empties it.
-
-    Interface (`sys` domain):
-        sink:   stream in, with no `ready`: watch `level`, which is that of the committed ones.
-        forget: in, drop what has not been committed.
-        source: stream out.
-    """
-
-    def __init__(self, layout: Any, clear: Signal) -> None:
-        self.sink, self.source = sink, source = stream.Endpoint(layout), stream.Endpoint(layout)
-        self.commit, self.forget = Signal(), Signal()
-        draft, head, tail, self.level = (Signal(log2(WAITING_EVENTS) + 1) for _ in range(4))
-        memory = Memory(len(sink.payload.raw_bits()), WAITING_EVENTS, name="arrivals")
-        memory.attr = {("no_rw_check", 1)}
-        writer = memory.get_port(write_capable=True, mode=READ_FIRST, has_re=True)
-        reader = memory.get_port(mode=READ_FIRST, has_re=True)
-        self.specials += memory, writer, reader
-        self.comb += [
-            *(writer.re.eq(0), writer.we.eq(sink.valid), writer.adr.eq(draft)),
-            writer.dat_w.eq(sink.payload.raw_bits()),
-            reader.re.eq((tail != head) & (source.ready | ~source.valid)),
-            reader.adr.eq(tail),
-            source.payload.raw_bits().eq(reader.dat_r),
-        ]
-        self.sync += [
-            self.level.eq(head - tail),
-            If(sink.valid, draft.eq(draft + 1)),
-            If(self.commit, head.eq(draft)),
-            If(self.forget, draft.eq(head)),
-            If(source.ready, source.valid.eq(0)),
-            If(reader.re, source.valid.eq(1), tail.eq(tail + 1)),
-            If(clear, tail.eq(head), source.valid.eq(0)),
-        ]
 
 
 class Receiver(LiteXModule):
@@ -63,8 +26,8 @@ class Receiver(LiteXModule):
     """
 
     def __init__(self, arriving: stream.Endpoint, step: Signal, clear: Signal) -> None:
-        self.now_queue = Staging(packets.ARRIVING, clear)
-        self.timed_queue = Staging(packets.ARRIVING_TIMED, clear)
+        self.now_queue = Staging(packets.ARRIVING, WAITING_EVENTS, clear)
+        self.timed_queue = Staging(packets.ARRIVING_TIMED, WAITING_EVENTS, clear)
         self.now, self.timed = self.now_queue.source, self.timed_queue.source
         self.ip, self.port = register(32, "sender_ip"), register(16, "sender_port")
         self.heard, self.listens, self.greets = Signal(), register(1, "listens"), Signal()

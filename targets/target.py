@@ -48,7 +48,7 @@ class Target:
     choices: Mapping[str, Sequence[object]] = field(default_factory=dict)
     sys_clk_range: tuple[float, float] = (0, float("inf"))
     loader: Callable[[Options], Sequence[str]] = lambda options: ()
-    fixed_cost: tuple[int, int] = (16_500, 29)
+    fixed_cost: tuple[int, int] = (16_500, 30)
     step_share: float = 0.5
     verified: str = "unverified"
 

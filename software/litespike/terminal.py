@@ -22,10 +22,11 @@ class Crossover:
 
     in_waiting = 0
 
-    def __init__(self, bus: Bus, address: int) -> None:
+    def __init__(self, bus: Bus, address: int, peek: int | None = None) -> None:
+        """`peek` is a register that shows the next byte. Writing it takes that byte."""
         self._bus, self._lock, self.close = bus, threading.Lock(), bus.close
         self._data, self._full, self._empty = address, address + 4, address + 8
-        self._received = bytearray()
+        self._received, self._peek = bytearray(), peek
 
     def write(self, data: bytes) -> None:
         with self._lock:
@@ -48,9 +49,17 @@ class Crossover:
 
     def _fetch(self) -> None:
         for _ in range(_LOOKS_AT_ONCE):
-            if self._bus.read(self._empty)[0]:
+            if (byte := self._next_byte()) is None:
                 return
-            self._received.append(int(self._bus.read(self._data)[0]))
+            self._received.append(byte)
+
+    def _next_byte(self) -> int | None:
+        if not self._peek:  # so a read that must be repeated loses a byte
+            return None if self._bus.read(self._empty)[0] else int(self._bus.read(self._data)[0])
+        present, byte = divmod(int(self._bus.read(self._peek)[0]), 256)
+        if present:
+            self._bus.write(self._peek, [0])
+        return byte if present else None
 
 
 def open_terminal(device: str, baud: int = 115200) -> Any:
@@ -60,7 +69,8 @@ def open_terminal(device: str, baud: int = 115200) -> Any:
         if "console" not in driver.manifest.soc:
             driver.bus.close()
             raise BoardError(f"the SoC behind {device} has no console in its registers")
-        return Crossover(driver.bus, driver.manifest.soc["console"])
+        facts = driver.manifest.soc
+        return Crossover(driver.bus, facts["console"], facts.get("console_next"))
     port = open_port(device, baud, _POLL_S)
     time.sleep(QUIET_S)
     return port

@@ -92,7 +92,7 @@ class VirtualBoard:
             for at, ends in enumerate(cables if transport else []):
                 link = self._link(transport, ends)
                 stack.callback(link.close)
-                # A socket loses nothing, and loads faster with no letters.
+                # A socket loses nothing, and loads faster with plain writes.
                 if (faults or transport != "uart") and self._has("memory_region,snn_manifest"):
                     link, _ = protect(link, manifest.ADDRESS)
                 server = Server(link, port and port + at)
@@ -111,13 +111,11 @@ class VirtualBoard:
     def links(self) -> dict[str, str]:
         """What `--on` takes to reach it without its server, by scheme."""
         links = {
-            "serial": ("serial", self.serial),
-            "ft245": ("usb", self.usb),
-            "udp": ("etherbone", f"{_HOST}:{self.etherbone_port}"),
+            "serial": ("constant,with_serial", self.serial),
+            "ft245": ("constant,with_usb", self.usb),
+            "udp": ("csr_base,etherbone", f"{_HOST}:{self.etherbone_port}"),
         }
-        return {
-            k: f"{k}://{at}" for k, (bank, at) in links.items() if self._has(f"csr_base,{bank}")
-        }
+        return {k: f"{k}://{at}" for k, (row, at) in links.items() if self._has(row)}
 
     def ports(self) -> dict[str, str]:
         """HOST:PORT of its event stream and of its TTL pins, if it has them."""

@@ -1,10 +1,11 @@
 // Carries datagrams between loopback UDP ports and the board's Ethernet PHY, in frames
-// with no preamble or FCS, and answers the board's ARP requests.
+// with preamble and FCS, and answers the board's ARP requests.
 #pragma once
 
 #include <algorithm>
 #include <deque>
 #include <map>
+#include <utility>
 
 #include "board.h"
 #include "faults.h"
@@ -64,30 +65,32 @@ class Ethernet {
         if (ip >> 24 == IN_LOOPBACKNET) sockets.emplace_back(SOCK_DGRAM, ip, sockets[0].port);
     }
 
-    // The frames that a loss of power cuts are lost. A real MAC drops such halves by their
-    // preamble and FCS; here half an answer would hide the ARP request that follows it.
+    // The frames that a loss of power cuts are lost.
     void power_on() {
         rx.clear(), tx.clear();
-        next = 0, asked = false;
+        next = copies = 0, asked = false;
     }
 
     // Whether the stack needs its clock.
-    bool awake() const { return quiet < SLEEP_CYCLES || !inward.due.empty(); }
+    bool awake() const { return quiet < SLEEP_CYCLES || copies || !inward.due.empty(); }
 
     // Call before a rising edge, while awake.
     void exchange(uint8_t& rx_valid, uint8_t& rx_data, bool tx_valid, uint8_t tx_data,
                   bool tx_last, bool on_bus) {
         rx_valid = next < rx.size();
         if (rx_valid) rx_data = rx[next++];
-        events_came = rx_valid && next == rx.size() && of_events ? events_in(rx) : -1;
+        events_came = rx_valid && next == rx.size() && of_events && !copies ? events_in(frame) : -1;
         frame_began = tx_valid && tx.empty();
         events_sent = -1;
-        quiet = rx_valid || tx_valid || on_bus ? 0 : quiet + 1;
         gap = rx_valid ? 0 : gap + 1;
+        // The board reads a frame out of its buffer, a word a cycle, once all of it has come.
+        quiet = gap <= rx.size() / 4 || tx_valid || on_bus ? 0 : quiet + 1;
         if (tx_valid) tx.push_back(tx_data);
         if (tx_valid && tx_last) deliver(), tx.clear();
         // The simulated board is far slower than the host, so frames wait as if it were not.
-        if (gap >= WIRE_GAP && asked) answer_arp();
+        if (copies) {
+            if (gap >= WIRE_GAP) send_copy();
+        } else if (gap >= WIRE_GAP && asked) answer_arp();
         else if (!inward.due.empty() && (faults.crowd ? gap >= WIRE_GAP : quiet >= GAP_CYCLES))
             admit();
     }
@@ -108,12 +111,14 @@ class Ethernet {
     static constexpr unsigned WIRE_GAP = 12, GAP_CYCLES = 96, SLEEP_CYCLES = 512;
     static constexpr unsigned IPV4 = 0x0800, ARP = 0x0806, LONGEST_QUEUE = 256, EVENT_PORT = 1235;
     static constexpr size_t IP_AT = 14, UDP_AT = 34, PAYLOAD_AT = 42, SHORTEST = 60;
+    static constexpr size_t PREAMBLE = 8, FCS = 4;
     static constexpr uint64_t HOST_MAC = 0x020000000001, HOST_IP = 0x7ffffffe;
 
     Faults& faults;
     Path inward, outward;
-    Bytes rx, tx;
-    size_t next = 0;
+    Bytes frame;   // the latest for the board, without preamble and FCS
+    Bytes rx, tx;  // as on the wire
+    size_t next = 0, copies = 0;
     unsigned quiet = SLEEP_CYCLES, gap = 0;
     uint64_t board_ip = 0, board_mac = 0;
     bool asked = false, of_events = false;
@@ -126,17 +131,41 @@ class Ethernet {
 
     static int events_in(const Bytes& frame) { return std::max<int>(get16(frame, UDP_AT + 4) / 8, 3) - 3; }
 
+    static Bytes on_wire(const Bytes& frame) {
+        Bytes wire(PREAMBLE, 0x55);
+        wire.back() = 0xd5;
+        uint32_t crc = ~0u;
+        for (const uint8_t byte : frame) {
+            wire.push_back(byte);
+            crc ^= byte;
+            for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? 0xedb88320 : 0);
+        }
+        for (size_t at = 0; at < FCS; at++) wire.push_back(~crc >> 8 * at);
+        return wire;
+    }
+
     void put(uint64_t value, int size) {
-        while (size--) rx.push_back(value >> 8 * size);
+        while (size--) frame.push_back(value >> 8 * size);
     }
 
     void begin(unsigned type) {
-        rx.clear(), of_events = false;
+        frame.clear(), of_events = false;
         put(board_mac, 6), put(HOST_MAC, 6), put(type, 2);
     }
 
     void finish() {
-        if (rx.size() < SHORTEST) rx.resize(SHORTEST);
+        if (frame.size() < SHORTEST) frame.resize(SHORTEST);
+        copies = 1 + faults.each_bit * 9 * (frame.size() + FCS);
+        send_copy();
+    }
+
+    // Counting down: one cut at each byte after the preamble, one flip of each bit, and the frame.
+    void send_copy() {
+        const size_t bits = 8 * (frame.size() + FCS), which = --copies;
+        rx = on_wire(frame);
+        if (which > bits) rx.resize(rx.size() - (which - bits));
+        else if (which) rx[PREAMBLE + (which - 1) / 8] ^= 1 << which % 8;
+        else faults.over_ethernet(rx);
         next = quiet = gap = 0;
     }
 
@@ -151,13 +180,13 @@ class Ethernet {
         put(0x4500, 2), put(20 + 8 + size, 2), put(0, 4), put(64, 1), put(IPPROTO_UDP, 1);
         put(0, 2), put(HOST_IP, 4), put(of_events ? board_ip : sockets[last.socket].ip, 4);
         uint32_t sum = 0;
-        for (size_t at = IP_AT; at < UDP_AT; at += 2) sum += get16(rx, at);
+        for (size_t at = IP_AT; at < UDP_AT; at += 2) sum += get16(frame, at);
         while (sum >> 16) sum = (sum & 0xffff) + (sum >> 16);
-        rx[IP_AT + 10] = ~sum >> 8;
-        rx[IP_AT + 11] = ~sum;
+        frame[IP_AT + 10] = ~sum >> 8;
+        frame[IP_AT + 11] = ~sum;
         put(of_events ? from : BOARD_PORT, 2), put(of_events ? EVENT_PORT : BOARD_PORT, 2);
         put(8 + size, 2), put(0, 2);
-        rx.insert(rx.end(), datagram.payload.begin(), datagram.payload.end());
+        frame.insert(frame.end(), datagram.payload.begin(), datagram.payload.end());
         finish();
     }
 
@@ -171,7 +200,10 @@ class Ethernet {
 
     // Etherbone answers to its own port number; here the last sender gets the answer.
     void deliver() {
-        if (tx.size() < PAYLOAD_AT) return;
+        faults.over_ethernet(tx);
+        if (tx.size() < PREAMBLE + SHORTEST + FCS) return;
+        const Bytes whole = std::exchange(tx, Bytes(tx.begin() + PREAMBLE, tx.end() - FCS));
+        if (whole != on_wire(tx)) return;  // as the host's adapter drops it
         if (get16(tx, 12) == ARP) {
             asked = true;
         } else if (tx[IP_AT + 9] == IPPROTO_UDP) {

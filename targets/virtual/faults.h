@@ -5,6 +5,7 @@
 #include <map>
 #include <random>
 #include <string>
+#include <vector>
 
 class Arguments {
   public:
@@ -25,19 +26,28 @@ class Arguments {
 };
 
 struct Faults {
-    double lose, repeat, reorder, corrupt, reset;
+    double lose, repeat, reorder, corrupt, flip, cut, reset;
     int stuck_bit, alias_bit;
-    bool crowd;
+    bool crowd, each_bit;
     std::mt19937 random;
 
     explicit Faults(const Arguments& given)
         : lose(given.number("lose")), repeat(given.number("repeat")),
           reorder(given.number("reorder")), corrupt(given.number("corrupt")),
+          flip(given.number("flip")), cut(given.number("cut")),
           reset(given.number("reset", -1)), stuck_bit(given.number("stuck_bit", -1)),
           alias_bit(given.number("alias_bit", -1)), crowd(given.number("crowd")),
-          random(given.number("seed")) {}
+          each_bit(given.number("each_bit")), random(given.number("seed")) {}
 
     bool strikes(double chance) { return chance > 0 && random() < chance * 4294967296.0; }
 
     uint8_t over_serial(uint8_t byte) { return strikes(corrupt) ? byte ^ 1 << random() % 8 : byte; }
+
+    void over_ethernet(std::vector<uint8_t>& frame) {
+        if (strikes(flip)) {
+            const size_t bit = random() % (8 * frame.size());
+            frame[bit / 8] ^= 1 << bit % 8;
+        }
+        if (frame.size() > 1 && strikes(cut)) frame.resize(1 + random() % (frame.size() - 1));
+    }
 };

@@ -4,6 +4,7 @@
 // gateware. Data is wrong until it is due. A broken rule ends the simulation.
 #pragma once
 
+#include "faults.h"
 #include "host.h"
 
 class Ft245 {
@@ -11,6 +12,8 @@ class Ft245 {
     Terminal host;
     bool rxf_n = true, txe_n = false;
     uint8_t data = 0;
+
+    explicit Ft245(Faults& faults) : faults(faults) {}
 
     // A strobe that a loss of power cuts short breaks no rule.
     void power_on() { read_since = write_since = -1; }
@@ -20,6 +23,7 @@ class Ft245 {
         if (!rd_n && read_since < 0) {
             demand(now >= rxf_until && !host.drained(), "RD# fell while RXF# was high");
             read_since = now;
+            offered = faults.over_serial(host.peek());
         } else if (rd_n && read_since >= 0) {
             demand(now - read_since >= PULSE, "RD# was low for less than 30 ns");
             host.take();
@@ -34,7 +38,7 @@ class Ft245 {
         if (!wr_n && write_since < 0) {
             demand(now >= txe_until && has_room(), "WR# fell while TXE# was high");
             demand(now - steady_since >= SETUP, "the data came less than 5 ns before WR#");
-            host.out.push_back(from_fpga);
+            host.out.push_back(faults.over_serial(from_fpga));
             write_since = now;
             txe_until = now + FLAG_DELAY + FLAG_HIGH;
         } else if (!wr_n) {
@@ -47,7 +51,7 @@ class Ft245 {
         now += period;
         if (now >= rxf_until - FLAG_HIGH) rxf_n = now < rxf_until || host.drained();
         if (now >= txe_until - FLAG_HIGH) txe_n = now < txe_until || !has_room();
-        if (read_since >= 0) data = now - read_since >= ACCESS ? host.peek() : ~host.peek();
+        if (read_since >= 0) data = now - read_since >= ACCESS ? offered : ~offered;
         return !rd_n || !wr_n || !host.drained();
     }
 
@@ -56,9 +60,10 @@ class Ft245 {
     static constexpr double NEVER = 1e300;
     static constexpr size_t BUFFER = 1024;
 
+    Faults& faults;
     double now = 0, read_since = -1, write_since = -1, steady_since = NEVER;
     double rxf_until = 0, txe_until = 0;
-    uint8_t written = 0;
+    uint8_t written = 0, offered = 0;
 
     bool has_room() const { return host.out.size() < BUFFER; }
 

@@ -73,7 +73,7 @@ class Board {
     Terminal serial;
     Stream* bridge = &socket;
     Terminal console;
-    Ft245 usb;
+    Ft245 usb{faults};
     Ethernet ethernet{faults};
     Header header;
     uint64_t frame_clock = 0;  // at which the latest frame from the board began

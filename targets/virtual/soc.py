@@ -148,6 +148,7 @@ class VirtualSoC(SoCCore):
         )
         self.sync.net += [pads.sink_valid.eq(pins.rx_valid), pads.sink_data.eq(pins.rx_data)]
         self.ethphy = ClockDomainsRenamer("net")(LiteEthPHYModel(pads))
+        self.ethphy.with_preamble_crc = True  # as on a wire
         add_etherbone_bridge(self, self.ethphy, BOARD_IP, BOARD_MAC, depth=depth, domain="net")
         self.comb += [
             pins.tx_last.eq(self.ethphy.sink.last),

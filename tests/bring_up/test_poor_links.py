@@ -18,7 +18,7 @@ from litespike.backends.where import open_driver
 from litespike.link import UdpLink
 from litespike.link.etherbone import Packet, addresses, decode
 from litespike.soc import manifest
-from litespike.soc.letters import letter
+from litespike.soc.messages import message
 from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, cli, command, eventually, on_model, usual_board
 
@@ -73,7 +73,7 @@ def test_a_stock_clients_write_never_runs_steps_twice():
             assert client.regs.snn_step.read() == 120
 
 
-def test_the_courier_ignores_a_copy_a_damaged_letter_and_half_a_letter(board):
+def test_the_courier_ignores_a_copy_a_damaged_message_and_half_a_message(board):
     with closing(open_driver(board.links()["udp"]).bus) as bus:
         facts = manifest.Manifest.read(
             lambda at, n: bus.read(at, n).tobytes(), manifest.ADDRESS
@@ -86,8 +86,8 @@ def test_the_courier_ignores_a_copy_a_damaged_letter_and_half_a_letter(board):
             link.post(mailbox, words)
             return int(link.read(scratch)[0])
 
-        ticket = int(link.read(mailbox)[0])
-        good = letter(ticket, ticket ^ 1, scratch, np.array([7], np.uint32))
+        nonce = int(link.read(mailbox)[0])
+        good = message(nonce, nonce ^ 1, scratch, np.array([7], np.uint32))
         assert [after(good ^ np.eye(5, dtype=np.uint32)[at] * 4) for at in range(5)] == [0] * 5
         assert [after(good[:-1]), after(good), after(good)] == [0, 7, 0]
 

@@ -2,6 +2,7 @@
 
 import errno
 import socket
+import zlib
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -14,24 +15,29 @@ from migen import Module, Signal, run_simulation
 from litespike import BoardError
 from litespike.link import UartLink, UdpLink, ports, uart
 from litespike.link.opening import protect
+from litespike.soc import frames
 from litespike.soc.serial import SharedPort
 
 BAUD, CLOCKS_PER_BIT = 115200, 16
 WORD = 0x4B50534C
 
 
-def simulate(phrases, rate=1.0):
-    """Send each phrase after a silence. Returns the bytes sent back, and those typed."""
+def simulate(phrases, rate=1.0, flipped=None):
+    """Send each phrase after a silence. Returns the bytes sent back, and those typed.
+
+    `flipped` counts the bits on the wire, start and stop bits included.
+    """
     top, pads = Module(), SimpleNamespace(rx=Signal(reset=1), tx=Signal(reset=1))
     phy = RS232PHY(pads, BAUD * CLOCKS_PER_BIT, BAUD)
-    top.submodules.port = port = SharedPort(phy, 15_000, stalls=False)  # silence is 1,500 clocks
+    top.submodules.port = port = SharedPort(phy, 35_000, stalls=False)  # silence is 3,500 clocks
     top.submodules.memory = wishbone.SRAM(16, init=[WORD] * 4, bus=port.bus)
     top.comb += port.source.ready.eq(1)
     bit, levels, line, typed = CLOCKS_PER_BIT / rate, [], [], bytearray()
     for phrase in phrases:
         bits = [x for byte in phrase for x in (0, *(byte >> n & 1 for n in range(8)), 1)]
+        bits = [x ^ (at == flipped) for at, x in enumerate(bits)]
         levels += (
-            [1] * 30 + [bits[int(at / bit)] for at in range(int(len(bits) * bit))] + [1] * 1700
+            [1] * 30 + [bits[int(at / bit)] for at in range(int(len(bits) * bit))] + [1] * 5000
         )
 
     def drive():
@@ -54,6 +60,20 @@ def simulate(phrases, rate=1.0):
 def test_one_port_is_console_and_bridge_and_forgets_half_a_command():
     read = bytes([2, 1, 0, 0, 0, 0])
     assert simulate([b"hi", read[:-1], read, b"\r"]) == (WORD.to_bytes(4), b"hi\r")
+
+
+def test_frames_give_way_to_plain_commands_and_typing_after_a_silence():
+    header, word = bytes([9, 2, 1, 0, 0, 0, 0]), WORD.to_bytes(4)
+    frame = frames.frame(header)
+    checked = word + (~zlib.crc32(header + word) % (1 << 32)).to_bytes(4, "little")
+    said = [frame + header[1:] + b"no", frame[:9], header[1:], b"hi"]
+    assert simulate(said) == (checked + word, b"hi")
+
+
+@pytest.mark.parametrize("bit", [0, 8, 9], ids=["start", "top", "stop"])
+def test_a_flipped_bit_on_the_wire_does_not_make_a_frame_typing(bit):
+    answer, typed = simulate([frames.frame(bytes([9, 2, 1, 0, 0, 0, 0]))], flipped=bit)
+    assert answer[:4] in (b"", WORD.to_bytes(4)) and not typed
 
 
 @pytest.mark.parametrize("rate", [0.92, 1.08])

@@ -101,7 +101,7 @@ def uartbone_board(memory, answer=lambda data: data):
                 command, count, word = struct.unpack(">BBI", header)
                 if command == 1:
                     memory.write(4 * word, np.frombuffer(stream.read(4 * count), ">u4"))
-                else:
+                elif command == 2:
                     connection.sendall(answer(memory.read(4 * word, count).astype(">u4").tobytes()))
 
     return _serving(listener, step)

@@ -9,7 +9,7 @@ import numpy as np
 from litespike.cores.errors import BoardError
 from litespike.cores.layout import Segment, Words
 from litespike.link import Bus
-from litespike.link.bus import Link, loses_writes, write_unchecked
+from litespike.link.bus import Link, faults_of, loses_writes, write_unchecked
 from litespike.soc.boot import BootStatus
 from litespike.soc.manifest import Manifest
 from litespike.targets.progress import Progress, quiet
@@ -29,6 +29,21 @@ class Driver:
     def __init__(self, bus: Bus, manifest: Manifest) -> None:
         self.bus, self.manifest = bus, manifest
         self._size = self.read("record_size")
+        self._damaged_before = self._damaged = self._damaged_frames()
+
+    def link_faults(self) -> dict[str, int]:
+        """Those that the host has met, and the board's as of the last `fetch_link_faults`."""
+        damaged = self._damaged - self._damaged_before
+        return faults_of(self.bus) | ({"damaged": damaged} if damaged else {})
+
+    def fetch_link_faults(self) -> None:
+        before, self._damaged = self._damaged, self._damaged_frames()
+        if self._damaged < before:  # the board was reset
+            self._damaged_before -= before
+
+    def _damaged_frames(self) -> int:
+        address = self.manifest.soc.get("damaged_frames")
+        return int(self.bus.read(address)[0]) if address else 0
 
     def booted(self) -> bool:
         """Wait for the firmware, and say whether it found the DRAM working."""

@@ -24,7 +24,6 @@ from litespike.cores.io import scheduler
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Words
 from litespike.cores.models import Ints
-from litespike.link.bus import faults_of
 from litespike.soc.registers import LIVE_COUNTERS
 from litespike.targets.progress import Progress
 
@@ -33,6 +32,7 @@ _BYTES_PER_POLL = 1 << 18
 _FEWEST_BYTES = 1 << 10
 _LONGEST_PAUSE_S = 0.05
 _BEATS_PER_TIMEOUT = 8
+_LINK_FAULTS_PERIOD_S = 1.0
 _LONGEST_DRAIN_S = 0.5  # so that a slow link still feeds inputs, and hears Ctrl-C
 
 
@@ -46,6 +46,7 @@ class GatewareBackend(Backend):
     _memories: Memories
     pauses: list[int]
     _barrier: Barrier | None = None
+    _faults_fetched = 0.0
     _freed: int | None = None  # what the board has been told of `_tail`
 
     def __init__(self, driver: Driver, name: str, take_over: bool = False) -> None:
@@ -190,7 +191,7 @@ class GatewareBackend(Backend):
             **{key: status[key] for key in ("dropped", "saturations", "overruns")},
             "late_inputs": status["late_inputs"] + self._missed_inputs(),
             **{key: status[key] for key in LIVE_COUNTERS if key in status and self._circuit.loop},
-            "link_faults": faults_of(self._driver.bus),
+            "link_faults": self._driver.link_faults(),
             "clock_hz": clock_hz,
             "max_lag_ms": 1000 * status["max_lag"] / clock_hz,
             "cycles_per_step": {
@@ -246,6 +247,12 @@ class GatewareBackend(Backend):
         if session == 0:
             raise BoardError("the board was reset, and has lost its place in the run")
         if session != self._token:
+            driver = self._driver
+            if "serial_frames" not in driver.manifest.soc and "corrupt" in driver.link_faults():
+                raise BoardError(
+                    "a corrupt command has written astray, or another host has taken the board. "
+                    "Rebuild the bitstream: this one obeys serial commands before it checks them"
+                )
             raise BoardError("another host has taken the board")
 
     def _poll(self) -> Batch:
@@ -273,6 +280,9 @@ class GatewareBackend(Backend):
             self._status, self.running, self._claimed = driver.status(), False, False
         elif status["busy"] and caught_up and not fed:
             self._pause = min((time.monotonic() - self._began) / 8, self._longest_pause())
+        if not self.running or time.monotonic() > self._faults_fetched + _LINK_FAULTS_PERIOD_S:
+            driver.fetch_link_faults()
+            self._faults_fetched = time.monotonic()
         # The step is read after these two, so it is the last poll's that they vouch for.
         drained = not status["record_pending"] and status["record_head"] == self._tail
         return self._decoder.feed(words, self.step, not self.running, before * drained)

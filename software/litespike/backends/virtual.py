@@ -34,12 +34,11 @@ from litespike.targets.virtual.faults import Faults
 from litespike.targets.virtual.spiking import CORE_HZ, simulator_for
 from litespike.virtual import Transport, VirtualBoard
 
-_STRUCK: dict[str, Transport] = {
-    "lose": "ethernet",
-    "repeat": "ethernet",
-    "reorder": "ethernet",
-    "crowd": "ethernet",
-    "corrupt": "uart",
+_STRUCK: dict[str, tuple[Transport, ...]] = {
+    **dict.fromkeys(
+        ("lose", "repeat", "reorder", "crowd", "flip", "cut", "each_bit"), ("ethernet",)
+    ),
+    "corrupt": ("uart", "usb"),
 }
 
 
@@ -111,10 +110,10 @@ def usual_design(board: Sizer | None, core: str | None = None) -> Design:
 def start_board(
     design: Design, dt: float, options: VirtualOptions, progress: Progress
 ) -> VirtualBoard:
-    needs = {_STRUCK[name] for name in options.faults if name in _STRUCK}
+    needs = {_STRUCK[name][0] for name in options.faults if name in _STRUCK}
     transport = options.transport or min(needs, default="uart")
     for name in options.faults:
-        if _STRUCK.get(name, transport) != transport:
+        if transport not in _STRUCK.get(name, [transport]):
             message = f"the fault {name!r} does not touch the transport {transport!r}"
             warnings.warn(message, LiteSpikeWarning, stacklevel=2)
     return VirtualBoard(

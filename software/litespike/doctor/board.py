@@ -16,7 +16,6 @@ from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.layout import Block, Segment
 from litespike.doctor.check import Check, Finding
 from litespike.doctor.dram import try_dram
-from litespike.link.bus import faults_of
 from litespike.network import Network
 from litespike.results.records import Records
 from litespike.running import execute
@@ -32,6 +31,7 @@ _LINK_FAULTS = {
     "repeated": "packets were repeated",
     "reordered": "packets were reordered",
     "corrupt": "transfers had corrupt bytes",
+    "damaged": "frames reached the board damaged",
 }
 
 
@@ -87,13 +87,14 @@ def _link(driver: Driver) -> str:
     for _ in range(_PROBES):
         driver.bus.read(driver.manifest.directory, _PROBE_WORDS)
     took = (time.monotonic() - began) / _PROBES
-    if faults := faults_of(driver.bus):
+    driver.fetch_link_faults()
+    if faults := driver.link_faults():
         found = ", ".join(f"{n} {_LINK_FAULTS.get(kind, kind)}" for kind, n in faults.items())
         advice = "Runs bear this, but are slower. Try another cable, with no switch between"
         if "corrupt" in faults:
-            advice = (
-                "Corrupt bytes can make a write go astray. Try a shorter cable or a lower baud rate"
-            )
+            advice = "Runs bear this, but are slower. Try a shorter cable or a lower baud rate"
+            if "serial_frames" not in driver.manifest.soc:
+                advice = "With this bitstream a corrupt write can go astray. Rebuild it"
         raise Finding(f"in {_PROBES} reads, {found}", advice)
     return f"{_PROBES} reads with no fault seen, {1000 * took:.2g} ms each"
 

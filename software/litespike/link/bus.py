@@ -36,6 +36,9 @@ class Link(Bus, Protocol):
     def post(self, address: int, words: Words) -> None:
         """Send one burst, once."""
 
+    def write_missed(self) -> None:
+        """Hear that a burst which was posted did not land."""
+
     def faults(self) -> dict[str, int]:
         """How often each kind of trouble was met and overcome."""
 

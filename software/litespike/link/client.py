@@ -57,6 +57,9 @@ class ServerBus:
     def post(self, address: int, words: Words) -> None:
         self._exchange(Packet(address, words).encode(), address, 1)
 
+    def write_missed(self) -> None:
+        """It may only be late, so it is not counted."""
+
     def faults(self) -> dict[str, int]:
         """Those behind a LiteSpike server since this bus was made. Its greeting has the counts."""
         if self._greeting.startswith(b"LiteSpike") and not self._closed:

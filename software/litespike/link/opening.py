@@ -8,9 +8,9 @@ from urllib.parse import parse_qsl, unquote
 import numpy as np
 
 from litespike.cores.errors import BoardError, InputError, suggest
+from litespike.link.acknowledged import AcknowledgedWrites
 from litespike.link.bus import MAX_BURST, Bus, Words, bursts
 from litespike.link.client import ServerBus
-from litespike.link.sealed import Sealed
 from litespike.link.uart import UartLink
 from litespike.link.udp import UdpLink
 from litespike.soc.manifest import BadManifest, Manifest
@@ -60,16 +60,20 @@ def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
 
 def protect(bus: Bus, address: int) -> tuple[Bus, Manifest]:
     """Read the manifest at `address`, and return the bus to use from then on."""
+    if isinstance(bus, UartLink):
+        bus.try_frames(address)
     manifest = read_manifest(bus, address)
     facts = manifest.soc
     if isinstance(bus, UartLink):
-        if ports := [facts[key] for key in ("serial_crc", "usb_crc") if key in facts]:
+        if "serial_frames" in facts:
+            bus.use_frames()  # even if the trial was lost
+        elif ports := [facts[key] for key in ("serial_crc", "usb_crc") if key in facts]:
             bus.guard(_own_port(bus, ports))
     elif isinstance(bus, UdpLink | ServerBus) and bus.loses_writes:
         bus.burst = facts.get("udp_burst", MAX_BURST if "courier" in facts else bus.burst)
     else:
         return bus, manifest
-    return Sealed(bus, facts["courier"]) if "courier" in facts else bus, manifest
+    return AcknowledgedWrites(bus, facts["courier"]) if "courier" in facts else bus, manifest
 
 
 def _own_port(bus: UartLink, crcs: list[int]) -> int:
@@ -84,9 +88,9 @@ def read_manifest(bus: Bus, address: int) -> Manifest:
     try:
         return Manifest.read(lambda at, count: _as_bytes(bus.read(at, count)), address)
     except BadManifest:
-        if not isinstance(bus, UartLink):
+        if not isinstance(bus, UartLink) or bus.framed:
             raise
-    try:  # Nothing guards a serial line yet, so damage is outvoted.
+    try:  # Nothing checks plain commands, so damage is outvoted.
         return Manifest.read(lambda at, count: _as_bytes(_agreed(bus, at, count)), address)
     except BadManifest as error:
         hint = f". Or the board was not built for {bus.baud} baud" if bus.baud else ""

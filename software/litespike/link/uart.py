@@ -1,9 +1,12 @@
 """UARTBone, over a serial port, an FT245's terminal device or a socket."""
 
+import random
 import socket
 import struct
 import time
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -14,6 +17,7 @@ from litespike.cores.errors import BoardError, InputError
 from litespike.link import tcp
 from litespike.link.bus import MAX_BURST, Words, as_words, bursts
 from litespike.link.ports import QUIET_S, open_port
+from litespike.soc import frames
 
 _COMMAND = struct.Struct(">BBI")  # What to do, how many words, word address.
 _WRITE, _READ = 1, 2
@@ -21,8 +25,11 @@ _WRITE, _READ = 1, 2
 _COMMAND_S = 0.1
 # Writes get no answer. A read after this many bursts keeps the backlog inside the timeout.
 _BURSTS_IN_FLIGHT = 4
-_SHORTEST_BURST = 6  # a letter with a wide register in it
+_SHORTEST_BURST = 6  # a checked write with a wide register in it
 _CLEAN_READS = 16  # before bursts grow again
+_TRIAL_FRAMES = 3
+_CLEAR_LINE = b"\x15"  # for a console that knows no frames, and took them for typing
+_SHORTEST_PATIENCE_S = 0.02
 
 
 class _Damaged(Exception):
@@ -32,9 +39,10 @@ class _Damaged(Exception):
 class UartLink:
     """A Link on a serial device, a pyserial URL or `socket://HOST:PORT`. A FIFO has no `baud`.
 
-    The protocol has neither framing nor a checksum. A read that gets no whole answer in `retry_s`
-    is repeated after a silence, and so, once `guard` has been called, is one that was damaged. A
-    write is never repeated; it has landed if the next read returns with no new `faults`.
+    Plain UARTBone has neither framing nor a checksum. A read that gets no whole answer in `retry_s`
+    is repeated after a silence. Once `framed`, the board acts on no damaged command, and a read is
+    repeated until its answer's CRC is right. A write is never repeated here, and its words are not
+    checked: `AcknowledgedWrites` does both.
     """
 
     loses_writes = False
@@ -50,14 +58,35 @@ class UartLink:
         # A word is 40 bits on the wire; half of the gateware's patience is kept in reserve.
         fitting = int(self.baud * _COMMAND_S / 2 / 40) if self.baud else MAX_BURST
         self.burst = self._longest = min(MAX_BURST, fitting)
+        self.framed, self._tag, self._round_trip = False, random.randrange(256), 0.0
+        self._asked, self._heard = list[tuple[bytes, int]](), b""  # in the tries of one read
         self._guard: int | None = None
         self._crc: int | None = None
         self._unanswered = self._corrupt = self._clean = 0
         self._in_step, self._closed, self._has_answered = True, False, False
         self._port = self._open()
 
+    def try_frames(self, address: int) -> None:
+        """Use frames if the board answers one that reads `address`. Plain UARTBone ignores them."""
+        header = self._header(_READ, 1, address)
+        try:
+            self._exchange(frames.frame(header) * _TRIAL_FRAMES, 0, self.retry_s)
+            self._await_frame(header, 4, self.retry_s)
+        except TimeoutError:
+            with suppress(TimeoutError):
+                self._send(_CLEAR_LINE)
+            self._in_step = False
+        else:
+            self.use_frames()
+
+    def use_frames(self) -> None:
+        self.framed = self._has_answered = True
+
     def guard(self, address: int) -> None:
-        """Check all traffic against the board's CRC of it, which is the register at `address`."""
+        """For a board with no frames, whose register at `address` is a CRC of all its traffic.
+
+        Damage then shows, but only after the board has acted on it.
+        """
         self._guard = address
 
     def read(self, address: int, count: int = 1) -> Words:
@@ -78,13 +107,18 @@ class UartLink:
                 self.read(start)
 
     def post(self, address: int, words: Words) -> None:
-        command = _COMMAND.pack(_WRITE, len(words), address // 4) + words.astype(">u4").tobytes()
+        header, data = self._header(_WRITE, len(words), address), words.astype(">u4").tobytes()
+        command = frames.frame(header, data) if self.framed else header[1:] + data
         try:
             self._exchange(command, 0, self.timeout_s)
         except TimeoutError:
             raise self._silence() from None
         if self._crc is not None:
             self._crc = zlib.crc32(command, self._crc)
+
+    def write_missed(self) -> None:
+        if self.framed:  # or else the guard has counted it
+            self._count_damage()
 
     def faults(self) -> dict[str, int]:
         return {"corrupt": self._corrupt}
@@ -93,17 +127,36 @@ class UartLink:
         self._closed = True
         self._port.close()
 
+    def _header(self, action: int, count: int, address: int) -> bytes:
+        """A new tag, which only a frame bears, and the command."""
+        self._tag = (self._tag + 1) % 256
+        return bytes([self._tag]) + _COMMAND.pack(action, count, address // 4)
+
+    def _count_damage(self) -> None:
+        self._corrupt += 1
+        self._shorten_bursts()
+
+    def _shorten_bursts(self) -> None:
+        self.burst, self._clean = max(self.burst // 2, _SHORTEST_BURST), 0
+
     def _read_some(self, address: int, most: int) -> Words:
         deadline, patience = time.monotonic() + self.timeout_s, self.retry_s
-        while (left := deadline - time.monotonic()) > 0:
+        self._asked, self._heard = [], b""
+        if self.framed and self._corrupt:  # so silence means damage, more likely than delay
+            on_wire = 2 * 40 * self.burst / self.baud if self.baud else 0
+            patience = min(patience, _SHORTEST_PATIENCE_S + 2 * self._round_trip + on_wire)
+        while (left := deadline - (began := time.monotonic())) > 0:
             try:
                 answer = self._ask(address, min(most, self.burst), min(patience, left))
             except _Damaged:
-                self._corrupt, self._in_step = self._corrupt + 1, False
-                self.burst, self._clean = max(self.burst // 2, _SHORTEST_BURST), 0
+                self._in_step = False
+                self._count_damage()
             except TimeoutError:
                 patience *= 1.5
+                if self.framed:
+                    self._shorten_bursts()
             else:
+                self._round_trip = max(time.monotonic() - began, 0.9 * self._round_trip)
                 self._unanswered, self._clean, self._has_answered = 0, self._clean + 1, True
                 if self._clean % _CLEAN_READS == 0:
                     self.burst = min(self.burst + self.burst // 2, self._longest)
@@ -111,41 +164,80 @@ class UartLink:
         raise self._silence()
 
     def _ask(self, address: int, count: int, patience: float) -> bytes:
-        command = _COMMAND.pack(_READ, count, address // 4)
+        header = self._header(_READ, count, address)
+        if self.framed:
+            self._asked.append((header, 4 * count))
+            self._exchange(frames.frame(header), 0, patience)
+            answer = self._await_frame(header, 4 * count, patience)
+            self._count_unanswered()
+            return answer
+        command = header[1:]
         if self._guard is None:
             return self._exchange(command, 4 * count, patience)
         check = _COMMAND.pack(_READ, 1, self._guard // 4)
         if self._crc is None or not self._in_step:
             state = self._exchange(check, 4, patience)
             self._crc = zlib.crc32(state, int.from_bytes(state))
-        both = self._exchange(command + check, 4 * count + 4, patience)
-        answer, state = both[:-4], both[-4:]
+        # One at a time: a read that is damaged into a write would take the next for its words.
+        answer = self._exchange(command, 4 * count, patience)
+        state = self._exchange(check, 4, patience)
         crc = zlib.crc32(command + answer + check, self._crc)
         if crc != int.from_bytes(state):
             raise _Damaged
         self._crc = zlib.crc32(state, crc)
         return answer
 
+    def _await_frame(self, header: bytes, size: int, patience: float) -> bytes:
+        """The answer to `header`. What is left of earlier ones may come first."""
+        deadline, whole = time.monotonic() + patience, size + frames.CRC_BYTES
+        self._heard += self._receive(whole, patience)
+        while not frames.answers(header, self._heard[-whole:]):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            self._heard += self._receive(1, patience)
+        return self._heard[-whole:][:size]
+
+    def _count_unanswered(self) -> None:
+        """Those frames before the last whose answers were not merely late."""
+        for header, size in self._asked[:-1]:
+            whole = size + frames.CRC_BYTES
+            parts = (self._heard[at : at + whole] for at in range(len(self._heard) - whole))
+            self._corrupt += not any(frames.answers(header, part) for part in parts)
+
     def _exchange(self, command: bytes, answer_size: int, patience: float) -> bytes:
+        if not self._in_step:
+            self._crc = None
+            with self._using_port():
+                self._start_afresh()
+        self._in_step = False
+        self._send(command)
+        answer = self._receive(answer_size, patience)
+        self._in_step = True
+        return answer
+
+    def _send(self, data: bytes) -> None:
+        with self._using_port():
+            self._port.write(data)
+
+    def _receive(self, size: int, patience: float) -> bytes:
+        with self._using_port():
+            if self._port.timeout != patience:
+                self._port.timeout = patience
+            data: bytes = self._port.read(size)
+        if len(data) < size:
+            raise TimeoutError
+        return data
+
+    @contextmanager
+    def _using_port(self) -> Iterator[None]:
         if self._closed:
             raise BoardError(f"the link to {self.url} is closed")
         try:
-            if not self._in_step:
-                self._crc = None
-                self._start_afresh()
-            self._in_step = False
-            if self._port.timeout != patience:
-                self._port.timeout = patience
-            self._port.write(command)
-            answer: bytes = self._port.read(answer_size)
+            yield
         except (TimeoutError, serial.SerialTimeoutException):
             raise TimeoutError from None
         except OSError as error:
             raise BoardError(f"lost {self.url}: {tcp.reason(error)}") from None
-        if len(answer) < answer_size:
-            raise TimeoutError
-        self._in_step = True
-        return answer
 
     def _start_afresh(self) -> None:
         if self._on_socket:

@@ -24,8 +24,8 @@ class UdpLink:
 
     A read is repeated until its tagged answer comes, so it must not pop a FIFO. A write gets no
     answer: a burst is read back and repeated until it matches, and a single word, which may be a
-    command, is sent once. `Sealed` does better. `burst` is at most one less than the gateware's
-    `buffer_depth`.
+    command, is sent once. `AcknowledgedWrites` does better. `burst` is at most one less than the
+    gateware's `buffer_depth`.
 
     LiteEth answers to its own port number, not the sender's, so that is the default `local_port`.
     A virtual board, on loopback, answers to any.
@@ -83,6 +83,9 @@ class UdpLink:
     def post(self, address: int, words: Words) -> None:
         # LiteEth mishandles a record that both writes and reads, hence separate packets.
         self._send(Packet(address, words).encode())
+
+    def write_missed(self) -> None:
+        """It may only be late, so it is not counted."""
 
     def faults(self) -> dict[str, int]:
         return self._tags.faults()

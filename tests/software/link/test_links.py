@@ -1,6 +1,7 @@
 import random
 import socket
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from litespike.cores.errors import BoardError
 from litespike.link import UartLink, UdpLink
 from litespike.link.bus import write_unchecked
+from litespike.link.opening import protect
+from litespike.soc import frames, manifest
 from support.mock_board import HOST, Memory, etherbone_board, uartbone_board
 
 
@@ -80,6 +83,42 @@ def test_uart_recovers_from_a_lost_byte():
     ):
         assert link.read(0, 2).tolist() == [0x11223344, 0x55667788]
     assert memory.reads == [(0, 2)] * 2
+
+
+def test_uart_does_not_count_an_answer_that_is_only_late():
+    class Port:
+        """Answers each frame only when the next comes, and then both."""
+
+        timeout, held, waiting = 0, b"", b""
+
+        def write(self, frame):
+            top_bits, *low = frame[len(frames.PREAMBLE) :][:8]
+            header = bytes(x & 0x7F | (top_bits >> n & 1) << 7 for n, x in enumerate(low))
+            self.held += b"word" + frames.crc(header + b"word")
+            if len(self.held) == 16:
+                self.waiting, self.held = self.held, b""
+
+        def read(self, size):
+            data, self.waiting = self.waiting[:size], self.waiting[size:]
+            return data
+
+    with closing(link := UartLink("loop://")):
+        real, link._port = link._port, Port()
+        link.use_frames()
+        assert link.read(0) == int.from_bytes(b"word") and link.faults() == {"corrupt": 0}
+        link._port = real
+
+
+def test_a_stored_bitstream_that_knows_no_frames_is_reached_and_guarded():
+    rom, memory = (Path(__file__).parents[2] / "samples" / "manifest.bin").read_bytes(), Memory()
+    memory.write(manifest.ADDRESS, np.frombuffer(rom, "<u4"))
+    with (
+        uartbone_board(memory) as port,
+        closing(UartLink(f"socket://{HOST}:{port}", retry_s=0.2)) as link,
+    ):
+        _, found = protect(link, manifest.ADDRESS)
+        assert not link.framed and link._guard == found.soc["serial_crc"]
+    assert len(memory.writes) == 1
 
 
 def test_uart_bursts_fit_the_gateware_timeout_at_the_baud_rate():

@@ -11,8 +11,13 @@ import tomllib
 import numpy as np
 import pytest
 
+import litespike
 from litespike import LiteSpikeWarning, Network, Result
+from litespike.compiler import compile_network
+from litespike.cores.design import Design
 from litespike.events import EventStream
+from litespike.targets.virtual.spiking import simulator_for
+from litespike.virtual import VirtualBoard
 from support.commands import invoke
 from support.live import assert_replays, tolerating
 from support.loop import DT, STEP, address_of, packet, relay
@@ -70,6 +75,24 @@ def test_a_reply_comes_within_three_steps(board, header, events):
     assert replies == [(step, 9, n % 4) for n, step in enumerate(steps)] and stream.lost == 0
     came = np.array(header.clocks("received", 0, 1))
     assert (delays := header.clocks("sent", 0, 1) - came).min() > 0 and delays.max() <= 3 * STEP
+
+
+def test_no_flipped_or_cut_frame_makes_an_event():
+    network = relay("udp")
+    design = Design.for_simulation(compile_network(relay("pins")).circuit)
+    with (
+        VirtualBoard(simulator_for(design), faults={"each_bit": 1}) as soc,
+        litespike.connect(soc.server) as board,
+        socket.socket(type=socket.SOCK_DGRAM) as wire,
+    ):
+        wire.connect(address_of(soc.ports()["events"]))
+        wire.settimeout(120)
+        board.upload(network)
+        deliver(wire, packet([(2, 1, 0)], 0, step=7))
+        with pytest.warns(LiteSpikeWarning, match="damaged"):
+            result = board.run(20 * DT)
+    assert taken(result) == [(7, 2)] and not any(result.info[key] for key in LOST)
+    assert result.info["link_faults"]["damaged"] > 8 * (70 + 64)
 
 
 def test_events_act_at_their_step_and_late_ones_are_counted(board, wire):

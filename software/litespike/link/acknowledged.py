@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from litespike.cores.errors import BoardError
 from litespike.link.bus import Link, Words, as_words, bursts
-from litespike.soc.letters import BUSY, ENVELOPE, TICKET_BITS, letter
+from litespike.soc.messages import BUSY, NONCE_BITS, OVERHEAD, message
 
 _ATTEMPTS = 40
 _DELIVERY_S = 60.0
 
 
-class Sealed:
-    """`link`, with each write sent as a letter to the `mailbox` until its ticket shows."""
+class AcknowledgedWrites:
+    """`link`, with each write sent as a message to the `mailbox` until its nonce shows."""
 
     loses_writes = False
 
@@ -25,35 +25,36 @@ class Sealed:
     def write(self, address: int, words: ArrayLike) -> None:
         data, done = as_words(words), 0
         bursts(address, len(data))  # which checks them
-        ticket, _ = self._tickets()
+        nonce, _ = self._nonces()
         while done < len(data):
-            ticket, count = self._deliver(ticket, address + 4 * done, data[done:])
+            nonce, count = self._deliver(nonce, address + 4 * done, data[done:])
             done += count
 
-    def _deliver(self, ticket: int, address: int, words: Words) -> tuple[int, int]:
-        """Send the first of `words`. Returns the ticket after that, and how many went."""
-        posted: dict[int, int] = {}  # only one of them can be accepted, and its ticket says which
+    def _deliver(self, nonce: int, address: int, words: Words) -> tuple[int, int]:
+        """Send the first of `words`. Returns the nonce after that, and how many went."""
+        posted: dict[int, int] = {}  # only one of them can be accepted, and its nonce says which
         for _ in range(_ATTEMPTS):
-            part = words[: max(self._link.burst - ENVELOPE, 2)]
-            new = ticket
-            while new in (ticket, *posted):
-                new = self._random.randrange(1, 1 << TICKET_BITS)
+            part = words[: max(self._link.burst - OVERHEAD, 2)]
+            new = nonce
+            while new in (nonce, *posted):
+                new = self._random.randrange(1, 1 << NONCE_BITS)
             posted[new] = len(part)
-            self._link.post(self._mailbox, letter(ticket, new, address, part))
-            present, previous = self._tickets()
+            self._link.post(self._mailbox, message(nonce, new, address, part))
+            present, previous = self._nonces()
             if count := posted.get(present) or posted.get(previous):
                 return present, count
-            if ticket not in (present, previous):
+            if nonce not in (present, previous):
                 raise BoardError(
                     f"a write at {address:#010x} may not have landed: the board was reset, or "
                     "another host is writing to it"
                 )
-            ticket = present
+            nonce = present
+            self._link.write_missed()
         raise BoardError(
             f"the board answers, but takes no write at {address:#010x}; check the link"
         )
 
-    def _tickets(self) -> tuple[int, int]:
+    def _nonces(self) -> tuple[int, int]:
         deadline = time.monotonic() + _DELIVERY_S
         while time.monotonic() < deadline:
             present, previous = self._link.read(self._mailbox, 2).tolist()

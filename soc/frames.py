@@ -1,0 +1,39 @@
+"""The frames in which our host sends UARTBone's commands over a serial port or a USB FIFO.
+
+    to the board:  `PREAMBLE`, then packed: a tag, the command's 6 bytes, their CRC, a write's words
+    back:          a read's words, and the CRC continued over them
+
+The CRC is CRC-32's register, low byte first. A write's words have none here, since they are a
+message to the courier, which checks them.
+
+Packing is MIDI's: each 7 bytes follow one that holds their top bits. Every byte then has its own
+top bit set, so that no part of a frame reads as typed text or as a plain command, wherever a
+pause may cut it. One flipped bit leaves the preamble's first byte such a byte, or makes it `FLAG`.
+"""
+
+import zlib
+
+import numpy as np
+
+FLAG = 0x1F  # no key that the console knows
+PREAMBLE = bytes([0x80 | FLAG] * 3 + [FLAG])
+COMMAND_BYTES, CRC_BYTES, GROUP = 6, 4, 7
+_ONES = (1 << 32) - 1
+
+
+def crc(data: bytes) -> bytes:
+    return (zlib.crc32(data) ^ _ONES).to_bytes(CRC_BYTES, "little")
+
+
+def answers(header: bytes, data: bytes) -> bool:
+    """Whether `data` is a whole answer to the read in `header`."""
+    return data[-CRC_BYTES:] == crc(header + data[:-CRC_BYTES])
+
+
+def frame(header: bytes, words: bytes = b"") -> bytes:
+    """`header` is the tag and the command."""
+    data = header + crc(header) + words
+    spare = -len(data) % GROUP
+    groups = np.frombuffer(data + bytes(spare), np.uint8).reshape(-1, GROUP)
+    packed = np.hstack([np.packbits(groups >> 7, axis=1, bitorder="little"), groups]) | 0x80
+    return PREAMBLE + packed.tobytes()[: packed.size - spare]
