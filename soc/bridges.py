@@ -11,12 +11,12 @@ from liteeth.mac.common import LiteEthMACCrossbar, LiteEthMACDepacketizer, LiteE
 from liteeth.mac.core import LiteEthMACCore
 from litex.gen import LiteXModule
 from litex.soc.integration.soc import SoC
-from litex.soc.interconnect import wishbone
+from litex.soc.interconnect import stream, wishbone
 from litex.soc.interconnect.csr import CSRStatus, CSRStorage
 from migen import Cat, ClockDomainsRenamer, If, Module, Signal
 
 from litespike.cores.errors import InputError
-from litespike.soc.receiving import FrameBuffer, PacketBuffer
+from litespike.soc.receiving import SHORTEST_FRAME, FrameBuffer, PacketBuffer
 
 ETHERBONE_PORT = 1234
 _RECORD_WORDS = 256  # 255, and their base address
@@ -49,11 +49,24 @@ class _Stack(LiteXModule):
             self.frames.source.connect(self.depacketizer.sink),
             self.depacketizer.source.connect(self.crossbar.master.sink),
         ]
+        self._fill_shortest(core.sink)
         self.arp = LiteEthARP(self, mac, ip, clk_hz, dw=32)
         # With broadcasts, every board on a switch would take every packet.
         self.ip = LiteEthIP(self, mac, ip, self.arp.table, with_broadcast=False, dw=32)
         self.icmp = LiteEthICMP(self.ip, ip, dw=32)
         self.udp = LiteEthUDP(self.ip, ip, dw=32)
+
+    def _fill_shortest(self, leaving: stream.Endpoint) -> None:
+        """Pad a frame of 57 to 59 bytes here, as an event packet with no events is.
+
+        LiteEth does not pad the frame after such a one, and a host drops that as a runt.
+        """
+        words = Signal(max=SHORTEST_FRAME + 1)
+        self.comb += If(leaving.last & (words == SHORTEST_FRAME - 1), leaving.last_be.eq(0b1000))
+        self.sync += If(
+            leaving.valid & leaving.ready,
+            If(leaving.last, words.eq(0)).Elif(words != SHORTEST_FRAME, words.eq(words + 1)),
+        )
 
 
 class EtherboneBridge(LiteXModule):

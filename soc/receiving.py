@@ -14,7 +14,7 @@ from litespike.cores.logic import delayed, log2, register
 from litespike.soc.staging import Staging
 
 _WORDS, _PACKETS = 512, 4
-_SHORTEST_FRAME = 15  # words, without the FCS
+SHORTEST_FRAME = 15  # words, without the FCS
 _SLACK = 4  # words kept free, since the level shows a frame some clocks after its end
 _HEADER_WORDS, _PROBE_BIT = 3, 16  # Etherbone's; the third word has the counts
 _PIPELINE = 15  # clocks in which a packet may be on its way, and not show as `busy`
@@ -49,7 +49,7 @@ class FrameBuffer(LiteXModule):
             queue.sink.valid.eq(came & fits),
             queue.commit.eq(ended & ~self.damaged & ~no_room),
             queue.forget.eq(ended & ~queue.commit),
-            self.damaged.eq(ended & (bad | ~no_room & (words < _SLACK + _SHORTEST_FRAME))),
+            self.damaged.eq(ended & (bad | ~no_room & (words < _SLACK + SHORTEST_FRAME))),
             queue.source.connect(source, keep={"valid", "ready", "data", "last_be"}),
             source.last.eq(source.last_be != 0),
         ]

@@ -22,14 +22,14 @@ BAUD, CLOCKS_PER_BIT = 115200, 16
 WORD = 0x4B50534C
 
 
-def simulate(phrases, rate=1.0, flipped=None):
+def simulate(phrases, rate=1.0, flipped=None, silence=1500):
     """Send each phrase after a silence. Returns the bytes sent back, and those typed.
 
-    `flipped` counts the bits on the wire, start and stop bits included.
+    `flipped` counts the bits on the wire, start and stop bits included, and `silence` clocks.
     """
     top, pads = Module(), SimpleNamespace(rx=Signal(reset=1), tx=Signal(reset=1))
     phy = RS232PHY(pads, BAUD * CLOCKS_PER_BIT, BAUD)
-    top.submodules.port = port = SharedPort(phy, 35_000, stalls=False)  # silence is 3,500 clocks
+    top.submodules.port = port = SharedPort(phy, 10 * silence, stalls=False)
     top.submodules.memory = wishbone.SRAM(16, init=[WORD] * 4, bus=port.bus)
     top.comb += port.source.ready.eq(1)
     bit, levels, line, typed = CLOCKS_PER_BIT / rate, [], [], bytearray()
@@ -37,7 +37,9 @@ def simulate(phrases, rate=1.0, flipped=None):
         bits = [x for byte in phrase for x in (0, *(byte >> n & 1 for n in range(8)), 1)]
         bits = [x ^ (at == flipped) for at, x in enumerate(bits)]
         levels += (
-            [1] * 30 + [bits[int(at / bit)] for at in range(int(len(bits) * bit))] + [1] * 5000
+            [1] * 30
+            + [bits[int(at / bit)] for at in range(int(len(bits) * bit))]
+            + [1] * (silence + 200)
         )
 
     def drive():
@@ -66,14 +68,13 @@ def test_frames_give_way_to_plain_commands_and_typing_after_a_silence():
     header, word = bytes([9, 2, 1, 0, 0, 0, 0]), WORD.to_bytes(4)
     frame = frames.frame(header)
     checked = word + (~zlib.crc32(header + word) % (1 << 32)).to_bytes(4, "little")
-    said = [frame + header[1:] + b"no", frame[:9], header[1:], b"hi"]
-    assert simulate(said) == (checked + word, b"hi")
+    said = [frame + header[1:3] + b"no", frame[:9], header[1:], b"hi"]
+    assert simulate(said, silence=2400) == (checked + word, b"hi")
 
 
 @pytest.mark.parametrize("bit", [0, 8, 9], ids=["start", "top", "stop"])
 def test_a_flipped_bit_on_the_wire_does_not_make_a_frame_typing(bit):
-    answer, typed = simulate([frames.frame(bytes([9, 2, 1, 0, 0, 0, 0]))], flipped=bit)
-    assert answer[:4] in (b"", WORD.to_bytes(4)) and not typed
+    assert simulate([frames.frame(bytes(7))[:7]], flipped=bit, silence=500) == (b"", b"")
 
 
 @pytest.mark.parametrize("rate", [0.92, 1.08])
