@@ -71,8 +71,10 @@ class Ethernet {
         next = copies = 0, asked = false;
     }
 
-    // Whether the stack needs its clock.
-    bool awake() const { return quiet < SLEEP_CYCLES || copies || !inward.due.empty(); }
+    // Whether the stack needs its clock. It reads a frame out of its buffer, a word a cycle.
+    bool awake() const {
+        return quiet < SLEEP_CYCLES + rx.size() / 4 || copies || !inward.due.empty();
+    }
 
     // Call before a rising edge, while awake.
     void exchange(uint8_t& rx_valid, uint8_t& rx_data, bool tx_valid, uint8_t tx_data,
@@ -83,8 +85,7 @@ class Ethernet {
         frame_began = tx_valid && tx.empty();
         events_sent = -1;
         gap = rx_valid ? 0 : gap + 1;
-        // The board reads a frame out of its buffer, a word a cycle, once all of it has come.
-        quiet = gap <= rx.size() / 4 || tx_valid || on_bus ? 0 : quiet + 1;
+        quiet = rx_valid || tx_valid || on_bus ? 0 : quiet + 1;
         if (tx_valid) tx.push_back(tx_data);
         if (tx_valid && tx_last) deliver(), tx.clear();
         // The simulated board is far slower than the host, so frames wait as if it were not.
