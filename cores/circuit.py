@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from litespike.cores.arith import Format
-from litespike.cores.loop import Loop
-from litespike.cores.models import Ints, NeuronModel
+from litespike.cores.distribution import PoissonTables, surely_at_most
+from litespike.cores.loop import PIN_EDGES, Loop, Way
+from litespike.cores.models import Floats, Ints, NeuronModel
 
 #: A timed input to `count` consecutive ids: their spikes, or a new stimulus current. It is due
 #: at tick 2k, just before step k, or at tick 2k + 1, with the spikes that step k finds.
@@ -18,6 +19,9 @@ INPUT = np.dtype(
 )
 LONGEST_INPUT = 1 << 14
 Inputs = NDArray[np.void]
+#: The spikes of Poisson sources, by step and source.
+Counts = NDArray[np.uint8]
+MOST_REPEATS = 255  # spikes of one source in one step
 #: A coupling's strength: what each neuron of its source adds at full output.
 STRENGTH = Format(34, 26, signed=False)
 
@@ -82,7 +86,8 @@ class Pools:
 class Circuit:
     """Ids number the neurons first, then the Poisson sources, then the other spike sources.
 
-    A spike found in step k has the stamp k + 1. With a delay of D it acts in step k + D.
+    A spike found in step k has the stamp k + 1. With a delay of D it acts in step k + D. A neuron
+    fires at most once a step, but a source may have several spikes with one stamp.
     """
 
     place: str  # for messages
@@ -93,7 +98,7 @@ class Circuit:
     ids: int
     fields: dict[str, Ints]  # raw words, one per neuron, or one in all for `Scope.NETWORK`
     synapses: Synapses
-    poisson_chance: Ints  # per step, out of 2**31
+    poisson: PoissonTables
     poisson_stream: Ints
     inputs: Inputs  # ordered by tick
     recorded: NDArray[np.bool_]  # by id
@@ -114,7 +119,64 @@ class Circuit:
         return entries, spikes, writes
 
     @property
+    def poisson_ids(self) -> slice:
+        return slice(self.neurons, self.neurons + len(self.poisson))
+
+    @cached_property
+    def repeats(self) -> Ints:
+        """By id, the most spikes with one stamp. At least 1, as any id may be made to fire."""
+        repeats = self._sure_repeats.copy()
+        repeats[self.loop.of_way(Way.SPIKE)["id"]] += self.loop.stream_repeats
+        return repeats
+
+    def busiest(self, cost: Floats | Ints) -> Ints:
+        """Each id's spikes in the costliest step, where one spike of it has that `cost`."""
+        spikes, streamed = self._sure_repeats.copy(), self.loop.of_way(Way.SPIKE)["id"]
+        if len(streamed):  # they share the stream's repeats
+            spikes[streamed[cost[streamed].argmax()]] += self.loop.stream_repeats
+        return spikes
+
+    def room_for(self, size: Ints) -> int:
+        """What the spikes of a step take, where one spike of each id takes that `size`."""
+        spikes, drawn = self.busiest(size), self.poisson_ids
+        # Many Poisson sources never all reach their largest counts together.
+        likely = surely_at_most(float(self.poisson.means @ size[drawn]), size[drawn].max(initial=0))
+        at_most = int(spikes[drawn] @ size[drawn])
+        return int(spikes @ size) - at_most + min(max(likely, int(size[drawn].sum())), at_most)
+
+    @property
     def most_spikes(self) -> int:
-        """In any one step."""
-        sources = len(self.poisson_chance) + len(self.loop.sources)
-        return self.neurons + sources + self.busiest_inputs[1]
+        """That are recorded in any one step."""
+        size = np.zeros(self.ids, np.int64)
+        size[self.poisson_ids] = self.recorded[self.poisson_ids]
+        live = self.loop.events_per_step + PIN_EDGES * len(self.loop.of_way(Way.PIN))
+        return self.neurons + self.room_for(size) + live + self.busiest_inputs[1]
+
+    @cached_property
+    def _sure_repeats(self) -> Ints:
+        """`repeats`, but for those that come by the event stream."""
+        repeats = timed_repeats(self.inputs, self.ids)
+        repeats[self.poisson_ids] = self.poisson.most
+        if self.loop.repeats:
+            repeats[self.loop.of_way(Way.SPIKE)["id"]] += 1
+            repeats[self.loop.of_way(Way.PIN)["id"]] += PIN_EDGES
+        return np.maximum(repeats, 1)
+
+
+def spikes_of(inputs: Inputs) -> tuple[Ints, Ints]:
+    """The tick and the id of each spike among timed inputs."""
+    fired = inputs[~inputs["is_current"]]
+    count = fired["count"]
+    within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
+    return np.repeat(fired["tick"], count), np.repeat(fired["id"], count) + within
+
+
+def timed_repeats(inputs: Inputs, ids: int) -> Ints:
+    """By id, the most spikes with one stamp among timed inputs."""
+    ticks, sources = spikes_of(inputs)
+    ordinals = np.cumsum(np.diff((ticks + 1) // 2, prepend=0) != 0)
+    keys, counts = np.unique(ordinals * ids + sources, return_counts=True)
+    repeats = np.zeros(ids, np.int64)
+    repeats[sources] = 1
+    np.maximum.at(repeats, keys[counts > 1] % ids, counts[counts > 1])
+    return repeats

@@ -10,7 +10,7 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Signal
 
-from litespike.cores.circuit import Circuit, Inputs, split_variable
+from litespike.cores.circuit import Circuit, Counts, Inputs, split_variable
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError, InputError
 from litespike.cores.layout import Block, Layout, Segment
@@ -23,6 +23,9 @@ ID_BITS = 24
 EVENT = [("id", ID_BITS)]
 #: A register that a core may have. It is not 0 from when the core gives up a step until a reset.
 FAULT = "fault"
+#: Count bits of a build for no network in particular: for a Poisson mean of 1.5 spikes a step.
+USUAL_COUNT_BITS = 4
+_POISSON_ROOM = (1 << USUAL_COUNT_BITS) - 1  # so that a rate can be raised during a run
 
 
 class Gateware(LiteXModule):
@@ -35,7 +38,8 @@ class Gateware(LiteXModule):
                      is done and every event has left.
         source:      stream out, the spikes of the core's neurons.
         sink:        stream in, every spike to deliver, the core's own included. They bear the
-                     stamp `stamp`, which is `step` before `start` and one more after it.
+                     stamp `stamp`, which is `step` before `start` and one more after it. A
+                     source's id comes once for each of its spikes.
         saturations: out, how many neurons left a number format in this clock.
         dram:        for a core with `dram_bytes`: a stream out of requests, and one in of lines.
     """
@@ -73,8 +77,11 @@ class Twin(ABC):
     """A core's bit-exact software model, holding one circuit at its initial state."""
 
     @abstractmethod
-    def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
-        """Compute steps `first` to `last` - 1, with the inputs due in them."""
+    def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:
+        """Compute steps `first` to `last` - 1, with their inputs and their Poisson spikes."""
+
+    def allow(self, repeats: int) -> None:  # noqa: B027
+        """From now on, a source may have that many spikes with one stamp."""
 
     @abstractmethod
     def field(self, name: str) -> Ints:
@@ -212,11 +219,11 @@ class Core(ABC):
 
     @abstractmethod
     def full_cycles(self) -> int:
-        """`worst_cycles` for any circuit that it holds."""
+        """`worst_cycles` for any circuit that it holds, with one spike of a source in a step."""
 
     @abstractmethod
     def delivery_cycles(self, circuit: Circuit) -> int:
-        """A bound on the clocks that a spike from every id takes to deliver."""
+        """A bound on the clocks that the most spikes from every id take to deliver."""
 
     def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
         """Where a field lies. It may be a part of one of the `blocks`."""
@@ -286,6 +293,17 @@ def require(circuit: Circuit, needed: int, capacity: int, what: str, advice: str
             f"{circuit.place}: the network has {needed:,} {what}, and the board holds at most "
             f"{capacity:,}{advice and '; '}{advice}"
         )
+
+
+def count_bits_for(circuit: Circuit) -> int:
+    """Of a counter of a source's spikes in a step; 0 if there is never more than one."""
+    most = max(int(circuit.repeats.max()), _POISSON_ROOM if len(circuit.poisson) else 1)
+    return most.bit_length() * (most > 1)
+
+
+def require_repeats(circuit: Circuit, count_bits: int) -> None:
+    most, what = int(circuit.repeats.max()), "spikes of one source in one step"
+    require(circuit, most, max((1 << count_bits) - 1, 1), what, "build it --for this network")
 
 
 def require_weight_bits(circuit: Circuit, needed: int, width: int) -> None:

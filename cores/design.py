@@ -23,15 +23,18 @@ from litespike.cores.registry import CORES
 LUT_RAM_DEPTH = 512
 _CONTROL_LUTS = 1900  # of scheduler, queues and checksum, as measured
 _DRAM_PORT_LUTS = 2000
+_USUAL_TAILS = 1024
 
 
 @dataclass(frozen=True)
 class Design:
     """poisson: Poisson sources; with 0 their generator is left out.
+    tails: room for their tables. A board with none tosses a coin in each step, and is refused.
     inputs: entries in the queue of timed inputs, which the host refills during a run.
     probes: traced variables.
     records: the queue before the ring buffer, which must hold the records of one step.
     elastic: unless this is set. Spikes then wait while it is crowded and the buffer has room.
+    step_spikes: the most that the buffer of an elastic design takes in a step, if above 2 an id.
     lut_ram: keep memories of up to `LUT_RAM_DEPTH` words in LUTs, to spare block RAM.
     ring: it can share a network with other boards.
     ports: for live inputs and outputs.
@@ -44,6 +47,8 @@ class Design:
     records: int = 1024
     lut_ram: bool = False
     elastic: bool = False
+    tails: int = field(default=_USUAL_TAILS, metadata={"optional": True})
+    step_spikes: int = field(default=0, metadata={"optional": True})
     ring: bool = field(default=False, metadata={"optional": True})
     ports: Ports | None = field(default=None, metadata={"optional": True})
 
@@ -56,6 +61,8 @@ class Design:
                 raise ValueError(f"{name} must be a power of two, at least 2, got {value}")
         if self.poisson < 0 or self.poisson == 1:
             raise ValueError(f"poisson must be 0 or at least 2, got {self.poisson}")
+        if not self.poisson:
+            object.__setattr__(self, "tails", 0)
         _ = self.layout  # which refuses memories beyond the window
 
     @staticmethod
@@ -75,7 +82,7 @@ class Design:
     @staticmethod
     def for_circuit(circuit: Circuit, **given: Any) -> "Design":
         """A small design that holds `circuit`, whose core has the `given` build parameters."""
-        sources = len(circuit.poisson_chance)
+        sources = len(circuit.poisson)
         core = CORES[circuit.model.core].for_circuit(circuit, **given)
         elastic = core.dram_bytes > 0  # its steps wait for the DRAM anyway
         replayed = circuit.loop.most_records  # live inputs are timed ones in a replay
@@ -86,8 +93,10 @@ class Design:
             probes=power_of_two(max(len(circuit.probes), 16)),
             records=power_of_two(max(recorder.reserve(circuit, elastic), 512)),
             elastic=elastic,
+            tails=_tails_for(circuit, _USUAL_TAILS // 2),
+            step_spikes=_step_spikes(circuit, core) * elastic,
             ring=isinstance(circuit, Part),
-            ports=Ports.for_loop(circuit.loop) if _is_live(circuit) else None,
+            ports=Ports.for_circuit(circuit) if _is_live(circuit) else None,
         )
         design.check(circuit)
         return design
@@ -96,15 +105,26 @@ class Design:
     def for_simulation(circuit: Circuit) -> "Design":
         """The virtual board's design: one of a few, so that builds are reused."""
         core = CORES[circuit.model.core].for_simulation(circuit)
-        design = Design(core, poisson=core.ids, inputs=1 << 15, probes=1 << 14, records=1 << 16)
-        design = replace(design, elastic=core.dram_bytes > 0, ring=isinstance(circuit, Part))
+        elastic = core.dram_bytes > 0
+        design = Design(
+            core,
+            poisson=core.ids,
+            inputs=1 << 15,
+            probes=1 << 14,
+            records=power_of_two(max(recorder.reserve(circuit, elastic), 1 << 16)),
+            elastic=elastic,
+            tails=_tails_for(circuit, 16 * power_of_two(core.ids)),
+            step_spikes=_step_spikes(circuit, core) * elastic,
+            ring=isinstance(circuit, Part),
+        )
         if _is_live(circuit):
-            design = replace(design, ports=Ports.for_simulation(circuit.loop))
+            design = replace(design, ports=Ports.for_simulation(circuit))
         design.check(circuit)
         return design
 
     def describe(self) -> dict[str, Any]:
-        return _described(self) | {"core": _described(self.core) | {"name": self.core.name}}
+        parts = {"core": _described(self.core) | {"name": self.core.name}}
+        return _described(self) | parts | ({"ports": _described(self.ports)} if self.ports else {})
 
     @staticmethod
     def from_description(description: dict[str, Any]) -> "Design":
@@ -112,8 +132,10 @@ class Design:
         name = parameters.pop("name")
         if name not in CORES:
             raise ValueError(f"unknown core {name!r}; {suggest(name, CORES)}")
-        ports = Ports(**description["ports"]) if "ports" in description else None
-        return Design(**{**description, "core": CORES[name].of(**parameters), "ports": ports})
+        parts: dict[str, Any] = {"core": CORES[name].of(**parameters)}
+        if "ports" in description:
+            parts["ports"] = Ports(**{"repeats": False} | description["ports"])
+        return Design(**{"tails": 0, **description, **parts})
 
     @cached_property
     def layout(self) -> Layout:
@@ -122,7 +144,7 @@ class Design:
                 *self.core.blocks(),
                 scheduler.PERIOD,
                 inputs.block(self.inputs),
-                *(poisson.blocks(self.poisson) if self.poisson else []),
+                *(poisson.blocks(self.poisson, self.tails) if self.poisson else []),
                 *probes.blocks(self.probes),
                 *recorder.blocks(self.core.ids, self.records),
                 *(station.blocks(self.core) if self.ring else []),
@@ -137,13 +159,27 @@ class Design:
         if _is_live(circuit):
             if not self.ports:
                 raise missing(circuit, "live inputs and outputs")
-            self.ports.check(circuit)
+            if not self.ports.repeats:
+                circuit = replace(circuit, loop=replace(circuit.loop, repeats=False))
+            self.ports.check(circuit, self.core.ids)
+        if len(circuit.poisson) and self.poisson and not self.tails:
+            raise FitError(
+                f"{circuit.place}: the board was built by LiteSpike 0.1, whose Poisson sources "
+                "fire at most once a step and so are not Poisson; build it again"
+            )
         self.core.check(circuit)
-        require(circuit, len(circuit.poisson_chance), self.poisson, "Poisson sources")
+        require(circuit, len(circuit.poisson), self.poisson, "Poisson sources")
+        advice = "use fewer different rates, or build it --for this network"
+        require(
+            circuit, len(circuit.poisson.further), self.tails, "words of Poisson tables", advice
+        )
         require(circuit, len(circuit.probes), self.probes, "traces")
         require(circuit, circuit.busiest_inputs[0], self.inputs, "timed inputs in one step")
         reserve = recorder.reserve(circuit, self.elastic)
-        require(circuit, reserve, self.records, "records in one step")
+        advice = "leave fast sources out of record.spikes" * bool(len(circuit.poisson))
+        require(circuit, reserve, self.records, "records in one step", advice)
+        if self.elastic:
+            require(circuit, circuit.most_spikes, self._step_spikes, "spikes in one step", advice)
 
     def worst_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks of a step, whatever fires. A ring's links are not in it."""
@@ -158,8 +194,8 @@ class Design:
         early = (circuit.inputs["tick"] % 2 == 0) & ~circuit.inputs["is_current"]
         if early.any() or len(circuit.loop.sources):
             cycles += self.core.delivery_cycles(circuit)  # of spikes that precede a step
-        if len(circuit.poisson_chance):
-            cycles += len(circuit.poisson_chance) * poisson.SOURCE_CYCLES + poisson.LATENCY
+        if len(circuit.poisson):
+            cycles += poisson.worst_cycles(circuit)
         if circuit.probes:
             cycles += len(circuit.probes) + probes.LATENCY
         return cycles
@@ -173,25 +209,29 @@ class Design:
         if self.core.mean_cycles(circuit, chance) is None:
             return None
         budget -= scheduler.OVERHEAD + len(circuit.probes) / circuit.probe_interval
-        low, high = 0.0, 1.0
+        low, high, drawing = 0.0, 1.0, poisson.mean_cycles(circuit)
         for _ in range(40):
             chance[: circuit.neurons] = middle = (low + high) / 2
-            cycles = max(self.core.mean_cycles(circuit, chance) or 0, len(circuit.poisson_chance))
+            cycles = max(self.core.mean_cycles(circuit, chance) or 0, drawing)
             low, high = (middle, high) if cycles <= budget else (low, middle)
         return float(f"{1000 * low / circuit.dt:.3g}")
 
     def step_bytes(self) -> int:
         """A bound on the records that one step, and the queue, add to the ring buffer."""
-        return RECORD_BYTES * (2 * self.core.ids + self.probes + 2 * self.records)
+        return RECORD_BYTES * (self._step_spikes + self.probes + 2 * self.records)
+
+    @property
+    def _step_spikes(self) -> int:
+        return self.step_spikes or 2 * self.core.ids
 
     def full_cycles(self) -> int:
-        """`worst_cycles` for any circuit that the design holds, timed inputs aside."""
+        """`worst_cycles` for any circuit that it holds, timed inputs and sources' repeats aside."""
         sources = self.poisson and self.poisson * poisson.SOURCE_CYCLES + poisson.LATENCY
         return scheduler.OVERHEAD + self.core.full_cycles() + sources + self.probes + probes.LATENCY
 
     def cost(self) -> Cost:
         cost = self.core.cost() + Cost.of_memory(8 * RECORD_BYTES, self.records)
-        cost += poisson.cost() if self.poisson else Cost()
+        cost += poisson.cost(self.tails) if self.poisson else Cost()
         cost += station.cost(self.core) if self.ring else Cost()
         cost += self.ports.cost(self.core.ids) if self.ports else Cost()
         for block in self.layout.values():
@@ -222,24 +262,32 @@ class Design:
         ]
 
 
+def _tails_for(circuit: Circuit, least: int) -> int:
+    """With room for other rates."""
+    return power_of_two(max(len(circuit.poisson.further) * 3 // 2, least))
+
+
+def _step_spikes(circuit: Circuit, core: Core) -> int:
+    return power_of_two(circuit.most_spikes) * (circuit.most_spikes > 2 * core.ids)
+
+
 def _is_live(circuit: Circuit) -> bool:
     if circuit.loop and isinstance(circuit, Part):
         raise FitError(f"{circuit.place}: live inputs and outputs need one board, not a ring")
     return bool(circuit.loop)
 
 
-def _described(shape: Design | Core) -> dict[str, Any]:
+def _described(shape: Design | Core | Ports) -> dict[str, Any]:
     """An optional feature that is not used goes unsaid, so it changes no signature."""
     unused = {x.name for x in fields(shape) if "optional" in x.metadata and not vars(shape)[x.name]}
     return {name: value for name, value in asdict(shape).items() if name not in unused}
 
 
 def _source_chances(circuit: Circuit) -> Floats:
-    """Of a spike in a step, by id; 0 for the neurons."""
+    """The mean spikes in a step, by id; 0 for the neurons."""
     spikes = circuit.inputs[~circuit.inputs["is_current"]]
     edges = np.bincount(spikes["id"], None, circuit.ids + 1)
     edges -= np.bincount(spikes["id"] + spikes["count"], None, circuit.ids + 1)
     chance: Floats = np.cumsum(edges)[:-1] / (spikes["tick"].max(initial=0) // 2 + 1)
-    drawn = poisson.CHANCE.decode(circuit.poisson_chance)
-    chance[circuit.neurons : circuit.neurons + len(drawn)] = drawn
+    chance[circuit.poisson_ids] = circuit.poisson.means
     return chance

@@ -15,7 +15,9 @@ INPUT_CHANNELS = 1 << 16
 OUTPUT_CHANNELS = 1 << 8
 LONGEST_SPAN = (1 << 16) - 2  # steps, of a pulse, a blank or a burst's window
 LONGEST_WAIT = (1 << 24) - 1  # steps: between pulses, for the host, of the sync pin's period
-_FEWEST_EVENTS = 8
+PIN_EDGES = 7  # that a pin takes in one step
+STREAM_REPEATS = 63  # the most events of a step that are not the first of their source
+_SPARE_EVENTS = 8  # of a step, beyond one for each channel
 
 
 class Way(IntEnum):
@@ -58,12 +60,16 @@ class Outlet:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """`timeout` and `sync` are in steps; 0 is never, and the usual period."""
+    """`timeout` and `sync` are in steps; 0 is never, and the usual period.
+
+    Without `repeats`, it is as a board sees it that takes one live spike of a source in a step.
+    """
 
     channels: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, CHANNEL))
     outlets: tuple[Outlet, ...] = ()
     timeout: int = 0
     sync: int = 0
+    repeats: bool = True
 
     def __bool__(self) -> bool:
         return bool(len(self.channels) or self.outlets or self.sync)
@@ -75,7 +81,12 @@ class Loop:
     def events_per_step(self) -> int:
         """The most that a step takes from the stream, so that no flood can make it late."""
         count = len(self.channels) - len(self.of_way(Way.PIN))
-        return count and max(count, _FEWEST_EVENTS)
+        return count and count + _SPARE_EVENTS
+
+    @property
+    def stream_repeats(self) -> int:
+        """The most events of a step that are not the first of their source."""
+        return min(max(self.events_per_step - 1, 0), STREAM_REPEATS) * self.repeats
 
     @property
     def sources(self) -> Ints:
@@ -85,7 +96,8 @@ class Loop:
     @property
     def most_records(self) -> int:
         """That a step adds for them, besides its spikes."""
-        return 2 * self.events_per_step + len(self.of_way(Way.PIN)) + len(self.outlets)
+        edges = PIN_EDGES * len(self.of_way(Way.PIN))
+        return 2 * self.events_per_step + edges + len(self.outlets)
 
 
 def whole(amount: float) -> int:

@@ -95,7 +95,7 @@ class Sizer:
     def candidates(self, circuit: Circuit) -> list[Design]:
         kind = CORES[circuit.model.core]
         if circuit.loop:
-            check_ports(self.target, Ports.for_loop(circuit.loop), circuit.place)
+            check_ports(self.target, Ports.for_circuit(circuit), circuit.place)
         try:
             choices = kind.choices(circuit, **self.given)
             return self._variants(kind, lambda given: Design.for_circuit(circuit, **given), choices)

@@ -12,8 +12,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.tiles import MOST_BITS, TILE, Rows, tile_update, update_tiles
 from litespike.cores.array.neuron import EXTRAS, ArrayNeuron, step_function, without
-from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.circuit import Circuit, Counts, Inputs
 from litespike.cores.contract import Activity, Twin
+from litespike.cores.logic import log2
 from litespike.cores.models import Floats, Ints, Scope
 
 _SCALED_BITS = 64  # of a sum and its scale; with more, a neuron's input no longer fits a float
@@ -48,8 +49,8 @@ class ArrayTwin(Twin):
         signs = synapses.weight if synapses.uploaded is None else synapses.uploaded
         lists = (synapses.post, synapses.weight, signs, synapses.delay)
         _place(lists, channels, self._due[0].size, self._offsets, inflow)
-        # A source can fire both just before a step and in it.
-        self._sum_bits = (2 * int(inflow.max(initial=0))).bit_length() + 1
+        self._sum_bits = int(inflow.max(initial=0)).bit_length() + 1  # of one spike from each id
+        self._repeats = 2
         probes = [(n // TILE, self._rows.index(name), n % TILE) for name, n in circuit.probes]
         self._probes = np.array(probes, np.int64).reshape(-1, 3)
 
@@ -66,7 +67,7 @@ class ArrayTwin(Twin):
             self._packed = False
         return self._words[name]
 
-    def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
+    def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:
         if not self._packed:
             self._pack()
         self._steps += last - first
@@ -78,10 +79,15 @@ class ArrayTwin(Twin):
             (first, last, interval, circuit.neurons),
             (self._own, self._shared, self._which, self._constants, self._due),
             (self._starts, self._offsets, circuit.synapses.weight),
-            inputs,
+            (inputs, drawn),
             (self._probes, spikes, samples),
         )
         return Activity(spikes[:count, 0].copy(), spikes[:count, 1].copy(), samples, saturations)
+
+    def allow(self, repeats: int) -> None:
+        if repeats > self._repeats:
+            self._repeats = repeats
+            self.field("id")  # so that it is packed anew, for wider sums
 
     def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
         old, new, ring = self._circuit.synapses, circuit.synapses, self._due.reshape(-1)
@@ -91,7 +97,7 @@ class ArrayTwin(Twin):
             places = self._offsets[mine].astype(int) + stamp % len(self._due) * self._due[0].size
             np.add.at(ring, places % len(ring), change[mine] * (new.delay[mine] > step + 1 - stamp))
         inflow = np.bincount(new.post, np.maximum(np.abs(old.weight), np.abs(new.weight)))
-        self._sum_bits = max(self._sum_bits, (2 * int(inflow.max(initial=0))).bit_length() + 1)
+        self._sum_bits = max(self._sum_bits, int(inflow.max(initial=0)).bit_length() + 1)
         self._circuit = replace(self._circuit, synapses=new)
         self.field("id")  # so that it is packed anew, for sums of that width
 
@@ -100,7 +106,8 @@ class ArrayTwin(Twin):
         # Stimuli may be injected later.
         unused = {name for name, extra in EXTRAS.items() if not extra.used_by(present)}
         model = without(self._model, frozenset(unused - {"stimuli"}))
-        sum_bits = min(max(-(-self._sum_bits // 8) * 8, 24), MOST_BITS)
+        sum_bits = self._sum_bits + log2(self._repeats)
+        sum_bits = min(max(-(-sum_bits // 8) * 8, 24), MOST_BITS)
         scale_bits = _SCALED_BITS - sum_bits
         if int(self._words["scale"].max(initial=0)) >> scale_bits:
             scale_bits = model.fields["scale"].format.bits
@@ -152,20 +159,21 @@ def _place(synapses: Any, channels: int, slot_size: int, offsets: Any, inflow: A
 
 
 @numba.njit(inline="always")
-def _deliver(ring: Any, synapses: Any, source: int, base: int) -> None:
+def _deliver(ring: Any, synapses: Any, source: int, base: int, spikes: float) -> None:
     starts, offsets, weight = synapses
     size = np.uint64(len(ring))
     for at in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
         place = np.uint64(base + offsets[at])
-        ring[min(place, place - size)] += weight[at]
+        ring[min(place, place - size)] += weight[at] * spikes
 
 
 @numba.njit(nogil=True)
 def _run(
-    update: Any, steps: Any, state: Any, synapses: Any, inputs: Any, outputs: Any
+    update: Any, steps: Any, state: Any, synapses: Any, arriving: Any, outputs: Any
 ) -> tuple[int, int]:
     first, last, interval, neurons = steps
     own, shared, which, constants, due = state
+    inputs, drawn = arriving
     probes, spikes, samples = outputs
     slots, tiles, width = due.shape
     ring, masks = due.reshape(due.size), np.zeros((tiles, 2), np.int64)
@@ -177,7 +185,8 @@ def _run(
                 if item.is_current:
                     own[target // TILE, 0, target % TILE] = item.current
                 else:
-                    _deliver(ring, synapses, target, ((item.tick + 1) >> 1) % slots * tiles * width)
+                    base = ((item.tick + 1) >> 1) % slots * tiles * width
+                    _deliver(ring, synapses, target, base, 1.0)
             taken += 1
 
         constants[0] = step
@@ -191,8 +200,13 @@ def _run(
                 fired, count = fired & (fired - 1), count + 1
             while clamped:
                 clamped, saturations = clamped & (clamped - 1), saturations + 1
+        base = (step + 1) % slots * tiles * width
         for at in range(before, count):
-            _deliver(ring, synapses, spikes[at, 1], (step + 1) % slots * tiles * width)
+            _deliver(ring, synapses, spikes[at, 1], base, 1.0)
+        for source in range(drawn.shape[1]):
+            repeats = np.float64(drawn[step - first, source])
+            if repeats:
+                _deliver(ring, synapses, neurons + source, base, repeats)
 
         if (step + 1) % interval == 0:
             for probe in range(len(probes)):

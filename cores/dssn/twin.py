@@ -8,7 +8,7 @@ import numpy as np
 
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.software import column_update
-from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.circuit import Circuit, Counts, Inputs
 from litespike.cores.contract import Activity, Twin
 from litespike.cores.dssn.matrix import matrix_of
 from litespike.cores.dssn.neuron import DSSN, step_function
@@ -49,7 +49,7 @@ class DssnTwin(Twin):
     def field(self, name: str) -> Ints:
         return self._table[_ROWS.index(name)]  # type: ignore[no-any-return]
 
-    def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
+    def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:
         steps, currents = (first, last, self._circuit.probe_interval), inputs[inputs["is_current"]]
         state = self._table, np.zeros(0, np.int64)
         kernel = partial(_kernel(), steps, state, self._weights, currents, self._probes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.software import column_update
-from litespike.cores.circuit import STRENGTH, Circuit, Inputs
+from litespike.cores.circuit import STRENGTH, Circuit, Counts, Inputs
 from litespike.cores.contract import Activity, Twin
 from litespike.cores.hodgkin_huxley.neuron import (
     CONDUCTANCE,
@@ -61,7 +61,7 @@ class ColumnsTwin(Twin):
             return self._constants[_CONSTANTS.index(name) :][:1]
         return self._table[_ROWS.index(name), : self._circuit.neurons]
 
-    def advance(self, first: int, last: int, inputs: Inputs) -> Activity:
+    def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:
         steps, currents = (first, last, self._circuit.probe_interval), inputs[inputs["is_current"]]
         state, wiring = (self._table, self._constants, self._sums), (self._pool, self._links)
         run = _kernel(bool(self.field("noise").any()))

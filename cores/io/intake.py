@@ -15,7 +15,7 @@ from litespike.cores.io.records import RECORD, Kind
 from litespike.cores.io.scheduler import Scheduler
 from litespike.cores.layout import ADDRESS_BITS
 from litespike.cores.logic import delay_line, delayed, log2, one_hot, register
-from litespike.cores.loop import Way
+from litespike.cores.loop import STREAM_REPEATS, Way
 from litespike.cores.queues import Skid
 from litespike.cores.ram import READ_LATENCY, Ram
 from litespike.cores.window import Window
@@ -25,7 +25,8 @@ _FLUSH_BITS = 6  # the clocks in which the crossings from the stream run empty
 
 class Intake(LiteXModule):
     """As a real-time step opens, after its timed inputs: take the pins' edges, then the events
-    that are due, then those that name no step. Events beyond `event_limit` wait for the next.
+    that are due, then those that name no step. Events beyond `event_limit` wait for the next,
+    and so do those after `STREAM_REPEATS` that were not the first of their source.
 
     Interface (`sys` domain):
         now, timed: streams in, if there is a stream. A reset empties them.
@@ -33,7 +34,7 @@ class Intake(LiteXModule):
         source:     stream out, spikes.
         write, address, value: out, to the window.
         notes:      stream out, records.
-        late, merged, blanked, unknown: out, a pulse for each such event.
+        late, blanked, unknown: out, a pulse for each such event.
         busy:       out.
     """
 
@@ -49,7 +50,7 @@ class Intake(LiteXModule):
         self._window, self._scheduler = window, scheduler
         self.output, self.notes = Skid(EVENT), stream.Endpoint(RECORD)
         self.source, self.age, self.busy = self.output.source, Signal(AGE_BITS), Signal()
-        self.late, self.merged, self.blanked, self.unknown = (Signal() for _ in range(4))
+        self.late, self.blanked, self.unknown, self._repeated = (Signal() for _ in range(4))
         self.write, self.address = Signal(), Signal(ADDRESS_BITS)
         self._way, self._channel = register(WAY_BITS, "way"), register(16, "channel")
         self.value, self._flushing = register(32, "current"), Signal()
@@ -71,8 +72,8 @@ class Intake(LiteXModule):
         target, is_current = register(len(entry.id), "target"), self._way[1]
         out, notes = self.output.sink, self.notes
         again = self._add_repeats(ports, queue, stages[READ_LATENCY], entry.id, sending, target)
-        listed, known, quiet, takes = (
-            register(1, x) for x in ("listed", "known", "quiet", "takes")
+        listed, known, quiet, takes, repeats = (
+            register(1, x) for x in ("listed", "known", "quiet", "takes", "repeats")
         )
         in_range = self._in_range() if ports.stream else 1
         self.sync += [
@@ -80,10 +81,11 @@ class Intake(LiteXModule):
             known.eq(listed & entry.used & (in_range | ~is_current)),
             quiet.eq(self.age < entry.blanked_until),
             target.eq(entry.id),
-            takes.eq(known & ~quiet & (is_current | ~again)),
+            takes.eq(known & ~quiet),
+            repeats.eq(again & (self._way == int(Way.SPIKE))),
             self.unknown.eq(deciding & ~known),
             self.blanked.eq(deciding & known & quiet),
-            self.merged.eq(deciding & known & ~quiet & ~takes),
+            self._repeated.eq(deciding & takes & repeats),
         ]
         settled = delayed(self, ~queue.busy, 1)
         one_hot(
@@ -132,7 +134,9 @@ class Intake(LiteXModule):
         behind, overdue = register(32, "behind"), register(1, "overdue")
         offers = [(register(1, "offered"), Signal(name="takes")) for _ in range(2)]
         (due, takes_timed), (waits, takes_now) = offers
-        more = delayed(self, left != 0, 1)
+        # Two more events can be under way when the limit shows.
+        repeats = register(STREAM_REPEATS.bit_length(), "repeats")
+        more = delayed(self, (left != 0) & (repeats < STREAM_REPEATS - 2), 1)
         self.sync += [
             behind.eq(scheduler.step[:32] - timed.step),
             overdue.eq(behind != 0),
@@ -140,7 +144,8 @@ class Intake(LiteXModule):
             waits.eq(now.valid & more),
             self.late.eq(takes_timed & overdue),
             If(takes_timed | takes_now, left.eq(left - 1)),
-            If(scheduler.opens, left.eq(limit)),
+            If(self._repeated, repeats.eq(repeats + 1)),
+            If(scheduler.opens, left.eq(limit), repeats.eq(0)),
             If(self._flushing, flushed.eq(flushed + 1), If(flushed[-1], self._flushing.eq(0))),
             If(scheduler.restores, self._flushing.eq(1), flushed.eq(0)),
         ]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from litex.gen import LiteXModule
-from migen import Cat, If, Signal
+from migen import Cat, Constant, If, Signal
 
 from litespike.cores.io.inputs import InputQueue
 from litespike.cores.io.intake import Intake
@@ -57,7 +57,7 @@ class Live(LiteXModule):
         self.busy = intake.busy | outputs.busy | self.notes.valid
         self._happenings |= {
             "late_events": [intake.late],
-            "merged_events": [intake.merged, *([edges.merged] if edges else [])],
+            "merged_events": [edges.merged if edges else Constant(0)],
             "blanked_events": [intake.blanked],
             "unknown_events": [intake.unknown],
             "limited_pulses": [outputs.limited],

@@ -7,16 +7,17 @@ from migen.genlib.cdc import MultiReg
 from litespike.cores.io.ports import GAP_BITS, WIDTH_BITS
 from litespike.cores.io.scheduler import Scheduler
 from litespike.cores.logic import delayed, index_bits, register
+from litespike.cores.loop import PIN_EDGES
 from litespike.cores.queues import Skid
 
 
 class Edges(LiteXModule):
-    """Note rising edges while `armed`, and give their channels when the next step opens.
+    """Note rising edges while `armed`, and give a channel for each when the next step opens.
 
     Interface (`sys` domain):
         pins:   in, asynchronous. A level must last two clocks.
         source: stream out.
-        merged: out, pulse: a pin has risen again before its edge was taken.
+        merged: out, pulse: a pin has risen more than `PIN_EDGES` times in a step.
         busy:   out, from the clock after `opens`.
     """
 
@@ -24,34 +25,38 @@ class Edges(LiteXModule):
         self.pins, self.merged, self.busy = Signal(count, name="ttl_in"), Signal(), Signal()
         self.output = Skid([("channel", index_bits(count))])
         self.source, out = self.output.source, self.output.sink
-        level, noted, taken = Signal(count), Signal(count), register(count, "taken")
+        level, bits = Signal(count), PIN_EDGES.bit_length()
         self.specials += MultiReg(self.pins, level)
-        rose, again = register(count, "rose"), register(count, "again")
-        scanning, final = Signal(), register(1, "final")
-        channel = register(index_bits(count), "channel")
+        rose, lost = register(count, "rose"), register(count, "lost")
+        noted = [Signal(bits, name="edges") for _ in range(count)]
+        for pin, edges in enumerate(noted):
+            self.sync += [
+                If(rose[pin] & (edges != PIN_EDGES), edges.eq(edges + 1)),
+                lost[pin].eq(rose[pin] & (edges == PIN_EDGES) & ~opens),
+                If(~armed, edges.eq(0)),
+                If(opens, edges.eq(rose[pin])),
+            ]
+
+        # The present pin's edges are counted down, and the other pins' shift in behind them.
+        taken, scanning, final = register(count * bits, "taken"), Signal(), register(1, "final")
+        channel, left = register(index_bits(count), "channel"), taken[:bits]
         self.comb += [
-            out.valid.eq(scanning & taken[0]),
+            out.valid.eq(scanning & (left != 0)),
             out.channel.eq(channel),
             self.busy.eq(scanning | self.source.valid),
         ]
         self.sync += [
             rose.eq(level & ~delayed(self, level, 1)),
-            noted.eq(noted | rose),
-            again.eq(noted & rose),
-            self.merged.eq(again != 0),
+            self.merged.eq(lost != 0),
+            If(out.valid & out.ready, left.eq(left - 1)),
             If(
-                scanning & out.ready,
-                taken.eq(Cat(taken[1:], 0) if count > 1 else 0),
+                scanning & (left == 0),
+                taken.eq(taken >> bits),
                 channel.eq(channel + 1),
                 final.eq(channel == max(count - 2, 0)),
                 If(final, scanning.eq(0)),
             ),
-            If(~armed, noted.eq(0)),
-            If(
-                opens,
-                *(taken.eq(noted), noted.eq(rose), again.eq(0)),
-                *(scanning.eq(1), channel.eq(0), final.eq(count == 1)),
-            ),
+            If(opens, taken.eq(Cat(noted)), scanning.eq(1), channel.eq(0), final.eq(count == 1)),
         ]
 
 

@@ -1,18 +1,26 @@
 """What a design has for live inputs and outputs: its capacities, memories and their images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from litespike.cores.arith.single import EXPONENT, Single
-from litespike.cores.circuit import Circuit
+from litespike.cores.circuit import MOST_REPEATS, Circuit
 from litespike.cores.contract import require
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.io.packets import LEAVING
 from litespike.cores.layout import Block, Layout, Segment
 from litespike.cores.logic import index_bits, power_of_two
-from litespike.cores.loop import LONGEST_WAIT, MOST_INPUT_PINS, MOST_OUTPUTS, Loop, Way, whole
+from litespike.cores.loop import (
+    LONGEST_WAIT,
+    MOST_INPUT_PINS,
+    MOST_OUTPUTS,
+    PIN_EDGES,
+    Loop,
+    Way,
+    whole,
+)
 
 #: The age of the last pulse is in steps since its end, plus `JUST_ENDED`. It stops at `LONG_AGO`.
 JUST_ENDED, LONG_AGO = 1 << 16, 1 << 17
@@ -30,6 +38,7 @@ class Ports:
     """stream: the events that can wait to leave; with 0 the stream is left out.
     channels: of each way in. The ids of the live sources span no more than this.
     history: steps in the windows of all outputs; one with no burst takes one.
+    repeats: it takes several spikes of one source in a step. A board of LiteSpike 0.1 merges them.
     """
 
     stream: int = 0
@@ -39,6 +48,7 @@ class Ports:
     channels: int = 64
     outputs: int = 4
     history: int = 1024
+    repeats: bool = field(default=True, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         for name in ("channels", "history", *["stream"] * bool(self.stream)):
@@ -50,8 +60,8 @@ class Ports:
                 raise ValueError(f"{name} must be {low} to {high}, got {value}")
 
     @staticmethod
-    def for_loop(loop: Loop) -> "Ports":
-        needs = _needs(loop)
+    def for_circuit(circuit: Circuit) -> "Ports":
+        needs = _needs(circuit)
         return Ports(
             stream=needs["stream"] and power_of_two(max(needs["stream"], 512)),
             pins_in=needs["pins_in"],
@@ -63,15 +73,18 @@ class Ports:
         )
 
     @staticmethod
-    def for_simulation(loop: Loop) -> "Ports":
+    def for_simulation(circuit: Circuit) -> "Ports":
         """One of two, so that builds are reused."""
         usual = Ports(1 << 14, 8, 8, True, 1 << 12, 8, 1 << 16)
-        if all(count <= getattr(usual, name) for name, count in _needs(loop).items()):
+        if all(count <= getattr(usual, name) for name, count in _needs(circuit).items()):
             return usual
         return Ports(1 << 16, MOST_INPUT_PINS, MOST_OUTPUTS, True, 1 << 16, MOST_OUTPUTS, 1 << 21)
 
-    def check(self, circuit: Circuit) -> None:
-        needs = _needs(circuit.loop)
+    def check(self, circuit: Circuit, ids: int) -> None:
+        needs = _needs(circuit)
+        for outlet in circuit.loop.outlets:
+            spikes, most = int(circuit.repeats[outlet.ids].sum()), (1 << self.count_bits(ids)) - 1
+            require(circuit, spikes, most, "spikes for one output in one step")
         if needs["stream"] and not self.stream:
             raise missing(circuit, "the event stream")
         if needs["sync"] and not self.sync:
@@ -87,7 +100,7 @@ class Ports:
             require(circuit, needs[name], getattr(self, name), what)
 
     def worst_cycles(self, loop: Loop) -> int:
-        events = loop.events_per_step + len(loop.of_way(Way.PIN))
+        events = loop.events_per_step + PIN_EDGES * len(loop.of_way(Way.PIN))
         return LATENCY + self.pins_in + EVENT_CYCLES * events + OUTPUT_CYCLES * len(loop.outlets)
 
     def channel_fields(self, ids: int) -> Fields:
@@ -108,7 +121,7 @@ class Ports:
 
     def count_bits(self, ids: int) -> int:
         """A source can fire both just before a step and in it."""
-        return index_bits(2 * ids + 1)
+        return index_bits(2 * ids * (MOST_REPEATS if self.repeats else 1) + 1)
 
     def state_fields(self, ids: int) -> Fields:
         slot = index_bits(self.history)
@@ -139,7 +152,7 @@ class Ports:
         cost += Cost.of_memory(self.count_bits(ids), self.history)
         if self.stream:
             cost += Cost.of_memory(bits_of(LEAVING), self.stream) + Cost(luts=2200)
-        return cost + Cost(luts=1200 + 30 * self.outputs + 150 * self.pins_out + 4 * self.pins_in)
+        return cost + Cost(luts=1200 + 30 * self.outputs + 150 * self.pins_out + 16 * self.pins_in)
 
     def image(self, circuit: Circuit, layout: Layout, ids: int, clock_hz: float) -> list[Segment]:
         loop, form = circuit.loop, circuit.model.fields["stimulus"].format
@@ -180,8 +193,11 @@ def missing(circuit: Circuit, what: str) -> FitError:
     )
 
 
-def _needs(loop: Loop) -> dict[str, int]:
-    sent = sum(len(x.ids) if x.streams else not x.to_pin for x in loop.outlets)
+def _needs(circuit: Circuit) -> dict[str, int]:
+    loop, streamed = circuit.loop, np.zeros(circuit.ids, np.int64)
+    for outlet in loop.outlets:
+        streamed[outlet.ids] |= outlet.streams
+    sent = circuit.room_for(streamed) + sum(not (x.streams or x.to_pin) for x in loop.outlets)
     span = int(np.ptp(loop.sources)) + 1 if len(loop.sources) else 0
     return {
         "stream": max(sent, bool(loop.events_per_step)),

@@ -24,6 +24,28 @@ class Loop:
     space: Space
     instructions: tuple[Instruction, ...]
 
+    def pieces(self) -> list[tuple[bool, tuple[Instruction, ...]]]:
+        """Its instructions in runs, with whether a run is repeated for each spike.
+
+        That is a condition on `arrived` up to its end. Within it, `arrived` is 0 or 1.
+        """
+        todo, pieces, done, depth, opened = self.instructions, [], 0, 0, None
+        for at, x in enumerate(todo):
+            if x.op is Op.IF and opened is None:
+                start = at - (at > 0 and todo[at - 1].is_load)
+                if any(y.b.space is Space.ARRIVED for y in todo[start : at + 1]):
+                    pieces.append((False, todo[done:start]))
+                    done, opened = start, depth
+            depth += (x.op is Op.IF) - (x.op is Op.END)
+            if depth == opened:
+                pieces.append((True, tuple(map(_for_one_spike, todo[done : at + 1]))))
+                done, opened = at + 1, None
+        return [piece for piece in (*pieces, (False, todo[done:])) if piece[1]]
+
+
+def _for_one_spike(x: Instruction) -> Instruction:
+    return x._replace(b=Operand(Space.SPIKED)) if x.b.space is Space.ARRIVED else x
+
 
 @dataclass(frozen=True, eq=False)
 class Assembly:

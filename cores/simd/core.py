@@ -7,7 +7,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Gateware, Twin, require
+from litespike.cores.contract import (
+    USUAL_COUNT_BITS,
+    Gateware,
+    Twin,
+    count_bits_for,
+    require,
+    require_repeats,
+)
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
@@ -42,6 +49,7 @@ class _Programmable(Shape):
             "elements": 8,
             "neurons": neurons,
             "ids": neurons + _SPARE_IDS,
+            "count_bits": USUAL_COUNT_BITS * (given.get("ids") != neurons),
         } | given
         return cls._holding(
             {"slots": _rows(size["neurons"], size["elements"]) * size["ids"]} | size
@@ -49,12 +57,14 @@ class _Programmable(Shape):
 
     @classmethod
     def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
-        program, step = _model(circuit).program, _code(circuit).step
+        program, step = _model(circuit).program, link(_assembly(circuit)).step
         work = step.cycles(circuit.neurons, len(circuit.synapses.pre))
         enough = (x for x in cls.speeds if work <= _CYCLE_GOAL * x["elements"])
         size = next(enough, cls.speeds[-1]) | given
-        longest = len(link(_model(circuit).fullest(circuit.dt)).words)
+        bits = count_bits_for(circuit)
+        longest = len(link(_model(circuit).fullest(circuit.dt), bits > 0).words)
         needs = {
+            "count_bits": bits,
             "neurons": circuit.neurons,
             "ids": circuit.ids,
             "slots": placement.slots(circuit.synapses, max(size["elements"], 1)),
@@ -76,9 +86,12 @@ class _Programmable(Shape):
     def for_simulation(cls, circuit: Circuit) -> Self:
         # Idle memory costs a simulator nothing, and elements do.
         room: dict[str, Any] = {"neuron_words": 64, "synapse_words": 16, "program_words": 8192}
+        large: dict[str, Any] = {"count_bits": 8 * _has_sources(circuit), **room}
         for core in (
-            cls(elements=10, neurons=2560, ids=8192, slots=8192, max_delay=512, **room),
-            cls(elements=100, neurons=12800, ids=16384, slots=1024, max_delay=256, **room),
+            cls(
+                elements=10, neurons=2560, ids=8192, slots=8192, max_delay=512, count_bits=8, **room
+            ),
+            cls(elements=100, neurons=12800, ids=16384, slots=1024, max_delay=256, **large),
         ):
             if core.holds(circuit):
                 return core
@@ -96,8 +109,9 @@ class _Programmable(Shape):
         return replace(self, **{k: max(getattr(self, k), getattr(Shape, k)) for k in usual})
 
     def cost(self) -> Cost:
-        spikes = Cost.of_memory(SPIKE_WORD, self.spike_words)
-        element = _ELEMENT[self.lanes] + spikes + Cost.of_memory(1, self.slots * self.max_delay)
+        spikes = Cost.of_memory(SPIKE_WORD * self.spike_bits, self.spike_words)
+        history = Cost.of_memory(self.spike_bits, self.slots * self.max_delay)
+        element = _ELEMENT[self.lanes] + spikes + history + Cost(luts=25 * self.count_bits)
         queue = Cost.of_memory(self.elements + index_bits(self.neurons), power_of_two(self.rows))
         dividers = 2 * (self.elements != power_of_two(self.elements))
         return element * self.elements + spikes + queue + Cost((), dividers, _CONTROL_LUTS)
@@ -119,19 +133,23 @@ class _Programmable(Shape):
             (int(synapses.delay.max(initial=1)), self.max_delay, "steps of delay"),
             (program.size(Space.NEURON), self.neuron_words, "words for each neuron"),
             (program.size(Space.SYNAPSE), self.synapse_words, "words for each synapse"),
-            (len(_code(circuit).words), self.program_words, "words of program"),
+            (len(self._code(circuit).words), self.program_words, "words of program"),
             (self._watchdog(circuit), (1 << WATCHDOG_BITS) - 1, "cycles for its watchdog"),
         ):
             require(circuit, needed, capacity, what)
+        require_repeats(circuit, self.count_bits)
 
     def least_cycles(self, circuit: Circuit) -> int:
-        program = _code(circuit).step.cycles(*self._used(circuit))
+        program = self._code(circuit).step.cycles(*self._used(circuit))
         return timing.quiet_cycles(self.lanes, circuit.ids, program)
 
     def worst_cycles(self, circuit: Circuit) -> int:
         turn = _spiking_turn(_assembly(circuit))
         sending = timing.sending_cycles(self.elements, self._used(circuit)[0], turn)
-        return self.least_cycles(circuit) + sending + 2 * (circuit.ids - circuit.neurons)
+        code, used, most = self._code(circuit), self._used(circuit), int(circuit.repeats.max())
+        if most > 1 and code.repeating:
+            sending += code.repeating.cycles(*used, most) - code.step.cycles(*used)
+        return self.least_cycles(circuit) + sending + 2 * (_spikes(circuit) - circuit.neurons)
 
     def full_cycles(self) -> int:
         """Of the shipped Izhikevich program, as no bound holds for every program."""
@@ -144,7 +162,7 @@ class _Programmable(Shape):
         return timing.quiet_cycles(self.lanes, self.ids, program) + sending + sources
 
     def delivery_cycles(self, circuit: Circuit) -> int:
-        return 2 * circuit.ids + timing.TURN
+        return 2 * _spikes(circuit) + timing.TURN
 
     def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
         assert isinstance(model, ProgramModel)
@@ -164,9 +182,10 @@ class _Programmable(Shape):
         return timing.watchdog_message(circuit.place, _assembly(circuit))
 
     def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
-        code, (rows, slots) = _code(circuit), self._used(circuit)
+        code, (rows, slots) = self._code(circuit), self._used(circuit)
         registers = {
             "step_entry": code.step.entry,
+            "repeating_entry": (code.repeating or code.step).entry,
             "watchdog": self._watchdog(circuit),
             "last_row": rows - 1,
             "last_row_size": circuit.neurons - (rows - 1) * self.elements,
@@ -176,7 +195,11 @@ class _Programmable(Shape):
         widths = list(self.lanes.encoding.values())
         return [
             Segment.of(layout["code"], [word.fields() for word in code.words], widths),
-            *(Segment.of(layout[name], value) for name, value in registers.items()),
+            *(
+                Segment.of(layout[name], value)
+                for name, value in registers.items()
+                if name in layout
+            ),
             *self._variables(circuit, layout, circuit.fields),
         ]
 
@@ -221,8 +244,12 @@ class _Programmable(Shape):
         return rows, placement.slots(circuit.synapses, self.elements)
 
     def _watchdog(self, circuit: Circuit) -> int:
-        code, used = _code(circuit), self._used(circuit)
-        return max(code.step.cycles(*used), code.restore.cycles(*used)) + _WATCHDOG_SLACK
+        code, used, most = self._code(circuit), self._used(circuit), (1 << self.spike_bits) - 1
+        longest = (code.repeating or code.step).cycles(*used, most)
+        return max(longest, code.step.cycles(*used), code.restore.cycles(*used)) + _WATCHDOG_SLACK
+
+    def _code(self, circuit: Circuit) -> Code:
+        return link(_assembly(circuit), self.count_bits > 0 and _has_sources(circuit))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,8 +288,13 @@ def _assembly(circuit: Circuit) -> Assembly:
     return _model(circuit).assembly(circuit.dt, whole_of(circuit).fields)
 
 
-def _code(circuit: Circuit) -> Code:
-    return link(_assembly(circuit))
+def _has_sources(circuit: Circuit) -> bool:
+    return whole_of(circuit).ids > whole_of(circuit).neurons
+
+
+def _spikes(circuit: Circuit) -> int:
+    """The most in one step."""
+    return int(circuit.busiest(np.ones(circuit.ids)).sum())
 
 
 def _spiking_turn(assembly: Assembly) -> int:

@@ -3,7 +3,7 @@
 from itertools import accumulate
 from typing import Any
 
-from migen import READ_FIRST, Cat, If, Memory, Mux, Signal
+from migen import READ_FIRST, Cat, Constant, If, Memory, Mux, Signal
 
 from litespike.cores.arith.float32 import Stages
 from litespike.cores.logic import delayed, index_bits, log2, register
@@ -14,6 +14,7 @@ from litespike.cores.simd.lanes import FixedLane, FloatLane
 from litespike.cores.simd.sequencer import Control
 from litespike.cores.simd.shape import SPIKE_WORD, Shape
 from litespike.cores.simd.timing import LOAD, LOOKUP, SELECT, SOURCE
+from litespike.cores.tally import planes_of
 
 _ONE = 0x3F80_0000
 
@@ -26,7 +27,7 @@ class Element(Stages):
         now, reach: arguments: the step modulo the longest delay, and the longest lag that does not
                 reach back before step 0.
         rams:   by the name of their block, for the host.
-        fired:  a bit for each id that fired in the last step, for the delivery to fill.
+        fired:  the spikes of each id in the last step, for the delivery to fill.
         spiked, saturated: out, a clock after an item closes at the stage of commit.
     """
 
@@ -38,7 +39,7 @@ class Element(Stages):
             "wiring": Ram("wiring", sum(shape.wiring.values()), shape.slots),
         }
         self.submodules += list(self.rams.values())
-        self.fired = Ram("fired", SPIKE_WORD, shape.spike_words)
+        self.fired = Ram("fired", SPIKE_WORD * shape.spike_bits, shape.spike_words)
 
         lookup = control.both("opens", "synaptic", LOOKUP)
         (word,) = self.rams["wiring"].read(lookup, control.field("item", LOOKUP))
@@ -60,21 +61,22 @@ class Element(Stages):
         self._add_commit(row, used)
 
     def _add_delay(self, source: Any, lag: Any, now: Any, reach: Any) -> Signal:
-        """Each synapse notes in a ring of bits whether its source has fired, and reads that late.
+        """Each synapse notes in a ring how often its source has fired, and reads that late.
 
         The result holds from the stage `SELECT` of its first instruction.
         """
         shape, control = self._shape, self._control
         asks, knows = (control.both("opens", "synaptic", SOURCE + n) for n in (0, READ_LATENCY + 1))
         (word,) = self.fired.read(asks, source[log2(SPIKE_WORD) :])
-        fired = self.held(1, word >> source[: log2(SPIKE_WORD)])
+        bits, lane = shape.spike_bits, source[: log2(SPIKE_WORD)]
+        fired = Cat(self.held(1, plane >> lane) for plane in planes_of(word, SPIKE_WORD))
 
-        self.history = Ram("history", 1, shape.slots * shape.max_delay)
+        self.history = Ram("history", bits, shape.slots * shape.max_delay)
         slot = control.field("item", SOURCE)  # it holds until the bit is written
         (earlier,) = self.history.read(asks, Cat(self.wire(len(lag), now - lag), slot))
         self.history.write(knows, Cat(now, slot), fired)
-        direct, old = self.held(1, lag == 0), self.held(1, earlier & (lag <= reach))
-        arrived = register(1, "arrived")
+        direct, old = self.held(1, lag == 0), self.held(bits, Mux(lag <= reach, earlier, 0))
+        arrived = register(bits, "arrived")
         self.sync += If(knows, arrived.eq(Mux(direct, fired, old)))
         return arrived
 
@@ -100,19 +102,31 @@ class Element(Stages):
             Space.REGISTER: second.dat_r,
             Space.NEURON: own,
             Space.SYNAPSE: synaptic,
-            Space.ARRIVED: Mux(arrived, _ONE if lanes.floating else 1, 0),
+            Space.ARRIVED: self._as_float(arrived) if lanes.floating else arrived,
         }
+        if shape.count_bits:
+            one, turn = _ONE if lanes.floating else 1, control.field("turn", SELECT - 1)
+            choices[Space.SPIKED] = Mux(arrived != 0, one, 0)
+            # `arrived` is not known yet for a first turn, which needs none.
+            choices[Space.TURN] = Mux(self.held(1, (turn == 0) | (turn < arrived)), one, 0)
         b = constant
         for space, value in reversed(choices.items()):
             b = Mux(control.among("b_space", SELECT, space), value, b)
         operands = self.held(lanes.bits, Mux(index[-1], 0, first.dat_r)), self.held(lanes.bits, b)
         self.lane = (FloatLane if lanes.floating else FixedLane)(control, *operands)
 
+    def _as_float(self, count: Signal) -> Signal:
+        word = Signal(32)
+        for top in range(len(count)):
+            fraction = Cat(Constant(0, 23 - top), *count[:top]) if top else Constant(0, 23)
+            self.comb += If(count[top], word.eq(Cat(fraction, Constant(127 + top, 8))))
+        return word
+
     def _add_commit(self, row: Signal, used: Signal) -> None:
         shape, control, lane = self._shape, self._control, self.lane
         stage = timing.commit(shape.lanes)
         # The conditions since the outermost one that failed. An empty place starts out frozen.
-        frozen, target = register(index_bits(DEEPEST + 2), "frozen"), register(len(row), "target")
+        frozen, target = register(index_bits(DEEPEST + 3), "frozen"), register(len(row), "target")
         active = self.wire(1, frozen == 0)
         self.sync += [
             If(control.doing(stage, Op.IF) & ~(active & lane.holds), frozen.eq(frozen + 1)),

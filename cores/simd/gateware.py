@@ -28,12 +28,19 @@ class SimdArray(Gateware):
         super().__init__()
         registers, launch, restoring = window.registers, Signal(), Signal()
         entry = Mux(restoring, 0, registers["step_entry"])
-        self.sequencer = sequencer = Sequencer(shape, window, launch, entry)
+        spikes = Signal(shape.spike_bits)
+        if shape.count_bits:
+            entry = Mux(
+                delayed(self, spikes > 1, 1) & ~restoring, registers["repeating_entry"], entry
+            )
+        self.sequencer = sequencer = Sequencer(shape, window, launch, entry, spikes)
         elements = self._add_elements(shape, registers)
 
         last = Mux(self.restore, shape.spike_words - 1, registers["last_spike_word"])
         copies = [element.fired for element in elements]
         self.delivery = Delivery(shape, copies, self.sink, self.start | self.restore, last)
+        if shape.count_bits:
+            self._add_most_spikes(shape, spikes)
         stage = timing.commit(shape.lanes) + 1
         marks = (sequencer.tap(name, stage) for name in ("closes", "begins"))
         self.sender = Sender(shape, [element.spiked for element in elements], *marks)
@@ -71,6 +78,20 @@ class SimdArray(Gateware):
         for access in self._accesses:  # before the memories are made
             access.preload()
         super().finalize(*arguments, **keys)
+
+    def _add_most_spikes(self, shape: Shape, most: Signal) -> None:
+        """At least the largest count that can still be on its way to a synapse.
+
+        It is the largest of this block of `max_delay` steps and of the one before.
+        """
+        count, recent = self.delivery.tally.count, Signal(len(most))
+        ends = delayed(self, self.step[: log2(shape.max_delay)] == 0, 1)
+        self.sync += [
+            If(self.start & ends, most.eq(recent), recent.eq(0)),
+            If(count > recent, recent.eq(count)),
+            If(count > most, most.eq(count)),
+            If(self.restore, most.eq(0), recent.eq(0)),
+        ]
 
     def _add_elements(self, shape: Shape, registers: dict[str, Signal]) -> list[Element]:
         bits = log2(shape.max_delay)

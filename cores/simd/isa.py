@@ -28,7 +28,7 @@ class Op(IntEnum):
 
 
 class Flow(IntEnum):
-    """What the sequencer does besides. `AGAIN` and `JUMP` act `DELAY_SLOTS` words later."""
+    """What the sequencer does besides. The last three act `DELAY_SLOTS` words later."""
 
     HALT = 0  # so that an empty memory is a program that ends
     NEXT = 1
@@ -36,6 +36,7 @@ class Flow(IntEnum):
     SYNAPSES = 3
     AGAIN = 4
     JUMP = 5  # to b
+    REPEAT = 6  # to b, for the next spike, while a source may have had one
 
 
 class Space(IntEnum):
@@ -43,7 +44,9 @@ class Space(IntEnum):
     REGISTER = 1
     NEURON = 2
     SYNAPSE = 3
-    ARRIVED = 4  # 1 if a spike reaches this synapse in this step
+    ARRIVED = 4  # the spikes that reach this synapse in this step
+    SPIKED = 5  # 1 if there are any
+    TURN = 6  # 1 in the first turn of a `Flow.REPEAT`, and in one for each further spike
 
 
 class Operand(NamedTuple):

@@ -11,11 +11,13 @@ import numpy as np
 from litespike.cores.arith.single import EXPONENT, NAN, SIGN
 from litespike.cores.simd.isa import EQUAL, GREATER, LESS, UNORDERED, ZERO, Op, Space
 
-LOGGED = 5  # an instruction's place, a synapse's source or -1, frozen, the result, saturated
+LOGGED = (
+    5  # an instruction's number from 1, a synapse's source or -1, frozen, the result, saturated
+)
 _ADD, _SUB, _RSB, _MUL, _MULF, _MIN, _MAX, _AND, _OR, _XOR, _MIX, _IF, _ELSE, _END, _SPIKE = (
     int(op) for op in list(Op)[1:]
 )
-_CONSTANT, _REGISTER, _NEURON, _SYNAPSE, _ARRIVED = map(int, Space)
+_CONSTANT, _REGISTER, _NEURON, _SYNAPSE, _ARRIVED, _SPIKED, _ = map(int, Space)
 _ONE = 0x3F80_0000
 
 
@@ -57,24 +59,27 @@ def _mixed(a: Any, b: Any, floating: bool, shifts: Any) -> Any:
 
 
 @numba.njit(nogil=True)
-def run(steps: Any, program: Any, state: Any, inputs: Any, outputs: Any) -> tuple[int, int]:
+def run(steps: Any, program: Any, state: Any, arriving: Any, outputs: Any) -> tuple[int, int]:
     first, last, interval, watched = steps
     code, loops, floating, mixing = program
     neurons, synapses, wiring, fired = state
+    inputs, drawn = arriving
     probes, spikes, samples, log = outputs
     registers = np.zeros(ZERO + 1, np.int64)
     taken = count = saturations = sample = logged = 0
     for step in range(first, last):
         now, found = step % len(fired), (step + 1) % len(fired)
         for source in range(fired.shape[1]):
-            fired[found, source] = False
+            fired[found, source] = 0
+        for source in range(drawn.shape[1]):
+            fired[found, len(neurons) + source] = drawn[step - first, source]
         while taken < len(inputs) and inputs[taken].tick <= 2 * step + 1:
             entry = inputs[taken]
             for target in range(entry.id, entry.id + entry.count):
                 if entry.is_current:
                     neurons[target, neurons.shape[1] - 1] = entry.current
                 else:
-                    fired[found if entry.tick % 2 else now, target] = True
+                    fired[found if entry.tick % 2 else now, target] += 1
             taken += 1
 
         for loop in range(len(loops)):
@@ -82,10 +87,9 @@ def run(steps: Any, program: Any, state: Any, inputs: Any, outputs: Any) -> tupl
                 synapse, source, neuron, arrived = 0, -1, item, 0
                 if loops[loop, 0]:
                     synapse, source, neuron = wiring[item, 0], wiring[item, 1], wiring[item, 2]
-                    if fired[now + 1 - wiring[item, 3], source]:  # a negative row wraps
-                        arrived = _ONE if floating else 1
-                frozen, saturated = 0, False
-                for at in range(loops[loop, 1], loops[loop, 2]):
+                    arrived = int(fired[now + 1 - wiring[item, 3], source])  # the row wraps
+                frozen, saturated, turns, at = 0, False, 1, loops[loop, 1]
+                while at < loops[loop, 2]:
                     op, word, clamped, idle = code[at, 0], 0, False, frozen > 0
                     if op == _ELSE:
                         frozen = frozen ^ 1 if frozen < 2 else frozen
@@ -95,7 +99,7 @@ def run(steps: Any, program: Any, state: Any, inputs: Any, outputs: Any) -> tupl
                         frozen += op == _IF
                     elif op == _SPIKE:
                         if not fired[found, neuron]:
-                            fired[found, neuron] = True
+                            fired[found, neuron] = 1
                             spikes[0, count], spikes[1, count] = step + 1, neuron
                             count += 1
                     else:
@@ -107,7 +111,13 @@ def run(steps: Any, program: Any, state: Any, inputs: Any, outputs: Any) -> tupl
                         elif space == _SYNAPSE:
                             b = synapses[synapse, b]
                         elif space == _ARRIVED:
-                            b = arrived
+                            b = (
+                                np.int64(np.float32(arrived).view(np.uint32))
+                                if floating
+                                else arrived
+                            )
+                        elif space == _SPIKED:
+                            b = (_ONE if floating else 1) * (arrived > 0)
 
                         if op <= _MULF and floating:
                             word, clamped = _in_floats(op, a, b)
@@ -132,9 +142,12 @@ def run(steps: Any, program: Any, state: Any, inputs: Any, outputs: Any) -> tupl
                         elif code[at, 1] == _SYNAPSE:
                             synapses[synapse, code[at, 2]] = word
                     if neuron == watched:
-                        log[logged, 0], log[logged, 1], log[logged, 2] = at, source, idle
+                        log[logged, 0], log[logged, 1], log[logged, 2] = at + 1, source, idle
                         log[logged, 3], log[logged, 4] = word, clamped
                         logged += 1
+                    if code[at, 7]:
+                        at, turns = (at - code[at, 7], turns + 1) if turns < arrived else (at, 1)
+                    at += 1
                 saturations += saturated
 
         if (step + 1) % interval == 0:

@@ -22,16 +22,20 @@ class Sequencer(LiteXModule):
 
     Interface (`sys` domain):
         start, entry: arguments; the first is a pulse.
+        spikes:  argument, the turns that a `Flow.REPEAT` makes.
         busy:    out, from the clock after `start` until the pipeline has drained.
         cut:     out, pulse: the watchdog has stopped the program.
         `tap`:   out, at any stage from 1 on: each field of the encoding, and
             item:          the row or slot at hand;
             opens, closes: this is an item's first word, or follows its last;
             begins:        this word begins a loop;
+            turn:          of a `Flow.REPEAT`, from 0;
             synaptic, last: the loop is over synapses; the item is its last.
     """
 
-    def __init__(self, shape: Shape, window: Window, start: Signal, entry: Any) -> None:
+    def __init__(
+        self, shape: Shape, window: Window, start: Signal, entry: Any, spikes: Signal
+    ) -> None:
         registers, encoding = window.registers, shape.lanes.encoding
         fetching, address = Signal(), register(log2(shape.program_words), "address")
         (word,) = window.rams["code"].read(fetching, address)
@@ -66,7 +70,17 @@ class Sequencer(LiteXModule):
             last.eq(left == 0),
         ]
 
+        turn, repeats = Signal(max(shape.count_bits, 1)), register(1, "repeats")
+        if shape.count_bits:
+            self.sync += [
+                repeats.eq(turn + 1 < spikes),
+                If(does[Flow.REPEAT], turn.eq(Mux(repeats, turn + 1, 0))),
+                If(does[Flow.REPEAT] & repeats, address.eq(fields["b"])),
+                If(start, turn.eq(0)),
+            ]
+
         values = fields | {
+            "turn": turn,
             "op": Mux(live[-1], fields["op"], Op.NOP),
             "to_space": Mux(live[-1], fields["to_space"], 0),
             "b_space": Mux(live[-1], fields["b_space"], 0),

@@ -1,6 +1,6 @@
 """The SIMD array's build parameters, and the memories that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from litespike.cores.contract import FAULT, Core
@@ -27,6 +27,7 @@ class Shape(Core):
     neuron_words, synapse_words: room for a program's variables.
     max_delay: in steps.
     program_words: room for its instructions.
+    count_bits: of a source's spikes in one step; with 0 it has at most one.
     weight_bits: always the lanes' width, as a program owns the format of its weights.
     """
 
@@ -43,6 +44,7 @@ class Shape(Core):
     synapse_words: int = 4
     max_delay: int = 16
     program_words: int = 1024
+    count_bits: int = field(default=0, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "weight_bits", self.lanes.bits)
@@ -52,6 +54,7 @@ class Shape(Core):
             neurons=(2 * self.elements, 1 << 17),
             ids=(2 * SPIKE_WORD, 1 << 20),
             slots=(2, 1 << 16),
+            count_bits=(0, 8),
             **_POWERS,
         )
         for name, (low, high) in _POWERS.items():
@@ -66,6 +69,10 @@ class Shape(Core):
     @property
     def rows(self) -> int:
         return self.neurons // self.elements
+
+    @property
+    def spike_bits(self) -> int:
+        return max(self.count_bits, 1)
 
     @property
     def spike_words(self) -> int:
@@ -93,6 +100,7 @@ class Shape(Core):
             words("synapses", self.synapse_words, synapses, self.synapse_words * self.slots),
             Block("wiring", sum(self.wiring.values()), synapses, banks, own_depth=self.slots),
             Block("step_entry", log2(self.program_words)),
+            *[Block("repeating_entry", log2(self.program_words))] * bool(self.count_bits),
             Block("watchdog", WATCHDOG_BITS),
             Block(FAULT, 1),
             Block("last_row", index_bits(self.rows)),

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from migen import Cat, Constant, If, Mux, Signal
+from migen import Cat, If, Signal
 
 from litespike.cores.arith.float32 import Stages
 from litespike.cores.contract import EVENT
 from litespike.cores.logic import delay_line, delayed, index_bits, log2, register
 from litespike.cores.queues import Queue, Skid
-from litespike.cores.ram import READ_LATENCY, WRITE_LATENCY, Ram
+from litespike.cores.ram import READ_LATENCY, Ram
 from litespike.cores.simd.shape import SPIKE_WORD, Shape
 from litespike.cores.simd.timing import SCAN
+from litespike.cores.tally import Tally
 
 
 class Sender(Stages):
@@ -69,9 +70,9 @@ class Sender(Stages):
 
 
 class Delivery(Stages):
-    """Collect a step's spikes as a bit for each id, so that their order cannot matter.
+    """Collect a step's spikes as a count for each id, so that their order cannot matter.
 
-    `start` copies those bits to every element and clears them; `sink` waits meanwhile.
+    `start` copies those counts to every element and clears them; `sink` waits meanwhile.
 
     Interface (`sys` domain):
         start, last: arguments: a pulse, and the last word to copy.
@@ -83,8 +84,9 @@ class Delivery(Stages):
     def __init__(
         self, shape: Shape, copies: Sequence[Ram], sink: Any, start: Signal, last: Any
     ) -> None:
-        self.bits = bits = Ram("arrivals", SPIKE_WORD, shape.spike_words)
-        width = index_bits(shape.spike_words)
+        size = SPIKE_WORD, shape.spike_bits, shape.spike_words
+        self.tally = Tally("arrivals", *size, sink.valid & sink.ready, sink.id)
+        bits, width = self.tally.ram, index_bits(shape.spike_words)
         copying, at, self.done = Signal(), register(width, "word"), Signal()
         self.comb += self.done.eq(copying & (at == 0))
         self.sync += [
@@ -94,31 +96,11 @@ class Delivery(Stages):
         valid = delay_line(self, copying, READ_LATENCY + 1)
         places = delay_line(self, at, READ_LATENCY + 1, valid)
         (word,) = bits.read(copying, at)
-        bits.write(valid[READ_LATENCY], places[READ_LATENCY], Constant(0, SPIKE_WORD))
+        bits.write(valid[READ_LATENCY], places[READ_LATENCY], 0)
         sent = delay_line(self, word, 1, valid[READ_LATENCY:])[-1]
         for copy in copies:
             copy.write(valid[-1], places[-1], sent)
 
         sink.ready.reset = 1
         self.sync += sink.ready.eq(~start & (Cat(valid) == 0))
-        self.busy = (Cat(valid) != 0) | self._add_marking(sink, width)
-
-    def _add_marking(self, sink: Any, width: int) -> Any:
-        """Read a word, set a bit and write it. A word that is still on its way is passed on."""
-        flight = READ_LATENCY + WRITE_LATENCY - 1  # the later spikes that would read it too early
-        end = 2 + READ_LATENCY
-        taken = delay_line(self, sink.valid & sink.ready, end)
-        ids = delay_line(self, sink.id[: log2(SPIKE_WORD) + width], end)
-        words = [id_[log2(SPIKE_WORD) :] for id_ in ids]
-        same = [taken[1 + n] & (words[1 + n] == words[1]) for n in range(1, flight + 1)]
-        matches = self.held(flight, Cat(same))
-        (word,) = self.bits.read(taken[2] & (matches == 0), words[2])
-
-        late, marked = delayed(self, matches, READ_LATENCY), Signal(SPIKE_WORD)
-        recent = delay_line(self, marked, flight)
-        for n in reversed(range(flight)):
-            word = Mux(late[n], recent[1 + n], word)
-        bit = self.held(SPIKE_WORD, Constant(1, SPIKE_WORD) << ids[end - 1][: log2(SPIKE_WORD)])
-        self.comb += marked.eq(word | bit)
-        self.bits.write(taken[end], words[end], marked)
-        return Cat(taken[1:]) != 0
+        self.busy = (Cat(valid) != 0) | self.tally.busy

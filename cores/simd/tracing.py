@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.circuit import Circuit, Counts, Inputs
+from litespike.cores.io.poisson_twin import draw_counts
 from litespike.cores.simd.isa import LANES, Op, Space
 from litespike.cores.simd.twin import Event, SimdTwin
 
@@ -11,19 +12,23 @@ _UPDATES_AT_ONCE = 1 << 22
 
 def trace_lines(
     circuit: Circuit,
-    inputs: Callable[[int, int], Inputs],
     neuron: int,
     steps: range,
     name_of: Callable[[int], str],
 ) -> Iterator[str]:
-    """`inputs` gives those of a span of steps, and `name_of` an id's name."""
+    """`name_of` gives an id's name."""
+
+    def inputs(first: int, last: int) -> tuple[Inputs, Counts]:
+        begin, end = circuit.inputs["tick"].searchsorted([2 * first, 2 * last])
+        return circuit.inputs[begin:end], draw_counts(circuit, first, last)
+
     twin, stride = SimdTwin(circuit), _UPDATES_AT_ONCE // circuit.ids + 1
     for first in range(0, steps.start, stride):
         last = min(first + stride, steps.start)
-        twin.advance(first, last, inputs(first, last))
+        twin.advance(first, last, *inputs(first, last))
     for step in steps:
         yield f"step {step}, from {step * circuit.dt:.10g} ms"
-        for event in twin.trace(step, inputs(step, step + 1), neuron):
+        for event in twin.trace(step, *inputs(step, step + 1), neuron):
             if event.opens:
                 yield (
                     "  neuron"

@@ -77,3 +77,22 @@ def all_firing(size, duration, weight_bits=16):
     network.add_projection("cell", "cell", matrix=matrix, scale=2**-14, delay=0.1)
     network.record(traces=[f"cell[{size - 1}].u"])
     return network
+
+
+def repeating(model="izhikevich", seed=0, fastest=50_000, duration=8.0, **keys):
+    """Sources of both kinds with several spikes in a step, onto cells that they make fire."""
+    rng = np.random.default_rng(seed)
+    network = Network(duration=duration, seed=seed, **keys)
+    network.add_population("cell", model, 6, current=4 if model == "izhikevich" else 0.7)
+    network.add_population("drive", "poisson", 5, rate=[0, 300, 3000, fastest / 3, fastest])
+    times = np.repeat([0, 0.1, 1, 1.1, 5], rng.integers(2, 7, 5))
+    spikes = {"time_ms": times, "neuron": rng.integers(2, size=len(times))}
+    network.add_population("input", "spike_source", 2, spikes=spikes)
+    for source, size in ("drive", 5), ("input", 2), ("cell", 6):
+        pre, post = np.divmod(np.arange(size * 6), 6)
+        weight = rng.choice([-1, 2, 3, 4, 5], len(pre)) / 8
+        delay = rng.choice([0.1, 0.2, 1.5], len(pre))
+        wiring = {"pre": pre, "post": post, "weight": weight, "delay": delay}
+        network.add_projection(source, "cell", connections=wiring)
+    network.record(traces=["cell[0].v", "cell[3].v", "cell[5].v"])
+    return network

@@ -47,6 +47,12 @@ def build_on_nest(network):
             trains = [{"spike_times": p.spike_times[p.spike_neurons == n]} for n in range(p.size)]
             nodes[name] = nest.Create("spike_generator", p.size, trains)
             continue
+        if p.model == "poisson":  # a generator sends each target its own train, and a parrot one
+            nodes[name] = nest.Create("parrot_neuron", p.size)
+            rates = [{"rate": rate} for rate in p.parameters["rate"].tolist()]
+            generators = nest.Create("poisson_generator", p.size, rates)
+            nest.Connect(generators, nodes[name], "one_to_one", {"delay": 1.0})
+            continue
         given = {key: (p.parameters[ours] * by).tolist() for ours, (key, by) in keys.items()}
         rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
         nodes[name] = nest.Create(model, p.size)

@@ -22,11 +22,21 @@ from support.runs import assert_same, forbid_collisions, on_model
 PINS, SERDES, PAIR = Line("pins", 20e6), Line("serdes", 1.25e9), Line("serdes", 1.25e9, 1)
 #: Its queue of inputs and its buffer are so short that the ring often waits for the host.
 SMALL = Design(
-    DenseArray(neurons=80, ids=256, units=1, lanes=4, weight_bits=16, columns=512, synapses=20480),
+    DenseArray(
+        neurons=80,
+        ids=256,
+        units=1,
+        lanes=4,
+        weight_bits=16,
+        columns=512,
+        synapses=20480,
+        counted=64,
+        count_bits=7,
+    ),
     poisson=8,
     inputs=32,
     probes=4,
-    records=256,
+    records=1024,
     ring=True,
 )
 _DRAM = Dram("MT41K256M16", 16, "1:2", 260)

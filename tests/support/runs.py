@@ -35,11 +35,13 @@ TIGHT = Design(
         columns=352,
         synapses=76 * 352,
         parameter_rows=3,
+        counted=64,
+        count_bits=3,
     ),
     poisson=8,
     inputs=32,
     probes=4,
-    records=128,
+    records=256,
 )
 TIGHT_BUFFER = 1024
 

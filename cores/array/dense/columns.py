@@ -5,6 +5,7 @@ from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from litespike.cores.arith.graph import signed_bits
 from litespike.cores.array.models import MODELS
@@ -14,7 +15,7 @@ from litespike.cores.models import Ints
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Columns in order of source, then delay, and the weights in them."""
+    """Columns by source, then delay, and the weights in them. The neurons' columns come last."""
 
     source: Ints
     delay: Ints
@@ -41,6 +42,10 @@ class Columns:
     def longest_delay(self) -> int:
         return int(self.delay.max(initial=1))
 
+    def leading(self, chosen: NDArray[np.bool_]) -> int:
+        """The columns up to the last one of the `chosen` ids."""
+        return int(np.flatnonzero(chosen[self.source]).max(initial=-1)) + 1
+
 
 _known: WeakKeyDictionary[Synapses, Columns] = WeakKeyDictionary()
 
@@ -51,8 +56,8 @@ def columns_of(circuit: Circuit) -> Columns:
         # With a channel for each sign, weights of both must not be added up in one cell.
         first = weight if synapses.uploaded is None else synapses.uploaded  # columns must not move
         apart = (first < 0) & (MODELS[circuit.model.name].channels == 2)
-        key, column = np.unique(
-            synapses.pre.astype(np.int64) << 32 | synapses.delay << 1 | apart, return_inverse=True
-        )
-        _known[synapses] = Columns(key >> 32, (key & 0xFFFF_FFFF) >> 1, column, post, weight)
+        place = (synapses.pre.astype(np.int64) - circuit.neurons) % circuit.ids
+        key, column = np.unique(place << 32 | synapses.delay << 1 | apart, return_inverse=True)
+        source = ((key >> 32) + circuit.neurons) % circuit.ids
+        _known[synapses] = Columns(source, (key & 0xFFFF_FFFF) >> 1, column, post, weight)
     return _known[synapses]

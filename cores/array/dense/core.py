@@ -6,16 +6,26 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from litespike.cores.array.dense.columns import columns_of
-from litespike.cores.array.dense.delays import FANOUT_QUEUE
+from litespike.cores.array.dense.delays import COUNTS_LATENCY, FANOUT_QUEUE
 from litespike.cores.array.dense.shape import DenseShape
 from litespike.cores.array.dense.store import DenseStore
 from litespike.cores.array.gateware import UnitArray
 from litespike.cores.array.neuron import EXTRAS
 from litespike.cores.array.shape import needs_of, round_up
 from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Core, Gateware, Work, require, require_weight_bits
+from litespike.cores.contract import (
+    USUAL_COUNT_BITS,
+    Core,
+    Gateware,
+    Work,
+    count_bits_for,
+    require,
+    require_repeats,
+    require_weight_bits,
+)
 from litespike.cores.cost import Cost
 from litespike.cores.layout import Layout, Segment
+from litespike.cores.link.part import whole_of
 from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Floats
 from litespike.cores.window import Window
@@ -39,6 +49,8 @@ class DenseArray(DenseShape):
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
         room = neurons + _SPARE_SOURCES
         needs = {"neurons": neurons, "ids": room, "columns": room, "weight_bits": 16}
+        if given.get("ids", room) > neurons:
+            needs |= {"counted": _SPARE_SOURCES, "count_bits": USUAL_COUNT_BITS}
         return cls._holding(needs, given, neurons)
 
     @classmethod
@@ -53,6 +65,8 @@ class DenseArray(DenseShape):
             "weight_bits": min(columns.weight_bits, 32),
             "max_delay": power_of_two(max(columns.longest_delay, 64)),
         }
+        if (bits := count_bits_for(circuit)) and (counted := _source_columns(circuit)):
+            needs |= {"counted": counted, "count_bits": bits}
         return cls._holding(needs, given, len(columns))
 
     @classmethod
@@ -65,6 +79,7 @@ class DenseArray(DenseShape):
         size["neurons"] = max(round_up(size["neurons"], units), 2 * units)
         size["columns"] = max(round_up(size["columns"], lanes), 2 * lanes)
         size["ids"] = max(size["ids"], size["neurons"])
+        size["counted"] = min(size.get("counted", 0), size["columns"])
         size.setdefault("synapses", size["neurons"] * max(round_up(columns, lanes), lanes))
         return cls(**size)
 
@@ -82,6 +97,8 @@ class DenseArray(DenseShape):
         longest = 256 if columns.longest_delay <= 256 else 4096
         needs = needs_of(circuit)
         needs.update(size, max_delay=longest)
+        if circuit.neurons <= 256 or _source_columns(circuit):  # counters slow a large simulator
+            needs.update(counted=size["columns"], count_bits=8)
         return cls(**needs)
 
     def roomy(self) -> Self:
@@ -95,12 +112,15 @@ class DenseArray(DenseShape):
 
     def cost(self) -> Cost:
         width, word_bits = self.lanes // self.groups, index_bits(self.words)
+        counts, counted = self.lanes * self.count_bits, index_bits(self.counted_words)
+        tally = Cost.of_memory(counts, self.max_delay << counted) + Cost(luts=6 * counts + 100)
         return (
             super().cost()
+            + tally * bool(self.counted)
             + Cost.of_pipeline(self.tree) * self.units
             + Cost.of_memory(self.lanes, self.max_delay << word_bits)
             + Cost.of_memory(1, self.max_delay)
-            + Cost.of_memory(word_bits + width, self.words) * self.groups
+            + Cost.of_memory(word_bits + width + self.shift_bits, self.entries_listed) * self.groups
             + Cost.of_memory(sum(self.fanout_widths), FANOUT_QUEUE)
             + Cost(luts=500 + 6 * self.lanes)
         )
@@ -132,39 +152,52 @@ class DenseArray(DenseShape):
         cells = rows * self.units * words * self.lanes
         require(circuit, cells, self.synapses, "weight cells (neurons times columns)", advice)
         require_weight_bits(circuit, columns.weight_bits, self.weight_bits)
+        if repeating := columns.leading(circuit.repeats > 1):
+            require_repeats(circuit, self.count_bits)
+            what = "columns of sources that can fire more than once in a step"
+            require(circuit, repeating, self.counted_words * self.lanes, what, advice)
 
     def worst_cycles(self, circuit: Circuit) -> int:
         rows, words = self._used(circuit)
-        update = words + rows * words + self.latency
+        columns = columns_of(circuit)
+        repeats = np.zeros(words * self.lanes, np.int64)
+        repeats[: len(columns)] = circuit.repeats[columns.source] - 1
+        planes = sum(most.bit_length() for most in repeats.reshape(words, -1).max(1).tolist())
+        update = self._scan_cycles(circuit) + rows * (words + planes) + self.latency
         return update + self.delivery_cycles(circuit)  # they overlap, but need not
 
     def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
         """A scan of the words, then for each row a pass over the longest list of those in use."""
         rows, words = self._used(circuit)
-        listed = 1 - (1 - chance.mean()) ** (self.lanes // self.groups)
+        listed = 1 - (1 - np.minimum(chance, 1).mean()) ** (self.lanes // self.groups)
         lists = np.random.default_rng(0).binomial(words, listed, (1000, self.groups))
-        return Work(words + self.latency, rows * float(lists.max(axis=1, initial=1).mean()))
+        return Work(
+            self._scan_cycles(circuit) + self.latency,
+            rows * float(lists.max(axis=1, initial=1).mean()),
+        )
 
     def full_cycles(self) -> int:
-        passes = self.words + min(self.rows * self.words, self.depth)
+        passes = self.entries_listed + COUNTS_LATENCY + min(self.rows * self.words, self.depth)
         delivery = self.ids + self.columns + _SPIKE_LATENCY
         return passes + self.latency + delivery
 
     def delivery_cycles(self, circuit: Circuit) -> int:
-        fanout = np.bincount(columns_of(circuit).source, minlength=circuit.ids)
-        return int(np.maximum(fanout, 1).sum()) + _SPIKE_LATENCY
+        fanout = np.maximum(np.bincount(columns_of(circuit).source, minlength=circuit.ids), 1)
+        return int(fanout @ circuit.busiest(fanout)) + _SPIKE_LATENCY
 
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
         columns, (rows, words) = columns_of(circuit), self._used(circuit)
         count = np.bincount(columns.source, minlength=circuit.ids)
-        first = (np.cumsum(count) - count) * (count > 0)
+        first = np.zeros_like(count)
+        first[columns.source[::-1]] = np.arange(len(columns))[::-1]
         post, column, weight = columns.cells
         weights = np.zeros((rows, words, self.units, self.lanes), np.int32)
         weights[
             post // self.units, column // self.lanes, post % self.units, column % self.lanes
         ] = weight
+        registers = {"last_word": words - 1, "counted_words": self._counted_words(circuit)}
         return [
-            Segment.of(layout["last_word"], words - 1),
+            *(Segment.of(layout[name], x) for name, x in registers.items() if name in layout),
             Segment.of(layout["fanout"], np.stack([first, count], 1), self.fanout_widths),
             Segment.of(layout["delays"], columns.delay - 1),
             Segment.of(
@@ -172,7 +205,20 @@ class DenseArray(DenseShape):
             ),
         ]
 
+    def _counted_words(self, circuit: Circuit) -> int:
+        """All sources are counted that can be, as a change during a run may make any repeat."""
+        return min(-(-_source_columns(circuit) // self.lanes), self.counted_words)
+
+    def _scan_cycles(self, circuit: Circuit) -> int:
+        counts = self._counted_words(circuit) * self.count_bits
+        return self._used(circuit)[1] + counts + COUNTS_LATENCY * bool(self.counted)
+
     def _used(self, circuit: Circuit) -> tuple[int, int]:
         """The rows, and the words of the spike register, that a circuit takes."""
         columns = len(columns_of(circuit))
         return self.used_rows(circuit), max(-(-columns // self.lanes), 1)
+
+
+def _source_columns(circuit: Circuit) -> int:
+    whole, ids = whole_of(circuit), np.arange(circuit.ids) - circuit.neurons
+    return columns_of(circuit).leading((ids >= 0) & (ids < whole.ids - whole.neurons))

@@ -9,18 +9,24 @@ from litespike.cores.contract import EVENT
 from litespike.cores.logic import any_of, delay_line, delayed, index_bits, log2, register
 from litespike.cores.queues import Queue
 from litespike.cores.ram import READ_LATENCY, Ram
+from litespike.cores.tally import Tally, planes_of
 from litespike.cores.window import Window
 
 FANOUT_QUEUE = 16
+COUNTS_LATENCY = READ_LATENCY + 4  # clocks between the register and its counts
 
 
 class DelayRing(LiteXModule):
     """Set a bit for each column of a spike's source, in the step where its delay ends.
 
+    The first `counted_words` also count their spikes. After the register come the counts less one,
+    a word for each of their bits.
+
     Interface (`sys` domain):
         sink:  stream in, spikes stamped `stamp`. Throughput: one column per clock.
         scan:  in, pulse: read out and empty the register of `step`. Spikes wait meanwhile.
         valid, last, word, bits: out, that register, a word per clock; if it is empty, cut short.
+        shift: out, each of `bits` stands for 2**shift spikes.
         clear: in, pulse: empty every register.
         busy:  out.
     """
@@ -34,9 +40,13 @@ class DelayRing(LiteXModule):
         self._used = Ram("slot_used", 1, shape.max_delay)
         self._activity: list[Signal] = []
 
+        paused = Signal()
         scanning = self._add_scan(step)
-        valid, column = self._add_fanout(scanning)
-        self._add_setter(valid, column, stamp)
+        valid, column = self._add_fanout(paused)
+        due = self._add_setter(valid, column, stamp)
+        if shape.counted:
+            scanning = scanning | self._add_counts(step, *due)
+        self.comb += paused.eq(scanning)
         self.comb += self.busy.eq(any_of(self._activity))
 
     def _add_scan(self, step: Signal) -> Signal:
@@ -62,6 +72,9 @@ class DelayRing(LiteXModule):
         self._ring.write(self.valid | clearing, Mux(clearing, at[:-1], Cat(self.word, slot)), 0)
         self._used.write(known | clearing, Mux(clearing, at[self._word_bits : -1], slot), 0)
         self._activity.append(clearing)
+        self._clearing, self._cleared = clearing, at
+        self._has_spikes = Signal()
+        self.sync += If(known, self._has_spikes.eq(used))
         # What a waiting spike writes comes well after the last word has been emptied.
         return reading
 
@@ -92,8 +105,10 @@ class DelayRing(LiteXModule):
         self._activity += [*taken[1:], queue.sink.valid, queue.busy, working]
         return valid, column
 
-    def _add_setter(self, entering: Signal, column: Signal, stamp: Signal) -> None:
-        """Read, change and write a word per clock.
+    def _add_setter(
+        self, entering: Signal, column: Signal, stamp: Signal
+    ) -> tuple[Signal, Signal, Signal]:
+        """Read, change and write a word per clock. Returns each spike's valid, column and slot.
 
         A bit for a word that is already on its way joins it, so nothing stale is written back.
         """
@@ -124,3 +139,60 @@ class DelayRing(LiteXModule):
         self._ring.write(flying[-1], addresses[-1], old | merged[-1])
         self._used.write(flying[-1], addresses[-1][self._word_bits :], 1)
         self._activity += [*valid[1:], *flying]
+        return valid[-2], columns[-1], slot
+
+    def _add_counts(self, step: Signal, valid: Signal, column: Signal, slot: Signal) -> Signal:
+        """Count the spikes, and add the counts to the scan. Returns whether spikes must wait."""
+        shape, words = self._shape, self._window.registers["counted_words"]
+        lanes, bits, word_bits = shape.lanes, shape.count_bits, index_bits(shape.counted_words)
+        counts = delayed(self, valid & (column[log2(lanes) :] < words), 1)
+        place = Signal(log2(lanes) + word_bits)
+        self.comb += place.eq(column)
+        index = delay_line(self, Cat(place, slot), 1, [valid])[1]
+        self.tally = tally = Tally(
+            "spike_counts", lanes, bits, shape.max_delay << word_bits, counts, index
+        )
+
+        # A word is read every `bits` clocks, and its planes shift out meanwhile.
+        ends, more, waiting = Signal(), Signal(), Signal()
+        asked, left = register(word_bits, "word"), register(len(words), "left")
+        turn = delay_line(self, (asks := Signal()), max(bits, READ_LATENCY + 1))
+        self.comb += [ends.eq(self.valid & self.last), more.eq(self._has_spikes & (words != 0))]
+        self.sync += [
+            asks.eq((ends & more) | (turn[bits - 1] & (left != 0))),
+            If(asks, asked.eq(asked + 1)),
+            If(turn[bits - 1] & (left != 0), left.eq(left - 1)),
+            If(ends, asked.eq(0), left.eq(words - 1)),
+        ]
+        address = Cat(asked, step[: self._slot_bits])
+        (counted,) = tally.ram.read(asks, address)
+        read = delay_line(self, address, READ_LATENCY, turn)[-1]
+        emptied = Mux(self._clearing, self._cleared, read)
+        tally.ram.write(turn[READ_LATENCY] | self._clearing, emptied, 0)
+        final = delay_line(self, left == 0, READ_LATENCY, turn)[-1]
+
+        planes, less_one = planes_of(counted, lanes), []
+        borrow = any_of(planes)
+        for plane in planes:
+            less_one.append(plane ^ borrow)
+            borrow = borrow & ~plane
+        scanned = self.valid, self.last, self.word, self.bits
+        self.valid, self.last, self.shift = Signal(), Signal(), register(shape.shift_bits, "shift")
+        self.word, shown = register(self._word_bits, "word"), register(lanes * bits, "planes")
+        self.bits, showing, closing = shown[:lanes], Signal(bits - 1), register(1, "closing")
+        self.sync += [
+            self.valid.eq(scanned[0] | turn[READ_LATENCY] | showing[0]),
+            self.last.eq((ends & ~more) | ((showing == 1) & closing)),
+            If(showing[0], showing.eq(showing >> 1), shown.eq(shown >> lanes)),
+            If(showing[0], self.shift.eq(self.shift + 1)),
+            If(scanned[0], self.word.eq(scanned[2]), self.bits.eq(scanned[3]), self.shift.eq(0)),
+            If(
+                turn[READ_LATENCY],
+                *(self.word.eq(read[:word_bits]), shown.eq(Cat(less_one)), self.shift.eq(0)),
+                *(showing.eq((1 << bits - 1) - 1), closing.eq(final)),
+            ),
+            If(self.valid & self.last, waiting.eq(0)),
+            If(self.scan, waiting.eq(words != 0)),
+        ]
+        self._activity += [counts, tally.busy]
+        return waiting

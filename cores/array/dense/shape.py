@@ -1,7 +1,8 @@
 """The dense store's build parameters, and the memories that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
+from itertools import product
 from types import SimpleNamespace
 from typing import ClassVar
 
@@ -18,21 +19,34 @@ GROUP_LANES = 16  # narrower groups would skip more, but waste block RAM
 
 
 @cache
-def adder_tree(lanes: int, weight_bits: int, channels: int) -> Schedule:
+def adder_tree(lanes: int, weight_bits: int, channels: int, count_bits: int) -> Schedule:
+    """With `count_bits`, each group of lanes has its sum moved up by its own `shift`."""
+    width = min(lanes, GROUP_LANES) if count_bits else lanes
+    shift_bits, groups = log2(max(count_bits, 1)), lanes // width
+
     def body(x: SimpleNamespace) -> dict[str, Value]:
         given = vars(x)
+
+        def total(terms: list[Value]) -> Value:
+            parts = [Value.sum(terms[n * width :][:width]) for n in range(groups)]
+            for n, bit in product(range(groups), range(shift_bits)):
+                moves = (given[f"shift{n}"] >> bit).wrap(1)
+                parts[n] = where(moves, parts[n] << (1 << bit), parts[n])
+            return Value.sum(parts)
+
         terms = [where(given[f"spike{n}"], given[f"weight{n}"], 0) for n in range(lanes)]
         if channels == 1:
-            return {"total0": Value.sum(terms)}
+            return {"total0": total(terms)}
         return {
-            "total0": Value.sum([where(term < 0, 0, term) for term in terms]),
-            "total1": Value.sum([where(term < 0, term, 0) for term in terms]),
+            "total0": total([where(term < 0, 0, term) for term in terms]),
+            "total1": total([where(term < 0, term, 0) for term in terms]),
         }
 
     inputs = {f"weight{n}": Format(weight_bits) for n in range(lanes)}
     inputs |= {f"spike{n}": FLAG for n in range(lanes)}
-    totals = {f"total{n}": Format(weight_bits + log2(lanes)) for n in range(channels)}
-    return Schedule(Function(body, inputs, totals))
+    inputs |= {f"shift{n}": Format(max(shift_bits, 1), signed=False) for n in range(groups)}
+    form = Format(weight_bits + log2(lanes) + (1 << shift_bits) - 1)
+    return Schedule(Function(body, inputs, {f"total{n}": form for n in range(channels)}))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +56,8 @@ class DenseShape(Shape):
     synapses: cells of weight memory. A network takes its neurons times its columns, rounded up
         to whole units and lanes.
     max_delay: in steps.
+    counted, count_bits: the first `counted` columns count a source's spikes in a step, in that many
+        bits. The others take one.
     """
 
     per_remote: ClassVar[tuple[str, ...]] = ("ids", "columns")
@@ -51,6 +67,8 @@ class DenseShape(Shape):
     columns: int
     synapses: int
     max_delay: int = 64
+    counted: int = field(default=0, metadata={"optional": True})
+    count_bits: int = field(default=0, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -59,11 +77,25 @@ class DenseShape(Shape):
         check_ranges(self, weight_bits=(2, 32))
         check_ranges(self, columns=(2 * self.lanes, 1 << 20))
         check_ranges(self, synapses=(2 * self.units * self.lanes, 1 << 30))
+        check_ranges(self, counted=(0, 1 << 20), count_bits=(2, 8) if self.counted else (0, 0))
 
     @property
     def words(self) -> int:
         """Of the spike register, which has a bit per column."""
         return -(-self.columns // self.lanes)
+
+    @property
+    def counted_words(self) -> int:
+        return -(-self.counted // self.lanes)
+
+    @property
+    def entries_listed(self) -> int:
+        """The most words that a step adds up: a counted one comes again for each bit."""
+        return self.words + self.counted_words * self.count_bits
+
+    @property
+    def shift_bits(self) -> int:
+        return log2(max(self.count_bits, 1))
 
     @property
     def groups(self) -> int:
@@ -77,12 +109,13 @@ class DenseShape(Shape):
 
     @property
     def sum_bits(self) -> int:
-        return self.weight_bits + log2(self.words * self.lanes)
+        repeats = self.counted_words * ((1 << self.count_bits) - 2)
+        return self.weight_bits + log2((self.words + repeats) * self.lanes)
 
     @property
     def tree(self) -> Schedule:
         """A word of weights, masked and summed for each channel."""
-        return adder_tree(self.lanes, self.weight_bits, self.neuron.channels)
+        return adder_tree(self.lanes, self.weight_bits, self.neuron.channels, self.count_bits)
 
     @property
     def least_lead(self) -> int:
@@ -99,6 +132,7 @@ class DenseShape(Shape):
         return [
             *super().blocks(),
             Block("last_word", index_bits(self.words)),
+            *[Block("counted_words", index_bits(self.counted_words + 1))] * bool(self.counted),
             Block("fanout", sum(self.fanout_widths), self.ids),
             Block("delays", log2(self.max_delay), self.words * self.lanes),
             Block("weights", width, self.depth * banks, banks),

@@ -24,7 +24,7 @@ class DenseStore(Store):
         self.busy, self.valid = Signal(), Signal()
         self.row, self.last = register(index_bits(shape.rows), "row"), register(1, "last")
 
-        self._count_bits = index_bits(shape.words + 1)
+        self._count_bits = index_bits(shape.entries_listed + 1)
         listed, last_pass = self._add_lists()
 
         waiting, running, row_ends = Signal(), Signal(), Signal()
@@ -55,14 +55,16 @@ class DenseStore(Store):
         width = shape.lanes // shape.groups
         word = delay_line(self, ring.word, 1, [ring.valid])[1]
         bits = delay_line(self, ring.bits, 1, [ring.valid])[1]
-        self._lists = Ram("spike_words", len(word) + width, shape.words, shape.groups)
+        shift = [delay_line(self, ring.shift, 1, [ring.valid])[1]] if shape.counted else []
+        entry_bits = len(word) + width + shape.shift_bits
+        self._lists = Ram("spike_words", entry_bits, shape.entries_listed, shape.groups)
         self._counts = [register(self._count_bits, "count") for _ in range(shape.groups)]
         longest, last_pass = (register(self._count_bits, name) for name in ("longest", "last_pass"))
         found, entries = [], []
         for group, count in enumerate(self._counts):
             lanes = slice(group * width, (group + 1) * width)
             found.append(delayed(self, ring.valid & (ring.bits[lanes] != 0), 1))
-            entries.append(Cat(word, bits[lanes]))
+            entries.append(Cat(word, bits[lanes], *shift))
             self.sync += [If(found[-1], count.eq(count + 1)), If(self.start, count.eq(0))]
         self._lists.write(found, self._counts, entries)
         grows = any_of(f & (n == longest) for f, n in zip(found, self._counts, strict=True))
@@ -102,15 +104,22 @@ class DenseStore(Store):
             self.sync += If(
                 valid[READ_LATENCY],
                 address.eq(base + item[:word_bits]),
-                mask.eq(Mux(tap[READ_LATENCY], item[word_bits:], 0)),
+                mask.eq(Mux(tap[READ_LATENCY], item[word_bits:][:width], 0)),
             )
         weights = self._window.rams["weights"].read([tap[fetch] for tap in taps], addresses)
         spikes = delay_line(self, Cat(masks), READ_LATENCY, valid[fetch:])[-1]
+
+        shifts = {
+            f"shift{group}": delay_line(self, item[-shape.shift_bits :], lag, valid[READ_LATENCY:])
+            for group, item in enumerate(listed if shape.counted else [])
+            if (lag := add - READ_LATENCY + tree.needs[f"shift{group}"])
+        }
 
         sums: list[list[Signal]] = [[] for _ in range(shape.neuron.channels)]
         for unit in range(shape.units):
             adder = Pipeline(tree, valid[add:])
             self.submodules += adder
+            self.comb += [adder.inputs[name].eq(taps[-1]) for name, taps in shifts.items()]
             for lane in range(shape.lanes):
                 word, at = weights[unit * shape.groups + lane // width], lane % width
                 self.comb += [

@@ -32,6 +32,7 @@ from litespike.cores.window import Window
 
 _WAITING = 1024  # on chip, where the rest can spill
 _SPARE_SOURCES = 256
+_ROOM_BITS = 2  # of a sum, so that a Poisson rate can be raised during a run
 _SEGMENT = 1 << 20  # words that are verified together
 _FEW_ROWS = 16  # of parameters, which LUTs hold
 _LUTS = 900  # of its control; an estimate
@@ -57,7 +58,9 @@ class SparseArray(SparseShape):
         needs = needs_of(circuit) | {
             "units": units,
             "lines": _lines(circuit, units if units in (1, 2) else SLOTS),
-            "accumulator_bits": _sum_bits(circuit),
+            "accumulator_bits": min(
+                _sum_bits(circuit) + _ROOM_BITS * (len(circuit.poisson) > 0), 48
+            ),
         }
         return cls._holding(needs | given, _in_flight(circuit))
 
@@ -89,7 +92,9 @@ class SparseArray(SparseShape):
         lines = 1 << 20 if most <= 1 << 20 else MOST_LINES
         size = needs_of(circuit)
         size.update(neurons=MOST_NEURONS, ids=2 * MOST_NEURONS)
-        size["accumulator_bits"] = 28 if _sum_bits(circuit) <= 28 else 48
+        size["accumulator_bits"] = (
+            28 if _sum_bits(circuit) + 8 * (circuit.ids > circuit.neurons) <= 28 else 48
+        )
         return cls(**size, store="dram", lines=lines, spill=lines, units=SLOTS, waiting=1 << 14)
 
     def cost(self) -> Cost:
@@ -136,10 +141,16 @@ class SparseArray(SparseShape):
         lines = np.full(self.ids, self.lines / self.ids)
         waits = np.full(self.ids, (self.spill or self.waiting) / self.ids)
         load = timing.Load(lines, lines, waits, 2)
-        return self.rows + self.latency + timing.worst_cycles(self, load, self._dram)
+        return (
+            self.rows
+            + self.latency
+            + timing.worst_cycles(self, load, np.ones(self.ids), self._dram)
+        )
 
     def delivery_cycles(self, circuit: Circuit) -> int:
-        return timing.worst_cycles(self, timing.load_of(circuit, self.units), self._dram)
+        load = timing.load_of(circuit, self.units)
+        spikes = circuit.busiest(timing.spike_cycles(self, load)).astype(float)
+        return timing.worst_cycles(self, load, spikes, self._dram)
 
     def mean_cycles(self, circuit: Circuit, chance: Floats) -> float:
         delivery = timing.mean_cycles(self, timing.load_of(circuit, self.units), chance, self._dram)
@@ -167,11 +178,12 @@ def _lines(circuit: Circuit, units: int) -> int:
 
 def _in_flight(circuit: Circuit) -> int:
     longest = rows_of(circuit.synapses).longest_delays(circuit.ids)
-    return int(longest[longest > 1].sum())
+    return circuit.room_for(longest * (longest > 1))
 
 
 def _sum_bits(circuit: Circuit) -> int:
-    return max(rows_of(circuit.synapses).largest_sum.bit_length(), WEIGHT_BITS) + 1
+    largest = rows_of(circuit.synapses).largest_sum(circuit.repeats)
+    return max(largest.bit_length(), WEIGHT_BITS) + 1
 
 
 def _lean(circuit: Circuit, given: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from litespike.cores.arith.graph import signed_bits
 from litespike.cores.circuit import Circuit, Synapses
 from litespike.cores.layout import Words
-from litespike.cores.models import Ints
+from litespike.cores.models import Floats, Ints
 
 SLOTS = 4
 WEIGHT_BITS = 16
@@ -45,14 +45,24 @@ class Rows:
         """Distinct pairs of source and delay."""
         return int(np.count_nonzero(self._opens | (np.diff(self.delay, prepend=0) != 0)))
 
+    def largest_sum(self, repeats: Ints) -> int:
+        """The most that weights of one sign onto one neuron add up to, with each id's `repeats`."""
+        sums, more = self._sums, repeats[self.source] - 1
+        if more.any():
+            sizes = self.counts.sum(1)
+            times = np.repeat(more.astype(np.uint8), sizes)
+            post, weight = self.post[times > 0].astype(int), self.weight[times > 0].astype(int)
+            added = np.abs(weight) * times[times > 0]
+            sums = sums + np.bincount(2 * post + (weight < 0), added, len(sums))
+        return int(sums.max())
+
     @cached_property
-    def largest_sum(self) -> int:
-        """The most that the weights of one sign onto one neuron add up to."""
+    def _sums(self) -> Floats:
         sums = np.zeros(2 * MOST_NEURONS)
         for at in range(0, len(self.post), _CHUNK):
             post, weight = (x[at : at + _CHUNK].astype(int) for x in (self.post, self.weight))
             sums += np.bincount(2 * post + (weight < 0), np.abs(weight), len(sums))
-        return int(sums.max())
+        return sums
 
     @cached_property
     def _opens(self) -> NDArray[np.bool_]:

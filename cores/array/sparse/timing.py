@@ -49,11 +49,11 @@ def load_of(circuit: Circuit, units: int) -> Load:
 
 
 def mean_cycles(shape: SparseShape, load: Load, chance: Floats, dram: DramSpeed | None) -> float:
-    """Of a step's deliveries, where each id fires with its `chance` and there is much to do."""
+    """Of a step's deliveries, where ids have a mean of `chance` spikes and there is much to do."""
     lines, bursts, waits = (float(x @ chance) for x in (load.lines, load.bursts, load.waits))
     spikes = float(chance.sum())
-    adding = lines * SLOTS / shape.units + bursts * (GAP + 1)
     sorting = LINK_CYCLES * (spikes + bursts + waits)
+    adding = float(spike_cycles(shape, load) @ chance) - sorting
     if dram is None:
         return adding + sorting + 2 * _CHIP_TRIP
     moving = lines * dram.line_beats
@@ -63,11 +63,16 @@ def mean_cycles(shape: SparseShape, load: Load, chance: Floats, dram: DramSpeed 
     return max(fetching, adding, sorting) + _CHIP_TRIP
 
 
-def worst_cycles(shape: SparseShape, load: Load, dram: DramSpeed | None) -> int:
-    """Of a step's deliveries, where every id has been firing in every step."""
-    everything = np.ones(len(load.lines))
-    cycles = mean_cycles(shape, load, everything, None)
+def spike_cycles(shape: SparseShape, load: Load) -> Floats:
+    """Of one spike of each id, on chip."""
+    adding = load.lines * SLOTS / shape.units + load.bursts * (GAP + 1)
+    return adding + LINK_CYCLES * (1 + load.bursts + load.waits)
+
+
+def worst_cycles(shape: SparseShape, load: Load, spikes: Floats, dram: DramSpeed | None) -> int:
+    """Of a step's deliveries, where every id has had that many `spikes` in every step."""
+    cycles = mean_cycles(shape, load, spikes, None)
     trip = _CHIP_TRIP + (dram.bus_cycles * _DRAM_TRIP * _WORST if dram else 0)
     if dram:
-        cycles += _WORST * mean_cycles(shape, load, everything, dram)
+        cycles += _WORST * mean_cycles(shape, load, spikes, dram)
     return round(cycles + (load.chain + 1) * trip)

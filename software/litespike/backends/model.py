@@ -1,55 +1,54 @@
 """The software model as a backend."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from litespike.backends.base import Backend, Batch
 from litespike.backends.transition import scales_lag, transition
-from litespike.compiler import inputs
-from litespike.cores.arith.software import evaluator
-from litespike.cores.circuit import Circuit, Inputs
+from litespike.cores.circuit import Circuit, Counts, spikes_of
 from litespike.cores.directory import Member
 from litespike.cores.errors import InputError
-from litespike.cores.io import poisson
 from litespike.cores.io.output_twin import OutputTwin
+from litespike.cores.io.poisson_twin import draw_counts
 from litespike.cores.models import Ints, Scope
 from litespike.cores.registry import CORES
 from litespike.targets.progress import Progress
 
 _UPDATES_PER_POLL = 1 << 22
-_WEIGHT = 4  # of a Poisson source or a probe against a neuron, as they take memory in every step
+_WEIGHT = (
+    4  # of a recorded Poisson spike or a probe against a neuron, as they take memory in every step
+)
 _STEPS_PER_POLL = 1 << 18
-_poisson_draws = cache(lambda: evaluator(poisson.draw()))
 
 
 class ModelBackend(Backend):
     name = "model"
 
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:
-        self._twin = CORES[circuit.model.core].twin(circuit)
-        self._circuit, self.step, self._saturations = circuit, 0, 0
-        self._wired = circuit  # whose weights the twin has
-        self._outputs = OutputTwin(circuit.loop)
+        self._circuit = circuit
         self._longest_delay = int(circuit.synapses.delay.max(initial=1))
-        self._flying = np.zeros((2, 0), np.int64)  # the stamps and ids of the latest spikes
+        self.reset()
         # No steps, so that compiling counts as loading and not as running.
-        self._twin.advance(0, 0, circuit.inputs[:0])
-        self._poisson_spikes(0, 0)
+        self._twin.advance(0, 0, circuit.inputs[:0], draw_counts(circuit, 0, 0))
 
     def update(self, circuit: Circuit) -> None:
-        self._circuit = circuit
+        old, self._circuit = self._circuit, circuit
+        if circuit.inputs is not old.inputs or circuit.poisson is not old.poisson:
+            self._twin.allow(int(circuit.repeats.max()))
         for name in circuit.model.fields_in(Scope.NEURON, Scope.SHARED, Scope.NETWORK):
             self._twin.field(name)[:] = circuit.fields[name]
 
     def reset(self) -> None:
         self._twin = CORES[self._circuit.model.core].twin(self._circuit)
-        self._wired, self.step, self._saturations = self._circuit, 0, 0
+        self._twin.allow(int(self._circuit.repeats.max()))
+        self._wired = self._circuit  # whose weights the twin has
+        self.step = self._saturations = 0
         self._outputs = OutputTwin(self._circuit.loop)
-        self._flying = self._flying[:, :0]
+        self._flying = np.zeros((2, 0), np.int64)  # the stamps and ids of the latest spikes
 
     def start(self, until: int, realtime: bool) -> None:
         if realtime:
@@ -58,24 +57,29 @@ class ModelBackend(Backend):
 
     def poll(self) -> Batch:
         circuit, first = self._circuit, self.step
-        work = circuit.ids + _WEIGHT * (len(circuit.poisson_chance) + len(circuit.probes))
+        seen = circuit.recorded.copy()
+        for outlet in circuit.loop.outlets:
+            seen[outlet.ids] = True
+        seen = seen[circuit.poisson_ids]
+        records = math.ceil(circuit.poisson.means @ seen) + len(circuit.probes)
+        work = circuit.ids + _WEIGHT * records
         last = min(self._until, first + min(_UPDATES_PER_POLL // work + 1, _STEPS_PER_POLL))
         if lagging := last > first and self._take_weights():
             last = first + 1
         begin, end = np.searchsorted(circuit.inputs["tick"], [2 * first, 2 * last])
         due = circuit.inputs[begin:end].copy()
-        if len(circuit.poisson_chance):
-            due = inputs.merged(due, self._poisson_spikes(first, last))
-        activity = self._twin.advance(first, last, due)
+        drawn = draw_counts(circuit, first, last)
+        activity = self._twin.advance(first, last, due, drawn)
         self.step, self.running = last, last < self._until
         self._saturations += activity.saturations
 
-        fired = due[~due["is_current"]]
-        count = fired["count"]
-        within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
-        ids = np.concatenate([activity.ids, np.repeat(fired["id"], count) + within])
-        stamps = np.concatenate([activity.stamps, np.repeat((fired["tick"] + 1) // 2, count)])
         landed = last - self._longest_delay
+        drawn[: max(landed - first, 0)] *= seen  # the others matter only while they are in flight
+        ticks, ids = np.concatenate(
+            [(2 * activity.stamps - 1, activity.ids), spikes_of(due), self._listed(first, drawn)],
+            axis=1,
+        )
+        stamps = (ticks + 1) >> 1
         earlier, flying = self._flying[:, self._flying[0] > landed], stamps > landed
         self._flying = np.concatenate([earlier, [stamps[flying], ids[flying]]], axis=1)
         if lagging:
@@ -88,8 +92,7 @@ class ModelBackend(Backend):
         batch = Batch(stamps[kept], ids[kept], sampled[:taken], activity.samples[:taken])
         if not circuit.loop.outlets:
             return batch
-        steps = np.concatenate([activity.stamps - 1, np.repeat(fired["tick"] // 2, count)])
-        return replace(batch, outputs=self._outputs.advance(first, last, steps, ids))
+        return replace(batch, outputs=self._outputs.advance(first, last, ticks >> 1, ids))
 
     def stop(self) -> None:
         self._until = self.step
@@ -127,11 +130,9 @@ class ModelBackend(Backend):
             self._twin.field("scale")[:] = circuit.fields["scale"]
         self._wired = circuit
 
-    def _poisson_spikes(self, first: int, last: int) -> Inputs:
-        circuit = self._circuit
-        if not len(circuit.poisson_chance):
-            return inputs.merged()
-        given = {"stream": circuit.poisson_stream, "chance": circuit.poisson_chance}
-        draws = _poisson_draws()(given | {"step": np.arange(first, last)[:, None]})
-        step, source = np.nonzero(draws["spike"])
-        return inputs.entries(2 * (first + step) + 1, circuit.neurons + source)
+    def _listed(self, first: int, drawn: Counts) -> tuple[Ints, Ints]:
+        """The tick and the id of each Poisson spike."""
+        places = np.flatnonzero(drawn)
+        (step, source), count = np.divmod(places, max(drawn.shape[1], 1)), drawn.ravel()[places]
+        ticks, ids = 2 * (first + step) + 1, self._circuit.neurons + source
+        return np.repeat(ticks, count), np.repeat(ids, count)

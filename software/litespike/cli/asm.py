@@ -12,7 +12,6 @@ from litespike.cores.errors import InputError
 
 if TYPE_CHECKING:
     from litespike.compiler import Compiled
-    from litespike.cores.circuit import Inputs
     from litespike.cores.simd.assembler import Assembly
 
 
@@ -80,8 +79,6 @@ def _assembled(path: Path, core: str, dt: float | None) -> "Assembly":
 
 
 def _traced(compiled: "Compiled", selector: str, start: int, steps: int) -> Iterator[str]:
-    from litespike.backends.model import ModelBackend
-    from litespike.compiler.inputs import merged
     from litespike.cores.simd.tracing import trace_lines
     from litespike.network import parse_selector
 
@@ -89,17 +86,9 @@ def _traced(compiled: "Compiled", selector: str, start: int, steps: int) -> Iter
     first, circuit = compiled.first_id[population.name], compiled.circuit
     if variable or len(neurons) != 1 or first >= circuit.neurons:
         raise InputError(f"--trace: {selector!r}: name one neuron, as in NAME[0]")
-    backend = ModelBackend()
-    backend.upload(circuit, lambda *_: None)
-
-    def inputs(first: int, last: int) -> "Inputs":
-        begin, end = circuit.inputs["tick"].searchsorted([2 * first, 2 * last])
-        return merged(circuit.inputs[begin:end], backend._poisson_spikes(first, last))
-
     names, (origin, index) = list(compiled.network.populations), compiled.origins
     return trace_lines(
         circuit,
-        inputs,
         first + int(neurons[0]),
         range(start, start + steps),
         lambda source: f"{names[origin[source]]}[{index[source]}]",

@@ -9,13 +9,14 @@ from litespike.compiler import inputs
 from litespike.compiler.couplings import compile_pools, coupling_onto
 from litespike.compiler.drives import fill_drives
 from litespike.compiler.loops import compile_loop, resting_currents
-from litespike.compiler.parameters import encode_fields, poisson_chances, stream_of
+from litespike.compiler.parameters import encode_fields, poisson_means, stream_of
 from litespike.compiler.programs import compile_own_synapses, fine_enough, probe_of
 from litespike.compiler.rounding import Rounding
 from litespike.compiler.scales import Scales
 from litespike.compiler.weights import compile_synapses
 from litespike.cores.arith import Format
 from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses, split_variable
+from litespike.cores.distribution import PoissonTables
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints, Link, NeuronModel, Scope, Setting
 from litespike.cores.registry import CORES
@@ -67,11 +68,11 @@ class Compiled:
         parameters = self.parameters[population.name] | changes
         network, circuit, ids = self.network, self.circuit, self.ids_of(population)
         if population.model == "poisson":
-            chance = circuit.poisson_chance.copy()
-            chance[ids.start - circuit.neurons : ids.stop - circuit.neurons] = poisson_chances(
+            means = circuit.poisson.means.copy()
+            means[ids.start - circuit.neurons : ids.stop - circuit.neurons] = poisson_means(
                 population, parameters["rate"], network.dt, self.rounding
             )
-            circuit = replace(circuit, poisson_chance=chance)
+            circuit = replace(circuit, poisson=PoissonTables(means))
         else:
             for key, values in changes.items():
                 for good, rule in circuit.model.rules(key, values):
@@ -130,7 +131,7 @@ def compile_network(network: Network) -> Compiled:
 
     interval, place = network.trace_interval or dt, f"{network.place}: record.interval"
     none, count = np.zeros(0, np.int64), starts[len(neurons)]
-    chances = [poisson_chances(p, p.parameters["rate"], dt, rounding) for p in poisson]
+    means = [poisson_means(p, p.parameters["rate"], dt, rounding) for p in poisson]
     streams = [stream_of(network, p, "rate") + np.arange(p.size) for p in poisson]
     circuit = Circuit(
         place=network.place,
@@ -144,7 +145,7 @@ def compile_network(network: Network) -> Compiled:
             for name, x in model.fields.items()
         },
         synapses=synapses,
-        poisson_chance=np.concatenate([none, *chances]),
+        poisson=PoissonTables(np.concatenate([np.zeros(0), *means])),
         poisson_stream=np.concatenate([none, *streams]) & 0xFFFF_FFFF,
         inputs=inputs.merged(),
         recorded=np.repeat([p.name in network.recorded for p in ordered], np.diff(starts)),

@@ -8,8 +8,7 @@ import numpy as np
 
 from litespike.compiler import inputs
 from litespike.compiler.compiled import Compiled
-from litespike.cores.circuit import Inputs
-from litespike.cores.errors import InputError
+from litespike.cores.circuit import Inputs, spikes_of
 from litespike.cores.models import Ints
 from litespike.network import Stimulus
 
@@ -55,22 +54,20 @@ def with_injections(
         sizes = [len(volley.ids) for volley in volleys]
         stamps = np.repeat([volley.stamp for volley in volleys], sizes)
         ids = np.concatenate([volley.ids for volley in volleys])
-        if (again := _first_repeat(spikes, stamps, ids)) is not None:
-            place = volleys[int(np.searchsorted(np.cumsum(sizes), again, "right"))].place
-            raise InputError(
-                f"{place}: a source fires at most once a step, and one of these has fired now"
-            )
+        _check_repeats(spikes, stamps, ids, volleys, compiled.circuit.dt)
         spikes = inputs.merged(spikes, inputs.entries(2 * stamps, ids))
     pulses += map(compiled._pulse, stimuli)
     return replace(compiled, _spikes=spikes, _pulses=pulses)._with_inputs()
 
 
-def _first_repeat(spikes: Inputs, stamps: Ints, ids: Ints) -> int | None:
-    """Which of the new spikes an old one, or an earlier new one, already is."""
-    same = spikes[np.isin((spikes["tick"] + 1) // 2, stamps) & ~spikes["is_current"]]
-    old = [np.arange(x["id"], x["id"] + x["count"]) for x in same]
-    stamp = np.concatenate([np.repeat((same["tick"] + 1) // 2, same["count"]), stamps])
-    source = np.concatenate([*old, ids])
-    order = np.lexsort((source, stamp))
-    repeats = order[1:][(np.diff(stamp[order]) == 0) & (np.diff(source[order]) == 0)]
-    return int(repeats.min()) - (len(source) - len(ids)) if len(repeats) else None
+def _check_repeats(
+    spikes: Inputs, stamps: Ints, ids: Ints, volleys: Sequence[Volley], dt: float
+) -> None:
+    ticks, old = spikes_of(spikes[np.isin((spikes["tick"] + 1) // 2, stamps)])
+    stamps, ids = np.concatenate([(ticks + 1) // 2, stamps]), np.concatenate([old, ids])
+    order, ends = np.lexsort((ids, stamps)), np.cumsum([len(x.ids) for x in volleys]) + len(old)
+
+    def place(at: int) -> str:
+        return volleys[int(np.searchsorted(ends, order[at], "right"))].place
+
+    inputs.check_repeats(stamps[order], ids[order], place, dt)

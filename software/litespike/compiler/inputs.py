@@ -1,6 +1,7 @@
 """Source spikes and stimuli as one list of timed inputs."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike
 from litespike.compiler.rounding import Rounding, first_step_from
 from litespike.cores.arith import Format
 from litespike.cores.arith.single import Single
-from litespike.cores.circuit import INPUT, LONGEST_INPUT, Inputs
+from litespike.cores.circuit import INPUT, LONGEST_INPUT, MOST_REPEATS, Inputs
 from litespike.cores.errors import InputError
+from litespike.cores.loop import STREAM_REPEATS
 from litespike.cores.models import Ints
 from litespike.network import Population, Stimulus
 
 _FLOAT_SUMS = Format(60, 36)  # currents on float lanes are added in this, and then rounded
+_MOST_TIMED = MOST_REPEATS - STREAM_REPEATS - 1  # spikes of a source in a step, beside live ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +80,21 @@ def spike_inputs(population: Population, first_id: int, dt: float, rounding: Rou
     stamps = rounding.steps(population.spike_times, dt, place)
     order = np.lexsort((population.spike_neurons, stamps))
     stamps, ids = stamps[order], population.spike_neurons[order] + first_id
-    new = (np.diff(stamps, prepend=-1) != 0) | (np.diff(ids, prepend=-1) != 0)
-    if repeats := int(np.count_nonzero(~new)):
-        rounding.spikes_merged += repeats
-        rounding.notes.append(
-            f"{place}: {repeats:,} spike(s) fall in the same step as another of the same source, "
-            "and were merged with it"
-        )
+    check_repeats(stamps, ids, lambda _: place, dt)
     # A source fires in the step before its stamp, as a neuron does; stamp 0 has no such step.
-    return entries(np.maximum(2 * stamps[new] - 1, 0), ids[new])
+    return entries(np.maximum(2 * stamps - 1, 0), ids)
+
+
+def check_repeats(stamps: Ints, ids: Ints, place: Callable[[int], str], dt: float) -> None:
+    """Of spikes in order of stamp and id. `place` names the one at an index."""
+    later = slice(_MOST_TIMED, None)
+    same = (stamps[later] == stamps[:-_MOST_TIMED]) & (ids[later] == ids[:-_MOST_TIMED])
+    if same.any():
+        at = int(same.argmax()) + _MOST_TIMED
+        raise InputError(
+            f"{place(at)}: a source has more than {_MOST_TIMED} spikes at {stamps[at] * dt:.10g} "
+            "ms; shorten dt, or share them among several sources"
+        )
 
 
 def entries(ticks: ArrayLike, ids: Ints, currents: Ints | None = None) -> Inputs:

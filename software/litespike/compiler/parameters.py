@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from litespike.compiler.rounding import Rounding
+from litespike.cores.distribution import LARGEST_MEAN, WORD_BITS
 from litespike.cores.errors import InputError
-from litespike.cores.io.poisson import CHANCE
 from litespike.cores.models import REFRACTORY, Floats, Ints, NeuronModel, Scope, Setting
 from litespike.network import Network, Population, key_for
 
@@ -76,11 +76,14 @@ def encode_fields(
     return words
 
 
-def poisson_chances(population: Population, rates: Floats, dt: float, rounding: Rounding) -> Ints:
-    place, chances = population.place_of("rate"), rates * dt / 1000
-    if np.any(chances < 0) or np.any(chances > 1 + 1e-9):
-        raise InputError(f"{place}: a rate is from 0 to {1000 / dt:g} Hz, one spike a step")
-    words = CHANCE.encode(np.minimum(chances, 1))
-    if lost := np.count_nonzero((words == 0) & (rates != 0)):
+def poisson_means(population: Population, rates: Floats, dt: float, rounding: Rounding) -> Floats:
+    """Each source's mean of spikes in a step."""
+    place, means = population.place_of("rate"), rates * dt / 1000
+    if np.any(means < 0) or np.any(means > LARGEST_MEAN * (1 + 1e-9)):
+        raise InputError(
+            f"{place}: a rate is from 0 to {1000 * LARGEST_MEAN / dt:,.10g} Hz, a mean of "
+            f"{LARGEST_MEAN} spikes a step"
+        )
+    if lost := np.count_nonzero((np.rint(means * 2**WORD_BITS) == 0) & (rates != 0)):
         rounding.notes.append(f"{place}: {lost:,} rate(s) are so small that they round to zero")
-    return words
+    return means

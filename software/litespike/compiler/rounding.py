@@ -18,7 +18,7 @@ class Rounding:
     weights_lost: int = 0
     delays_changed: int = 0
     times_changed: int = 0
-    spikes_merged: int = 0
+    spikes_merged: int = 0  # a key of run.json, which only runs of LiteSpike 0.1 have above 0
     notes: list[str] = field(default_factory=list)
 
     def counts(self) -> dict[str, Any]:

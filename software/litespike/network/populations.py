@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from litespike.cores.distribution import LARGEST_MEAN
 from litespike.cores.errors import InputError, suggest
 from litespike.cores.models import PROGRAM, Floats, Ints, NeuronModel
 from litespike.cores.registry import CORES, HOW_TO_ADD, MODELS, PROGRAM_CORE, discover
@@ -164,6 +165,6 @@ def _check_ranges(given: Mapping[str, Numbers], model: NeuronModel | None, dt: f
             for good, rule in model.rules(key, numbers.values):
                 numbers.require(good, rule)
     elif rate := given.get("rate"):
-        limit = 1000 / dt
-        rule = f"must be at most one spike a step, {limit:.10g} Hz"
+        limit = 1000 * LARGEST_MEAN / dt
+        rule = f"must be at most {limit:,.10g} Hz, a mean of {LARGEST_MEAN} spikes a step"
         rate.not_negative().require(rate.values <= limit * (1 + 1e-12), rule)

@@ -60,6 +60,6 @@ def _read_poisson(stimulus: Section, dt: float) -> PoissonInputs:
             "poisson",
             f"inputs times rate is {inputs * rate:,.10g} Hz, and the limit is "
             f"{drive.LARGEST_MEAN * 1000 / dt:,.10g} Hz, a mean of {drive.LARGEST_MEAN} events a "
-            "step; shorten dt, or give so dense an input as a current with noise",
+            'step; shorten dt, or project from a population with model = "poisson"',
         )
     return poisson

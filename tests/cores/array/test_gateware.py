@@ -46,7 +46,8 @@ def test_no_spikes(virtual):
 def test_sources_alone(virtual):
     network = Network(duration=10)
     network.add_population("noise", "poisson", 300, rate=[10_000] * 200 + [0] * 100)
-    assert len(check(virtual, network).spikes) == 200 * 100
+    spikes = check(virtual, network).spikes
+    assert abs(len(spikes) - 200 * 100) < 500 and spikes["neuron"].max() == 199
 
 
 def test_every_neuron_firing_in_every_step(virtual, tight):

@@ -5,7 +5,8 @@ import pytest
 
 from litespike import LiteSpikeWarning, Network
 from litespike.compiler import compile_network
-from support.networks import all_firing, cell, driven, mixed
+from litespike.cores.design import Design
+from support.networks import all_firing, cell, driven, mixed, repeating
 from support.runs import assert_same, on_model, times_of
 from support.stores import IN_DRAM, ON_CHIP, board_of, steady_load
 
@@ -35,6 +36,17 @@ def test_all_stores_give_the_same_spikes(boards, virtual, seed):
     result = check(boards, network)
     assert_same(virtual.run(network.duration), result)
     assert set(result.spikes["population"]) == {"drive", "exc", "inh", "input"}
+
+
+@pytest.mark.parametrize("fastest", [2000, 50_000])
+def test_several_spikes_of_a_source_in_a_step_all_act(boards, virtual, fastest):
+    network = repeating(fastest=fastest)
+    virtual.upload(network)
+    result = virtual.run(network.duration)
+    assert_same(check(boards, network), result)
+    circuit = compile_network(network).circuit
+    bound = Design.for_simulation(circuit).worst_cycles(circuit)
+    assert result.info["cycles_per_step"]["max"] <= bound
 
 
 def test_a_delay_for_each_synapse(boards):

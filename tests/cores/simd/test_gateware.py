@@ -15,6 +15,7 @@ from litespike.examples import write_example
 from litespike.targets.virtual.spiking import simulator_for
 from litespike.terminal import Script, open_terminal
 from litespike.virtual import VirtualBoard
+from support.networks import repeating
 from support.runs import assert_same, on_model
 from support.simd import CORES, SHIPPED, assert_equals_model, own, random_network, shipped
 
@@ -43,6 +44,43 @@ def assert_within_bounds(result, core):
     cycles = result.info["cycles_per_step"]
     assert design.core.least_cycles(circuit) <= cycles["mean"]
     assert cycles["max"] <= design.worst_cycles(circuit)
+
+
+@pytest.mark.parametrize(("model", "fastest"), [("lif", 2000), ("izhikevich", 50_000)])
+def test_several_spikes_of_a_source_in_a_step_all_act(board, core, model, fastest):
+    result = assert_equals_model(board, repeating(model, fastest=fastest, core=core))
+    assert_within_bounds(result, core)
+    on_array = on_model(repeating(model, fastest=fastest)).traces["cell[0].v"]
+    np.testing.assert_allclose(result.traces["cell[0].v"][:15], on_array[:15], atol=0.1)
+
+
+def test_a_condition_on_arrived_runs_for_each_spike_and_the_rest_once(board, core):
+    text = """
+        .state doubled q0 = 1
+        .state counted q0 = 0
+        .state idle q0 = 0
+        .state steps q0 = 0
+        .synapse param weight q0
+        synapses
+            add steps, steps, 1
+            if steps > 0
+                if arrived == 1
+                    add doubled, doubled, doubled
+                else
+                    add idle, idle, 1
+                end
+            end
+            mul r0, weight, arrived
+            add counted, r0, counted
+        end
+    """
+    network = own(text, core=core)
+    spikes = {"time_ms": [0.2] * 5 + [0.3] + [0.6] * 3, "neuron": [0] * 9}
+    network.add_population("input", "spike_source", 1, spikes=spikes)
+    network.add_projection("input", "cells", one_to_one=True, weight=3, delay=0.2)
+    network.record(traces=[f"cells.{x}" for x in ("doubled", "counted", "idle", "steps")])
+    traces = assert_equals_model(board, network).traces
+    assert [trace[-1] for trace in traces.values()] == [2**9, 27, 7, 10]
 
 
 @pytest.mark.parametrize("name", SHIPPED)
