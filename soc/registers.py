@@ -110,7 +110,7 @@ RING = (
 
 _LIVE = {
     "late_events": "Events that came after the step that they name, and acted later.",
-    "merged_events": "Live spikes that were one with another of their source in the same step.",
+    "merged_events": "Edges of an input pin beyond the most that it takes in one step.",
     "blanked_events": "Live spikes that were ignored after an output pulse.",
     "unknown_events": "Events for a channel that no neuron has, or with a current out of range.",
     "limited_pulses": "Times that an output's `max_rate` kept it from firing.",

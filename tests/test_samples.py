@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 
 import litespike
-from litespike import BoardError, Network, Result
+from litespike import BoardError, FitError, Network, Result
 from litespike.compiler import compile_network
 from litespike.cores.design import Design
+from litespike.cores.image import signature
 from litespike.soc.manifest import Manifest
 from litespike.targets.flow.build import read_build
 from support.commands import invoke
@@ -83,7 +84,13 @@ def test_a_build_and_its_manifest_still_hold_their_network():
     assert {
         f"snn_{name}": place for name, place in found.registers.items()
     }.items() <= listed.items()
-    found.design.check(compile_network(Network.load(NETWORK)).circuit)
+    # Its Poisson sources would give a wrong result, so it holds the network with those timed.
+    timed = {"model": "spike_source", "size": 4, "spikes": {"time_ms": [1], "neuron": [3]}}
+    circuit = compile_network(Network.load(NETWORK, {"populations.background": timed})).circuit
+    found.design.check(circuit)
+    assert signature(found.design) == 1541120228
+    with pytest.raises(FitError, match=r"are not Poisson; build it again"):
+        found.design.check(compile_network(Network.load(NETWORK)).circuit)
     assert "was it made with --no-route" in invoke("load", "board", status=2).output
 
 

@@ -11,7 +11,7 @@ from litespike.cores.dssn.core import Dssn
 from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from support.columns import tangle
 from support.dssn import DT, random_network
-from support.networks import all_firing, mixed
+from support.networks import all_firing, mixed, repeating
 from support.rings import PINS, SERDES, check, powered, ring, total
 from support.runs import assert_same
 from support.stores import IN_DRAM, ON_CHIP
@@ -29,6 +29,11 @@ COLUMNS = Design(
     poisson=0,
     ring=True,
 )
+
+
+def test_several_spikes_of_a_source_in_a_step_act_on_every_board():
+    with ring(2) as board:
+        check(board, repeating())
 
 
 @pytest.mark.parametrize("boards", [2, 3])

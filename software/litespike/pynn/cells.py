@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pyNN.errors import InvalidParameterValueError
 from pyNN.standardmodels import build_translations, cells
 
+from litespike.cores.distribution import LARGEST_MEAN
 from litespike.cores.models import Floats
 from litespike.cores.registry import MODELS
 
@@ -80,16 +81,16 @@ class IF_curr_delta(cells.IF_curr_delta, Neuron):
 
 
 class SpikeSourcePoisson(cells.SpikeSourcePoisson, Cell):
-    """It fires at most once in a step."""
-
     translations = untranslated(cells.SpikeSourcePoisson)
     _model = "poisson"
 
     def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
         require(values >= 0, values, place, "must be 0 or more")
         if key == "rate":
-            rule = f"must be at most one spike a step, {1000 / dt:g} Hz"
-            require(values * dt <= 1000 * (1 + 1e-12), values, place, rule)
+            limit = 1000 * LARGEST_MEAN / dt
+            require(
+                values <= limit * (1 + 1e-12), values, place, f"must be at most {limit:,.10g} Hz"
+            )
 
 
 class SpikeSourceArray(cells.SpikeSourceArray, Cell):

@@ -86,7 +86,7 @@ def test_no_synapses_and_no_neurons(boards):
     assert len(check(boards, cell(3, current=10)).spikes) == 3
     network = Network(duration=1)
     network.add_population("noise", "poisson", 5, rate=10_000)
-    assert len(check(boards, network).spikes) == 50
+    assert 30 < len(check(boards, network).spikes) < 70
 
 
 @pytest.mark.parametrize("store", DESIGNS)

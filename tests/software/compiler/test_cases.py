@@ -101,10 +101,10 @@ def test_a_source_with_no_spikes(board):
 
 
 def test_two_spikes_of_one_source_in_one_step(board):
-    with pytest.warns(LiteSpikeWarning) as told:
-        result = run(board, driven([5.0, 5.02]))
-    assert ["moved" in str(told[0].message), "merged" in str(told[1].message)] == [True, True]
-    assert result.info["rounding"]["spikes_merged"] == result.info["rounding"]["times_changed"] == 1
+    with pytest.warns(LiteSpikeWarning, match="moved"):
+        result = run(board, driven([5.0, 5.02], weight=60))
+    assert times_of(result, "input") == [5.0, 5.0] and times_of(result) == [6.0]
+    assert result.info["rounding"]["times_changed"] == 1
 
 
 def test_a_spike_in_flight_at_reset_never_arrives(board):

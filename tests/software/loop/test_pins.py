@@ -68,14 +68,20 @@ def test_inputs_are_blanked_for_the_pulse_and_the_blank(board, header):
     assert edges[7] < fall + 6 * STEP and edges[8] > fall + 5 * STEP
 
 
-def test_two_edges_in_a_step_are_one_spike_and_are_counted(board, header):
+def test_the_edges_of_one_step_are_all_spikes_up_to_a_limit_and_the_rest_are_counted(board, header):
     board.upload(relay("pins"))
     board.start()
-    header.pulse(3, 5 * STEP), header.pulse(3, 4), header.pulse(3, 4)
-    eventually(lambda: len(board.recording.spikes) >= 2)
+    header.pulse(3, 5 * STEP), header.pulse(3, 4), header.pulse(3, 4), header.pulse(1, 4)
+    eventually(lambda: len(times_of(board.recording, "input")) == 4)
+    for _ in range(20):
+        header.pulse(0, 4)
+    header.pulse(2, 3 * STEP)
+    eventually(lambda: 2 in board.recording.spikes["neuron"])
     with pytest.warns(LiteSpikeWarning, match="merged"):
         result = board.stop()
-    assert len(times_of(result, "input")) + result.info["merged_events"] == 3
+    taken = np.bincount(result.spikes["neuron"][result.spikes["population"] == "input"])
+    assert taken[1:].tolist() == [1, 1, 3]
+    assert taken[0] >= 7 and taken[0] + result.info["merged_events"] == 20
 
 
 def test_a_network_at_its_maximum_cannot_exceed_the_pulse_limit(board, header):

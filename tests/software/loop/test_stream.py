@@ -110,10 +110,23 @@ def test_events_act_at_their_step_and_late_ones_are_counted(board, wire):
     )
     with pytest.warns(LiteSpikeWarning):
         result = board.run(20 * DT)
-    assert taken(result) == [(0, 2), (7, 0), (7, 3), (9, 1), (9, 2)]
-    assert [result.info[f"{key}_events"] for key in ("late", "merged", "unknown")] == [1, 2, 2]
+    assert taken(result) == [(0, 2), (7, 0), (7, 3), (7, 3), (9, 1), (9, 1), (9, 2)]
+    assert [result.info[f"{key}_events"] for key in ("late", "merged", "unknown")] == [1, 0, 2]
     board.reset()
     assert taken(board.run(60 * DT)) == [(9, 1)], "a reset drops the events that wait"
+
+
+def test_a_sources_spikes_of_one_step_all_act_and_a_flood_of_them_waits(board, wire, tmp_path):
+    network = relay("udp", 120, dt=2 * DT).replace({"projections.0.weight": 0.25})
+    network.record(traces=["cell[5].v"])
+    board.upload(network)
+    deliver(wire, packet([(5, 1, 0)] * 3, 0, step=2), packet([(5, 1, 0)] * 100, 1, step=6))
+    with pytest.warns(LiteSpikeWarning, match="came after"):
+        result = board.run(12 * DT)
+    counts = np.bincount([step // 2 for step, _ in taken(result)])
+    assert counts[2] == 3 and 60 <= counts[6] <= 64 and counts[6] + counts[7] == 100
+    assert result.info["late_events"] == counts[7]
+    assert_replays(result, tmp_path, "model")
 
 
 def test_a_jittery_run_replays_anywhere(board, soc, events, tmp_path):
@@ -133,14 +146,14 @@ def test_a_jittery_run_replays_anywhere(board, soc, events, tmp_path):
             time.sleep(rng.uniform(0, 0.01))
             currents = {rng.randrange(6): rng.uniform(-50, 1500)}
             step = stream.step + rng.randrange(8) if turn % 3 == 0 else None
-            stream.send(rng.sample(range(20), rng.randrange(8)), currents, step=step)
+            stream.send(rng.choices(range(20), k=rng.randrange(12)), currents, step=step)
             stream.send()
             heard.append(stream.receive(1))
             if turn == 30:
                 with tolerating("pause"):
                     board.inject("input[0]")
         eventually(lambda: board.time > (stream.step + 50) * DT)
-        with tolerating("merged", "came after", "saturated"):
+        with tolerating("came after", "saturated"):
             result = board.stop()
         stream.send()
         heard = np.concatenate([*heard, stream.receive(1)])
@@ -260,7 +273,7 @@ def test_sequence_numbers_reveal_loss_and_repeats(board, wire, driver):
 
 
 def test_a_flood_is_dropped_and_counted_and_makes_no_step_late(board, wire):
-    network = relay("udp")
+    network = relay("udp", dt=2 * DT)
     network.add_output("cell", via="udp")
     board.upload(network)
     assert board._backend.deadline_risk() is None
@@ -270,12 +283,12 @@ def test_a_flood_is_dropped_and_counted_and_makes_no_step_late(board, wire):
         flood += [packet(full, 2 * n), bytes(1472), packet(full, 2 * n + 1), packet(full)[:-1]]
     deliver(wire, *flood)
     now = board.time
-    eventually(lambda: board.time > now + 200 * DT)
+    eventually(lambda: board.time > now + 400 * DT)
     with pytest.warns(LiteSpikeWarning):
         info = (result := board.stop()).info
     assert (info["overruns"], info["dropped"], info["bad_packets"]) == (0, 0, 80)
     assert info["flood_packets"] > 10 and not info["missed_packets"]
-    assert len(taken(result)) + info["merged_events"] == 128 * (80 - info["flood_packets"])
+    assert len(taken(result)) == 128 * (80 - info["flood_packets"])
 
 
 def test_a_streamed_current_is_a_stimulus(board, events):
@@ -315,8 +328,7 @@ def test_the_command_bridge_closes_the_loop_over_zeromq(board, events):
                 # Again and again, since a subscription takes a moment.
                 eventually(lambda: push.send_json({"spikes": [2]}) or sub.poll(500))
                 message = sub.recv_json()
-                with tolerating("merged"):
-                    result = board.stop()
+                result = board.stop()
         finally:
             bridge.terminate()
     assert bridge.returncode == 0 and facts["pull"].startswith("tcp://127.0.0.1:")

@@ -168,7 +168,7 @@ def test_a_mistake_names_its_line(file, old, new, message):
         ("populations.exc.noise_dt=0", "must be above 0"),
         ("populations.exc.size=0", "from 1 to"),
         ("populations.bg.size=16777216", "limit of 16,777,216 neurons"),
-        ("populations.bg.rate=10001", "at most one spike a step, 10000 Hz"),
+        ("populations.bg.rate=1000001", "at most 1,000,000 Hz, a mean of 100 spikes"),
         ("populations.L2.3.input=ucp", "did you mean 'udp'?"),
         ("populations.L2.3.spikes={time_ms=[-1], neuron=[0]}", "must not be negative"),
         ("populations.L2.3.spikes={time_ms=[1], neuron=[0, 1]}", "differ in length"),
