@@ -195,7 +195,9 @@ class Design:
         if early.any() or len(circuit.loop.sources):
             cycles += self.core.delivery_cycles(circuit)  # of spikes that precede a step
         if len(circuit.poisson):
-            cycles += poisson.worst_cycles(circuit)
+            repeats = int(np.maximum(circuit.poisson.most - 1, 0).sum())
+            computing = max(self.core.worst_cycles(circuit) - self.core.delivery_cycles(circuit), 0)
+            cycles += poisson.added_cycles(len(circuit.poisson), repeats, computing)
         if circuit.probes:
             cycles += len(circuit.probes) + probes.LATENCY
         return cycles
@@ -226,8 +228,10 @@ class Design:
 
     def full_cycles(self) -> int:
         """`worst_cycles` for any circuit that it holds, timed inputs and sources' repeats aside."""
-        sources = self.poisson and self.poisson * poisson.SOURCE_CYCLES + poisson.LATENCY
-        return scheduler.OVERHEAD + self.core.full_cycles() + sources + self.probes + probes.LATENCY
+        core = self.core.full_cycles()
+        computing = max(core - 2 * self.core.ids, 0)
+        sources = self.poisson and poisson.added_cycles(self.poisson, 0, computing)
+        return scheduler.OVERHEAD + core + sources + self.probes + probes.LATENCY
 
     def cost(self) -> Cost:
         cost = self.core.cost() + Cost.of_memory(8 * RECORD_BYTES, self.records)

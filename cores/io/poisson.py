@@ -23,9 +23,9 @@ from litespike.cores.window import Window
 TAIL = Format(WORD_BITS + 1, signed=False)
 _QUEUE = 32
 _SPIKE_QUEUE = 16
-LATENCY = 52  # clocks, with margin
-SOURCE_CYCLES = 7  # of one that fires, to find where its table ends
-REPEAT_CYCLES = 2  # of each further spike, with the exchange's turns
+_LATENCY = 52  # clocks, with margin
+_TABLE_CYCLES = 7  # of a source that fires, to find where its spikes end
+_TURN_CYCLES = 4  # of the exchange, to and from a spike
 
 
 @cache
@@ -49,14 +49,15 @@ def cost(tails: int) -> Cost:
     return Cost.of_pipeline(_schedule()) + queues + Cost(luts=250)
 
 
-def worst_cycles(circuit: Circuit) -> int:
-    repeats = int(np.maximum(circuit.poisson.most - 1, 0).sum())
-    return len(circuit.poisson) * SOURCE_CYCLES + repeats * REPEAT_CYCLES + LATENCY
+def added_cycles(sources: int, repeats: int, computing: int) -> int:
+    """The most that they add to a step. Tables are read while the core is `computing` anyway."""
+    reading = sources * _TABLE_CYCLES + repeats
+    return max(reading - computing, 0) + (sources + repeats) * _TURN_CYCLES + _LATENCY
 
 
 def mean_cycles(circuit: Circuit) -> float:
     means = circuit.poisson.means
-    return max(len(means), float((means - (SOURCE_CYCLES - 1) * np.expm1(-means)).sum()))
+    return max(len(means), float((means - (_TABLE_CYCLES - 1) * np.expm1(-means)).sum()))
 
 
 def blocks(sources: int, tails: int) -> list[Block]:

@@ -122,7 +122,7 @@ def test_a_sources_spikes_of_one_step_all_act_and_a_flood_of_them_waits(board, w
     board.upload(network)
     deliver(wire, packet([(5, 1, 0)] * 3, 0, step=2), packet([(5, 1, 0)] * 100, 1, step=6))
     with pytest.warns(LiteSpikeWarning, match="came after"):
-        result = board.run(12 * DT)
+        result = board.run(24 * DT)
     counts = np.bincount([step // 2 for step, _ in taken(result)])
     assert counts[2] == 3 and 60 <= counts[6] <= 64 and counts[6] + counts[7] == 100
     assert result.info["late_events"] == counts[7]

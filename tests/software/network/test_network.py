@@ -281,8 +281,8 @@ def test_the_model_sets_the_step_and_stands_alone(monkeypatch):
         MODELS, "slow", dataclasses.replace(MODELS["izhikevich"], name="slow", dt=1)
     )
     network = Network()
-    network.add_population("bg", "poisson", 1, rate=2000)
-    with pytest.raises(InputError, match="1000 Hz"):
+    network.add_population("bg", "poisson", 1, rate=200_000)
+    with pytest.raises(InputError, match="100,000 Hz"):
         network.add_population("a", "slow", 1)
     assert (network.model, network.dt) == (None, 0.1)
     network = network.replace({"populations.bg.rate": 5})

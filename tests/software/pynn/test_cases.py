@@ -85,10 +85,10 @@ def test_a_source_with_no_spikes_is_given_some(sim):
 
 
 def test_two_spikes_of_one_source_in_one_step(sim):
-    _, cell = driven(sim, [5.0, 5.0])
-    with pytest.warns(LiteSpikeWarning, match="merged"):
-        sim.run(10)
-    assert counted(cell, "spikes_merged") == 1
+    source, _ = driven(sim, [5.0, 5.0])
+    source.record("spikes")
+    sim.run(10)
+    assert spikes(source) == [5, 5]
 
 
 def test_a_spike_in_flight_at_reset_never_arrives(sim):
