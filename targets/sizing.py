@@ -24,7 +24,7 @@ from litespike.targets.ttl import check_ports
 DEFAULT_WEIGHT_BITS = 8
 LABELS = {"luts": "LUTs", "block_rams": "block RAMs", "dsps": "DSPs", "dram": "bytes of DRAM"}
 _ROUTABLE = {"luts": 0.85, "block_rams": 1.0, "dsps": 1.0, "dram": 1.0}
-_COMFORTABLE = _ROUTABLE | {"luts": 0.83, "block_rams": 0.94}  # for a board's default design
+_COMFORTABLE = _ROUTABLE | {"luts": 0.83, "block_rams": 0.955}  # for a board's default design
 _STEP, _MOST = 32, 4096  # neurons, in the search for the largest network
 _UNKNOWN_PART_NEURONS = 128
 _STREAM_RAMS = 7  # of its queues in the system clock
