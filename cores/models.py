@@ -47,6 +47,23 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Receptor:
+    """Where a projection's weights act: on the sum `input`, which other receptors may share.
+
+    With a `sign` of 1 it takes no negative weight, and with -1 no positive one.
+    """
+
+    name: str
+    input: str
+    sign: int = 0
+
+
+#: Of a model with one sum. Without a `receptor`, a weight's sign chooses among such a pair.
+ONE_SUM = (Receptor("excitatory", "synaptic", 1), Receptor("inhibitory", "synaptic", -1))
+TWO_SUMS = (Receptor("excitatory", "synaptic", 1), Receptor("inhibitory", "inhibitory", -1))
+
+
+@dataclass(frozen=True)
 class Setting:
     """What a population's fields depend on, besides its parameters."""
 
@@ -138,6 +155,7 @@ class NeuronModel:
     units: Mapping[str, str] = field(default_factory=dict)
     synapse: SynapseModel | None = None
     takes_currents: bool = True
+    receptors: tuple[Receptor, ...] = ONE_SUM
     finer: Callable[[], "NeuronModel"] | None = None
 
     @property
