@@ -36,4 +36,4 @@ def frame(header: bytes, words: bytes = b"") -> bytes:
     spare = -len(data) % GROUP
     groups = np.frombuffer(data + bytes(spare), np.uint8).reshape(-1, GROUP)
     packed = np.hstack([np.packbits(groups >> 7, axis=1, bitorder="little"), groups]) | 0x80
-    return PREAMBLE + packed.tobytes()[: packed.size - spare]
+    return PREAMBLE + bytes(packed.ravel()[: packed.size - spare])
