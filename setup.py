@@ -1,3 +1,4 @@
+import runpy
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -13,7 +14,7 @@ EXTRAS = {
 
 setup(
     name="litespike",
-    version="0.1.0",
+    version=runpy.run_path(str(Path(__file__).parent / "cores" / "version.py"))["VERSION"],
     description="Real-time spiking neural networks as LiteX peripherals",
     long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

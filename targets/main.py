@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 
 from litespike.cores.errors import LiteSpikeError
@@ -11,6 +12,7 @@ from litespike.targets.flow.build import build, summary
 from litespike.targets.flow.load import load
 from litespike.targets.options import DESCRIPTIONS, Options, flag
 from litespike.targets.progress import progress_bars
+from litespike.targets.signals import treat_as_ctrl_c
 from litespike.targets.sizing import Sizer
 from litespike.targets.target import Target
 
@@ -36,6 +38,8 @@ def main(target: Target) -> None:
         parser.error("give --build, --load or --flash")
     if given.build and given.no_compile_gateware and (given.load or given.flash):
         parser.error("--no-compile-gateware leaves no bitstream to load")
+    treat_as_ctrl_c()
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
     try:
         options = settle(target, Options(**{name: vars(given)[name] for name, *_ in DESCRIPTIONS}))
         if given.build:

@@ -1,6 +1,8 @@
-"""The JSON files that describe a build's folder and a run's."""
+"""The JSON files that describe a build's folder and a run's, and forcing files to the disk."""
 
+import errno
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -40,10 +42,36 @@ def is_ours(path: Path, newest: int, *keys: str) -> bool:
 
 
 def write(path: Path, info: Mapping[str, Any]) -> None:
-    """All or nothing, so that a reader never finds half of it."""
+    """All or nothing, so that a reader never finds half of it, even after a loss of power."""
     draft = path.with_suffix(".part")
     try:
         draft.write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+        sync(draft)
         draft.replace(path)
+        sync(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def sync(*paths: Path) -> None:
+    """Force to the disk each file's content, and each folder's list of names."""
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def sync_tree(folder: Path) -> None:
+    """With all that it holds, and its own name."""
+    sync(*(path for path in folder.rglob("*") if not path.is_symlink()), folder, folder.parent)
+
+
+def make_folder(folder: Path) -> None:
+    """With its parents, so that a loss of power leaves the way to it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    sync(*(parent for parent in folder.absolute().parents if os.access(parent, os.R_OK | os.W_OK)))

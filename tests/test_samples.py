@@ -58,10 +58,13 @@ def test_learned_weights_are_read():
     assert weights[["pre", "weight"]].tolist() == [(0, 54.0703125), (1, 0.5078125)]
 
 
-def test_a_sweep_goes_on():
-    before = Path("sweep/trials.csv").read_bytes()
-    assert "of which 1 were finished before" in invoke(*SWEEP).output
-    assert Path("sweep/trials.csv").read_bytes() == before
+def test_a_sweep_goes_on_and_runs_again_what_has_been_corrected():
+    before = Path("sweep/trials/0.json").read_bytes()
+    assert "Trial 0: LiteSpike 0.1.0 made it" in invoke(*SWEEP).output
+    again = invoke(*SWEEP).output
+    assert "of which 1 were finished before" in again and "warning" not in again
+    assert Path("sweep/trials.csv").read_text().splitlines()[1].startswith("1,0.1,")
+    assert Path("sweep/trials/0.json").read_bytes() == before
 
 
 def test_a_program_is_assembled():

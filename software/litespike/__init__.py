@@ -11,6 +11,7 @@ from litespike.cores.errors import (
     LiteSpikeWarning,
     ToolError,
 )
+from litespike.cores.version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
     from litespike.board import Board, connect
@@ -50,8 +51,6 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name == "__version__":
-        return import_module("importlib.metadata").version(__name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -11,8 +11,8 @@ from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats
-from litespike.learning import Weights, read_weights
 from litespike.live import Live
+from litespike.recording import Recorder
 from litespike.results.inputs import Input
 from litespike.results.records import Records
 from litespike.results.result import Result
@@ -69,14 +69,14 @@ class Board:
         session = Session(self._backend, compiled, quiet)
         self._parts: list[Records] = []
         self._inputs: list[Input] = []
-        self._weights: Weights = {}
-        self._loaded = Live(session, self._parts.append, self._inputs.append)
+        self._recorder = Recorder(session, self._parts.append)
+        self._loaded = Live(session, self._recorder.add, self._inputs.append)
 
     def reset(self) -> None:
         """Go back to time 0 and the initial state. What `set` changed stays; injections do not."""
         lasting = self._live.reset()
         self._parts[:], self._inputs[:] = [], lasting
-        self._weights = {}
+        self._recorder.weights = {}
 
     def run(self, duration: float, *, realtime: bool = False) -> Result:
         """Run on for `duration`, and return the records of this call."""
@@ -84,9 +84,9 @@ class Board:
         steps = steps_in(duration, live.session.compiled)
         tell(live.session.compiled)
         first = self._here()
-        live.run(steps, live.session.in_real_time(realtime))
-        live.session.warn()
-        self._weights = read_weights(self._backend, live.session.compiled)
+        realtime = live.session.in_real_time(realtime)
+        with self._recorder.finishing():
+            live.run(steps, realtime)
         return self._result(first)
 
     def start(self, *, realtime: bool = False) -> None:
@@ -99,7 +99,6 @@ class Board:
         """End the run that `start` began, and return its records."""
         first = self._first if self._live.running else self._here()
         self._halt()
-        self._weights = read_weights(self._backend, self._live.session.compiled)
         return self._result(first)
 
     @property
@@ -160,12 +159,13 @@ class Board:
     def _result(self, first: tuple[int, int]) -> Result:
         network, (part, step) = self._live.uploaded.network, first
         records = Records.joined(self._parts[part:], len(network.traces))
-        info = self._live.session.info() | {"spikes": records.spikes.shape[1]}
+        info = self._recorder.info() | {"spikes": records.spikes.shape[1]}
         if step:
             info["first_step"] = step
         earlier = [item for before in self._parts[:part] for item in before.inputs]
-        return Result(network, records, info, [*self._inputs, *earlier], self._weights)
+        return Result(network, records, info, [*self._inputs, *earlier], self._recorder.weights)
 
     def _halt(self) -> None:
-        if self._loaded:
-            self._loaded.halt()
+        if self._loaded and self._loaded.running:
+            with self._recorder.finishing():
+                self._loaded.halt(warn=False)

@@ -1,5 +1,6 @@
 """A network and the driver as C files, for firmware of one's own."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 from litespike.compiler import Compiled
@@ -7,7 +8,7 @@ from litespike.cores.design import Design
 from litespike.cores.directory import members_of
 from litespike.cores.errors import InputError
 from litespike.cores.image import Image
-from litespike.results.files import writing
+from litespike.results.files import replacing, writing
 from litespike.session import steps_in
 from litespike.targets import tools
 
@@ -26,9 +27,9 @@ def export_c(compiled: Compiled, design: Design, folder: Path, force: bool = Fal
                 old = (folder / name).read_text(encoding="utf-8", errors="replace")
                 if old != text and not old.startswith(_NOTICE):
                     raise InputError(f"{folder / name}: differs from ours; --force replaces it")
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8")
+        with ExitStack() as drafts:  # none takes its place before all are whole
+            for name, text in files.items():
+                drafts.enter_context(replacing(folder / name)).write_text(text, encoding="utf-8")
     return [folder / name for name in files]
 
 

@@ -11,7 +11,7 @@ from litespike.cores.errors import InputError
 from litespike.network import Network
 from litespike.network.saving import csv_text
 from litespike.results import times
-from litespike.results.files import writing
+from litespike.results.files import replacing
 from litespike.results.reading import read_rows
 
 #: By projection, in the file's order: `pre`, `post`, `delay`, and the synapses' state.
@@ -19,11 +19,17 @@ Weights = dict[str, NDArray[np.void]]
 _FOLDER = "weights"
 
 
+def learns(compiled: Compiled) -> bool:
+    model = compiled.circuit.model.synapse
+    return bool(model and model.state and model.weight)
+
+
 def read_weights(backend: Backend, compiled: Compiled) -> Weights:
     """Empty unless the model's synapses have state."""
     model, synapses = compiled.circuit.model.synapse, compiled.circuit.synapses
-    if not model or not model.state or not model.weight:
+    if not learns(compiled):
         return {}
+    assert model and model.weight
     values = {"weight": model.weight.decode(synapses.weight)}
     for name in model.state:
         words = backend.read_state(name, 0, len(synapses.pre))
@@ -38,10 +44,8 @@ def read_weights(backend: Backend, compiled: Compiled) -> Weights:
 def write_weights(run: Path, weights: Weights) -> None:
     # By position, as a projection's name may hold anything.
     for at, table in enumerate(weights.values()):
-        with writing(run):
-            (run / _FOLDER).mkdir(exist_ok=True)
-            text = "".join(csv_text({name: table[name] for name in table.dtype.names or ()}))
-            _path(run, at).write_text(text, encoding="utf-8", newline="\n")
+        with replacing(_path(run, at)) as draft, draft.open("w", encoding="utf-8") as file:
+            file.writelines(csv_text({name: table[name] for name in table.dtype.names or ()}))
 
 
 def load_weights(run: Path, network: Network) -> Weights:

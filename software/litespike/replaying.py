@@ -1,7 +1,7 @@
 """Repeating a run from its folder: its network, and its inputs at the steps that took them."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import zip_longest
@@ -10,21 +10,22 @@ from typing import Any
 
 from litespike import changes
 from litespike.backends.base import Backend
-from litespike.compiler import compile_network
-from litespike.cores.errors import FitError, InputError, LiteSpikeWarning
+from litespike.compiler import Compiled, compile_network
+from litespike.cores.errors import FitError, InputError, LiteSpikeError, LiteSpikeWarning
 from litespike.cores.loop import Loop
+from litespike.cores.version import VERSION
 from litespike.live import Live
 from litespike.network import Network
+from litespike.recording import FolderRecorder
+from litespike.results import corrections
 from litespike.results.folder import RunFolder, check_free
 from litespike.results.inputs import read_inputs
-from litespike.results.journal import Journal
 from litespike.results.records import Records
 from litespike.results.result import read_info
 from litespike.session import Session
 from litespike.targets.progress import Progress, quiet
 
 _COMPARED = ("spikes.csv", "traces.csv")
-_INFO_PERIOD_S = 1.0
 
 
 class Replay:
@@ -33,16 +34,32 @@ class Replay:
     def __init__(self, run: Path) -> None:
         self._run, self.info = run, read_info(run)
         self._network = Network.load(run / "network" / "network.toml")
-        self._inputs = read_inputs(run, self._network.dt, self.info["complete"])
+        self._inputs = read_inputs(run, self._network.dt, self.info)
         if missing := [name for name in _COMPARED if not (run / name).is_file()]:
             raise InputError(f"{run / missing[0]}: is missing")
         due = [item for item in self._inputs if item.step <= self.info["steps"]]
         self._sets = [item for item in due if item.action == "set"]
         # Spikes and currents are timed inputs like the network's own, however many there are.
         injections = [item for item in due if item.action != "set"]
-        self._compiled = trial = changes.injected(compile_network(self._network), injections)
+        try:
+            self._compiled = changes.injected(compile_network(self._network), injections)
+            self._corrected = corrections.corrected(self.info, self._stages())
+        except InputError as error:
+            if corrections.since(self.info):
+                error.add_note(self._older())
+            raise
+
+    def _stages(self) -> Iterator[Compiled]:
+        yield (compiled := self._compiled)
         for item in self._sets:
-            trial, _ = changes.assigned(trial, item)
+            compiled, _ = changes.assigned(compiled, item)
+            yield compiled
+
+    def _older(self) -> str:
+        return (
+            f"LiteSpike {self.info['version']} made {self._run}, and this is {VERSION}. "
+            "CHANGELOG.md lists the wrong results that have been corrected since"
+        )
 
     def doubts(self) -> list[str]:
         """What the run lost that can make its replay differ."""
@@ -62,17 +79,12 @@ class Replay:
         if out.exists() and out.samefile(self._run):
             raise InputError(f"{out}: a replay cannot overwrite its own run; choose another folder")
         check_free(out, force)
-        first, last, spikes = self.info.get("first_step", 0), self.info["steps"], 0
+        first, last = self.info.get("first_step", 0), self.info["steps"]
         recording = False  # a later `board.run()` has only the records from its first step on
 
-        def account() -> dict[str, Any]:
-            return session.info() | {"spikes": spikes} | ({"first_step": first} if first else {})
-
         def sink(records: Records) -> None:
-            nonlocal spikes
             if recording:
-                spikes += records.spikes.shape[1]
-                journal.add(records)
+                recorder.add(records)
             progress("run", opened.step, last)
 
         def run_until(step: int) -> None:
@@ -86,20 +98,15 @@ class Replay:
             session = self._upload(opened, progress)
             session.hush()
             folder, live = RunFolder(out, self._network), Live(session, sink, None)
-            journal = Journal(folder, lambda: opened.step, account, _INFO_PERIOD_S)
-            folder.begin(account() | {"complete": False}, force)
-            try:
-                folder.log(self._inputs)
+            folder.begin(session.info() | {"first_step": first} if first else session.info(), force)
+            recorder = FolderRecorder(session, folder)
+            with recorder.finishing():
+                folder.add(replace(Records.joined([], 0), inputs=self._inputs), first)
                 for item in self._sets:
                     run_until(item.step)
                     live.assign(item)
                 run_until(last)
-            except BaseException:
-                journal.finish(complete=False)
-                raise
-            info = journal.finish(complete=True)
-            session.warn(since_reset=True)
-            return info
+            return recorder.info()
 
     def _upload(self, backend: Backend, progress: Progress) -> Session:
         compiled = self._compiled
@@ -116,7 +123,17 @@ class Replay:
             warnings.warn(empty, LiteSpikeWarning, stacklevel=2)
         return session
 
-    def differences(self, out: Path) -> list[str]:
+    def check(self, out: Path) -> None:
+        """Raise unless the replay in `out` has the run's tables. Says why, if that is known."""
+        if not (found := self._differences(out)):
+            return
+        if self._corrected:
+            head = f"{self._run} cannot be repeated, as {self._corrected}. So the replay differs:"
+            raise LiteSpikeError("\n".join([head, *found]))
+        older = [self._older()] if corrections.since(self.info) else []
+        raise LiteSpikeError("\n".join(["the replay differs:", *found, *older]))
+
+    def _differences(self, out: Path) -> list[str]:
         """Where each of the replay's tables first departs from the run's.
 
         Those of a run that is not complete may end at any row, so they count as far as both go.

@@ -1,11 +1,9 @@
 """Running a network from start to end."""
 
 import os
-import time
 import warnings
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +12,16 @@ from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.cores.errors import InputError, LiteSpikeWarning
-from litespike.learning import Weights, read_weights, write_weights
+from litespike.learning import Weights
 from litespike.live import Live
 from litespike.network import Network
+from litespike.recording import FolderRecorder, Recorder
+from litespike.results import corrections
 from litespike.results.folder import RunFolder, check_free, read_checkpoint
 from litespike.results.records import Records
-from litespike.results.result import Result
+from litespike.results.result import Result, read_info
 from litespike.session import Session, steps_in
 from litespike.targets.progress import Progress, quiet
-
-_INFO_PERIOD_S = 1.0
 
 NetworkLike = Network | str | os.PathLike[str]
 
@@ -82,7 +80,7 @@ def execute(
     realtime: bool = False,
     out: Path | None = None,
     force: bool = False,
-    sink: Callable[[Records], None] = lambda records: None,
+    sink: Callable[[Records], None] | None = None,
     learned: Callable[[Weights], None] | None = None,
     progress: Progress = quiet,
     ready: Callable[[Backend], None] = lambda backend: None,
@@ -100,16 +98,17 @@ def execute(
         ready(opened)
         if realtime and (risk := opened.deadline_risk()):
             warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=3)
-        if out is None:
-            _live(session, sink).run(steps, realtime)
-        else:
+        recorder, outlives = Recorder(session, sink), False
+        if out is not None:
             folder = RunFolder(out, network._copy(duration=float(duration) or None))
-            folder.begin(session.info() | {"complete": False}, force)
-            _run_into(folder, session, opened.step + steps, realtime, sink)
-        session.warn()
+            folder.begin(session.info(), force)
+            recorder = FolderRecorder(session, folder, sink, {"steps": steps, "realtime": realtime})
+            outlives = realtime and recorder.resumable
+        with recorder.finishing():
+            Live(session, recorder.add, recorder.log).run(steps, realtime, outlives)
         if learned:
-            learned(read_weights(opened, compiled))
-        return session.info()
+            learned(recorder.weights)
+        return recorder.info()
 
 
 def resume(
@@ -121,6 +120,12 @@ def resume(
 ) -> dict[str, Any]:
     """Go on with the run in `out`, in its time mode and to its end. Returns its `run.json`."""
     checkpoint, compiled = read_checkpoint(out), compile_network(network)
+    info = read_info(out)
+    if reason := corrections.corrected(info, [compiled]):
+        raise InputError(
+            f"{out}: cannot be resumed, as {reason}. Finish it with that release, or run it anew "
+            "into another folder, with --take-over"
+        )
     if network.duration and steps_in(network.duration, compiled) != checkpoint["steps"]:
         kept = f"the run keeps its first length, of {checkpoint['steps']:,} steps"
         warnings.warn(kept, LiteSpikeWarning, stacklevel=2)
@@ -133,50 +138,10 @@ def resume(
             pause = f"the board had stopped at step {opened.step:,}, so real time has a pause there"
             warnings.warn(pause, LiteSpikeWarning, stacklevel=2)
         folder = RunFolder(out, Network.load(out / "network" / "network.toml"))
-        folder.reopen(checkpoint)
-        _run_into(folder, session, checkpoint["steps"], checkpoint["realtime"], lambda _: None)
-        session.warn(since_reset=True)
-        return session.info()
-
-
-def _live(session: Session, sink: Callable[[Records], None]) -> Live:
-    """The console's changes reach `sink` among the records."""
-    none = Records.joined([], len(session.compiled.network.traces))
-    return Live(session, sink, lambda item: sink(replace(none, inputs=[item])))
-
-
-def _run_into(
-    folder: RunFolder, session: Session, until: int, realtime: bool, sink: Callable[[Records], None]
-) -> None:
-    updated, marked = time.monotonic(), None
-
-    def mark() -> None:
-        nonlocal marked
-        if (checkpoint := session.checkpoint()) and checkpoint["board"] != marked:
-            folder.mark(checkpoint | {"steps": until, "realtime": realtime})
-            marked = checkpoint["board"]
-        elif marked and not (checkpoint or session.backend.failed):  # the network has changed
-            folder.unmark()
-            marked = None
-
-    def write(records: Records) -> None:
-        nonlocal updated
-        folder.add(records)
-        mark()
-        sink(records)
-        if time.monotonic() - updated > _INFO_PERIOD_S:
-            folder.update(session.info())
-            updated = time.monotonic()
-
-    try:
-        mark()
-        steps = max(until - session.backend.step, 0)
-        _live(session, write).run(steps, realtime, outlives=realtime and marked is not None)
-    except BaseException:
-        session.complete = False
-        session.warn(since_reset=True)
-        raise
-    finally:
-        folder.finish(session.info())
-        if not session.backend.running and (session.complete or session.halt.is_set()):
-            write_weights(folder.path, read_weights(session.backend, session.compiled))
+        folder.reopen(checkpoint, info)
+        plan = {key: checkpoint[key] for key in ("steps", "realtime")}
+        recorder = FolderRecorder(session, folder, plan=plan)
+        with recorder.finishing():
+            live, steps = Live(session, recorder.add, recorder.log), plan["steps"] - opened.step
+            live.run(max(steps, 0), plan["realtime"], outlives=plan["realtime"])
+        return recorder.info()

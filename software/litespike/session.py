@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
-from importlib import metadata
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,11 +19,13 @@ from litespike.compiler import Compiled
 from litespike.compiler.rounding import LAST_STEP
 from litespike.cores.directory import members_of
 from litespike.cores.errors import BoardError, InputError, LiteSpikeWarning
+from litespike.cores.version import VERSION
 from litespike.results import times
 from litespike.results.folder import FORMAT
 from litespike.results.losses import complaints
 from litespike.results.records import Records
 from litespike.targets.progress import Progress, quiet
+from litespike.targets.signals import deferred
 
 T = TypeVar("T")
 
@@ -52,6 +53,7 @@ class Session:
 
     _gaps: list[tuple[int, int]]
     pauses: list[int]  # the steps at which a real-time run stood still
+    realtime = False  # of the last `start`
 
     def __init__(
         self,
@@ -78,10 +80,10 @@ class Session:
     def checkpoint(self) -> dict[str, Any] | None:
         """Where the run stands, once the records handed out so far are stored."""
         board = self.backend.checkpoint()
-        account = {"started_utc": self._started, "spikes": self._spikes, "gaps": self._gaps}
+        account = {"started_utc": self._started, "spikes": self._spikes, "gaps": [*self._gaps]}
         return board and account | {
             "seconds": self._run_seconds,
-            "pauses": self.pauses,
+            "pauses": [*self.pauses],
             "board": board,
         }
 
@@ -117,7 +119,7 @@ class Session:
 
     def start(self, steps: int | None, realtime: bool) -> None:
         """With no `steps`, the run goes on until `halt` is set."""
-        self._first, self._steps = self.backend.step, steps
+        self._first, self._steps, self.realtime = self.backend.step, steps, realtime
         self._before, self._began = self._health(), time.monotonic()
         self._until = LAST_STEP if steps is None else self._first + steps
         self.halt.clear()
@@ -219,14 +221,14 @@ class Session:
         seconds = (self.backend.build_seconds, self._load_seconds, self._run_seconds)
         return {
             "format": FORMAT,
-            "version": metadata.version("litespike"),
+            "version": VERSION,
             "started_utc": self._started,
             "complete": self.complete,
             "backend": self.backend.name,
             "dt": network.dt,
             "seed": network.seed,
             "populations": {name: p.size for name, p in network.populations.items()},
-            "steps": self.backend.step,
+            "steps": self.backend.delivered,
             "spikes": self._spikes,
             "gaps": gaps.tolist(),
             "pauses": times.values(pauses, network.dt).tolist(),
@@ -236,27 +238,3 @@ class Session:
                 k: round(s, 4) for k, s in zip(("build", "load", "run"), seconds, strict=True)
             },
         }
-
-
-@contextmanager
-def deferred(number: signal.Signals, halt: threading.Event) -> Iterator[None]:
-    """Let a first signal only set `halt`, and take effect at the end. A second one acts at once."""
-    handler = signal.getsignal(number)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    caught = False
-
-    def defer(*_: object) -> None:
-        nonlocal caught
-        caught = True
-        signal.signal(number, handler)
-        halt.set()
-
-    signal.signal(number, defer)
-    try:
-        yield
-    finally:
-        signal.signal(number, handler)
-    if caught:
-        signal.raise_signal(number)

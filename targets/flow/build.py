@@ -2,23 +2,30 @@
 
 import hashlib
 import shutil
+import signal
+import warnings
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from litespike.cores.design import Design
-from litespike.cores.errors import InputError, LiteSpikeError, ToolError
+from litespike.cores.errors import InputError, LiteSpikeError, LiteSpikeWarning, ToolError
+from litespike.cores.version import VERSION
 from litespike.targets import stored, tools
+from litespike.targets.earlier import Earlier
 from litespike.targets.extras import NO_EXTRAS, Extras
 from litespike.targets.flow import report, toolchains
 from litespike.targets.options import Options
 from litespike.targets.progress import Progress, quiet
+from litespike.targets.signals import deferred
 from litespike.targets.target import Target
 
 FORMAT = 1
 _PARTS = ("gateware", "firmware", "registers", "csr.csv", "analyzer.csv", "build.log", "build.json")
-_LIBRARIES = ("litespike", "migen", "litex", "litedram", "liteeth", "litex-boards")
+_LIBRARIES = ("migen", "litex", "litedram", "liteeth", "litex-boards")
 _BITSTREAMS = (".bit", ".rbf", ".bin", ".fs")
+_ATTEMPT = "attempt"
 
 
 def build(
@@ -32,7 +39,10 @@ def build(
     seed: int = 1,
     progress: Progress = quiet,
 ) -> dict[str, Any]:
-    """Write the folder and return its `build.json`. A missed clock then raises `ToolError`."""
+    """Write the folder and return its `build.json`. A missed clock then raises `ToolError`.
+
+    A build with a bitstream is left alone while the new one is made in a folder within it.
+    """
     tools.require(tools.RISCV_GCC)
     tools.check_migen()
     libraries = [*_LIBRARIES, *(["liteiclink"] if extras.line else [])]
@@ -45,16 +55,20 @@ def build(
         "embedded": extras.image is not None,
         "ring": extras.line and asdict(extras.line),
         "loader": list(target.loader(options)),
-        "versions": {name: tools.library_version(name) for name in libraries},
+        "versions": {"litespike": VERSION}
+        | {name: tools.library_version(name) for name in libraries},
         "bitstream": None,
         **asdict(report.Report()),
     }
-    log, script = folder / "build.log", folder / "gateware" / f"build_{target.name}.sh"
     try:
+        _parts_in(folder)
+        work = folder / _ATTEMPT if _bitstreams(folder) else folder
+        log, script = work / "build.log", work / "gateware" / f"build_{target.name}.sh"
         progress("generate", 0, 1)
-        required_hz, nets = _write_project(target, options, design, extras, folder, info)
+        required_hz, nets = _write_project(target, options, design, extras, work, info)
         progress("generate", 1, 1)
         if not route:
+            _move_in(work, folder, info)
             return info
         if toolchains.is_open(script):
             info["seed"] = toolchains.run_open(script, log, seed, progress)
@@ -62,19 +76,28 @@ def build(
             aliases = report.net_aliases(script.with_name(f"{target.name}.json"), nets)
             result = report.read_nextpnr(script.with_name(toolchains.REPORT), aliases, required_hz)
         elif missing := toolchains.missing_vendor_tool(script):
+            _move_in(work, folder, info)
             raise ToolError(
-                f"the project is in {script.parent}, but {missing} is not on PATH. Put it there "
-                f"and build again, or run {script.name} in that folder on a machine that has it"
+                f"the project is in {folder / 'gateware'}, but {missing} is not on PATH. Put it "
+                f"there and build again, or run {script.name} in that folder on a machine that "
+                "has it"
             )
         else:
             toolchains.run_vendor(script, log, progress)
             result = report.read_vendor(script.parent)
         info |= {key: value for key, value in asdict(result).items() if value != {}}
-        info |= _bitstream(folder, target.name, log)
-        stored.write(folder / "build.json", info)
+        info |= _bitstream(work, target.name, log)
+        stored.sync(work / "csr.csv")
+        stored.sync_tree(script.parent)
+        stored.write(work / "build.json", info)
+        missed = info["timing_met"] is False
+        if missed and read_build(folder).get("timing_met") is not False:
+            kept = f"This build is in {work}, and {folder} keeps its earlier bitstream."
+            raise ToolError(f"{_missed(info, work)}\n{kept}")
+        _move_in(work, folder, info)
     except OSError as error:
         raise LiteSpikeError(f"{error.filename or folder}: {error.strerror}") from None
-    if info["timing_met"] is False:
+    if missed:
         raise ToolError(_missed(info, folder))
     return info
 
@@ -110,21 +133,56 @@ def _write_project(
     from litespike.targets.assembly import assemble  # LiteX is slow to import
     from litespike.targets.flow.project import write_project
 
-    found = [name for name in _PARTS if (folder / name).exists()]
-    if found and not stored.is_ours(folder / "build.json", FORMAT, "design", "loader"):
-        raise InputError(f"{folder}: has {found[0]!r} but is not a LiteSpike build; choose another")
+    found = _parts_in(folder)
     with tools.litex_quiet():
         soc = assemble(target, options, design, extras)
         soc.finalize()  # an earlier build goes only once this one has proved possible
-    folder.mkdir(parents=True, exist_ok=True)
+    stored.make_folder(folder)
     info["clocks"] = {
         name: {"required_hz": round(hz), "reached_hz": None} for name, hz in soc.clocks.items()
     }
     stored.write(folder / "build.json", info)
-    for path in (folder / name for name in found if name != "build.json"):
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    _remove([path for path in found if path.name != "build.json"])
     with tools.litex_log(folder / "build.log"):
         return soc.clocks, write_project(soc, target.name, folder)
+
+
+def _parts_in(folder: Path) -> list[Path]:
+    """Those of an earlier build. Refuses a folder in which they are someone else's."""
+    found = [folder / name for name in _PARTS if (folder / name).exists()]
+    if found and not stored.is_ours(folder / "build.json", FORMAT, "design", "loader"):
+        raise InputError(
+            f"{folder}: has {found[0].name!r} but is not a LiteSpike build; choose another"
+        )
+    return found
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _bitstreams(folder: Path) -> list[Path]:
+    """Also one from a script that was run by hand, of which `build.json` knows nothing."""
+    return [path for path in folder.glob("gateware/*") if path.suffix in _BITSTREAMS]
+
+
+def _move_in(work: Path, folder: Path, info: dict[str, Any]) -> None:
+    """The new build takes the folder. Earlier bitstreams go only if it has met timing."""
+    earlier = Earlier(folder)
+    with deferred(signal.SIGINT):
+        if work != folder:
+            earlier.set_aside(_parts_in(folder))
+            for part in _parts_in(work):
+                part.rename(folder / part.name)
+            stored.sync(folder)
+            with suppress(OSError):
+                work.rmdir()
+        if info["timing_met"]:
+            earlier.discard()
+    if earlier.place:
+        kept = f"the earlier bitstream is kept in {earlier.place} until a new one has met timing"
+        warnings.warn(kept, LiteSpikeWarning, stacklevel=3)
 
 
 def _bitstream(folder: Path, name: str, log: Path) -> dict[str, str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from litespike.cores.errors import InputError, ToolError
 from litespike.targets import tools
+from litespike.targets.earlier import Earlier
 from litespike.targets.flow.build import digest, read_build
 
 LOADER = tools.Tool("openFPGALoader", ("openFPGALoader",), "openfpgaloader", None)
@@ -42,7 +43,10 @@ def _find(path: Path) -> tuple[Path, dict[str, Any]]:
     if path.is_dir():
         info = read_build(path)
         if not info.get("bitstream"):
-            raise InputError(f"{path}: this build has no bitstream; was it made with --no-route?")
+            kept = "".join(f" An earlier one is in {x}" for x in Earlier(path).kept()[-1:])
+            raise InputError(
+                f"{path}: this build has no bitstream; was it made with --no-route?{kept}"
+            )
         path /= info["bitstream"]
     else:
         folders = [f for f in path.absolute().parents[:2] if (f / "build.json").exists()]

@@ -8,7 +8,7 @@ from litespike.cli import main
 
 
 def invoke(*arguments, status=0):
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {x: signal.getsignal(x) for x in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     try:
         done = CliRunner().invoke(main, list(map(str, arguments)))
     finally:

@@ -107,8 +107,13 @@ class Backend(ABC):
     def health(self) -> dict[str, Any]:
         """Entries of `run.json`, counted from reset until the last poll."""
 
+    @property
+    def delivered(self) -> int:
+        """The step up to which all records have been handed out. `step` may be far ahead."""
+        return self.step
+
     def remains(self) -> Batch | None:
-        """After `poll` has failed: the records that had arrived, and that it was holding back."""
+        """After `poll` has failed: the whole steps that had arrived, and were held back."""
         return None
 
     def abandon(self) -> None:
@@ -118,6 +123,15 @@ class Backend(ABC):
     def checkpoint(self) -> dict[str, Any] | None:
         """What `resume` needs to go on after the last batch; None if the run cannot outlive us."""
         return None
+
+    def retain(self, checkpoint: dict[str, Any] | None) -> None:
+        """Have the board keep all records after this `checkpoint`; with None, none once polled."""
+        return None
+
+    @property
+    def crowded(self) -> bool:
+        """Whether the board needs the room of the records that it retains."""
+        return False
 
     def resume(self, circuit: Circuit, checkpoint: dict[str, Any]) -> None:
         """In place of `upload`. `running` then says whether the board has gone on by itself."""

@@ -33,6 +33,7 @@ _FEWEST_BYTES = 1 << 10
 _LONGEST_PAUSE_S = 0.05
 _BEATS_PER_TIMEOUT = 8
 _LINK_FAULTS_PERIOD_S = 1.0
+_RETAINED_SHARE = 1 / 8  # of the buffer
 _LONGEST_DRAIN_S = 0.5  # so that a slow link still feeds inputs, and hears Ctrl-C
 
 
@@ -48,6 +49,8 @@ class GatewareBackend(Backend):
     _barrier: Barrier | None = None
     _faults_fetched = 0.0
     _freed: int | None = None  # what the board has been told of `_tail`
+    _retained: int | None = None  # from where it must keep its records
+    _delivered = 0
 
     def __init__(self, driver: Driver, name: str, take_over: bool = False) -> None:
         self._driver, self.name, self._take_over = driver, name, take_over
@@ -142,9 +145,22 @@ class GatewareBackend(Backend):
     def abandon(self) -> None:
         self.failed, self.running = True, False
 
-    def remains(self) -> Batch:
-        self.abandon()
-        return self._decoder.feed(np.zeros(0, np.uint32), self.step, final=True)
+    @property
+    def delivered(self) -> int:
+        return self._delivered
+
+    def remains(self) -> None:
+        self.abandon()  # what the decoder holds may be part of a step
+
+    def retain(self, checkpoint: dict[str, Any] | None) -> None:
+        self._retained = checkpoint["tail"] if checkpoint else None
+
+    @property
+    def crowded(self) -> bool:
+        if self._retained is None:
+            return False
+        retained = self._tail - self._retained & _POINTER
+        return bool(retained > _RETAINED_SHARE * self._status["record_size"])
 
     def checkpoint(self) -> dict[str, Any] | None:
         place = {"token": self._token, "tail": self._tail, "held": self._decoder.held.tolist()}
@@ -213,6 +229,9 @@ class GatewareBackend(Backend):
 
     def close(self) -> None:
         # After a failure the board is left running: it may be another host's, or be resumed.
+        if self._retained is not None and not self.failed:
+            with suppress(BoardError):
+                self._free()
         if self._claimed and not self.failed:
             with suppress(BoardError):
                 self._check_mark(self._driver.read("session"))
@@ -242,6 +261,7 @@ class GatewareBackend(Backend):
         self._tail = self._freed = self._status["record_head"]
         self.step, self._never_sent, self.pauses = self._status["step"], 0, []
         self.running = self._claimed = False
+        self._delivered, self._retained = self.step, None
 
     def _check_mark(self, session: int) -> None:
         if session == 0:
@@ -255,13 +275,16 @@ class GatewareBackend(Backend):
                 )
             raise BoardError("another host has taken the board")
 
+    def _free(self) -> None:
+        tail = self._tail if self._retained is None else self._retained
+        if self._freed != tail:
+            self._check_mark(self._driver.read("session"))
+            self._driver.write("record_tail", tail)
+            self._freed = tail
+
     def _poll(self) -> Batch:
         driver = self._driver
-        # Not before now, when the caller has stored them: a host that dies must lose nothing.
-        if self._freed != self._tail:
-            self._check_mark(driver.read("session"))
-            driver.write("record_tail", self._tail)
-            self._freed = self._tail
+        self._free()
         self._woken.wait(self._pause)
         self._woken.clear()
         status = driver.status()
@@ -285,7 +308,11 @@ class GatewareBackend(Backend):
             self._faults_fetched = time.monotonic()
         # The step is read after these two, so it is the last poll's that they vouch for.
         drained = not status["record_pending"] and status["record_head"] == self._tail
-        return self._decoder.feed(words, self.step, not self.running, before * drained)
+        batch = self._decoder.feed(words, self.step, not self.running, before * drained)
+        held = self._decoder.held[3]
+        coming = int(held[0]) if len(held) else before * drained
+        self._delivered = max(self._delivered, coming - 1) if self.running else self.step
+        return batch
 
     def _attend(self, status: dict[str, int]) -> bool:
         """All of a poll that waits for the window. Returns whether it sent more inputs."""

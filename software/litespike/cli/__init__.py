@@ -20,6 +20,7 @@ from litespike.cli.serve import serve
 from litespike.cli.sweep import sweep
 from litespike.cli.targets import targets
 from litespike.cli.upload import upload
+from litespike.cores.version import VERSION
 
 
 @click.group(
@@ -45,7 +46,7 @@ from litespike.cli.upload import upload
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(package_name="litespike")
+@click.version_option(VERSION)
 @click.option("--debug", is_flag=True, help="Show a traceback for any error.")
 def main(debug: bool) -> None:
     """Real-time spiking neural networks on LiteX SoCs.

@@ -1,13 +1,14 @@
 """How a command speaks: messages, and errors as an exit status."""
 
 import inspect
-import signal
 import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from litespike.cores.errors import FitError, LiteSpikeError, LiteSpikeWarning
+from litespike.targets.signals import treat_as_ctrl_c
 
 if TYPE_CHECKING:
     from litespike.backends.base import Backend
@@ -31,9 +32,7 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         debug = ctx.params.pop("debug") or ctx.find_root().params.get("debug")
-        # A script's background job inherits an ignored SIGINT, and `kill` should end us as cleanly.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+        treat_as_ctrl_c()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", LiteSpikeWarning)
@@ -48,7 +47,7 @@ class Command(click.Command):
             if debug:
                 raise
             if isinstance(error, LiteSpikeError):
-                say(f"error: {error}")
+                say("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]))
                 ctx.exit(error.exit_status)
             if isinstance(error, MemoryError):
                 say(f"error: this machine's memory is too small for it. {error}".rstrip())
@@ -58,4 +57,5 @@ class Command(click.Command):
 
 
 def say(line: str) -> None:
-    click.echo(line, err=True)
+    with suppress(OSError):  # a terminal that has gone must not end a run
+        click.echo(line, err=True)

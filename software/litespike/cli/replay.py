@@ -9,7 +9,6 @@ import click
 from litespike.cli import common, runs
 from litespike.cli.command import Command, say
 from litespike.cli.common import PATH
-from litespike.cores.errors import LiteSpikeError
 from litespike.targets.progress import progress_bars
 
 
@@ -42,7 +41,6 @@ def replay(
     with runs.run_folder(out) as folder, progress_bars() as progress:
         info = source.into(folder, backend, force, progress)
     click.echo(runs.summary(info, folder))
-    if differences := source.differences(folder):
-        raise LiteSpikeError("the replay differs:\n" + "\n".join(differences))
+    source.check(folder)
     extent = "" if source.info["complete"] else ", as far as that unfinished run goes"
     click.echo(f"Spikes and traces are those of {run}, byte for byte{extent}.")

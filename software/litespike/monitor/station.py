@@ -5,19 +5,21 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from litespike.cores.errors import InputError, LiteSpikeWarning, suggest
 from litespike.live import Live
 from litespike.monitor.viewer import Viewer
+from litespike.recording import FolderRecorder
 from litespike.results.folder import RunFolder
-from litespike.results.journal import Journal
-from litespike.session import Session, deferred
+from litespike.session import Session
+from litespike.targets.signals import deferred
 
 _ACTIONS = ("run", "stop", "inject", "set")
 _VIA = "monitor"
-_INFO_PERIOD_S = _IDLE_S = 0.2
+_IDLE_S = 0.2
 _SLICE_MS = 50  # of a free-running network between two looks at the orders,
 _SLICE_S = 0.2  # unless that takes the host longer than this
 _BACKLOG_S = 1.0  # the most that a free-running network makes up for
@@ -30,44 +32,36 @@ class Station:
         network = session.compiled.network
         self._session, self._realtime, self._dt = session, realtime, network.dt
         folder = RunFolder(out, network._copy(duration=None))
-        self._journal = Journal(folder, lambda: session.backend.step, session.info, _INFO_PERIOD_S)
-        self._live = Live(session, self._journal.add, lambda item: folder.log([item]))
+        folder.begin(session.info(), force)
+        self._recorder = FolderRecorder(session, folder)
+        self._live = Live(session, self._recorder.add, self._recorder.log)
         self._running, self._slice, self._due = False, 1, 0.0
         self._allowed_s, self._waits_since = _SLICE_S, 0.0
         self.ending = threading.Event()
-        folder.begin(session.info() | {"complete": False}, force)
 
     def serve(self, viewer: Viewer, ready: Callable[[], None]) -> dict[str, Any]:
         """Carry out orders until Ctrl-C or `ending`. Returns the content of `run.json`."""
-        with self._live.attending():
-            return self._serve(viewer, ready)
-
-    def _serve(self, viewer: Viewer, ready: Callable[[], None]) -> dict[str, Any]:
-        whole = False
-        try:
-            with deferred(signal.SIGINT, self.ending):
-                ready()
-                while not self.ending.is_set():
-                    if (order := viewer.next_order(self._advance())) is not None:
-                        viewer.answer(self._obey(order) | {"running": self._running})
-            whole = True
-        except KeyboardInterrupt:  # the usual end, unless a second one cut a poll short
-            whole = self._live.running or not self._session.backend.running
-        finally:
+        with self._recorder.finishing(), self._live.attending():
             try:
-                self._live.halt(warn=False)
-            except BaseException:
-                whole = False
-                raise
+                self._serve(viewer, ready)
             finally:
-                info = self._journal.finish(whole)
-                self._session.warn(since_reset=True)
-        return info
+                self._live.halt(warn=False)
+            self._session.complete = not self._session.backend.running
+        return self._recorder.info()
+
+    def _serve(self, viewer: Viewer, ready: Callable[[], None]) -> None:
+        with suppress(KeyboardInterrupt), deferred(signal.SIGINT, self.ending):  # the usual end
+            ready()
+            while not self.ending.is_set():
+                if (order := viewer.next_order(self._advance())) is not None:
+                    viewer.answer(self._obey(order) | {"running": self._running})
 
     def _advance(self) -> float:
         """Run a slice if one is due. Returns the seconds until the next."""
         self._live.check()
         self._live.attend()
+        if not self._running:
+            self._recorder.catch_up()
         if self._realtime or not self._running:
             return _IDLE_S
         if (began := time.monotonic()) >= self._due:
@@ -78,6 +72,7 @@ class Station:
             took = self._waits_since - began
             if self._slice == 1:  # on a slow link even this is long, and slices must still grow
                 self._allowed_s = max(_SLICE_S, 3 * took)
+            self._recorder.keep_weights()
             quick = took < self._allowed_s
             longest = max(round(_SLICE_MS / self._dt), 1)
             self._slice = min(2 * self._slice, longest) if quick else max(self._slice // 2, 1)
@@ -109,7 +104,8 @@ class Station:
         if action == "stop":
             live.halt(warn=False)
             self._running = False
-            self._journal.update()
+            self._recorder.keep_weights(now=True)
+            self._recorder.checkpoint()
             return live.time_of(self._session.backend.step)
         if not self._running:
             self._running = True

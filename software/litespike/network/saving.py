@@ -1,5 +1,6 @@
 """Writing a network out, so that it loads to the same arrays."""
 
+import signal
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from litespike.cores.errors import InputError
 from litespike.network.matrices import Matrix
 from litespike.network.tables import Table
+from litespike.targets import stored
+from litespike.targets.signals import deferred
 
 FORMAT = 1
 _ROWS_AT_ONCE = 1 << 16
@@ -46,8 +49,12 @@ def save(document: dict[str, Any], path: Path) -> None:
         with tempfile.TemporaryDirectory(prefix=".part", dir=path.parent) as drafts:
             _write(document, Path(drafts, path.name))
             # The TOML goes last, so it never names a missing file.
-            for draft in sorted(Path(drafts).iterdir(), key=lambda x: x.name == path.name):
-                draft.replace(path.with_name(draft.name))
+            files = sorted(Path(drafts).iterdir(), key=lambda x: x.name == path.name)
+            stored.sync(*files)
+            with deferred(signal.SIGINT):  # or it would name tables of two networks
+                for draft in files:
+                    draft.replace(path.with_name(draft.name))
+        stored.sync(path.parent)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from litespike.cores.errors import InputError, LiteSpikeError
+from litespike.targets import stored
 
 
 def lock(path: Path, work: str) -> BinaryIO:
@@ -45,6 +46,8 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
+            stored.sync(draft)
             draft.replace(path)
+            stored.sync(path.parent)
         finally:
             draft.unlink(missing_ok=True)

@@ -2,9 +2,11 @@
 
 import csv
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -51,13 +53,14 @@ def rows_of(inputs: Sequence[Input], dt: float) -> list[str]:
     return rows
 
 
-def read_inputs(folder: Path, dt: float, complete: bool = True) -> list[Input]:
+def read_inputs(folder: Path, dt: float, info: Mapping[str, Any]) -> list[Input]:
     """In order of time, and within a step as they stand.
 
-    Unless the run is `complete`, a last row with no line end was cut off, and is left out.
+    `info` is the run's `run.json`. Unless that is complete, a last row with no line end was cut
+    off, and is left out, like any after its last checkpoint.
     """
-    path = folder / "inputs.csv"
-    if not path.exists():
+    path, complete = folder / "inputs.csv", info["complete"]
+    if (most := info.get("rows", {}).get(path.name)) == 0 or not path.exists():
         return []
     csv.field_size_limit(_LONGEST_CELL)
     try:
@@ -68,7 +71,7 @@ def read_inputs(folder: Path, dt: float, complete: bool = True) -> list[Input]:
                 raise InputError(f"{path}:1: the header must be {','.join(COLUMNS)}")
             inputs = [
                 _input([cell.strip() for cell in row], len(header), f"{path}:{reader.line_num}", dt)
-                for row in reader
+                for row in islice(reader, most)
                 if "".join(row).strip()
             ]
     except OSError as error:

@@ -56,6 +56,19 @@ class Records:
             [item for part in parts for item in part.inputs],
         )
 
+    def split(self, step: int) -> tuple["Records", "Records"]:
+        """Those up to `step`, and the later ones."""
+        spikes = np.split(self.spikes, [np.searchsorted(self.spikes[0], step, "right")], axis=1)
+        at, early = [np.searchsorted(self.sample_steps, step, "right")], self.outputs[0] <= step
+        samples = np.split(self.sample_steps, at), np.split(self.samples, at)
+        outputs = self.outputs[:, early], self.outputs[:, ~early]
+        inputs = (
+            [x for x in self.inputs if x.step <= step],
+            [x for x in self.inputs if x.step > step],
+        )
+        first, rest = map(Records, spikes, *samples, outputs, inputs)
+        return first, rest
+
 
 def _inputs(rows: Ints, compiled: Compiled) -> list[Input]:
     if not rows.size:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints
-from litespike.learning import Weights, load_weights, write_weights
+from litespike.learning import Weights, load_weights
 from litespike.network import Network
 from litespike.results import times
 from litespike.results.folder import FORMAT, RunFolder
@@ -75,19 +75,22 @@ class Result:
         (duration,) = times.values(np.array([self.info["steps"]]), self.network.dt).tolist()
         as_run = self.network._copy(duration=duration or None)
         folder = RunFolder(Path(path), as_run)
-        folder.begin(self.info | {"complete": False}, force)
-        folder.add(self._records)
-        folder.log(self._inputs)
-        write_weights(folder.path, self.weights)
-        folder.finish(self.info)
+        records = replace(self._records, inputs=self._inputs)
+        ends = (int(steps.max(initial=0)) for steps in (records.spikes[0], records.sample_steps))
+        folder.begin(self.info, force)
+        try:
+            folder.add(records, max(self.info["steps"], *ends))
+        finally:
+            folder.finish(self.info, self.weights, self.info.get("weights_step"))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Result":
         """Read a run's folder, which may be that of an interrupted or a running run."""
         folder = Path(path)
         info, network = read_info(folder), Network.load(folder / "network" / "network.toml")
-        records = Records.joined(list(read_records(folder, network)), len(network.traces))
-        inputs = read_inputs(folder, network.dt, info["complete"])
+        parts = read_records(folder, network, info.get("rows", {}))
+        records = Records.joined(list(parts), len(network.traces))
+        inputs = read_inputs(folder, network.dt, info)
         return Result(network, records, info, inputs, load_weights(folder, network))
 
 
@@ -108,4 +111,9 @@ def read_info(folder: Path) -> dict[str, Any]:
     for key in "steps", "first_step":
         if type(count := info.get(key, 0)) is not int or not 0 <= count <= info["steps"]:
             raise InputError(f"{folder / 'run.json'}: is damaged: {key} is {count!r}")
+    rows = info.get("rows", {})
+    if not isinstance(rows, dict) or not all(
+        type(count) is int and 0 <= count < 1 << 63 for count in rows.values()
+    ):
+        raise InputError(f"{folder / 'run.json'}: is damaged: rows is {rows!r:.80}")
     return info

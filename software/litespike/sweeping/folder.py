@@ -28,7 +28,7 @@ class SweepFolder:
             if (path / name).exists() and not (path / _INDEX).exists():
                 raise InputError(f"{path}: has a {name!r} that is not a sweep's; choose another")
         with writing(path):
-            path.mkdir(parents=True, exist_ok=True)
+            stored.make_folder(path)
         self.close = lock(path / ".lock", "sweep").close
 
     def number(self, keys: Iterable[str]) -> list[int]:
@@ -43,13 +43,14 @@ class SweepFolder:
         with writing(self.path):
             stored.write(index, {"format": FORMAT, "trials": self._keys})
             (self.path / "trials").mkdir(exist_ok=True)
+            stored.sync(self.path)
         return numbers
 
     def run_of(self, number: int) -> Path:
         return self.path / "trials" / str(number)
 
     def finished(self, number: int, with_run: bool) -> dict[str, Any] | None:
-        """The account of a trial that need not be run again."""
+        """The account of a trial that has been run."""
         path = self.run_of(number).with_suffix(".json")
         if not path.exists() or (with_run and not (self.run_of(number) / "run.json").exists()):
             return None
@@ -63,13 +64,23 @@ class SweepFolder:
     def keep(self, number: int, outcome: Outcome) -> None:
         """The account goes last, so that it marks a trial as finished."""
         run = self.run_of(number)
+        draft = run.with_suffix(".draft")
         with writing(run):
-            run.with_suffix(".json").unlink(missing_ok=True)
-            if run.exists():
-                shutil.rmtree(run)
-            for name, content in outcome.files.items():
-                (run / name).parent.mkdir(parents=True, exist_ok=True)
-                (run / name).write_bytes(content)
+            shutil.rmtree(draft, ignore_errors=True)
+            try:
+                for name, content in outcome.files.items():
+                    (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                    (draft / name).write_bytes(content)
+                if outcome.files:
+                    stored.sync_tree(draft)
+                run.with_suffix(".json").unlink(missing_ok=True)
+                if run.exists():
+                    shutil.rmtree(run)
+                if outcome.files:
+                    draft.rename(run)
+                    stored.sync(run.parent)
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
             head = {"format": FORMAT, "key": self._keys[number]}
             stored.write(run.with_suffix(".json"), head | outcome.account)
 

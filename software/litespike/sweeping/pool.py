@@ -1,6 +1,9 @@
 """Giving tasks to an executor a few at a time, and outliving the workers that die."""
 
+import os
 import signal
+import threading
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -16,7 +19,8 @@ Finished = Generator[tuple[int, Any], None, None]
 #: The same, and at its end the tasks that an executor lost by breaking.
 _Attempt = Generator[tuple[int, Any], None, list[int]]
 
-_IDLE_S = 60  # after which a worker ends, and so also one whose parent was killed
+_WATCH_S = 0.2
+_TIDYING_S = 1.0
 
 
 def in_this_process(tasks: Iterable[int], make: Maker) -> Finished:
@@ -52,15 +56,28 @@ def _on_new_pool(count: int, waiting: deque[int], make: Maker) -> _Attempt:
     # user's script, and take functions from a notebook.
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_leave_ctrl_c_to_the_parent)
+    pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
     try:
         return (yield from _until_broken(pool, waiting, make, count))
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
+def _serve(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_S)
+        # An interrupted trial ends the compiler or the simulator that it has started.
+        signal.pthread_kill(main, signal.SIGUSR1)
+        time.sleep(_TIDYING_S)
+        os._exit(1)
+
+    main = threading.get_ident()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _until_broken(executor: Executor, waiting: deque[int], make: Maker, at_once: int) -> _Attempt:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,11 @@ import numpy as np
 
 from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, check_options
+from litespike.compiler import compile_network
 from litespike.cores.errors import BoardError, InputError, LiteSpikeError, LiteSpikeWarning
 from litespike.link.opening import link_opener
 from litespike.network import Network
+from litespike.results import corrections
 from litespike.results.cells import to_cell
 from litespike.results.result import Result
 from litespike.running import NetworkLike, as_network, duration_of
@@ -108,9 +111,8 @@ def sweep(
     plan = list(_plan(base, cases_of(vary), seeds, method, progress))
     scratch = tempfile.TemporaryDirectory(prefix="litespike-sweep-") if out is None else None
     with closing(SweepFolder(Path(scratch.name if scratch else out or "."))) as folder:
-        numbers = folder.number(planned.key for planned in plan)
+        numbers, done = _numbered(folder, base, plan, keep_runs)
         distinct = dict(zip(numbers, plan, strict=True))
-        done = {n: account for n in distinct if (account := folder.finished(n, keep_runs))}
 
         def make(number: int) -> tuple[Any, ...]:
             planned = distinct[number]
@@ -200,6 +202,35 @@ def _plan(
         for seed in listed or [network.seed]:
             yield _Planned(values, seed, digest([how, content, seed]))
         progress("checking", count, len(cases))
+
+
+def _numbered(
+    folder: SweepFolder, base: Network, plan: Sequence[_Planned], keep_runs: bool
+) -> tuple[list[int], dict[int, dict[str, Any]]]:
+    """Each trial's number, and the accounts of those that need not be run again.
+
+    One whose results a later release has corrected stays as it is, and gets a successor.
+    """
+    keys, reasons = [planned.key for planned in plan], list[str]()
+    accounts = cache(partial(folder.finished, with_run=keep_runs))
+    checked = set[tuple[int, int]]()
+    while True:
+        numbers, outdated = folder.number(keys), False
+        for at, (number, planned) in enumerate(zip(numbers, plan, strict=True)):
+            account = None if (at, number) in checked else accounts(number)
+            checked.add((at, number))
+            if account and corrections.since(account["run"]):
+                compiled = compile_network(base.replace(planned.values | {"seed": planned.seed}))
+                if reason := corrections.corrected(account["run"], [compiled]):
+                    keys[at], outdated = digest([keys[at], account["run"]["version"]]), True
+                    reasons.append(f"Trial {number}: {reason}")
+        if not outdated:
+            break
+    done = {number: account for number in numbers if (account := accounts(number))}
+    if reasons and len(done) < len(set(numbers)):
+        again = f"{len(reasons):,} trial(s) of an older release give way to new ones. {reasons[0]}"
+        warnings.warn(again, LiteSpikeWarning, stacklevel=3)
+    return numbers, done
 
 
 def _started(

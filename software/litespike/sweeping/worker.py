@@ -15,6 +15,7 @@ from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.cores.errors import InputError
 from litespike.network import Network
+from litespike.recording import Recorder
 from litespike.results import times
 from litespike.results.losses import complaints
 from litespike.results.records import Records
@@ -58,9 +59,12 @@ def run_trial(document: dict[str, Any], method: Method, neuron: OwnNeuron | None
     with closing(open_backend(method.on, options=VirtualOptions.of(method.target))) as backend:
         with _ONE_THREAD:
             session = Session(backend, compiled, quiet)
-        session.start(steps, realtime=False)
-        session.follow(parts.append)
-        result = Result(network, Records.joined(parts, len(network.traces)), session.info())
+        recorder = Recorder(session, parts.append)
+        with recorder.finishing(warn=False):
+            session.start(steps, realtime=False)
+            session.follow(recorder.add)
+        records = Records.joined(parts, len(network.traces))
+        result = Result(network, records, recorder.info(), weights=recorder.weights)
 
     (ms,) = times.values(np.array([steps]), network.dt).tolist()
     counts = np.bincount(result._records.spikes[1], minlength=len(network.populations)).tolist()

@@ -1,5 +1,7 @@
 """A limit on the size of files stands in for a full disk: writes fail in the same places."""
 
+import errno
+import os
 import re
 import resource
 from contextlib import contextmanager
@@ -7,6 +9,8 @@ from contextlib import contextmanager
 import pytest
 
 from litespike import LiteSpikeError, Network, Result
+from support.commands import invoke
+from support.endings import assert_describes_its_files, assert_has_learned, learner
 from support.networks import cell
 from support.runs import assert_same, on_model
 
@@ -46,7 +50,51 @@ def test_a_disk_that_fills_during_a_run_loses_neither_run(tmp_path):
         on_model(wide(), out=tmp_path, force=True)
     assert_same(Result.load(re.search("replaces is in (.*)", str(caught.value))[1]), first)
     cut = Result.load(tmp_path)
-    assert cut.info["complete"] is False and len(cut.spikes) > 500
+    assert_describes_its_files(tmp_path, wide())
+    assert cut.info["complete"] is False and len(cut.spikes) == 500
+
+
+@pytest.mark.parametrize("room", [3000, 7001, 20_000])
+def test_a_full_disk_leaves_whole_steps_and_what_was_learned(tmp_path, room):
+    on_model(learner(1))  # numba may write to its cache
+    with pytest.raises(LiteSpikeError, match="cannot be written"), room_for(room):
+        on_model(learner(500), out=tmp_path)
+    assert 0 < assert_describes_its_files(tmp_path, learner())["steps"] < 5000
+    assert room - 100 < (tmp_path / "traces.csv").stat().st_size <= room
+    assert_has_learned(tmp_path)
+
+
+def test_a_disk_without_a_byte_to_spare_still_gets_run_json(tmp_path, monkeypatch):
+    """Here all files share the room, and a write that exceeds it fails when it is synced."""
+
+    def fsync(descriptor):
+        if sum(x.stat().st_size for x in tmp_path.rglob("*") if x.is_file()) > 300_000:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(LiteSpikeError, match="No space left"):
+        on_model(learner(2000), out=tmp_path)
+    info = assert_describes_its_files(tmp_path, learner())
+    assert info["steps"] > 500 and "rows" not in info and (tmp_path / "raster.png").exists()
+    assert_has_learned(tmp_path)
+
+
+def test_a_result_that_cannot_be_saved_says_how_far_it_got(tmp_path):
+    first, result = on_model(cell(current=10), out=tmp_path), on_model(wide())
+    with pytest.raises(LiteSpikeError, match="replaces is in"), room_for(8000):
+        result.save(tmp_path, force=True)
+    assert assert_describes_its_files(tmp_path, wide())["spikes"] == 500
+    assert_same(Result.load(*tmp_path.glob("earlier-*")), first)
+
+
+def test_an_export_that_cannot_be_written_leaves_the_earlier_one(tmp_path):
+    for name, network in ("old", cell(duration=1)), ("new", wide()):
+        network.save(tmp_path / f"{name}.toml")
+    invoke("export", tmp_path / "old.toml", "--c", tmp_path / "c")
+    before = content(tmp_path)
+    with room_for(1000):
+        invoke("export", tmp_path / "new.toml", "--c", tmp_path / "c", status=1)
+    assert content(tmp_path) == before
 
 
 def test_a_run_that_is_written_takes_the_earlier_ones_place(tmp_path):

@@ -2,6 +2,9 @@
 
 import json
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -9,6 +12,7 @@ from litespike import InputError, ToolError
 from litespike.targets.flow import report
 from litespike.targets.flow.build import digest
 from litespike.targets.flow.load import load
+from support.commands import invoke
 from support.runs import cli
 
 NETS = {"sys_clk": [1], "core_clk": [2], "clkout": [2]}
@@ -67,8 +71,46 @@ def test_a_missed_clock_fails_names_its_path_and_is_not_loaded(stand_in, tmp_pat
         tmp_path / "loaded"
     ).read_text() == f"--board ulx3s --write-flash --freq 1M {out}/gateware/radiona_ulx3s.bit\n"
 
-    cli("build", "--target", "ulx3s", "--neurons", 8, "--out", out, "--no-route")
-    assert not list(out.rglob("*.bit"))
+
+def test_a_bitstream_is_kept_until_a_new_one_has_met_timing(stand_in, tmp_path):
+    out = tmp_path / "out"
+
+    def build(bits, *flags, mhz=120, pack="", status=0):
+        stand_in("nextpnr-ecp5", f"echo '{json.dumps(nextpnr_report(mhz))}' > report.json")
+        stand_in("ecppack", f"printf {bits} > radiona_ulx3s.bit; {pack}")
+        arguments = "--target", "ulx3s", "--neurons", 8, "--out", out, *flags
+        return invoke("build", *arguments, status=status).output
+
+    def loaded(folder):
+        load(folder)
+        return Path((tmp_path / "loaded").read_text().split()[-1]).read_text()
+
+    def bitstreams():
+        return sorted(path.read_text() for path in out.rglob("*.bit"))
+
+    stand_in("yosys", f"echo '{json.dumps(NETLIST)}' > radiona_ulx3s.json")
+    build("first")
+    assert f"This build is in {out}/attempt" in build("slow", mhz=70, status=1)
+    assert (
+        loaded(out) == "first"
+        and "missed timing" in invoke("load", out / "attempt", status=1).output
+    )
+    build("cut", pack=f"kill -INT {os.getpid()}; sleep 60", status=130)
+    assert loaded(out) == "first"
+
+    flags = "--build", "--no-compile-gateware", "--output-dir", out
+    module = [sys.executable, "-m", "litespike.targets.radiona_ulx3s", *flags]
+    said = subprocess.run(module, capture_output=True, text=True, check=True).stderr
+    (kept,) = out.glob("earlier-*")
+    assert f"kept in {kept}" in said and str(kept) in invoke("load", out, status=2).output
+    assert loaded(kept) == "first" and (out / "gateware/radiona_ulx3s.v").exists()
+
+    (out / "gateware/radiona_ulx3s.bit").write_text("by hand")
+    build("", "--no-route")
+    assert bitstreams() == ["by hand", "first"]
+    build("second")
+    build("third")
+    assert bitstreams() == ["third"] == [loaded(out)] and not (out / "attempt").exists()
 
 
 def test_a_jammed_router_gets_the_next_seed(stand_in, tmp_path):

@@ -1,4 +1,4 @@
-"""A run that is being overwritten, which is kept until the new one is safely written."""
+"""A run or a build that is being replaced, which is kept until its replacement is complete."""
 
 import os
 import shutil
@@ -6,6 +6,10 @@ import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+
+from litespike.targets import stored
+
+_MARK = ".replaced"  # tells our folders from a user's of a like name
 
 
 class Earlier:
@@ -23,6 +27,9 @@ class Earlier:
             (self.place / name).parent.mkdir(exist_ok=True)
             part.rename(self.place / name)
             self._moved.append(name)
+        if self.place:
+            (self.place / _MARK).touch()
+            stored.sync_tree(self.place)
 
     def put_back(self) -> None:
         """In place of whatever has taken their names. If that fails, they stay aside."""
@@ -32,9 +39,16 @@ class Earlier:
             for name in self._moved:
                 shutil.rmtree(self._folder / name, ignore_errors=True)
                 os.replace(self.place / name, self._folder / name)
-            self.discard()
+            shutil.rmtree(self.place)
+            self.place = None
+
+    def kept(self) -> list[Path]:
+        """Also those of earlier attempts that were never completed. The newest is last."""
+        marks = sorted(self._folder.glob(f"earlier-*/{_MARK}"), key=lambda x: x.stat().st_mtime_ns)
+        return [mark.parent for mark in marks]
 
     def discard(self) -> None:
-        if self.place:
-            shutil.rmtree(self.place, ignore_errors=True)
+        """Once the replacement is complete, and on the disk."""
+        for place in self.kept():
+            shutil.rmtree(place, ignore_errors=True)
         self.place = None
