@@ -91,7 +91,7 @@ def test_neurons_with_no_synapses_fire_one_to_a_clock(odd):
 def test_sources_alone(odd):
     noise = {"model": "poisson", "size": 8, "rate": 10_000}
     network = Network.from_dict({"core": "dssn", "duration": 5, "populations": {"noise": noise}})
-    assert len(check(odd, network, ODD).spikes) == 8 * 50
+    assert len(check(odd, network, ODD).spikes) == pytest.approx(8 * 50, abs=80)  # 4 sd
 
 
 @pytest.mark.parametrize("weight", [-64, 63])
