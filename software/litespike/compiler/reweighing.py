@@ -9,7 +9,7 @@ from litespike.compiler.accuracy import TOLERANCE, Mask
 from litespike.compiler.compiled import Compiled
 from litespike.compiler.couplings import compile_pools
 from litespike.compiler.rounding import Rounding
-from litespike.compiler.scales import Scales, common_scale, onto, part_of, refined
+from litespike.compiler.scales import Scales, common_scale, onto, refined
 from litespike.cores.circuit import STRENGTH
 from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints
@@ -37,11 +37,11 @@ def with_weights(
     changed[which] = True
     weight = _wanted(compiled, projection).weight.copy()
     weight[which] = values
-    wanted = replace(projection, weight=weight, place=place, _drawn=False)
+    wanted = projection.changed(weight=weight, place=place, _drawn=False)
     _check_synapses(compiled, wanted, places, changed)
     # Weights that were drawn stay so while most of them do.
     drawn = _wanted(compiled, projection)._drawn and 2 * len(which) < len(places)
-    wanted = replace(wanted, weight=weight * (places >= 0), _drawn=drawn)
+    wanted = wanted.changed(weight=weight * (places >= 0), _drawn=drawn)
     before = compiled.scales_of(target)
     compiled = replace(
         compiled, _new_projections=compiled._new_projections | {projection.name: wanted}
@@ -108,7 +108,7 @@ def _check_synapses(compiled: Compiled, wanted: Projection, places: Ints, change
 def _scales_for(compiled: Compiled, wanted: Projection, changed: Mask) -> Scales:
     """A neuron keeps its scale if the new weights fit that, and meet the bound."""
     scales, model = compiled.scales_of(wanted.target), compiled.circuit.model
-    new, top = replace(part_of(wanted, changed), _drawn=False), (1 << scales.bits - 1) - 1
+    new, top = wanted.changed(only=changed, _drawn=False), (1 << scales.bits - 1) - 1
     with np.errstate(over="ignore"):
         integers = np.rint(new.weight / scales.at(new.post))
     outside = (integers < -top - 1) | (integers > top)
@@ -122,7 +122,7 @@ def _scales_for(compiled: Compiled, wanted: Projection, changed: Mask) -> Scales
             )
         return scales
     projections = [
-        replace(_wanted(compiled, p), place=new.place) for p in _onto(compiled, wanted.target)
+        _wanted(compiled, p).changed(place=new.place) for p in _onto(compiled, wanted.target)
     ]
     if outside.any():
         full = np.bincount(new.post[outside], minlength=len(scales.of_neurons)) > 0
@@ -159,7 +159,7 @@ def with_coupling(compiled: Compiled, projection: Projection, value: float, plac
     _check_core(compiled, place)
     if value < 0:
         raise InputError(f"{place}: must not be negative, got {value:g}")
-    changed, model = replace(projection, coupling=value, place=place), compiled.circuit.model
+    changed, model = projection.changed(coupling=value, place=place), compiled.circuit.model
     network = copy.copy(compiled.network)
     pools = [p for p in network.populations.values() if p.model == model.keyword]
     network.projections, account, rounding = [changed], Rounding(), compiled.rounding

@@ -5,7 +5,7 @@ These are pure functions of the projections onto that population.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
@@ -121,12 +121,7 @@ def _candidates(
 
 def onto(projections: Sequence[Projection], neurons: Mask) -> list[Projection]:
     """With only the synapses onto these neurons."""
-    return [p if (mine := neurons[p.post]).all() else part_of(p, mine) for p in projections]
-
-
-def part_of(projection: Projection, which: Mask) -> Projection:
-    columns = {key: vars(projection)[key][which] for key in ("pre", "post", "weight", "delay")}
-    return replace(projection, **columns)
+    return [p if (mine := neurons[p.post]).all() else p.changed(only=mine) for p in projections]
 
 
 def _finest(model: NeuronModel) -> float:

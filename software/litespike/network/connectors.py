@@ -1,54 +1,140 @@
 """Rules that choose the pairs of a projection, in time and memory linear in the synapses."""
 
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 
 from litespike.network.draws import BLOCK, Stream
-from litespike.network.parts import Indices
+from litespike.network.values import freeze
 
-Pairs = tuple[Indices, Indices]
-
-
-def one_to_one(size: int) -> Pairs:
-    neurons = np.arange(size, dtype=np.int32)
-    return neurons, neurons
+Pairs = tuple[NDArray[np.int32], NDArray[np.int32]]
 
 
-def with_probability(
-    stream: Stream, sources: int, targets: int, probability: float, *, skip_self: bool
-) -> Pairs:
-    """Every pair with the same chance: jump from one chosen cell of [pre, post] to the next."""
-    pres, posts = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
-    cells = sources * targets
-    count = min(BLOCK, int(cells * probability) + 16)
-    last = -1.0
-    # Below this chance the jumps overflow, and none would land anyway.
-    while probability > 1e-200 and last < cells:
-        jumps = np.ones(count) if probability == 1 else stream.geometric(count, probability)
-        chosen = last + np.cumsum(jumps)  # exact, as there are at most 2**48 cells
-        last = chosen[-1]
-        pre, post = np.divmod(chosen[chosen < cells].astype(np.int64), targets)
-        keep = pre != post if skip_self else slice(None)
-        pres.append(pre[keep].astype(np.int32))
-        posts.append(post[keep].astype(np.int32))
-    return np.concatenate(pres), np.concatenate(posts)
+class Rule(ABC):
+    """Which neurons a projection joins. The pairs are made on first use."""
+
+    @property
+    @abstractmethod
+    def expected(self) -> float:
+        """The mean number of synapses, known without making them."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether `expected` is the number itself."""
+        return True
+
+    @property
+    def count(self) -> int:
+        """The number of synapses. Unless it is `exact`, this makes them."""
+        return int(self.expected) if self.exact else len(self.pairs[0])
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        pairs = self.expand()
+        freeze(*pairs)
+        return pairs
+
+    @abstractmethod
+    def expand(self) -> Pairs:
+        """Each synapse's source and target, the same at every call."""
 
 
-def with_indegree(
-    stream: Stream, sources: int, targets: int, indegree: int, *, skip_self: bool
-) -> Pairs:
+@dataclass(frozen=True, eq=False)
+class Listed(Rule):
+    pre: NDArray[np.int32]
+    post: NDArray[np.int32]
+
+    @property
+    def expected(self) -> float:
+        return len(self.pre)
+
+    def expand(self) -> Pairs:
+        return self.pre, self.post
+
+
+@dataclass(frozen=True, eq=False)
+class OneToOne(Rule):
+    size: int
+
+    @property
+    def expected(self) -> float:
+        return self.size
+
+    def expand(self) -> Pairs:
+        neurons = np.arange(self.size, dtype=np.int32)
+        return neurons, neurons
+
+
+@dataclass(frozen=True, eq=False)
+class RandomRule(Rule):
+    """Draws from the stream `key`. With `skip_self`, neuron i is never joined to neuron i."""
+
+    key: int
+    sources: int
+    targets: int
+    skip_self: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Probability(RandomRule):
+    """Every pair with the same chance."""
+
+    probability: float
+
+    @property
+    def expected(self) -> float:
+        return self.probability * (self.sources - self.skip_self) * self.targets
+
+    @property
+    def exact(self) -> bool:
+        return self.probability in (0, 1)
+
+    def expand(self) -> Pairs:
+        """Jump from one chosen cell of the matrix [pre, post] to the next."""
+        stream, probability = Stream(self.key), self.probability
+        pres, posts = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
+        cells = self.sources * self.targets
+        count = min(BLOCK, int(cells * probability) + 16)
+        last = -1.0
+        # Below this chance the jumps overflow, and none would land anyway.
+        while probability > 1e-200 and last < cells:
+            jumps = np.ones(count) if probability == 1 else stream.geometric(count, probability)
+            chosen = last + np.cumsum(jumps)  # exact, as there are at most 2**48 cells
+            last = chosen[-1]
+            pre, post = np.divmod(chosen[chosen < cells].astype(np.int64), self.targets)
+            keep = pre != post if self.skip_self else slice(None)
+            pres.append(pre[keep].astype(np.int32))
+            posts.append(post[keep].astype(np.int32))
+        return np.concatenate(pres), np.concatenate(posts)
+
+
+@dataclass(frozen=True, eq=False)
+class Indegree(RandomRule):
     """`indegree` different sources for each target."""
-    pre = np.empty((targets, indegree), np.int32)
-    post = np.arange(targets, dtype=np.int32)
-    rows = max(1, BLOCK // max(1, indegree))  # part of the definition: it orders the draws
-    for first in range(0, targets, rows):
-        block = pre[first : first + rows]
-        block[:] = _subsets(stream, len(block), indegree, sources - skip_self)
-        if skip_self:
-            block += block >= post[first : first + rows, None]
-    return pre.ravel(), np.repeat(post, indegree)
+
+    indegree: int
+
+    @property
+    def expected(self) -> float:
+        return self.indegree * self.targets
+
+    def expand(self) -> Pairs:
+        stream, indegree = Stream(self.key), self.indegree
+        pre = np.empty((self.targets, indegree), np.int32)
+        post = np.arange(self.targets, dtype=np.int32)
+        rows = max(1, BLOCK // max(1, indegree))  # part of the definition: it orders the draws
+        for first in range(0, self.targets, rows):
+            block = pre[first : first + rows]
+            block[:] = _subsets(stream, len(block), indegree, self.sources - self.skip_self)
+            if self.skip_self:
+                block += block >= post[first : first + rows, None]
+        return pre.ravel(), np.repeat(post, indegree)
 
 
-def _subsets(stream: Stream, rows: int, count: int, pool: int) -> Indices:
+def _subsets(stream: Stream, rows: int, count: int, pool: int) -> NDArray[np.int32]:
     """Rows of `count` different numbers below `pool`, ascending."""
     if 2 * count > pool:
         # Repeats would be redrawn for long, so choose those to leave out.

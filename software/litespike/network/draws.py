@@ -13,6 +13,7 @@ import numpy as np
 from litespike.cores.models import Floats
 
 BLOCK = 1 << 15
+NORMAL_REACH = 12.01  # no normal draw is larger, as the polar method's radius is at least 2**-52
 _LN2 = 0.6931471805599453
 
 

@@ -186,8 +186,9 @@ class Network:
 
     def __repr__(self) -> str:
         neurons = sum(population.size for population in self.populations.values())
-        synapses = sum(len(projection.pre) for projection in self.projections)
-        return f"<Network {self.place!r}: {neurons:,} neurons, {synapses:,} synapses>"
+        synapses = sum(projection.rule.expected for projection in self.projections)
+        about = "" if all(projection.rule.exact for projection in self.projections) else "about "
+        return f"<Network {self.place!r}: {neurons:,} neurons, {about}{synapses:,.0f} synapses>"
 
     def __setattr__(self, name: str, value: object) -> None:
         # Draws and `save` follow the document, which an assignment would leave behind.

@@ -1,14 +1,21 @@
 """What a network is made of. Arrays are read-only, and a constant one may be a broadcast."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.models import Floats, Ints, NeuronModel
+from litespike.network.connectors import Listed, Rule
+from litespike.network.per_synapse import PerSynapse
+from litespike.network.values import freeze
 
 Indices = NDArray[np.int32]
+#: A program's default for a synapse's key, from `weight` and the keys before it.
+Derived = Callable[[Mapping[str, Floats]], Floats]
 
 SOURCES = ("spike_source", "poisson")
 UDP, PINS, CURRENTS = "udp", "pins", "udp_currents"
@@ -17,12 +24,6 @@ MAX_NEURONS = 1 << 24
 USUAL_WEIGHT_BITS, MOST_WEIGHT_BITS = 16, 24
 MAX_SYNAPSES = 100_000_000
 MAX_TRACES = 1 << 16
-
-
-def _freeze(*arrays: NDArray[Any]) -> None:
-    # An edit in place would escape the checks, and `Network.save` would not see it.
-    for array in arrays:
-        array.flags.writeable = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class LiveInput:
     blank: float
 
     def __post_init__(self) -> None:
-        _freeze(self.channels)
+        freeze(self.channels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Population:
     input: LiveInput | None = None
 
     def __post_init__(self) -> None:
-        _freeze(*self.parameters.values(), self.spike_times, self.spike_neurons)
+        freeze(*self.parameters.values(), self.spike_times, self.spike_neurons)
 
     def place_of(self, key: str) -> str:
         """The start of a message about `key`: its line, or its column in a table."""
@@ -63,27 +64,72 @@ class Population:
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Synapses, one an element. `weight` has `scale` applied, and `delay` is in ms.
+    """A connection rule with its weights and delays.
+
+    `pre`, `post`, `weight`, `delay` and `synapse` have an element for each synapse, and are made
+    on first use. `weight` has `scale` applied, `delay` is in ms, and `synapse` has a program's
+    own keys. Between pools there is a `coupling`, and no synapse.
 
     One that the file does not name is called `exc->inh`, and the next such `exc->inh[1]`.
-    Between pools there is a `coupling`, and no synapse. `synapse` has a program's own keys.
     """
 
     name: str
     source: str
     target: str
-    pre: Indices = field(repr=False)
-    post: Indices = field(repr=False)
-    weight: Floats = field(repr=False)
-    delay: Floats = field(repr=False)
+    rule: Rule = field(repr=False)
+    weights: PerSynapse = field(repr=False)
+    delays: PerSynapse = field(repr=False)
     place: str = field(repr=False)
     _identity: tuple[str | int, ...] = field(repr=False)
     coupling: float | None = None
-    synapse: dict[str, Floats] = field(default_factory=dict, repr=False)
+    receptor: str | None = None
+    _synapse: Mapping[str, PerSynapse | Derived] = field(default_factory=dict, repr=False)
     _drawn: bool = field(default=False, repr=False)  # its weights, from a distribution
 
-    def __post_init__(self) -> None:
-        _freeze(self.pre, self.post, self.weight, self.delay, *self.synapse.values())
+    @property
+    def pre(self) -> Indices:
+        return self.rule.pairs[0]
+
+    @property
+    def post(self) -> Indices:
+        return self.rule.pairs[1]
+
+    @property
+    def weight(self) -> Floats:
+        return self.weights.array
+
+    @property
+    def delay(self) -> Floats:
+        return self.delays.array
+
+    @cached_property
+    def synapse(self) -> dict[str, Floats]:
+        values: dict[str, Floats] = {}
+        for key, given in self._synapse.items():
+            value = given(values | {"weight": self.weight}) if callable(given) else given.array
+            values[key] = np.broadcast_to(value, self.rule.count)
+        return values
+
+    def changed(
+        self, *, weight: Floats | None = None, only: NDArray[np.bool_] | None = None, **fields: Any
+    ) -> "Projection":
+        """A copy with another `weight` for each synapse, `only` some synapses, or other fields.
+
+        What does not change is shared, and so is made at most once.
+        """
+        new = replace(self, **fields)
+        if weight is not None:
+            new = replace(new, weights=PerSynapse(new.rule, weight))
+        if only is None:
+            return new
+        rule = Listed(new.pre[only], new.post[only])
+        return replace(
+            new,
+            rule=rule,
+            weights=PerSynapse(rule, new.weight[only]),
+            delays=PerSynapse(rule, new.delay[only]),
+            _synapse={key: PerSynapse(rule, x[only]) for key, x in new.synapse.items()},
+        )
 
 
 @dataclass(frozen=True)
@@ -113,7 +159,7 @@ class Stimulus:
     poisson: PoissonInputs | None = None
 
     def __post_init__(self) -> None:
-        _freeze(self.neurons)
+        freeze(self.neurons)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +177,7 @@ class Output:
     place: str = field(repr=False)
 
     def __post_init__(self) -> None:
-        _freeze(self.neurons)
+        freeze(self.neurons)
 
     @property
     def streams(self) -> bool:

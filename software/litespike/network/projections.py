@@ -6,17 +6,18 @@ import numpy as np
 
 from litespike.cores.errors import InputError
 from litespike.cores.models import Link
-from litespike.network import connectors
-from litespike.network.draws import Stream, key_for
+from litespike.network.connectors import Indegree, Listed, OneToOne, Probability, Rule
+from litespike.network.draws import key_for
 from litespike.network.matrices import Matrix, as_array, read_matrix
 from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, SOURCES, Population, Projection
+from litespike.network.per_synapse import PerSynapse
 from litespike.network.populations import check_name, find_population, find_target
 from litespike.network.section import Section
-from litespike.network.synapses import read_synapse, synapse_keys
+from litespike.network.synapses import SynapseReader, read_receptor, synapse_keys
 from litespike.network.values import Numbers
 
 _WAYS = ("connections", "matrix", "probability", "indegree", "one_to_one")
-_KEYS = ("name", "from", "to", *_WAYS, "self_connections", "weight", "scale", "delay")
+_KEYS = ("name", "from", "to", *_WAYS, "self_connections", "receptor", "weight", "scale", "delay")
 _POOLED_KEYS = ("name", "from", "to", "coupling")
 
 
@@ -38,28 +39,19 @@ def read_projection(
     if graded and source.model in SOURCES:
         cause = f"{source.name!r} is a {source.model}, and {target.model} synapses take no spikes"
         raise section.error("from", f"{cause}; drive the neurons with [[stimuli]]")
-    name, identity = _identify(section, source.name, target.name, earlier)
+    ends = source.name, target.name
+    name, identity = _identify(section, *ends, earlier)
     if model.link is Link.POOLED:
-        pairs, values = np.zeros((2, 0), np.int32), np.zeros((2, 0))
-        return Projection(
-            name,
-            source.name,
-            target.name,
-            pre=pairs[0],
-            post=pairs[1],
-            weight=values[0],
-            delay=values[1],
-            place=section.place,
-            _identity=identity,
-            coupling=_coupling(section, target.model),
-        )
+        none = PerSynapse(Listed(*np.zeros((2, 0), np.int32)), 0.0)
+        coupling = _coupling(section, target.model)
+        return Projection(name, *ends, none.rule, none, none, section.place, identity, coupling)
     if "coupling" in section:
         cause = f"{target.model} neurons are joined by synapses, not as pools; give a 'weight'"
         raise section.error("coupling", cause)
-    room = MAX_SYNAPSES - sum(len(projection.pre) for projection in earlier)
+    room = MAX_SYNAPSES - sum(projection.rule.expected for projection in earlier)
 
-    def stream(key: str) -> Stream:
-        return Stream(key_for(seed, "projection", *identity, key))
+    def stream_key(key: str) -> int:
+        return key_for(seed, "projection", *identity, key)
 
     way = _way(section)
 
@@ -68,6 +60,7 @@ def read_projection(
             cause = f"{count:,.0f} synapses take the network over its limit of {MAX_SYNAPSES:,}"
             raise section.error(way, cause)
 
+    rule: Rule
     given: dict[str, Numbers] = {}
     if way == "connections":
         table = section.table(way, ("pre", "post", "weight", "delay", *own), ("pre", "post"))
@@ -75,43 +68,32 @@ def read_projection(
         given = dict(table.columns)
         pre = given["pre"].indices(source.name, source.size).astype(np.int32)
         post = given["post"].indices(target.name, target.size).astype(np.int32)
+        rule = Listed(pre, post)
     elif way == "matrix":
-        matrix = _matrix(section, source, target, reserve)
-        pre, post = matrix.pre, matrix.post
-        given["weight"] = Numbers(matrix.weight, section.place, lambda _: section.place)
+        matrix, place = _matrix(section, source, target, reserve), section.place_of(way)
+        rule = Listed(matrix.pre, matrix.post)
+        given["weight"] = Numbers(
+            matrix.weight, place, lambda i: f"{place}[{matrix.pre[i]}, {matrix.post[i]}]"
+        )
     else:
-        pre, post = _by_rule(section, way, source, target, stream("pairs"), reserve)
+        rule = _read_rule(section, way, source, target, stream_key("pairs"))
+        reserve(rule.expected)
 
     if graded and ("delay" in section or "delay" in given):
         raise section.error("delay" if "delay" in section else way, _no_delay(target.model))
-    for key in ("weight", "delay"):
-        if key in section:
-            if key in given:
-                raise section.error(key, f"is also given by {way!r}; keep one")
-            given[key] = section.numbers(key, len(pre), "synapse", stream)
-    if "weight" not in given:
-        column = ", and the table has no such column" if way == "connections" else ""
-        raise InputError(f"{section.place}: the key 'weight' is missing{column}")
-    weight = given["weight"].values
-    if (scale := section.number("scale", 1.0)) != 1:
-        with np.errstate(over="ignore"):
-            weight = weight * scale
-        if not np.isfinite(weight).all():
-            raise section.error("scale", "makes a weight infinite")
-
-    if "delay" not in given:
-        delay = np.broadcast_to(dt, len(pre))
-    elif isinstance(section.values.get("delay"), dict):
-        if (first := section.distribution("delay")[1]) < 0:
-            raise section.error("delay", f"must not be negative, got {first:g}")
-        delay = np.maximum(given["delay"].values, 0)  # a normal distribution's tail
-    else:
-        delay = given["delay"].not_negative().values
-    synapse = read_synapse(section, model, weight, given, stream)
-    ends = source.name, target.name
-    drawn = isinstance(section.values.get("weight"), dict)
+    reader = SynapseReader(section, rule, way, given, stream_key)
+    receptor = read_receptor(section, model)
     return Projection(
-        name, *ends, pre, post, weight, delay, section.place, identity, None, synapse, drawn
+        name,
+        *ends,
+        rule,
+        reader.weights(receptor),
+        reader.delays(dt),
+        section.place,
+        identity,
+        receptor=receptor.name if receptor else None,
+        _synapse=reader.program_keys(model),
+        _drawn=isinstance(section.values.get("weight"), dict),
     )
 
 
@@ -183,29 +165,21 @@ def _matrix(
     return matrix
 
 
-def _by_rule(
-    section: Section,
-    way: str,
-    source: Population,
-    target: Population,
-    stream: Stream,
-    reserve: Callable[[float], None],
-) -> connectors.Pairs:
+def _read_rule(
+    section: Section, way: str, source: Population, target: Population, key: int
+) -> Rule:
     sizes = source.size, target.size
     skip_self = source is target and not section.flag("self_connections", True)
     if way == "one_to_one":
         if source.size != target.size:
             raise section.error(way, f"needs populations of one size, got {sizes}")
-        reserve(source.size)
-        return connectors.one_to_one(source.size)
+        return OneToOne(source.size)
     if way == "probability":
         probability = section.number(way)
         if not 0 <= probability <= 1:
             raise section.error(way, f"must be from 0 to 1, got {probability:g}")
-        reserve(probability * source.size * target.size)
-        return connectors.with_probability(stream, *sizes, probability, skip_self=skip_self)
+        return Probability(key, *sizes, skip_self, probability)
     indegree = section.integer(way, 0, MAX_NEURONS)
     if indegree > (pool := source.size - skip_self):
         raise section.error(way, f"{source.name!r} offers only {pool} sources, got {indegree}")
-    reserve(indegree * target.size)
-    return connectors.with_indegree(stream, *sizes, indegree, skip_self=skip_self)
+    return Indegree(key, *sizes, skip_self, indegree)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from litespike.cores.errors import InputError, suggest
+from litespike.network.distributions import FORMS, Distribution
 from litespike.network.draws import Stream
 from litespike.network.origin import Keys, Origin
 from litespike.network.tables import Table, read_table, table_of
@@ -151,35 +152,35 @@ class Section:
         """A value for `each` of `count` things, from a number, a list or a distribution."""
         value, place = self[key], self.place_of(key)
         if isinstance(value, dict):
-            kind, first, second = self.distribution(key)
-            with np.errstate(all="ignore"):
-                if kind == "uniform":
-                    drawn = first + (second - first) * stream(key).uniform(count)
-                else:
-                    drawn = first + second * stream(key).normal(count)
-            return Numbers(drawn, place, lambda i: f"{place}: the draw for {each} {i}").finite()
+            drawn = self.distribution(key).draw(stream(key), count)
+            return Numbers(drawn, place, lambda i: f"{place}: the draw for {each} {i}")
         if not isinstance(value, list | np.ndarray):
             return Numbers(np.broadcast_to(self.number(key), count), place, lambda _: place)
+        return self.one_each(key, count, each)
+
+    def one_each(self, key: str, count: int, each: str) -> Numbers:
         numbers = self.listed(key)
-        if len(value) != count:
-            raise self.error(key, f"needs {count} values, one for each {each}, got {len(value)}")
+        if (got := len(numbers.values)) != count:
+            raise self.error(key, f"needs {count} values, one for each {each}, got {got}")
         return numbers
 
-    def distribution(self, key: str) -> tuple[str, float, float]:
+    def distribution(self, key: str) -> Distribution:
         section = self.child(key)
-        forms = {"uniform": "[low, high]", "normal": "[mean, sd]"}
-        section.allow(forms)
+        section.allow(FORMS)
         if len(section.values) != 1:
             raise self.error(key, "give one of uniform = [low, high] and normal = [mean, sd]")
         [kind] = section.values
         pair = section.values[kind] = section.listed(kind).values.tolist()
         if len(pair) != 2:
-            raise section.error(kind, f"must be {forms[kind]}, got {show(pair)}")
+            raise section.error(kind, f"must be {FORMS[kind]}, got {show(pair)}")
         if kind == "uniform" and pair[0] > pair[1]:
             raise section.error(kind, f"must be [low, high], the lower first, got {pair}")
         if kind == "normal" and pair[1] < 0:
             raise section.error(kind, f"the sd must not be negative, got {pair[1]}")
-        return kind, pair[0], pair[1]
+        distribution = Distribution(kind, *pair)
+        if not np.isfinite(distribution.bounds).all():
+            raise section.error(kind, f"is too wide for its draws to be finite numbers, got {pair}")
+        return distribution
 
 
 def _spelling(word: str, known: Collection[str]) -> str:

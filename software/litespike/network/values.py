@@ -42,6 +42,12 @@ def plain(value: Any) -> Any:
     return value
 
 
+def freeze(*arrays: NDArray[Any]) -> None:
+    # An edit in place would escape the checks, and `Network.save` would not see it.
+    for array in arrays:
+        array.flags.writeable = False
+
+
 def show(value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"an array of {value.dtype} with shape {value.shape}"
@@ -89,10 +95,11 @@ class Numbers:
             )
         return self
 
-    def require(self, good: NDArray[np.bool_], rule: str) -> "Numbers":
+    def require(self, good: NDArray[np.bool_], rule: str, advice: str = "") -> "Numbers":
         if not good.all():
             index = int(np.argmin(good))
-            raise InputError(f"{self.place_at(index)}: {rule}, got {self.values[index]:.15g}")
+            fault = f"{self.place_at(index)}: {rule}, got {self.values[index]:.15g}"
+            raise InputError(f"{fault}; {advice}" if advice else fault)
         return self
 
     def finite(self) -> "Numbers":

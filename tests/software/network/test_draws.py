@@ -118,9 +118,9 @@ def test_memory_follows_the_synapses_not_the_pairs():
     network = two_populations(100_000, 100_000)
     tracemalloc.start()
     made = network.add_projection("a", "b", probability=1e-5, weight=1)
+    assert len(made.pre) == pytest.approx(100_000, rel=0.02)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(made.pre) == pytest.approx(100_000, rel=0.02)
     assert made.pre.max() > 99_900
     assert peak < 10e6
 

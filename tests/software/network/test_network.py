@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from litespike.cores.errors import InputError
 from litespike.cores.registry import MODELS
-from litespike.network import Network, Trace, parse_override, parse_selector
+from litespike.network import Network, Projection, Trace, parse_override, parse_selector
 
 TOML = """\
 duration = 50  # a comment with [brackets] and "quotes
@@ -83,6 +83,9 @@ def content(value):
         return [(key, content(item)) for key, item in value.items()]
     if isinstance(value, list):
         return [content(item) for item in value]
+    if isinstance(value, Projection):
+        keys = "name source target pre post weight delay coupling receptor synapse"
+        return content({key: getattr(value, key) for key in keys.split()})
     if hasattr(value, "place"):
         return content({k: v for k, v in vars(value).items() if k != "place" and k[0] != "_"})
     return value
