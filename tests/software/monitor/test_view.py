@@ -74,9 +74,9 @@ def test_a_folder_that_is_given_another_run(tmp_path):
     before = view.frame(100, None, 50)
     network = Network(duration=1)
     network.add_population('#1, "two"', "poisson", 1000, rate=10_000)
-    on_model(network, out=tmp_path, force=True)
+    spikes = len(on_model(network, out=tmp_path, force=True).spikes)
     after = view.frame(100, None, 50)
-    assert (before["shown"], after["shown"], after["raster"]["rows"]) == (2, 10_000, 300)
+    assert (before["shown"], after["shown"], after["raster"]["rows"]) == (2, spikes, 300)
     assert after["identity"] != before["identity"] and after["targets"] == ['#1, "two"']
 
 
