@@ -77,6 +77,12 @@ class RandomRule(Rule):
     targets: int
     skip_self: bool
 
+    def _any_targets(self, stream: Stream, pre: NDArray[np.int32]) -> NDArray[np.int32]:
+        post = stream.below(len(pre), self.targets - self.skip_self)
+        if self.skip_self:
+            post += post >= pre
+        return post
+
 
 @dataclass(frozen=True, eq=False)
 class Probability(RandomRule):
@@ -134,6 +140,38 @@ class Indegree(RandomRule):
         return pre.ravel(), np.repeat(post, indegree)
 
 
+@dataclass(frozen=True, eq=False)
+class Outdegree(RandomRule):
+    """`outdegree` targets for each source, drawn independently, so that a pair may repeat."""
+
+    outdegree: int
+
+    @property
+    def expected(self) -> float:
+        return self.outdegree * self.sources
+
+    def expand(self) -> Pairs:
+        pre = np.repeat(np.arange(self.sources, dtype=np.int32), self.outdegree)
+        return pre, self._any_targets(Stream(self.key), pre)
+
+
+@dataclass(frozen=True, eq=False)
+class Total(RandomRule):
+    """`total` pairs, drawn independently, so that one may repeat. They are in order of source."""
+
+    total: int
+
+    @property
+    def expected(self) -> float:
+        return self.total
+
+    def expand(self) -> Pairs:
+        stream = Stream(self.key)
+        pre = stream.below(self.total, self.sources)
+        pre.sort()
+        return pre, self._any_targets(stream, pre)
+
+
 def _subsets(stream: Stream, rows: int, count: int, pool: int) -> NDArray[np.int32]:
     """Rows of `count` different numbers below `pool`, ascending."""
     if 2 * count > pool:
@@ -144,7 +182,7 @@ def _subsets(stream: Stream, rows: int, count: int, pool: int) -> NDArray[np.int
     chosen = np.empty((rows, count), np.int32)
     redraw = np.ones((rows, count), bool)
     while missing := int(np.count_nonzero(redraw)):
-        chosen[redraw] = stream.uniform(missing) * pool
+        chosen[redraw] = stream.below(missing, pool)
         chosen.sort(axis=1)
         redraw[:, 0] = False
         redraw[:, 1:] = chosen[:, 1:] == chosen[:, :-1]

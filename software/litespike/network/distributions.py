@@ -1,29 +1,75 @@
 """The distributions that a parameter, a weight or a delay can be drawn from."""
 
+import math
 from dataclasses import dataclass
 
-from litespike.cores.models import Floats
-from litespike.network.draws import NORMAL_REACH, Stream
+import numpy as np
 
-FORMS = {"uniform": "[low, high]", "normal": "[mean, sd]"}
+from litespike.cores.models import Floats
+from litespike.network.draws import Stream, exp, log
+
+FORMS = {"uniform": "[low, high]", "normal": "[mean, sd]", "lognormal": "[mu, sigma]"}
+#: In standard deviations. Bounds that leave only a farther tail, 1e-9 of all, are surely a mistake.
+FARTHEST_TAIL = 6
+_REACH = 15  # standard deviations, beyond which `Stream` gives no normal draw
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """`first` and `second` are the pair of `FORMS`."""
+    """`first` and `second` are the pair of `FORMS`. Draws lie from `min` to `max`."""
 
     kind: str
     first: float
     second: float
+    min: float = -math.inf
+    max: float = math.inf
+
+    @property
+    def possible(self) -> bool:
+        """Whether `min` and `max` leave something to draw."""
+        if self.kind == "lognormal" and self.max <= 0:
+            return False
+        if self.kind == "uniform" and self.first < self.second:
+            return self.min < self.second and self.first < self.max
+        if self.kind == "uniform" or self.second == 0:
+            return self.min <= self.median <= self.max
+        low, high = self._standard_bounds
+        return low <= FARTHEST_TAIL and high >= -FARTHEST_TAIL
+
+    @property
+    def median(self) -> float:
+        """Without `min` and `max`."""
+        return float(self._from_standard(np.array([0.5 * (self.kind == "uniform")]))[0])
 
     @property
     def bounds(self) -> tuple[float, float]:
         """No draw lies outside these."""
-        if self.kind == "uniform":
-            return self.first, self.first + (self.second - self.first)
-        return self.first - NORMAL_REACH * self.second, self.first + NORMAL_REACH * self.second
+        ends = [0.0, 1.0] if self.kind == "uniform" else [-_REACH, _REACH]
+        low, high = np.clip(self._from_standard(np.array(ends)), self.min, self.max).tolist()
+        return low, high
 
     def draw(self, stream: Stream, count: int) -> Floats:
         if self.kind == "uniform":
-            return self.first + (self.second - self.first) * stream.uniform(count)
-        return self.first + self.second * stream.normal(count)
+            low, high = max(self.first, self.min), min(self.second, self.max)
+            values = low + (high - low) * stream.uniform(count)
+        elif self.second == 0:
+            values = np.full(count, self.median)
+        else:
+            values = self._from_standard(stream.normal_between(count, *self._standard_bounds))
+        # Rounding can take a draw just past a bound.
+        return np.clip(values, self.min, self.max, out=values)
+
+    def _from_standard(self, standard: Floats) -> Floats:
+        width = self.second - self.first if self.kind == "uniform" else self.second
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = self.first + width * standard
+            return exp(values) if self.kind == "lognormal" else values
+
+    @property
+    def _standard_bounds(self) -> tuple[float, float]:
+        """`min` and `max` for the underlying standard normal distribution."""
+        low, high = self.min, self.max
+        if self.kind == "lognormal":
+            low = float(log(np.array([low]))[0]) if low > 0 else -math.inf
+            high = float(log(np.array([high]))[0]) if high < math.inf else high
+        return (low - self.first) / self.second, (high - self.first) / self.second

@@ -6,7 +6,15 @@ import numpy as np
 
 from litespike.cores.errors import InputError
 from litespike.cores.models import Link
-from litespike.network.connectors import Indegree, Listed, OneToOne, Probability, Rule
+from litespike.network.connectors import (
+    Indegree,
+    Listed,
+    OneToOne,
+    Outdegree,
+    Probability,
+    Rule,
+    Total,
+)
 from litespike.network.draws import key_for
 from litespike.network.matrices import Matrix, as_array, read_matrix
 from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, SOURCES, Population, Projection
@@ -16,7 +24,8 @@ from litespike.network.section import Section
 from litespike.network.synapses import SynapseReader, read_receptor, synapse_keys
 from litespike.network.values import Numbers
 
-_WAYS = ("connections", "matrix", "probability", "indegree", "one_to_one")
+_RANDOM_WAYS = ("probability", "indegree", "outdegree", "total")
+_WAYS = ("connections", "matrix", *_RANDOM_WAYS, "one_to_one")
 _KEYS = ("name", "from", "to", *_WAYS, "self_connections", "receptor", "weight", "scale", "delay")
 _POOLED_KEYS = ("name", "from", "to", "coupling")
 
@@ -140,8 +149,8 @@ def _way(section: Section) -> str:
     if len(ways) > 1:
         raise section.error(ways[1], f"cannot go with {ways[0]!r}; keep one")
     loops = section.flag("self_connections", True)
-    if not loops and ways[0] not in ("probability", "indegree"):
-        raise section.error("self_connections", "applies only to 'probability' and 'indegree'")
+    if not loops and ways[0] not in _RANDOM_WAYS:
+        raise section.error("self_connections", f"applies only to {', '.join(_RANDOM_WAYS)}")
     return ways[0]
 
 
@@ -179,6 +188,14 @@ def _read_rule(
         if not 0 <= probability <= 1:
             raise section.error(way, f"must be from 0 to 1, got {probability:g}")
         return Probability(key, *sizes, skip_self, probability)
+    if way in ("outdegree", "total"):
+        count = section.integer(way, 0, MAX_SYNAPSES)
+        if count and skip_self and source.size == 1:
+            cause = (
+                f"{source.name!r} has one neuron, which self_connections = false leaves no target"
+            )
+            raise section.error(way, cause)
+        return (Total if way == "total" else Outdegree)(key, *sizes, skip_self, count)
     indegree = section.integer(way, 0, MAX_NEURONS)
     if indegree > (pool := source.size - skip_self):
         raise section.error(way, f"{source.name!r} offers only {pool} sources, got {indegree}")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from litespike.cores.errors import InputError, suggest
-from litespike.network.distributions import FORMS, Distribution
+from litespike.network.distributions import FARTHEST_TAIL, FORMS, Distribution
 from litespike.network.draws import Stream
 from litespike.network.origin import Keys, Origin
 from litespike.network.tables import Table, read_table, table_of
@@ -153,7 +153,10 @@ class Section:
         value, place = self[key], self.place_of(key)
         if isinstance(value, dict):
             drawn = self.distribution(key).draw(stream(key), count)
-            return Numbers(drawn, place, lambda i: f"{place}: the draw for {each} {i}")
+            advice = "a distribution takes min and max"
+            return Numbers(
+                drawn, place, lambda i: f"{place}: the draw for {each} {i}", advice=advice
+            )
         if not isinstance(value, list | np.ndarray):
             return Numbers(np.broadcast_to(self.number(key), count), place, lambda _: place)
         return self.one_each(key, count, each)
@@ -166,20 +169,33 @@ class Section:
 
     def distribution(self, key: str) -> Distribution:
         section = self.child(key)
-        section.allow(FORMS)
-        if len(section.values) != 1:
-            raise self.error(key, "give one of uniform = [low, high] and normal = [mean, sd]")
-        [kind] = section.values
+        section.allow((*FORMS, "min", "max"))
+        if len(kinds := [kind for kind in FORMS if kind in section]) != 1:
+            forms = ", ".join(f"{kind} = {form}" for kind, form in FORMS.items())
+            raise self.error(key, f"give one of {forms}")
+        [kind] = kinds
         pair = section.values[kind] = section.listed(kind).values.tolist()
         if len(pair) != 2:
             raise section.error(kind, f"must be {FORMS[kind]}, got {show(pair)}")
         if kind == "uniform" and pair[0] > pair[1]:
             raise section.error(kind, f"must be [low, high], the lower first, got {pair}")
-        if kind == "normal" and pair[1] < 0:
-            raise section.error(kind, f"the sd must not be negative, got {pair[1]}")
-        distribution = Distribution(kind, *pair)
+        if kind != "uniform" and pair[1] < 0:
+            spread = "the sd" if kind == "normal" else "sigma"
+            raise section.error(kind, f"{spread} must not be negative, got {pair[1]}")
+        low, high = section.number("min", -np.inf), section.number("max", np.inf)
+        if low >= high:
+            raise section.error("max", f"must be above min = {low:.15g}, got {high:.15g}")
+        distribution = Distribution(kind, pair[0], pair[1], low, high)
+        if not distribution.possible:
+            bound = "min" if low > distribution.median else "max"
+            cause = f"{section[bound]} leaves nothing to draw from {kind} = {pair}"
+            if kind != "uniform" and pair[1]:
+                cause += f" within {FARTHEST_TAIL} standard deviations"
+            if kind == "lognormal":
+                cause += ", which are those of the value's logarithm"
+            raise section.error(bound, cause)
         if not np.isfinite(distribution.bounds).all():
-            raise section.error(kind, f"is too wide for its draws to be finite numbers, got {pair}")
+            raise section.error(kind, f"could give an infinite draw, got {pair}")
         return distribution
 
 

@@ -58,10 +58,10 @@ class SynapseReader:
                 raise section.error("scale", "makes a weight infinite")
         if receptor and receptor.sign:
             rule = sign_rule(receptor) + (f" after scale = {scale:g}" if scale != 1 else "")
-            advice, good = "change the sign or the receptor", values * receptor.sign >= 0
+            advice, signed = "change the sign or the receptor", values * receptor.sign
             if isinstance(given, Numbers):
-                replace(given, values=values).require(good, rule, advice)
-            elif not good.any():
+                replace(given, values=values, advice=advice).require(signed >= 0, rule)
+            elif signed.min() < 0 and signed.max() <= 0:
                 raise section.error("weight", f"{rule}, and every draw would be; {advice}")
         if isinstance(given, Drawn):
             return PerSynapse(self.rule, replace(given, scale=scale, receptor=receptor))
@@ -72,9 +72,12 @@ class SynapseReader:
             return PerSynapse(self.rule, dt)
         if isinstance(given, Numbers):
             return self._each(given.not_negative())
-        if (first := given.distribution.first) < 0:
-            raise self.section.error("delay", f"must not be negative, got {first:g}")
-        return PerSynapse(self.rule, replace(given, floor=0.0))  # a normal distribution's tail
+        # Only the tail of a normal distribution may lie below 0.
+        distribution = given.distribution
+        start = distribution.first if distribution.kind == "uniform" else distribution.median
+        if (start := min(max(start, distribution.min), distribution.max)) < 0:
+            raise self.section.error("delay", f"must not be negative, got {start:g}")
+        return PerSynapse(self.rule, replace(given, floor=0.0))
 
     def program_keys(self, model: NeuronModel) -> dict[str, PerSynapse | Derived]:
         section = self.section.child("synapse")

@@ -67,12 +67,14 @@ class Numbers:
     """Values, with the place of the whole and of each one.
 
     shuffled: they came with an index that puts them in another order.
+    advice: ends the message about a value that breaks a rule.
     """
 
     values: Floats
     place: str
     place_at: Callable[[int], str]
     shuffled: bool = False
+    advice: str = ""
 
     @classmethod
     def of(cls, value: object, place: str) -> "Numbers":
@@ -95,11 +97,11 @@ class Numbers:
             )
         return self
 
-    def require(self, good: NDArray[np.bool_], rule: str, advice: str = "") -> "Numbers":
+    def require(self, good: NDArray[np.bool_], rule: str) -> "Numbers":
         if not good.all():
             index = int(np.argmin(good))
             fault = f"{self.place_at(index)}: {rule}, got {self.values[index]:.15g}"
-            raise InputError(f"{fault}; {advice}" if advice else fault)
+            raise InputError(f"{fault}; {self.advice}" if self.advice else fault)
         return self
 
     def finite(self) -> "Numbers":
