@@ -20,8 +20,8 @@ from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Scope
 from litespike.cores.window import Window
 
-_CYCLE_GOAL = 14_000  # of the weights, which is half of a step at 75 MHz
-_QUEUE_LATENCY = 8  # clocks, with margin, that spikes lose once they have to wait
+_CYCLE_GOAL = 14_000  # for the weighted sums: half of a step at 75 MHz
+_QUEUE_LATENCY = 8  # clocks, with margin, that the spike queue adds when it is not bypassed
 _CONTROL_LUTS = 500
 
 
@@ -89,8 +89,8 @@ class Dssn(Shape, Exporter):
     def export(self, circuit: Circuit) -> Export:
         if not isinstance(circuit, Part):
             return Export(0, 0, 0)  # the pipeline keeps its own outputs
-        heard = int(circuit.whole.synapses.pre.max(initial=-1)) + 1 - first_of(circuit)
-        return Export(0, min(max(heard, 0), circuit.neurons), first_of(circuit))
+        needed = int(circuit.whole.synapses.pre.max(initial=-1)) + 1 - first_of(circuit)
+        return Export(0, min(max(needed, 0), circuit.neurons), first_of(circuit))
 
     def check(self, circuit: Circuit) -> None:
         super().check(circuit)
@@ -105,16 +105,20 @@ class Dssn(Shape, Exporter):
 
     def worst_cycles(self, circuit: Circuit) -> int:
         cycles = self.least_cycles(circuit) + self._latency
-        if circuit.ids > circuit.neurons:  # the neurons' spikes then take turns with the sources'
+        if circuit.ids > circuit.neurons:  # neurons and sources then share the spike bus
             return cycles + self.delivery_cycles(circuit)
-        # Spikes that come in every clock or two have to wait.
+        # Spikes that come every clock or two go through the queue.
         return cycles + _QUEUE_LATENCY * (self._used(circuit)[1] <= 2)
 
     def full_cycles(self) -> int:
-        return min(self.neurons * self.words, self.depth) + self._latency + self._turns(self.ids)
+        return (
+            min(self.neurons * self.words, self.depth)
+            + self._latency
+            + self._sending_cycles(self.ids)
+        )
 
     def delivery_cycles(self, circuit: Circuit) -> int:
-        return self._turns(circuit.ids)
+        return self._sending_cycles(circuit.ids)
 
     def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
         state = DSSN.fields_in(Scope.STATE)
@@ -142,8 +146,8 @@ class Dssn(Shape, Exporter):
         return pipeline_start(self) + self.schedule.latency + 1
 
     @staticmethod
-    def _turns(spikes: int) -> int:
-        """The exchange takes a clock for a spike, and another if the sender changes."""
+    def _sending_cycles(spikes: int) -> int:
+        """A spike takes one clock to send, and another if the sender changes."""
         return 2 * spikes + _QUEUE_LATENCY
 
     def _used(self, circuit: Circuit) -> tuple[int, int]:

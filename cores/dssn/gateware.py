@@ -18,14 +18,14 @@ from litespike.cores.window import Window
 
 
 def pipeline_start(shape: Shape) -> int:
-    """The clocks from asking for a row's last word to the first stage of its neuron."""
+    """The clocks from the read of a row's last word to the first stage of its neuron."""
     return max(1 + READ_LATENCY, sum_latency(shape) - shape.schedule.needs["weight_sum"])
 
 
 class DssnPipeline(Gateware):
     """A neuron is updated as soon as its sum is ready, while the next one's is being made.
 
-    Spikes are for the record alone: the synapses carry the graded outputs, so `sink` takes one
+    Spikes are only recorded: the synapses carry the graded outputs, so `sink` takes one
     spike per clock and ignores it.
     """
 
@@ -56,7 +56,7 @@ class DssnPipeline(Gateware):
         bank.feed("weight_sum", [delayed(self, sums.total, wait)])
         at = bank.gives("s")
         sums.store(bank.valid[at], bank.row[at], bank.results("s")[0], half=~self.step[0])
-        self._follow_host()
+        self._mirror_host_writes()
         if shape.remote:
             self._add_port()
         restoring = bank.add_restore(self.restore, shape.neurons)
@@ -69,7 +69,7 @@ class DssnPipeline(Gateware):
         self.sync += self.saturations.eq(saturated)
         self.comb += [self.sink.ready.eq(1), self.busy.eq(updating | restoring | sending)]
 
-    def _follow_host(self) -> None:
+    def _mirror_host_writes(self) -> None:
         """The synapses have their own copy of `s`, which a write between steps must reach too."""
         enable, row, entry = self._window.stores["s"]
         present = enable & ~row[-1]
@@ -85,7 +85,7 @@ class DssnPipeline(Gateware):
         self.sums.store(port.gives, port.index, port.given, half=self.step[0])
 
     def _add_spike_queue(self, spike: Any, neuron: Signal) -> Any:
-        """With room for a whole step. A spike passes it by if it can, which shortens the step."""
+        """It holds a whole step. A spike bypasses it when it can, which shortens the step."""
         self.queue = queue = Queue("spike_queue", [("id", len(neuron))], self._shape.neurons)
         source, direct = self.source, Signal()
         free = ~source.valid | source.ready

@@ -15,16 +15,16 @@ from litespike.cores.logic import delay_line, delayed, log2, register
 from litespike.cores.ram import READ_LATENCY, Ram
 from litespike.cores.window import Window
 
-WALKERS = 4  # the weights may fill the chip, and one address cannot reach them all in a clock
-_OPERANDS = READ_LATENCY + 1  # a register more, for the way from block RAM to multiplier
+_COUNTERS = 4  # copies of the address: the weights may fill the chip, too far for one register
+_OPERANDS = READ_LATENCY + 1  # one more register between block RAM and multiplier
 
 
 @cache
 def product_tree(lanes: int, weight_bits: int) -> Schedule:
     def body(x: SimpleNamespace) -> dict[str, Value]:
         given = vars(x)
-        # The lanes of one walker lie together on the chip, so they are added first.
-        order = sorted(range(lanes), key=lambda lane: lane % WALKERS)
+        # Lanes that share an address counter are placed together, so they are added first.
+        order = sorted(range(lanes), key=lambda lane: lane % _COUNTERS)
         return {"total": Value.sum([given[f"weight{n}"] * given[f"output{n}"] for n in order])}
 
     inputs = {f"weight{n}": Format(weight_bits) for n in range(lanes)}
@@ -34,11 +34,11 @@ def product_tree(lanes: int, weight_bits: int) -> Schedule:
 
 
 def sum_latency(shape: Shape) -> int:
-    """The clocks from asking for a row's last word to its sum."""
+    """The clocks from the read of a row's last word to its sum."""
     return _OPERANDS + product_tree(shape.multipliers, shape.weight_bits).latency + 1
 
 
-class _Walker(LiteXModule):
+class _AddressCounter(LiteXModule):
     """Count through the weight memory, a word per clock: downwards, so that both ends are 0."""
 
     def __init__(self, window: Window, start: Signal) -> None:
@@ -56,12 +56,12 @@ class _Walker(LiteXModule):
 class WeightedSums(LiteXModule):
     """Give each neuron, from the last to the first, the sum of its weights times the outputs.
 
-    The outputs are kept twice: a step reads one half while `store` fills the other.
+    The outputs are double-buffered: a step reads one half while `store` fills the other.
 
     Interface (`sys` domain):
-        start:    argument, pulse. The first word is asked for in the next clock.
+        start:    argument, pulse. The first word is read in the next clock.
         half:     argument, which outputs to read.
-        row_ends: out, a row's last word is being asked for.
+        row_ends: out, a row's last word is being read.
         total:    out, that row's sum, `sum_latency` clocks later.
 
     Throughput: a word per clock. It cannot stall.
@@ -70,22 +70,22 @@ class WeightedSums(LiteXModule):
     def __init__(self, shape: Shape, window: Window, start: Signal, half: Any) -> None:
         self._lanes = shape.multipliers
         tree = product_tree(shape.multipliers, shape.weight_bits)
-        walkers = [_Walker(window, start) for _ in range(min(WALKERS, shape.banks))]
-        self.submodules += walkers
-        self.row_ends = walkers[0].running & (walkers[0].word == 0)
-        valid = delay_line(self, walkers[0].running, _OPERANDS + tree.latency)
+        counters = [_AddressCounter(window, start) for _ in range(min(_COUNTERS, shape.banks))]
+        self.submodules += counters
+        self.row_ends = counters[0].running & (counters[0].word == 0)
+        valid = delay_line(self, counters[0].running, _OPERANDS + tree.latency)
         ended = delayed(self, self.row_ends, sum_latency(shape))
 
         read = window.rams["weights"].read(
-            [walker.running for walker in walkers], [walker.address for walker in walkers]
+            [counter.running for counter in counters], [counter.address for counter in counters]
         )
         weights = [register(len(bank), "weights") for bank in read]
         self.specials += (enable := StageEnable(valid[READ_LATENCY]))
         self.sync += If(enable.output, *(a.eq(b) for a, b in zip(weights, read, strict=True)))
         self._outputs = Ram("outputs", OUTPUT.bits, 2 * shape.words, shape.multipliers)
         outputs = self._outputs.read(
-            [delayed(self, walker.running, 1) for walker in walkers],
-            [delayed(self, Cat(half, walker.word), 1) for walker in walkers],
+            [delayed(self, counter.running, 1) for counter in counters],
+            [delayed(self, Cat(half, counter.word), 1) for counter in counters],
         )
 
         self.tree = Pipeline(tree, valid[_OPERANDS:])
@@ -103,7 +103,7 @@ class WeightedSums(LiteXModule):
         self.sync += If(valid[-1], self.total.eq(so_far + term)).Else(self.total.eq(0))
 
     def store(self, enable: Any, neuron: Signal, output: Any, *, half: Any) -> None:
-        """Set a neuron's output. Several users may, but never in the same clock."""
+        """Set a neuron's output. Callers must not write in the same clock."""
         lane, word = neuron[: log2(self._lanes)], neuron[log2(self._lanes) :]
         enables = [enable & (lane == n) for n in range(self._lanes)]
         self._outputs.write(enables, Cat(half, word), output)

@@ -8,7 +8,7 @@ import numpy as np
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import Gateware, Twin, require
 from litespike.cores.cost import Cost
-from litespike.cores.hodgkin_huxley.gateware import Columns
+from litespike.cores.hodgkin_huxley.gateware import MiniColumns
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, pool_sums, step_schedule
 from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
 from litespike.cores.hodgkin_huxley.timetable import Timetable
@@ -19,9 +19,9 @@ from litespike.cores.logic import index_bits, power_of_two
 from litespike.cores.models import Scope
 from litespike.cores.window import Window
 
-_AROUND = 17  # clocks, with margin: from a slot's read to its pipelines, and on to the recorder
+_OVERHEAD = 17  # clocks, with margin: from a slot's read to its pipelines, and on to the recorder
 _DELIVERY = 12  # clocks, with margin, from a source to the recorder
-_SYNAPTIC = ("weight_bits", "columns")  # what sizing offers every core, and this one has no use for
+_IGNORED = ("weight_bits", "columns")  # sizing passes these to every core
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class HodgkinHuxley(Shape, Exporter):
     @classmethod
     def _holding(cls, needs: dict[str, Any], given: dict[str, Any]) -> Self:
         size: dict[str, Any] = {"units": 1} | needs
-        size |= {name: value for name, value in given.items() if name not in _SYNAPTIC}
+        size |= {name: value for name, value in given.items() if name not in _IGNORED}
         if unknown := size.keys() - {field.name for field in fields(cls)}:
             raise ValueError(f"{cls.name} has no {min(unknown)}; its speed is set by units")
         size["neurons"] = max(size["neurons"], 2 * size["units"])
@@ -66,7 +66,7 @@ class HodgkinHuxley(Shape, Exporter):
     def cost(self) -> Cost:
         return (
             Cost.of_pipeline(step_schedule()) * self.units
-            + Cost.of_pipeline(self.link_schedule)
+            + Cost.of_pipeline(self.coupling_schedule)
             + Cost.of_memory(CONDUCTANCE.bits, self.pools) * 2
             + Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.most_rows))
             + Cost.of_memory(self.sum_bits, self.pools) * bool(self.remote)
@@ -74,7 +74,7 @@ class HodgkinHuxley(Shape, Exporter):
         )
 
     def gateware(self, window: Window) -> Gateware:
-        return Columns(self, window)
+        return MiniColumns(self, window)
 
     def export(self, circuit: Circuit) -> Export:
         mine = np.flatnonzero(circuit.pools.sizes)
@@ -82,22 +82,23 @@ class HodgkinHuxley(Shape, Exporter):
 
     def check(self, circuit: Circuit) -> None:
         super().check(circuit)
-        everyone = self.neurons + self.remote
-        require(circuit, whole_of(circuit).neurons, everyone, "neurons on all its boards")
+        total = self.neurons + self.remote
+        require(circuit, whole_of(circuit).neurons, total, "neurons on all its boards")
         require(circuit, len(circuit.pools.sizes), self.pools, "pools (populations of neurons)")
         require(circuit, len(circuit.pools.source), self.couplings, "couplings")
 
     def worst_cycles(self, circuit: Circuit) -> int:
         # Spikes leave one per clock, so when all fire, more units are no faster.
-        return Timetable.of(circuit, self).waits + circuit.ids + step_schedule().latency + _AROUND
+        return Timetable.of(circuit, self).waits + circuit.ids + step_schedule().latency + _OVERHEAD
 
     def least_cycles(self, circuit: Circuit) -> int:
         return len(Timetable.of(circuit, self).slots) + step_schedule().latency
 
     def full_cycles(self) -> int:
-        # In Johnson's order, slots wait at most for one pool's links and the excess of links.
-        waits = max(max(self.most_links - self.rows, 0) + self.pools - self.lead, 0)
-        return waits + self.ids + step_schedule().latency + _AROUND
+        # In Johnson's order, slots wait at most for one pool's couplings, plus the number by which
+        # couplings exceed rows.
+        waits = max(max(self.coupling_entries - self.rows, 0) + self.pools - self.lead, 0)
+        return waits + self.ids + step_schedule().latency + _OVERHEAD
 
     def delivery_cycles(self, circuit: Circuit) -> int:
         return circuit.ids - circuit.neurons + _DELIVERY
@@ -117,8 +118,8 @@ class HodgkinHuxley(Shape, Exporter):
         table, last_pool = Timetable.of(circuit, self), max(len(circuit.pools.sizes) - 1, 0)
         return [
             *([Segment.of(layout["last_pool"], last_pool)] if self.remote else []),
-            Segment.of(layout["links"], table.links, list(self.link_fields.values())),
-            Segment.of(layout["last_link"], len(table.links) - 1),
+            Segment.of(layout["links"], table.couplings, list(self.coupling_fields.values())),
+            Segment.of(layout["last_link"], len(table.couplings) - 1),
             Segment.of(layout["slots"], table.slots, list(self.slot_fields.values())),
             Segment.of(layout["last_slot"], len(table.slots) - 1),
         ]

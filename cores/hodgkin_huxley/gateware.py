@@ -5,18 +5,18 @@ from migen import If, Mux, Signal
 from litespike.cores.bank import NeuronBank
 from litespike.cores.contract import Gateware
 from litespike.cores.hodgkin_huxley.neuron import HODGKIN_HUXLEY, OPEN, OUTPUT_SHIFT, step_schedule
-from litespike.cores.hodgkin_huxley.pools import Playback, Pools
+from litespike.cores.hodgkin_huxley.pools import Pools, TableReader
 from litespike.cores.hodgkin_huxley.shape import Shape
 from litespike.cores.ram import READ_LATENCY
 from litespike.cores.window import Window
 
 
-class Columns(Gateware):
+class MiniColumns(Gateware):
     """Each unit updates one neuron per clock. All work on one row of one pool, so they share
     control and conductances; a row that lies in two pools takes two clocks.
 
-    Spikes queue up with room for a whole step, so the pipelines never stall. Pools hear each
-    other through `s`, so the spikes that come back through `sink` are not used.
+    Spikes queue up with room for a whole step, so the pipelines never stall. Pools are coupled
+    through `s`, so the spikes that come back through `sink` are not used.
     """
 
     def __init__(self, shape: Shape, window: Window) -> None:
@@ -25,7 +25,7 @@ class Columns(Gateware):
         if shape.remote:
             self.port = self.pools.port
         last = window.registers["last_slot"]
-        self.slots = slots = Playback(window.rams["slots"], shape.slot_fields, last, self.start)
+        self.slots = slots = TableReader(window.rams["slots"], shape.slot_fields, last, self.start)
 
         members = slots.fields["members"]
         self.bank = bank = NeuronBank(
@@ -56,9 +56,9 @@ class Columns(Gateware):
         left, draining = Signal(max=drain + 1), Signal()
         self.sync += [
             If(draining, left.eq(left - 1), If(left == 1, draining.eq(0))),
-            If(slots.asking, left.eq(drain), draining.eq(1)),
+            If(slots.reading, left.eq(drain), draining.eq(1)),
         ]
         self.comb += [
-            self.busy.eq(slots.asking | draining | restoring | queued),
+            self.busy.eq(slots.reading | draining | restoring | queued),
             self.sink.ready.eq(1),
         ]

@@ -15,35 +15,35 @@ from litespike.cores.ram import READ_LATENCY, Ram
 from litespike.cores.window import Window
 
 
-class Playback(LiteXModule):
+class TableReader(LiteXModule):
     """Read a table from its first entry to entry `last`, one per clock.
 
     Interface (`sys` domain):
         start:  argument, pulse.
         valid:  out, `fields` show an entry; first `1 + READ_LATENCY` clocks after `start`.
         fields: out, by name.
-        asking: out, from the clock after `start` until the last entry is asked for.
+        reading: out, from the clock after `start` until the last entry is read.
     """
 
     def __init__(self, table: Ram, widths: Mapping[str, int], last: Signal, start: Signal) -> None:
-        self.asking, entry = Signal(), register(len(last), "entry")
+        self.reading, entry = Signal(), register(len(last), "entry")
         self.sync += [
-            If(self.asking, entry.eq(entry + 1), If(entry == last, self.asking.eq(0))),
-            If(start, self.asking.eq(1), entry.eq(0)),
+            If(self.reading, entry.eq(entry + 1), If(entry == last, self.reading.eq(0))),
+            If(start, self.reading.eq(1), entry.eq(0)),
         ]
-        (word,) = table.read(self.asking, entry)
-        self.valid = delayed(self, self.asking, READ_LATENCY)
+        (word,) = table.read(self.reading, entry)
+        self.valid = delayed(self, self.reading, READ_LATENCY)
         self.fields = {name: Signal(width, name=name) for name, width in widths.items()}
         self.comb += Cat(*self.fields.values()).eq(word)
 
 
 class Pools(LiteXModule):
-    """A step's links read the sums of the step before, while its own build up beside them.
+    """A step's couplings read the previous step's sums, while the new sums accumulate.
 
     Interface (`sys` domain):
         start, restore, odd: arguments; two pulses, and the low bit of the step.
         conductances: memories by transmitter, with a word per pool, for the caller to read.
-        port: in a ring. The links then read totals, to which every board has added its sums.
+        port: in a ring. The couplings then read totals, to which every board has added its sums.
     """
 
     def __init__(
@@ -55,30 +55,32 @@ class Pools(LiteXModule):
             If(start, old.eq(Mux(first, INITIAL_SUMS, odd)), self._new.eq(~odd), first.eq(0)),
             If(restore, first.eq(1)),
         ]
-        last, schedule = window.registers["last_link"], shape.link_schedule
-        self.links = links = Playback(window.rams["links"], shape.link_fields, last, start)
+        last, schedule = window.registers["last_link"], shape.coupling_schedule
+        self.couplings = couplings = TableReader(
+            window.rams["links"], shape.coupling_fields, last, start
+        )
 
-        # Lists indexed by the clocks since the link was read.
+        # Lists indexed by the clocks since the coupling was read.
         done = READ_LATENCY + schedule.latency
-        valid = delay_line(self, links.valid, done)
+        valid = delay_line(self, couplings.valid, done)
 
-        def link(name: str, stage: int) -> Signal:
-            return delay_line(self, links.fields[name], stage, valid)[-1]
+        def coupling(name: str, stage: int) -> Signal:
+            return delay_line(self, couplings.fields[name], stage, valid)[-1]
 
         self.product = product = Pipeline(schedule, valid[READ_LATENCY:])
-        asked = schedule.needs["sum"]
+        stage = schedule.needs["sum"]
         if shape.remote:
             totals = self._add_port(shape, window, Mux(first, INITIAL_SUMS, odd))
-            (total,) = totals.read(valid[asked], link("source", asked))
+            (total,) = totals.read(valid[stage], coupling("source", stage))
         else:
-            (total,) = self._sums.read(valid[asked], Cat(link("source", asked), old))
+            (total,) = self._sums.read(valid[stage], Cat(coupling("source", stage), old))
         self.comb += [
             product.inputs["sum"].eq(total),
             product.inputs["strength"].eq(
-                link("strength", READ_LATENCY + schedule.needs["strength"])
+                coupling("strength", READ_LATENCY + schedule.needs["strength"])
             ),
         ]
-        inhibits, closes, pool = (link(name, done) for name in ("inhibits", "closes", "pool"))
+        inhibits, closes, pool = (coupling(name, done) for name in ("inhibits", "closes", "pool"))
         part = Cat(product.outputs["conductance"])
         self.conductances: dict[str, Ram] = {}
         for name, mine in (("ampa", ~inhibits), ("gaba", inhibits)):

@@ -29,7 +29,7 @@ class Shape(Core):
     pools: populations of neurons.
     couplings: coupled pairs of pools.
     remote: neurons on the other boards of a ring. Pools are counted over all boards.
-    weight_bits: of a coupling's strength. It is not a choice.
+    weight_bits: of a coupling's strength; fixed.
     """
 
     name: ClassVar[str] = "hodgkin_huxley"
@@ -63,7 +63,7 @@ class Shape(Core):
 
     @property
     def most_rows(self) -> int:
-        """That a step updates, where a row counts once for each pool that it lies in."""
+        """The most row updates in a step: a row counts once for each pool that it lies in."""
         return min(self.rows + self.pools, self.neurons)
 
     @property
@@ -72,8 +72,8 @@ class Shape(Core):
         return power_of_two(self.rows) * self.units
 
     @property
-    def most_links(self) -> int:
-        """A pool with no coupling onto it takes a link too, which clears its conductances."""
+    def coupling_entries(self) -> int:
+        """A pool with no coupling onto it takes an entry too, which clears its conductances."""
         return self.couplings + self.pools
 
     @property
@@ -83,7 +83,7 @@ class Shape(Core):
         return {"row": index_bits(self.rows), "members": self.units, "pool": pool, "closes": 1}
 
     @property
-    def link_fields(self) -> dict[str, int]:
+    def coupling_fields(self) -> dict[str, int]:
         """A coupling. Here and in a slot, `closes` marks the last one of a pool."""
         pool = index_bits(self.pools)
         return {"strength": STRENGTH.bits, "source": pool, "pool": pool, "inhibits": 1, "closes": 1}
@@ -93,14 +93,14 @@ class Shape(Core):
         return GATE + log2(self.neurons + self.remote)
 
     @property
-    def link_schedule(self) -> Schedule:
-        return _link_schedule(self.sum_bits)
+    def coupling_schedule(self) -> Schedule:
+        return _coupling_schedule(self.sum_bits)
 
     @property
     def lead(self) -> int:
-        """By how many clocks a pool's first slot may precede its last link."""
+        """By how many clocks a pool's first slot may precede its last coupling."""
         needed = min(step_schedule().needs[name] for name in ("ampa", "gaba"))
-        return needed - (READ_LATENCY + self.link_schedule.latency + 1 + WRITE_LATENCY)
+        return needed - (READ_LATENCY + self.coupling_schedule.latency + 1 + WRITE_LATENCY)
 
     def blocks(self) -> list[Block]:
         neurons = self.rows * self.units
@@ -114,20 +114,20 @@ class Shape(Core):
             )
             for name, field in HODGKIN_HUXLEY.fields.items()
         ]
-        slots = self.most_rows + self.most_links
+        slots = self.most_rows + self.coupling_entries
         return [
             *blocks,
             Block("slots", sum(self.slot_fields.values()), slots),
             Block("last_slot", index_bits(slots)),
-            Block("links", sum(self.link_fields.values()), self.most_links),
-            Block("last_link", index_bits(self.most_links)),
+            Block("links", sum(self.coupling_fields.values()), self.coupling_entries),
+            Block("last_link", index_bits(self.coupling_entries)),
             Block("pool_sums", self.sum_bits, (INITIAL_SUMS + 1) * power_of_two(self.pools)),
             *([Block("last_pool", index_bits(self.pools))] if self.remote else []),
         ]
 
 
 @cache
-def _link_schedule(sum_bits: int) -> Schedule:
+def _coupling_schedule(sum_bits: int) -> Schedule:
     # The compiler keeps the couplings onto a pool within the format, so nothing wraps.
     most = 1 << CONDUCTANCE.bits - CONDUCTANCE.fraction
     function = Function(
