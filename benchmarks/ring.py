@@ -75,7 +75,7 @@ def sized(network: Network, options: VirtualOptions) -> VirtualOptions:
 
 def planned(network: Network, options: VirtualOptions, spikes: int) -> dict[str, Any]:
     circuit = compile_network(network).circuit
-    links = Links(options.line(), options.clock_hz, circuit.model.link)
+    links = Links(options.line(), options.clock_hz, circuit.link)
     rate = spikes / circuit.neurons / network.duration * 1000
     return plan_ring(links, split(circuit, [1] * options.boards), options.design, rate, ())
 

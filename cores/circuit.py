@@ -1,16 +1,17 @@
 """A network in integers: what every backend runs. It depends on no board."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from litespike.cores.arith import Format
 from litespike.cores.distribution import PoissonTables, surely_at_most
+from litespike.cores.groups import NeuronGroup, Synapses
 from litespike.cores.loop import PIN_EDGES, Loop, Way
-from litespike.cores.models import Floats, Ints, NeuronModel
+from litespike.cores.models import Floats, Ints, Link, NeuronModel
 
 #: A timed input to `count` consecutive ids: their spikes, or a new stimulus current. It is due
 #: at tick 2k, just before step k, or at tick 2k + 1, with the spikes that step k finds.
@@ -28,34 +29,6 @@ STRENGTH = Format(34, 26, signed=False)
 
 def _none() -> Ints:
     return np.zeros(0, np.int64)
-
-
-@dataclass(frozen=True, eq=False)
-class Synapses:
-    """One entry per synapse, ordered by `pre`. Delays are in steps, at least one.
-
-    Under a `SynapseModel`, `words` has the raw words of its fields, and `rank` each synapse's place
-    among those of its target. They act in that order, wherever they and their sources lie.
-    """
-
-    pre: NDArray[np.int32]
-    post: NDArray[np.int32]
-    weight: NDArray[np.int32]
-    delay: NDArray[np.int32]
-    uploaded: NDArray[np.int32] | None = None  # the first weights, once they have been changed
-    rank: Ints = field(default_factory=_none, kw_only=True)
-    words: dict[str, Ints] = field(default_factory=dict, kw_only=True)
-
-    def taken(self, index: ArrayLike) -> "Synapses":
-        """Those that an index or a mask chooses, with all that they carry."""
-        arrays = {k: x for k, x in vars(self).items() if isinstance(x, np.ndarray) and len(x)}
-        chosen: dict[str, Any] = {k: x[np.asarray(index)] for k, x in arrays.items()}
-        return replace(
-            self, **chosen, words={k: x[np.asarray(index)] for k, x in self.words.items()}
-        )
-
-    def find(self, post: int, rank: int) -> int:
-        return int(np.flatnonzero((self.post == post) & (self.rank == rank))[0])
 
 
 def split_variable(variable: str) -> tuple[str, int | None]:
@@ -91,12 +64,10 @@ class Circuit:
     """
 
     place: str  # for messages
-    model: NeuronModel
+    groups: tuple[NeuronGroup, ...]  # in order of id; with no neurons, an empty one
     dt: float
     weight_bits: int
-    neurons: int
     ids: int
-    fields: dict[str, Ints]  # raw words, one per neuron, or one in all for `Scope.NETWORK`
     synapses: Synapses
     poisson: PoissonTables
     poisson_stream: Ints
@@ -106,6 +77,59 @@ class Circuit:
     probe_interval: int  # steps
     pools: Pools = field(default_factory=Pools)
     loop: Loop = field(default_factory=Loop)
+
+    @property
+    def neurons(self) -> int:
+        return self.groups[-1].ids.stop
+
+    @property
+    def models(self) -> list[NeuronModel]:
+        """Each once, by name."""
+        return sorted({group.model for group in self.groups}, key=lambda model: model.name)
+
+    @property
+    def core(self) -> str:
+        return self.groups[0].model.core
+
+    @property
+    def link(self) -> Link:
+        return self.groups[0].model.link
+
+    @property
+    def group(self) -> NeuronGroup:
+        """The only one, on a core that takes one model."""
+        [group] = self.groups
+        return group
+
+    def group_index(self, neuron: int) -> int:
+        return bisect_right(self.groups, neuron, key=lambda group: group.ids.start) - 1
+
+    def model_of(self, neuron: int) -> NeuronModel:
+        return self.groups[self.group_index(neuron)].model
+
+    def words(self, field: str, first: int, count: int) -> Ints:
+        """Of neurons of one group. They can be changed in place."""
+        group = self.groups[self.group_index(first)]
+        return group.fields[field][first - group.ids.start :][:count]
+
+    def current_format(self, neuron: int) -> Format:
+        return self.model_of(neuron).fields["stimulus"].format
+
+    @cached_property
+    def scales(self) -> Ints:
+        """The raw scale of each sum of each neuron; 0 where there is none."""
+        scales = np.zeros((max(len(model.sums) for model in self.models), self.neurons), np.int64)
+        for group in self.groups:
+            for row, name in zip(scales, group.model.scales, strict=False):
+                row[group.span] = group.fields[name]
+        return scales
+
+    def with_scales(self, scales: Ints) -> "Circuit":
+        def scaled(group: NeuronGroup) -> NeuronGroup:
+            rows = zip(group.model.scales, scales[:, group.span], strict=False)
+            return replace(group, fields=group.fields | dict(rows))
+
+        return replace(self, groups=tuple(map(scaled, self.groups)))
 
     @cached_property
     def busiest_inputs(self) -> tuple[int, int, int]:

@@ -15,7 +15,7 @@ from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError, InputError
 from litespike.cores.layout import Block, Layout, Segment
 from litespike.cores.lines import DramSpeed
-from litespike.cores.models import Floats, Ints, NeuronModel, Scope
+from litespike.cores.models import Floats, Ints, Link, NeuronModel, Scope
 from litespike.cores.window import Window
 
 STEP_BITS = 48
@@ -84,8 +84,8 @@ class Twin(ABC):
         """From now on, a source may have that many spikes with one stamp."""
 
     @abstractmethod
-    def field(self, name: str) -> Ints:
-        """The raw words of a field, which the caller may change in place."""
+    def field(self, name: str, group: int = 0) -> Ints:
+        """The raw words of a neuron group's field, which the caller may change in place."""
 
     def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
         """Take the weights of `circuit` before `step`, with these spikes perhaps still in flight.
@@ -109,10 +109,23 @@ class Core(ABC):
     #: The build parameters that grow by one for each neuron on another board.
     per_remote: ClassVar[tuple[str, ...]] = ("ids",)
 
-    model: str
+    model: str  # several are joined by "+"
     neurons: int
     ids: int  # neurons and sources together
     weight_bits: int
+
+    @property
+    def built_for(self) -> list[NeuronModel]:
+        return [self.models[name] for name in self.model.split("+")]
+
+    @property
+    def link(self) -> Link:
+        return self.built_for[0].link
+
+    @property
+    def dt(self) -> float:
+        """The default step of its models."""
+        return min(model.dt for model in self.built_for)
 
     @classmethod
     def of(cls, **parameters: Any) -> "Core":
@@ -236,7 +249,7 @@ class Core(ABC):
     def address(self, circuit: Circuit, layout: Layout, variable: str, neuron: int) -> int:
         """Of a probe."""
         name, rank = split_variable(variable)
-        block = self.block_of(circuit.model, layout, name)
+        block = self.block_of(circuit.model_of(neuron), layout, name)
         assert block
         if rank is None:
             return block.address(neuron)
@@ -248,12 +261,12 @@ class Core(ABC):
         """What to tell the user when `FAULT` is set."""
         return f"{circuit.place}: the {self.name} core gave up a step"
 
-    def entries(self, circuit: Circuit, field: str) -> Ints | None:
-        """For each neuron, the entry of the field's block that it uses; None if no block has it.
+    def entries(self, circuit: Circuit, model: NeuronModel, field: str) -> Ints | None:
+        """For each neuron, its entry in the block of a model's field; None if no block has it.
 
         The image's directory follows this, and so does the console.
         """
-        if circuit.model.fields[field].scope is Scope.NETWORK:
+        if model.fields[field].scope is Scope.NETWORK:
             return np.zeros(circuit.neurons, np.int64)
         return np.arange(circuit.neurons)
 
@@ -270,18 +283,17 @@ class Core(ABC):
 
     def check(self, circuit: Circuit) -> None:
         """Raise `FitError` unless the core holds `circuit`."""
-        if (
-            circuit.model.core != self.name
-            and circuit.model.keyword == self.model.partition(".")[0]
-        ):
+        ours = self.model.split("+")
+        keywords = [name.partition(".")[0] for name in ours]
+        if circuit.core != self.name and all(x.keyword in keywords for x in circuit.models):
             raise FitError(
-                f"{circuit.place}: the network is for the core {circuit.model.core}, but the board "
+                f"{circuit.place}: the network is for the core {circuit.core}, but the board "
                 f'has {self.name}; set core = "{self.name}" in it'
             )
-        if circuit.model.name != self.model:
+        if others := [x.name for x in circuit.models if x.name not in ours]:
             raise FitError(
-                f"{circuit.place}: the network's model is {circuit.model.name}, but the board "
-                f"was built for {self.model}"
+                f"{circuit.place}: the network's model is {others[0]}, but the board was built "
+                f"for {' and '.join(ours)}"
             )
         require(circuit, circuit.neurons, self.neurons, "neurons")
         require(circuit, circuit.ids, self.ids, "neurons and sources")

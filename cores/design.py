@@ -71,7 +71,7 @@ class Design:
         design = Design(core, records=power_of_two(max(core.ids + 96, 512)))
         if core.dram_bytes:
             design = Design(core, records=512, elastic=True)
-        takes_spikes = core.models[core.model].link is Link.SPIKES
+        takes_spikes = core.link is Link.SPIKES
         return design if takes_spikes else replace(design, poisson=0)
 
     @staticmethod
@@ -83,7 +83,7 @@ class Design:
     def for_circuit(circuit: Circuit, **given: Any) -> "Design":
         """A small design that holds `circuit`, whose core has the `given` build parameters."""
         sources = len(circuit.poisson)
-        core = CORES[circuit.model.core].for_circuit(circuit, **given)
+        core = CORES[circuit.core].for_circuit(circuit, **given)
         elastic = core.dram_bytes > 0  # its steps wait for the DRAM anyway
         replayed = circuit.loop.most_records  # live inputs are timed ones in a replay
         design = Design(
@@ -104,7 +104,7 @@ class Design:
     @staticmethod
     def for_simulation(circuit: Circuit) -> "Design":
         """The virtual board's design: one of a few, so that builds are reused."""
-        core = CORES[circuit.model.core].for_simulation(circuit)
+        core = CORES[circuit.core].for_simulation(circuit)
         elastic = core.dram_bytes > 0
         design = Design(
             core,

@@ -13,6 +13,7 @@ import numpy as np
 from litespike.cores.arith.single import Single
 from litespike.cores.circuit import Circuit
 from litespike.cores.console_rules import NANO, RULE, limits_of, packed
+from litespike.cores.contract import ID_BITS
 from litespike.cores.design import Design
 from litespike.cores.layout import Words
 from litespike.cores.models import REFRACTORY, Floats, NeuronModel, Scope, Setting
@@ -20,10 +21,11 @@ from litespike.cores.models import REFRACTORY, Floats, NeuronModel, Scope, Setti
 FORMAT = 2  # which adds rules at the end, where the firmware for format 1 does not look
 SIZE = 2048  # bytes
 MAILBOX = 92  # the last of them, which are the console's
-_HEADER = struct.Struct("<4s5I2q")
+_HEADER = struct.Struct("<4s4I2H2q")
 _FIELD = struct.Struct("<16sI4B4q")
 _POPULATION = struct.Struct("<24s2I")
 _BY_NEURON, _ONE_FOR_ALL, _BY_POPULATION = range(3)
+_MODE_BITS, _MOST_MODELS = 2, 6  # above the mode is a bit for each model that lacks the field
 _MOST_FIELDS, _LEAST_POPULATIONS = 32, 3
 _STATE, _WHOLE, _FLOAT, _TIME, _UPWARDS, _HOST_ONLY = 2, 4, 8, 16, 32, 64  # flags; 1 is signed
 _RULE_COUNT = struct.Struct("<I")
@@ -68,25 +70,43 @@ def members_of(populations: Mapping[str, _Population]) -> list[Member]:
 
 def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Member] = ()) -> Words:
     """With no `circuit`, the directory of a board that holds no network."""
-    model = circuit.model if circuit else design.core.models[design.core.model]
-    dt, neurons = (circuit.dt, circuit.neurons) if circuit else (model.dt, 0)
+    models = (circuit.models if circuit else design.core.built_for)[:_MOST_MODELS]
+    dt, neurons = (circuit.dt, circuit.neurons) if circuit else (design.core.dt, 0)
     step = max(_CONSOLE_WEIGHT / 2 ** (design.core.weight_bits - 1), 2**-9)
-    fields = list(_fields(design, model, Setting(dt, step, 0), circuit, members))[:_MOST_FIELDS]
-    room = SIZE - MAILBOX - _HEADER.size - _FIELD.size * len(fields) - _RULE_COUNT.size
-    keys, rules, unchecked = [field.key for field in fields], list[bytes](), set[str]()
-    for limit in limits_of(model, dt, circuit):
-        rule = packed(limit, keys)
-        if rule and room - RULE.size >= _LEAST_POPULATIONS * _POPULATION.size:
-            rules.append(rule)
-            room -= RULE.size
-        else:
-            unchecked |= limit.terms.keys()
-    fields = [x._replace(flags=x.flags | _HOST_ONLY * (x.key in unchecked)) for x in fields]
-    populations = [
-        _POPULATION.pack(_typeable(member.name, at), member.first, member.size)
-        for at, member in enumerate(members[: room // _POPULATION.size])
+    settings = [Setting(dt, [step] * len(model.sums), 0) for model in models]
+    lists = [
+        list(_fields(design, *x, circuit, members)) for x in zip(models, settings, strict=True)
     ]
-    counts = (len(fields), len(populations), neurons, 0)
+    fields, owners = _joined(lists)
+    room = SIZE - MAILBOX - _HEADER.size - _FIELD.size * len(fields) - _RULE_COUNT.size
+    rules: list[bytes] = []
+    for index, model in enumerate(models):
+        keys = [x.key if index in own else "" for x, own in zip(fields, owners, strict=True)]
+        for limit in limits_of(model, dt, circuit):
+            if (rule := packed(limit, keys)) in rules:
+                continue
+            if rule and room - RULE.size >= _LEAST_POPULATIONS * _POPULATION.size:
+                rules.append(rule)
+                room -= RULE.size
+                continue
+            for at in (at for at, key in enumerate(keys) if key in limit.terms):
+                fields[at] = fields[at]._replace(flags=fields[at].flags | _HOST_ONLY)
+    for at, own in enumerate(owners):
+        others = sum(1 << index for index in range(len(models)) if index not in own)
+        fields[at] = fields[at]._replace(mode=fields[at].mode | others << _MODE_BITS)
+
+    def model_index(member: Member) -> int:
+        if not circuit or member.first >= neurons:
+            return 0
+        model = circuit.model_of(member.first)
+        return models.index(model) if model in models else _MOST_MODELS
+
+    populations = [
+        _POPULATION.pack(_typeable(x.name, at), x.first | model_index(x) << ID_BITS, x.size)
+        for at, x in enumerate(members[: room // _POPULATION.size])
+    ]
+    by_sign = len(models[0].receptors_for(None)) > 1 and "column_sums" in design.layout
+    counts = (len(fields), len(populations), neurons, 0, by_sign)
     parts = [
         _HEADER.pack(b"LSPD", FORMAT, *counts, round(dt * NANO), round(step * NANO)),
         *(_FIELD.pack(field.key.encode(), *field[1:]) for field in fields),
@@ -95,6 +115,19 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
         _RULE_COUNT.pack(len(rules)),
     ]
     return np.frombuffer(b"".join(parts), "<u4").astype(np.uint32)
+
+
+def _joined(lists: Sequence[list[_Field]]) -> tuple[list[_Field], list[set[int]]]:
+    """The models' fields, with the models that have each. Room is short, so like ones are one."""
+    if len(lists) > 1:  # The others, and `usual`, are only for the console's `create`.
+        lists = [[x._replace(usual=0) for x in fields if x.key] for fields in lists]
+    owners: dict[_Field, set[int]] = {}
+    for index, fields in enumerate(lists):
+        for field in fields:
+            owners.setdefault(field, set()).add(index)
+    vital = sorted(owners, key=lambda x: not (x.flags & _STATE or x.key == "current"))
+    kept = [field for field in owners if field in vital[:_MOST_FIELDS]]
+    return kept, [owners[field] for field in kept]
 
 
 def _typeable(name: str, at: int) -> bytes:
@@ -189,7 +222,7 @@ def _mode(
         return _ONE_FOR_ALL
     if circuit is None:
         return _BY_NEURON
-    entries, ids = design.core.entries(circuit, name), np.arange(circuit.neurons)
+    entries, ids = design.core.entries(circuit, model, name), np.arange(circuit.neurons)
     ordinals = np.searchsorted([member.first for member in members], ids, "right") - 1
     for mode, expected in (_BY_NEURON, ids), (_BY_POPULATION, ordinals):
         if entries is not None and np.array_equal(entries, expected):

@@ -19,5 +19,5 @@ def check_power(shape: object, name: str, low: int, high: int) -> None:
 
 
 def check_model(core: Core) -> None:
-    if core.model not in core.models:
+    if not all(name in core.models for name in core.model.split("+")):
         raise ValueError(f"model must be one of {list(core.models)}, got {core.model!r}")

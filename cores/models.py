@@ -1,6 +1,6 @@
 """A neuron model as the rest of LiteSpike sees it: keys in a file, and words in memory."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -61,6 +61,11 @@ class Receptor:
 #: Of a model with one sum. Without a `receptor`, a weight's sign chooses among such a pair.
 ONE_SUM = (Receptor("excitatory", "synaptic", 1), Receptor("inhibitory", "synaptic", -1))
 TWO_SUMS = (Receptor("excitatory", "synaptic", 1), Receptor("inhibitory", "inhibitory", -1))
+MOST_SUMS = 8
+
+
+def scale_names(sums: int) -> list[str]:
+    return ["scale", *(f"scale{n}" for n in range(1, sums))]
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class Setting:
     """What a population's fields depend on, besides its parameters."""
 
     dt: float
-    weight_scale: float | Floats  # what an integer weight of 1 onto each neuron means
+    weight_scales: Sequence[float | Floats]  # for each sum, what an integer weight of 1 means
     stream: int  # plus a neuron's id, this is the neuron's random stream
     options: Mapping[str, str] = field(default_factory=dict)  # its words for the model's `choices`
     coupling: float = 0.0  # the sum of the couplings onto it
@@ -116,7 +121,7 @@ class NeuronModel:
     state: the variables that can be traced, each a field of at most 32 bits.
     units: of those that have one.
     times: keys that are times, and so are rounded to whole steps: at least one, unless 0.
-    fields: what the core stores. `stimulus` takes timed currents and `scale` the weight scale.
+    fields: what the core stores. `stimulus` takes timed currents; see also `scales`.
     least_weight: the smallest weight that changes the state.
     encode: the fields' values for a population.
     trial: a network file's content in which a few connected neurons fire within 2,000 steps. It
@@ -157,6 +162,22 @@ class NeuronModel:
     takes_currents: bool = True
     receptors: tuple[Receptor, ...] = ONE_SUM
     finer: Callable[[], "NeuronModel"] | None = None
+
+    @property
+    def sums(self) -> list[str]:
+        """The inputs of its receptors, each once."""
+        return list(dict.fromkeys(receptor.input for receptor in self.receptors))
+
+    @property
+    def scales(self) -> list[str]:
+        """The field that scales each of its `sums`; none if weights have a format of their own."""
+        return scale_names(len(self.sums)) if "scale" in self.fields else []
+
+    def receptors_for(self, name: str | None) -> tuple[Receptor, ...]:
+        """That of a projection; or two, of which negative weights take the second."""
+        if name is None and [x.sign for x in self.receptors[:2]] == [1, -1]:
+            return self.receptors[:2]
+        return (next(x for x in self.receptors if name in (x.name, None)),)
 
     @property
     def keyword(self) -> str:

@@ -24,10 +24,10 @@ MODELS: Mapping[str, NeuronModel] = ChainMap(*(cast(Any, core.models) for core i
 HOW_TO_ADD, discover = _users.HOW_TO_ADD, _users.discover
 
 
-def users_model(keywords: Iterable[str]) -> NeuronModel | None:
-    """The one among `keywords` that a user has defined, if any."""
+def users_models(keywords: Iterable[str]) -> list[NeuronModel]:
+    """Those among `keywords` that a user has defined."""
     own = set(keywords) & _users.MODELS.keys() - _users.BUILT_IN
-    return _users.MODELS[min(own)] if own else None
+    return [_users.MODELS[keyword] for keyword in sorted(own)]
 
 
 def add_users_model(model: NeuronModel) -> None:

@@ -22,7 +22,7 @@ class RingSizer(Sizer):
     parts: Sequence[Part]
 
     def candidates(self, circuit: Circuit) -> list[Design]:
-        kind = CORES[circuit.model.core]
+        kind = CORES[circuit.core]
 
         def make(given: dict[str, Any]) -> Design:
             try:

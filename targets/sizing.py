@@ -93,7 +93,7 @@ class Sizer:
         return design
 
     def candidates(self, circuit: Circuit) -> list[Design]:
-        kind = CORES[circuit.model.core]
+        kind = CORES[circuit.core]
         if circuit.loop:
             check_ports(self.target, Ports.for_circuit(circuit), circuit.place)
         try:
@@ -125,7 +125,7 @@ class Sizer:
 
         def best(neurons: int, limits: dict[str, float]) -> Design | None:
             designs = roomy(neurons)
-            dt = CORES[core].models[designs[0].core.model].dt
+            dt = designs[0].core.dt
             design = sizer._best(designs, Design.full_cycles, dt, limits)
             if design and "neurons" not in self.given and design.full_cycles() > self.budget(dt):
                 return None
@@ -210,7 +210,7 @@ class Sizer:
         fitting = [design for design in designs if self._within(design, limits)]
         frugal = [design for design in fitting if design.lut_ram]
         # The host reaches memory in what is left of a step. With spikes, the worst step is rare.
-        spiking = all(d.core.models[d.core.model].link is Link.SPIKES for d in fitting)
+        spiking = all(d.core.link is Link.SPIKES for d in fitting)
         for group in ([design for design in fitting if not design.lut_ram], frugal):
             for share in (self.target.step_share if spiking else 0.5, 1.0):
                 for design in group:
@@ -244,7 +244,7 @@ class Sizer:
 
     def _advice(self, circuit: Circuit, designs: list[Design]) -> str:
         bits = designs[0].core.weight_bits
-        most = self.largest(circuit.model.core, bits)
+        most = self.largest(circuit.core, bits)
         if not most and self.given:
             given = " ".join(f"{flag(name)} {value}" for name, value in self.given.items())
             return f"no network fits with {given}"

@@ -11,7 +11,7 @@ import pytest
 import litespike
 from litespike.cli import main
 from litespike.cores.array.models import _GROUP
-from litespike.cores.registry import CORES, MODELS, users_model
+from litespike.cores.registry import CORES, MODELS, users_models
 from litespike.link.opening import FORMS
 from litespike.network.parts import SOURCES
 from litespike.soc.registers import EVENTS, LIVE_COUNTERS, offsets
@@ -141,7 +141,7 @@ def test_the_other_names():
     assert cores == set(CORES)
     assert models == {
         *SOURCES,
-        *(name for name in MODELS if "." not in name and not users_model([name])),
+        *(name for name in MODELS if "." not in name and not users_models([name])),
     }
     assert registers <= set(offsets(EVENTS))
     assert live == {"heartbeat", *LIVE_COUNTERS}

@@ -45,7 +45,7 @@ class Rows(NamedTuple):
 
 
 def tile_update(function: Function, rows: Rows) -> Any:
-    """The compiled function, whose `ctypes` is the `update` of `update_tiles`."""
+    """The compiled function, whose `address` is for `update_tiles`."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         *arrays, results = cgutils.unpack_tuple(builder, arguments[0])
@@ -97,24 +97,30 @@ def _set_rounding(_context: Any, _mode: Any) -> Any:
     return numba.void(numba.int32), generate
 
 
-@numba.njit
-def update_tiles(
-    update: Any, own: Any, shared: Any, which: Any, taken: Any, constants: Any, masks: Any
-) -> None:
-    """Compute every tile. `which` gives each one's tile of `shared`.
+@intrinsic
+def _call(_context: Any, _function: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        words = cgutils.unpack_tuple(builder, given[1])
+        kind = ir.FunctionType(ir.VoidType(), [_WORD] * len(words))
+        builder.call(builder.inttoptr(given[0], kind.as_pointer()), words)
+        return context.get_dummy_value()
 
-    `own`, `shared` and `taken` are float64 in C order, indexed by tile, row and item.
+    return numba.void(numba.int64, arguments), generate
+
+
+@numba.njit
+def update_tiles(calls: Any, taken: Any, masks: Any) -> None:
+    """Compute every tile.
+
+    Its row of `calls` has the addresses of its `tile_update`, and of its own rows, its shared rows
+    and its constants. Those and `taken` are float64 in C order, with a row of items for each name.
     """
-    # Set out here, where the compiler cannot move any of `update` to the wrong side of it.
+    # Set out here, where the compiler cannot move any of the update to the wrong side of it.
     _set_rounding(_DOWNWARD)
-    for tile in range(len(own)):
-        update(
-            np.int64(own.ctypes.data) + tile * own.strides[0],
-            np.int64(shared.ctypes.data) + which[tile] * shared.strides[0],
-            np.int64(taken.ctypes.data) + tile * taken.strides[0],
-            np.int64(constants.ctypes.data),
-            np.int64(masks.ctypes.data) + tile * masks.strides[0],
-        )
+    for tile in range(len(calls)):
+        sums = np.int64(taken.ctypes.data) + tile * taken.strides[0]
+        flags = np.int64(masks.ctypes.data) + tile * masks.strides[0]
+        _call(calls[tile, 0], (calls[tile, 1], calls[tile, 2], sums, calls[tile, 3], flags))
     _set_rounding(_NEAREST)
 
 

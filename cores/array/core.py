@@ -25,6 +25,7 @@ class Array(Shape):
 
     @classmethod
     def of(cls, **parameters: Any) -> Core:
+        parameters.setdefault("receptors", False)
         return _kind(parameters.get("store", "dense"))(**parameters)
 
     @classmethod

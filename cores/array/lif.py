@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from litespike.cores.arith import Format, Value, maximum, where
 from litespike.cores.array.neuron import COMMON_DEFAULTS, ArrayNeuron, common_fields, encode_common
-from litespike.cores.models import Field, Floats, Limit, Scope, Setting
+from litespike.cores.models import TWO_SUMS, Field, Floats, Limit, Scope, Setting
 
 V = Format(32, 23)  # mV
 CURRENT = Format(32, 22)  # nA
@@ -139,7 +139,7 @@ LIF = ArrayNeuron(
     units={"v": "mV", "isyn_exc": "nA", "isyn_inh": "nA"},
     times=("noise_dt", "tau_refrac"),
     fields={
-        **common_fields(CURRENT, CURRENT.fraction),
+        **common_fields(CURRENT, CURRENT.fraction, sums=2),
         **_FIELDS,
         "isyn_exc": Field(CURRENT, Scope.STATE, "isyn_exc"),
         "isyn_inh": Field(CURRENT, Scope.STATE, "isyn_inh"),
@@ -154,7 +154,7 @@ LIF = ArrayNeuron(
     limits=lambda dt, coupling: (_BELOW_THRESHOLD, Limit({"isyn_inh": 1}, 0)),
     trial=_trial("lif", 4),
     update=update_exp,
-    channels=2,
+    receptors=TWO_SUMS,
 )
 
 LIF_DELTA = ArrayNeuron(

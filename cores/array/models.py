@@ -41,7 +41,7 @@ def discover(keyword: str) -> None:
                 raise InputError(f"the neuron {keyword!r} of {entry.value}: {error!r}") from error
 
 
-def require(name: str) -> ArrayNeuron:
+def defined(name: str) -> ArrayNeuron:
     """The model of a design, which may come from a board's manifest."""
     keyword = name.partition(".")[0]
     if name not in MODELS:

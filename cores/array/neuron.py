@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,9 +12,17 @@ from numpy.typing import ArrayLike
 from litespike.cores import drive
 from litespike.cores.arith import Format, Function, Value, random, where
 from litespike.cores.arith.function import FLAG
-from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.circuit import Circuit
-from litespike.cores.models import Field, Floats, NeuronModel, Scope, Setting
+from litespike.cores.groups import NeuronGroup
+from litespike.cores.models import (
+    MOST_SUMS,
+    Field,
+    Floats,
+    NeuronModel,
+    Scope,
+    Setting,
+    scale_names,
+)
 
 CURRENT = Format(32, 20)
 ID = Format(24, signed=False)
@@ -33,10 +41,11 @@ COMMON_FIELDS = {
 COMMON_DEFAULTS = {"current": 0.0, "noise": 0.0, "noise_dt": 1.0}
 
 
-def common_fields(current: Format, weight_fraction: int) -> dict[str, Field]:
-    """`COMMON_FIELDS` with that format of currents, and the fields of the Poisson stimulus."""
+def common_fields(current: Format, weight_fraction: int, sums: int = 1) -> dict[str, Field]:
+    """`COMMON_FIELDS` with that format of currents, the Poisson stimulus, and further scales."""
     currents = {k: replace(COMMON_FIELDS[k], format=current) for k in ("current", "stimulus")}
-    return COMMON_FIELDS | currents | drive.fields(weight_fraction)
+    scales = dict.fromkeys(scale_names(sums), COMMON_FIELDS["scale"])
+    return COMMON_FIELDS | currents | drive.fields(weight_fraction) | scales
 
 
 @dataclass(frozen=True)
@@ -44,14 +53,26 @@ class Extra:
     """An input that a build may leave out, with its `fields`, to spare memory and logic."""
 
     fields: tuple[str, ...]
-    used_by: Callable[[Circuit], bool]
+    needed: Callable[[Circuit, NeuronGroup], bool]
+
+    def used_by(self, circuit: Circuit) -> bool:
+        return any(self.needed(circuit, group) for group in circuit.groups)
+
+
+def _scales_differ(_: Circuit, group: NeuronGroup) -> bool:
+    return any((group.fields[x] != group.fields["scale"]).any() for x in group.model.scales)
 
 
 #: By the name of the build parameter.
 EXTRAS = {
-    "noise": Extra(("noise", "noise_hold", "noise_age"), lambda c: bool(c.fields["noise"].any())),
-    "stimuli": Extra(("stimulus",), lambda c: bool(c.inputs["is_current"].any())),
-    "poisson_stimuli": Extra(tuple(drive.fields(0)), lambda c: bool(c.fields[drive.WEIGHT].any())),
+    "noise": Extra(
+        ("noise", "noise_hold", "noise_age"), lambda _, g: bool(g.fields["noise"].any())
+    ),
+    "stimuli": Extra(("stimulus",), lambda c, _: bool(c.inputs["is_current"].any())),
+    "poisson_stimuli": Extra(
+        tuple(drive.fields(0)), lambda _, g: bool(g.fields[drive.WEIGHT].any())
+    ),
+    "receptor_scales": Extra(tuple(scale_names(MOST_SUMS)[1:]), _scales_differ),
 }
 
 
@@ -59,7 +80,7 @@ def encode_common(parameters: Mapping[str, Floats], setting: Setting) -> dict[st
     return {
         "current": parameters["current"],
         "stimulus": 0,
-        "scale": setting.weight_scale,
+        **dict(zip(scale_names(MOST_SUMS), setting.weight_scales, strict=False)),
         "noise": parameters["noise"] / random.GAUSSIAN_SD,
         "noise_hold": np.rint(parameters["noise_dt"] / setting.dt) - 1,
         "noise_age": 0,
@@ -71,24 +92,21 @@ def encode_common(parameters: Mapping[str, Floats], setting: Setting) -> dict[st
 class ArrayNeuron(NeuronModel):
     """A model that the array computes.
 
-    `update` gets the fields as attributes, with `current` now the whole input current and
-    `synaptic` the sum of the weights due. It returns the new state and `spike`.
-
-    With two `channels`, `synaptic` sums the positive weights and `inhibitory` the negative ones.
+    `update` gets the fields as attributes, with `current` now the whole input current, and each of
+    its `sums` as that of the weights due. It returns the new state and `spike`.
     """
 
     update: Callable[[SimpleNamespace], Mapping[str, Value]]
-    channels: int = 1
 
     @property
     def weight_fraction(self) -> int:
-        """The fraction bits of `synaptic`."""
+        """The fraction bits of its `sums`."""
         return math.ceil(-math.log2(self.least_weight))
 
-    @property
-    def sums(self) -> tuple[str, ...]:
-        """The step function's integer input for each channel."""
-        return ("weight_sum", "negative_sum")[: self.channels]
+
+def sum_inputs(model: NeuronModel) -> tuple[str, ...]:
+    """The step function's input of integer weights for each of the model's sums."""
+    return tuple(f"weight_sum{n or ''}" for n in range(len(model.sums)))
 
 
 @cache
@@ -100,40 +118,33 @@ def without(model: ArrayNeuron, extras: frozenset[str]) -> ArrayNeuron:
     return replace(model, fields={k: f for k, f in model.fields.items() if k not in absent})
 
 
+def step(model: ArrayNeuron, x: SimpleNamespace) -> dict[str, Value]:
+    """One step of one neuron, from its fields, `id`, `step` and the `sum_inputs`."""
+    results, given = {}, vars(x)
+    if "stimulus" in model.fields:
+        x.current = x.current + x.stimulus
+    if "noise" in model.fields:
+        draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
+        age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
+        results["noise_age"] = age.wrap(_STEPS.bits)
+        x.current = x.current + (draw * x.noise).round(model.fields["current"].format.fraction)
+    for name, total, scale in zip(model.sums, sum_inputs(model), model.scales, strict=True):
+        given[name] = (given[total] * given.get(scale, x.scale)).round(model.weight_fraction)
+    if drive.WEIGHT in model.fields:
+        events, receptors = drive.drawn(x), model.receptors_for(None)
+        positive, negative = receptors[0].input, receptors[-1].input
+        if negative != positive:
+            given[negative] += where(x.drive_weight < 0, events, 0)
+            events = where(x.drive_weight < 0, 0, events)
+        given[positive] += events
+    return {**{name: Value.of(value) for name, value in model.update(x).items()}, **results}
+
+
 @cache
 def step_function(model: ArrayNeuron, sum_bits: int) -> Function:
-    """One step of one neuron, from its fields, `id`, `step` and the model's `sums`.
-
-    The results do not depend on `sum_bits`.
-    """
-
-    def body(x: SimpleNamespace) -> dict[str, Value]:
-        results = {}
-        if "stimulus" in model.fields:
-            x.current = x.current + x.stimulus
-        if "noise" in model.fields:
-            draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
-            age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
-            results["noise_age"] = age.wrap(_STEPS.bits)
-            x.current = x.current + (draw * x.noise).round(model.fields["current"].format.fraction)
-        x.synaptic = (x.weight_sum * x.scale).round(model.weight_fraction)
-        if model.channels == 2:
-            x.inhibitory = (x.negative_sum * x.scale).round(model.weight_fraction)
-        if drive.WEIGHT in model.fields:
-            events = drive.drawn(x)
-            if model.channels == 2:
-                x.inhibitory += where(x.drive_weight < 0, events, 0)
-                events = where(x.drive_weight < 0, 0, events)
-            x.synaptic += events
-        return {**model.update(x), **results}
-
+    """`step`, traced. The results do not depend on `sum_bits`."""
     inputs = {**model.fields_in(*Scope), "id": ID, "step": random.STEP}
-    inputs |= dict.fromkeys(model.sums, Format(sum_bits))
+    inputs |= dict.fromkeys(sum_inputs(model), Format(sum_bits))
     state = model.fields_in(Scope.STATE)
     state.pop("stimulus", None)
-    return Function(body, inputs, {**state, "spike": FLAG})
-
-
-@cache
-def step_schedule(model: ArrayNeuron, sum_bits: int) -> Schedule:
-    return Schedule(step_function(model, sum_bits), ["step", *model.fields_in(Scope.NETWORK)])
+    return Function(partial(step, model), inputs, {**state, "spike": FLAG})

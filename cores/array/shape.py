@@ -2,20 +2,22 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.array.models import MODELS
-from litespike.cores.array.neuron import EXTRAS, ArrayNeuron, step_schedule, without
+from litespike.cores.array.datapath import MODEL_INDEX, Datapath, datapath_of, schedule_of
+from litespike.cores.array.models import MODELS, defined
+from litespike.cores.array.neuron import EXTRAS, without
 from litespike.cores.circuit import Circuit
 from litespike.cores.contract import ID_BITS, Core, Twin, require
 from litespike.cores.cost import Cost
 from litespike.cores.errors import FitError
 from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.limits import check_model, check_power, check_ranges
+from litespike.cores.limits import check_power, check_ranges
+from litespike.cores.link.part import whole_of
 from litespike.cores.logic import index_bits, log2, power_of_two
 from litespike.cores.models import Ints, NeuronModel, Scope
 from litespike.cores.ram import READ_LATENCY
@@ -29,6 +31,8 @@ class Shape(Core):
     parameter_rows: distinct sets of shared parameters per unit; None for one per neuron.
     shared_start: the initial state is among those parameters, and takes no room per neuron.
     noise, stimuli, poisson_stimuli: whether it has these inputs.
+    receptor_scales: each sum of a neuron has its own scale, and not one for all.
+    receptors: a synapse names its sum. On a board of LiteSpike 0.1, its weight's sign does.
     """
 
     name: ClassVar[str] = "array"
@@ -43,6 +47,8 @@ class Shape(Core):
     noise: bool = True
     stimuli: bool = True
     poisson_stimuli: bool = False
+    receptor_scales: bool = field(default=False, metadata={"optional": True})
+    receptors: bool = field(default=True, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         check_power(self, "units", 1, 128)
@@ -52,7 +58,7 @@ class Shape(Core):
             raise ValueError(f"parameter_rows must be at least 2, got {self.parameter_rows}")
         if self.shared_start and not self.parameter_rows:
             raise ValueError("shared_start needs parameter_rows")
-        check_model(self)
+        _ = self.neuron  # which refuses an unknown model
 
     @property
     @abstractmethod
@@ -65,9 +71,14 @@ class Shape(Core):
         """The fewest clocks from the store's announcing a row to its sums."""
 
     @property
-    def neuron(self) -> ArrayNeuron:
+    def neuron(self) -> Datapath:
         absent = frozenset(name for name in EXTRAS if not getattr(self, name))
-        return without(MODELS[self.model], absent)
+        return datapath_of(tuple(without(defined(name), absent) for name in self.model.split("+")))
+
+    @property
+    def receptor_bits(self) -> int:
+        """With which a synapse names its sum."""
+        return log2(len(self.neuron.sums)) * self.receptors
 
     @property
     def rows(self) -> int:
@@ -75,7 +86,7 @@ class Shape(Core):
 
     @property
     def schedule(self) -> Schedule:
-        return step_schedule(self.neuron, self.sum_bits)
+        return schedule_of(self.neuron, self.sum_bits)
 
     @property
     def sums_stage(self) -> int:
@@ -135,10 +146,13 @@ class Shape(Core):
         queue = Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.queued_rows))
         return Cost.of_pipeline(self.schedule) * self.units + queue
 
-    def entries(self, circuit: Circuit, field: str) -> Ints | None:
-        if self.parameter_rows and circuit.model.fields[field].scope is Scope.SHARED:
+    def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
+        return layout.get(self.neuron.memories(model.name).get(field, ""))
+
+    def entries(self, circuit: Circuit, model: NeuronModel, field: str) -> Ints | None:
+        if self.parameter_rows and model.fields[field].scope is Scope.SHARED:
             return self.rows_of(circuit) * self.units + np.arange(circuit.neurons) % self.units
-        return super().entries(circuit, field)
+        return super().entries(circuit, model, field)
 
     def check(self, circuit: Circuit) -> None:
         super().check(circuit)
@@ -157,7 +171,7 @@ class Shape(Core):
         values = {
             "last_row": np.array(rows - 1),
             "last_row_units": np.array(circuit.neurons - (rows - 1) * self.units),
-            **{name: circuit.fields[name] for name in self.neuron.fields},
+            **self._words(circuit),
         }
         state = self.neuron.fields_in(Scope.STATE)
         if self.parameter_rows:
@@ -177,12 +191,26 @@ class Shape(Core):
 
     def rows_of(self, circuit: Circuit) -> Ints:
         """Each neuron's row of parameters, which it shares with the like neurons of its unit."""
-        table = np.stack([circuit.fields[name] for name in self._shared], 1)
+        words = self._words(circuit)
+        table = np.stack([words[name] for name in self._shared], 1)
         row = np.zeros(circuit.neurons, np.int64)
         for unit in range(min(self.units, circuit.neurons)):
             mine = slice(unit, None, self.units)
             row[mine] = np.unique(table[mine], axis=0, return_inverse=True)[1].ravel()
         return row
+
+    def _words(self, circuit: Circuit) -> dict[str, Ints]:
+        """Of each memory: one for each neuron, or one in all."""
+        datapath, single = self.neuron, self.neuron.fields_in(Scope.NETWORK)
+        words = {
+            k: np.zeros(1 if k in single else circuit.neurons, np.int64) for k in datapath.fields
+        }
+        for group in circuit.groups:
+            for name, memory in datapath.memories(group.model.name).items():
+                words[memory][slice(None) if memory in single else group.span] = group.fields[name]
+            if MODEL_INDEX in words:
+                words[MODEL_INDEX][group.span] = self.model.split("+").index(group.model.name)
+        return words
 
     @property
     def _shared(self) -> list[str]:
@@ -191,7 +219,8 @@ class Shape(Core):
 
 def needs_of(circuit: Circuit) -> dict[str, Any]:
     """The build parameters of any array for `circuit`."""
-    needs = {"model": circuit.model.name, "neurons": circuit.neurons, "ids": circuit.ids}
+    model = "+".join(x.name for x in whole_of(circuit).models)  # a ring's boards are alike
+    needs = {"model": model, "neurons": circuit.neurons, "ids": circuit.ids}
     return needs | {name: True for name, extra in EXTRAS.items() if extra.used_by(circuit)}
 
 

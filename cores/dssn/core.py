@@ -124,7 +124,7 @@ class Dssn(Shape, Exporter):
         state = DSSN.fields_in(Scope.STATE)
         return [
             Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
-            for name, words in circuit.fields.items()
+            for name, words in circuit.group.fields.items()
         ]
 
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:

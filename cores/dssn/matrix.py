@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from litespike.cores.arith.graph import signed_bits
-from litespike.cores.circuit import Synapses
+from litespike.cores.groups import Synapses
 from litespike.cores.models import Ints
 
 

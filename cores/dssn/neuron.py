@@ -62,7 +62,7 @@ def encode(parameters: Mapping[str, Floats], setting: Setting) -> dict[str, Arra
         **{name: parameters[name] for name in ("current", "v", "n", "s")},
         "excitability": parameters["excitability"] - 1,
         "stimulus": 0,
-        "scale": setting.weight_scale,
+        "scale": setting.weight_scales[0],
     }
 
 

@@ -28,7 +28,7 @@ class DssnTwin(Twin):
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
         self._table = np.zeros((len(_ROWS), circuit.neurons), np.int64)
-        for name, words in circuit.fields.items():
+        for name, words in circuit.group.fields.items():
             self.field(name)[:] = words
         self._probes = probes_of(circuit, _ROWS)
         self._connect(circuit)
@@ -46,7 +46,7 @@ class DssnTwin(Twin):
         starts = np.searchsorted(matrix.pre, np.arange(0 if whole else matrix.sources + 1))
         self._weights = dense, starts, matrix.post, matrix.weight
 
-    def field(self, name: str) -> Ints:
+    def field(self, name: str, group: int = 0) -> Ints:
         return self._table[_ROWS.index(name)]  # type: ignore[no-any-return]
 
     def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:

@@ -104,12 +104,12 @@ class HodgkinHuxley(Shape, Exporter):
         return circuit.ids - circuit.neurons + _DELIVERY
 
     def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
-        state = circuit.model.fields_in(Scope.STATE)
-        sums = pool_sums(circuit.fields["s"], circuit.pools)
+        state = circuit.group.model.fields_in(Scope.STATE)
+        sums = pool_sums(circuit.group.fields["s"], circuit.pools)
         return [
             *(
                 Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
-                for name, words in circuit.fields.items()
+                for name, words in circuit.group.fields.items()
             ),
             Segment.of(layout["pool_sums"], sums, first=INITIAL_SUMS * power_of_two(self.pools)),
         ]

@@ -27,7 +27,7 @@ class Timetable:
         pools, units = circuit.pools, shape.units
         starts, ends = pools.starts, pools.starts + pools.sizes
         whole = whole_of(circuit)
-        inhibits = whole.fields["inhibits"][whole.pools.starts]
+        inhibits = whole.group.fields["inhibits"][whole.pools.starts]
         onto = np.searchsorted(pools.target, np.arange(len(starts) + 1))
         rows = [range(a // units, (b - 1) // units + 1) for a, b in zip(starts, ends, strict=True)]
 

@@ -41,9 +41,9 @@ class ColumnsTwin(Twin):
         self._table = np.zeros((len(_ROWS), -(-circuit.neurons // _LANES) * _LANES), np.int64)
         self._constants = np.zeros(len(_CONSTANTS), np.int64)
         self.field("id")[:] = np.arange(circuit.neurons)
-        for name, words in circuit.fields.items():
+        for name, words in circuit.group.fields.items():
             self.field(name)[:] = words
-        self._sums = pool_sums(circuit.fields["s"], pools)
+        self._sums = pool_sums(circuit.group.fields["s"], pools)
         self._pool = np.repeat(np.arange(len(pools.sizes)), pools.sizes)
         self._connect(circuit)
         self._probes = probes_of(circuit, _ROWS)
@@ -53,10 +53,10 @@ class ColumnsTwin(Twin):
 
     def _connect(self, circuit: Circuit) -> None:
         pools = circuit.pools
-        inhibits = circuit.fields["inhibits"][pools.starts[pools.source]]
+        inhibits = circuit.group.fields["inhibits"][pools.starts[pools.source]]
         self._links = np.stack([pools.source, pools.target, pools.strength, inhibits], 1)
 
-    def field(self, name: str) -> Ints:
+    def field(self, name: str, group: int = 0) -> Ints:
         if name in _CONSTANTS:
             return self._constants[_CONSTANTS.index(name) :][:1]
         return self._table[_ROWS.index(name), : self._circuit.neurons]

@@ -155,7 +155,7 @@ class Ports:
         return cost + Cost(luts=1200 + 30 * self.outputs + 150 * self.pins_out + 16 * self.pins_in)
 
     def image(self, circuit: Circuit, layout: Layout, ids: int, clock_hz: float) -> list[Segment]:
-        loop, form = circuit.loop, circuit.model.fields["stimulus"].format
+        loop, form = circuit.loop, circuit.current_format(0)
         count = int(loop.channels["channel"].max(initial=-1)) + 1
         registers = {
             "channel_count": count,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from litespike.cores.arith.random import STREAM
-from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses
-from litespike.cores.models import Ints, Link, Scope
+from litespike.cores.circuit import Circuit, Inputs, Pools
+from litespike.cores.groups import Synapses
+from litespike.cores.models import Ints, Link
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,16 +55,16 @@ def part_of(whole: Circuit, first: int, end: int, boards: int, old: Part | None 
     """Neurons `first` to `end` - 1. What has not changed since an `old` part is taken from that."""
     count, sources = end - first, whole.ids - whole.neurons
     recorded = [whole.recorded[first:end], whole.recorded[whole.neurons :] & (first == 0)]
-    if whole.model.link is Link.SPIKES:
+    if whole.link is Link.SPIKES:
         recorded.append(np.zeros(whole.neurons - count, bool))
+    groups = [group.within(first, end) for group in whole.groups]
     same_synapses = old and old.whole.synapses is whole.synapses
     same_pools = old and old.whole.pools is whole.pools
     same_inputs = old and old.whole.inputs is whole.inputs
     changes: dict[str, Any] = {
         "place": f"{whole.place} (neurons {first:,} to {end - 1:,}, on one of {boards} boards)",
-        "neurons": count,
-        "ids": whole.ids if whole.model.link is Link.SPIKES else count + sources,
-        "fields": {name: _field(whole, name, first, end) for name in whole.fields},
+        "groups": tuple(x for x in groups if x.ids),
+        "ids": whole.ids if whole.link is Link.SPIKES else count + sources,
         "synapses": old.synapses if old and same_synapses else _synapses(whole, first, end),
         "inputs": old.inputs if old and same_inputs else _inputs(whole, first, end),
         "recorded": np.concatenate(recorded),
@@ -73,14 +73,6 @@ def part_of(whole: Circuit, first: int, end: int, boards: int, old: Part | None 
     }
     kept = {field.name: getattr(whole, field.name) for field in fields(Circuit)}
     return Part(**kept | changes, whole=whole, first=first, boards=boards)
-
-
-def _field(whole: Circuit, name: str, first: int, end: int) -> Ints:
-    words, field = whole.fields[name], whole.model.fields[name]
-    if field.scope is Scope.NETWORK:
-        return words
-    # A neuron draws from its stream plus its id, and the id is now smaller.
-    return words[first:end] + first & 0xFFFF_FFFF if field.format is STREAM else words[first:end]
 
 
 def _synapses(whole: Circuit, first: int, end: int) -> Synapses:
@@ -94,7 +86,7 @@ def _onto(whole: Circuit, first: int, end: int) -> tuple[Ints, Any]:
     synapses = whole.synapses
     mine = np.flatnonzero((synapses.post >= first) & (synapses.post < end))
     pre = synapses.pre[mine]
-    if whole.model.link is Link.SPIKES:
+    if whole.link is Link.SPIKES:
         count, sources = end - first, whole.ids - whole.neurons
         kinds = [pre < first, pre < end, pre < whole.neurons]
         moves = np.select(kinds, [count + sources, -first, sources], count - whole.neurons)

@@ -40,7 +40,7 @@ def image(core: Core, circuit: Circuit, layout: Layout) -> list[Segment]:
 
 
 def cost(core: Core) -> Cost:
-    words = wire.item_words(core.models[core.model].link)
+    words = wire.item_words(core.link)
     return Cost.of_memory(16 * words, wire.BUFFER) * 2 + Cost(luts=_LUTS)
 
 
@@ -72,7 +72,7 @@ class Station(LiteXModule):
         if len(phys) not in (1, 2):
             raise ValueError(f"a board in a ring has one lane or two, got {len(phys)}")
         self.joined, self.key, self.held = Signal(), Signal(wire.KEY_BITS), Signal()
-        kind = shape.models[shape.model].link
+        kind = shape.link
         words, last = wire.item_words(kind), len(phys) - 1
         links = [
             Link(phy, self.joined, self.key, words, sends=at == 0, receives=at == last)

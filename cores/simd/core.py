@@ -120,9 +120,9 @@ class _Programmable(Shape):
         return SimdArray(self, window)
 
     def check(self, circuit: Circuit) -> None:
-        if circuit.model.core != self.name:
+        if circuit.core != self.name:
             raise FitError(
-                f"{circuit.place}: the network is for the core {circuit.model.core}, but the board "
+                f"{circuit.place}: the network is for the core {circuit.core}, but the board "
                 f'has {self.name}; set core = "{self.name}" in it'
             )
         program, synapses = _model(circuit).program, circuit.synapses
@@ -171,12 +171,12 @@ class _Programmable(Shape):
     def synapse_entries(self, circuit: Circuit) -> Ints:
         return placement.entries(circuit.synapses, self.elements)
 
-    def entries(self, circuit: Circuit, field: str) -> Ints | None:
+    def entries(self, circuit: Circuit, model: NeuronModel, field: str) -> Ints | None:
         # A parameter that the loaded code leaves out must not seem to be settable.
-        model = _model(circuit)
+        assert isinstance(model, ProgramModel)
         heeded = model.program.words[field] in _assembly(circuit).reads
-        heeded &= field not in switches(model.program) or bool(circuit.fields[field].any())
-        return super().entries(circuit, field) if heeded or field in model.state else None
+        heeded &= field not in switches(model.program) or bool(circuit.group.fields[field].any())
+        return super().entries(circuit, model, field) if heeded or field in model.state else None
 
     def fault(self, circuit: Circuit) -> str:
         return timing.watchdog_message(circuit.place, _assembly(circuit))
@@ -200,7 +200,7 @@ class _Programmable(Shape):
                 for name, value in registers.items()
                 if name in layout
             ),
-            *self._variables(circuit, layout, circuit.fields),
+            *self._variables(circuit, layout, circuit.group.fields),
         ]
 
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
@@ -223,7 +223,7 @@ class _Programmable(Shape):
         self, circuit: Circuit, layout: Layout, words: Mapping[str, Ints]
     ) -> list[Segment]:
         """Parameters and initial values. The program's own reset does the rest."""
-        program, model = _model(circuit).program, circuit.model
+        program, model = _model(circuit).program, circuit.group.model
         fields = {**model.fields, **(model.synapse.fields if model.synapse else {})}
         places = {k: program.words[k] for k in words if fields[k].scope is not Scope.STATE}
         places |= {name: place for name, place in program.initial.items() if name in words}
@@ -279,13 +279,13 @@ def _rows(neurons: int, elements: int) -> int:
 
 
 def _model(circuit: Circuit) -> ProgramModel:
-    assert isinstance(circuit.model, ProgramModel)
-    return circuit.model
+    assert isinstance(circuit.group.model, ProgramModel)
+    return circuit.group.model
 
 
 def _assembly(circuit: Circuit) -> Assembly:
     """`.ifused` asks about the whole network, so all boards of a ring run the same code."""
-    return _model(circuit).assembly(circuit.dt, whole_of(circuit).fields)
+    return _model(circuit).assembly(circuit.dt, whole_of(circuit).group.fields)
 
 
 def _has_sources(circuit: Circuit) -> bool:

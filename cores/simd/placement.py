@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from litespike.cores.circuit import Synapses
+from litespike.cores.groups import Synapses
 from litespike.cores.models import Ints
 
 _known: WeakKeyDictionary[Synapses, dict[int, Ints]] = WeakKeyDictionary()

@@ -41,7 +41,7 @@ def trace_lines(
 
 
 def _outcome(event: Event, circuit: Circuit) -> str:
-    instruction, lanes = event.instruction, LANES[circuit.model.core]
+    instruction, lanes = event.instruction, LANES[circuit.core]
     if instruction.op in (Op.ELSE, Op.END):
         return ""
     if event.frozen:

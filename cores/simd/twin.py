@@ -35,13 +35,17 @@ class Event(NamedTuple):
 
 class SimdTwin(Twin):
     def __init__(self, circuit: Circuit) -> None:
-        assert isinstance(circuit.model, ProgramModel)
-        self._circuit, self._model, program = circuit, circuit.model, circuit.model.program
+        assert isinstance(circuit.group.model, ProgramModel)
+        self._circuit, self._model, program = (
+            circuit,
+            circuit.group.model,
+            circuit.group.model.program,
+        )
         self._last = program.size(Space.NEURON) - 1
         synapses = circuit.synapses
         self._neurons = np.zeros((circuit.neurons, self._last + 1), np.int64)
         self._synapses = np.zeros((len(synapses.pre), program.size(Space.SYNAPSE)), np.int64)
-        for name, words in (circuit.fields | synapses.words).items():
+        for name, words in (circuit.group.fields | synapses.words).items():
             self.field(name)[:] = words
         order = in_order(synapses)
         columns = order, synapses.pre[order], synapses.post[order], synapses.delay[order]
@@ -54,7 +58,7 @@ class SimdTwin(Twin):
             item = neuron if rank is None else synapses.find(neuron, rank)
             row[:] = rank is not None, item, self._column(program.words[name])
 
-    def field(self, name: str) -> Ints:
+    def field(self, name: str, group: int = 0) -> Ints:
         place = self._model.program.words[name]
         table = self._neurons if place.space is Space.NEURON else self._synapses
         return table[:, self._column(place)]
@@ -78,7 +82,7 @@ class SimdTwin(Twin):
         return self._last if place == (Space.NEURON, STIMULUS) else place.at
 
     def _assembly(self) -> Assembly:
-        fields = {name: self.field(name) for name in self._circuit.fields}
+        fields = {name: self.field(name) for name in self._circuit.group.fields}
         return self._model.assembly(self._circuit.dt, fields)
 
     def _run(

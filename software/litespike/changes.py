@@ -104,10 +104,10 @@ def assigned(compiled: Compiled, item: Input) -> tuple[Compiled, list[StateWrite
     whole = compiled.parameters[owner.name][key].copy()
     whole[which] = values
     changed = compiled.with_parameters(owner, {key: whole}, item.place)
-    if key not in compiled.circuit.model.state:
+    if not (owner._model and key in owner._model.state):
         return changed, []
     first = compiled.first_id[owner.name] + int(which[0])
-    return compiled, [StateWrite(key, first, changed.circuit.fields[key][first:][: len(which)])]
+    return compiled, [StateWrite(key, first, changed.circuit.words(key, first, len(which)))]
 
 
 def injected(compiled: Compiled, items: Sequence[Input], now: int = 0) -> Compiled:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from litespike.cores.arith import Format
 from litespike.cores.errors import BoardError, InputError
 from litespike.cores.io import packets
 from litespike.cores.loop import INPUT_CHANNELS, Way
@@ -53,9 +54,7 @@ class EventStream:
         timeout: float = 10.0,
     ) -> None:
         self._address, self._flags = address, packets.LISTEN * listen
-        self._format = (
-            network.model.fields["stimulus"].format if network and network.model else None
-        )
+        self._formats = _current_formats(network) if network and network.model else None
         self.step = self.lost = self.ignored = 0
         self._sent, self._spoke, self._waiting = 0, 0.0, [np.zeros(0, _RECEIVED)]
         self._expected: int | None = None
@@ -107,7 +106,7 @@ class EventStream:
         events["channel"], events["kind"] = channels, Way.SPIKE
         if currents:
             events["kind"][-len(currents) :] = Way.CURRENT
-            events["value"][-len(currents) :] = self._words(list(currents.values())) % _WRAP
+            events["value"][-len(currents) :] = self._words(currents) % _WRAP
         flags, named = self._flags | packets.TIMED * (step is not None), int(step or 0) % _WRAP
         for at in range(0, max(len(events), 1), packets.MOST_EVENTS):
             part = events[at : at + packets.MOST_EVENTS]
@@ -180,19 +179,38 @@ class EventStream:
         if len(events):
             self._waiting.append(events)
 
-    def _words(self, currents: list[float]) -> NDArray[np.int64]:
-        if (form := self._format) is None:
+    def _words(self, currents: Mapping[int, float]) -> NDArray[np.int64]:
+        if self._formats is None:
             raise InputError("currents need the network, for their number format")
-        values = np.array([x if _is_number(x) else np.nan for x in currents], np.float64)
-        if not (good := form.holds(values)).all():
-            raise InputError(
-                f"a current is a number from {form.low * form.unit:g} to "
-                f"{form.high * form.unit:.6g}, got {currents[good.argmin()]!r}"
-            )
-        return form.encode(values)
+        given, (forms, which) = list(currents.values()), self._formats
+        values = np.array([x if _is_number(x) else np.nan for x in given], np.float64)
+        words, which = np.zeros(len(values), np.int64), which[list(currents)]
+        for at, form in enumerate(forms):
+            if len(wrong := np.flatnonzero((which == at) & ~form.holds(values))):
+                raise InputError(
+                    f"a current is a number from {form.low * form.unit:g} to "
+                    f"{form.high * form.unit:.6g}, got {given[wrong[0]]!r}"
+                )
+            words[which == at] = form.encode(values[which == at])
+        return words
 
     def _unreachable(self, error: OSError) -> BoardError:
         return BoardError(f"cannot reach the event stream at {self._address}: {error.strerror}")
+
+
+def _current_formats(network: Network) -> tuple[list[Format], NDArray[np.int64]]:
+    """The models' formats of currents, and which of them each channel has."""
+    neurons = [
+        (p, p._model.fields["stimulus"].format) for p in network.populations.values() if p._model
+    ]
+    forms, which = (
+        list(dict.fromkeys(form for _, form in neurons)),
+        np.zeros(INPUT_CHANNELS, np.int64),
+    )
+    for population, form in neurons:
+        if population.input:
+            which[population.input.channels] = forms.index(form)
+    return forms, which
 
 
 def _is_whole(value: object) -> bool:

@@ -20,13 +20,13 @@ _FOLDER = "weights"
 
 
 def learns(compiled: Compiled) -> bool:
-    model = compiled.circuit.model.synapse
+    model = compiled.circuit.groups[0].model.synapse
     return bool(model and model.state and model.weight)
 
 
 def read_weights(backend: Backend, compiled: Compiled) -> Weights:
     """Empty unless the model's synapses have state."""
-    model, synapses = compiled.circuit.model.synapse, compiled.circuit.synapses
+    model, synapses = compiled.circuit.groups[0].model.synapse, compiled.circuit.synapses
     if not learns(compiled):
         return {}
     assert model and model.weight

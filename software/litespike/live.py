@@ -138,10 +138,10 @@ class Live:
     def get(self, selector: str) -> float | Floats:
         compiled = self.session.compiled
         variable = owner, which, key, single = find_variable(compiled.network, selector)
-        if isinstance(owner, Population) and key in compiled.circuit.model.state:
+        if isinstance(owner, Population) and owner._model and key in owner._model.state:
             first = compiled.first_id[owner.name] + int(which[0])
             words = self._read_state(key, first, len(which))
-            values = compiled.circuit.model.fields[key].format.decode(words)
+            values = compiled.circuit.model_of(first).fields[key].format.decode(words)
         else:
             values = setting_of(compiled, variable)
         return float(values[0]) if single else values

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,6 +12,7 @@ from litespike.cores.arith import Format, Value, divide, exp, maximum, where
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.graph import Node, Op, walk
 from litespike.cores.array.core import Array
+from litespike.cores.array.datapath import MODEL_INDEX
 from litespike.cores.array.izhikevich import IZHIKEVICH
 from litespike.cores.array.neuron import (
     COMMON_DEFAULTS,
@@ -20,10 +21,21 @@ from litespike.cores.array.neuron import (
     common_fields,
     encode_common,
     step_function,
+    sum_inputs,
+    without,
 )
 from litespike.cores.design import Design
 from litespike.cores.errors import InputError, suggest
-from litespike.cores.models import Field, Floats, Scope, Setting
+from litespike.cores.models import (
+    MOST_SUMS,
+    ONE_SUM,
+    TWO_SUMS,
+    Field,
+    Floats,
+    Receptor,
+    Scope,
+    Setting,
+)
 from litespike.cores.registry import MODELS, add_users_model
 from litespike.network.parts import SOURCES
 
@@ -41,8 +53,9 @@ _SIGNALS = {
     SATURATED,
     "synaptic",
     "inhibitory",
-    "weight_sum",
-    "negative_sum",
+    MODEL_INDEX,
+    "column_sums",
+    *(f"weight_sum{n or ''}" for n in range(MOST_SUMS)),
 }
 
 
@@ -57,6 +70,7 @@ def define(
     positive: tuple[str, ...] = (),
     channels: int = 1,
     dt: float = 0.1,
+    receptors: Sequence[str] = (),
 ) -> None:
     """Let populations have `model = name`. A second definition replaces the first.
 
@@ -71,6 +85,8 @@ def define(
     positive: parameters that must be above 0.
     channels: with 2, negative weights are summed apart, as `inhibitory`.
     dt: the default step, in ms.
+    receptors: names for projections' `receptor`, in place of `channels`. `update` gets the sum of
+        each under its name, and no `synaptic`.
     """
     fields = {key: Field(form, Scope.STATE, key) for key, (form, _) in state.items()}
     formulas: dict[str, Formula] = {}
@@ -90,10 +106,14 @@ def define(
         raise InputError(f"neuron {name!r}: {fault}")
     if channels not in (1, 2):
         raise InputError(f"neuron {name!r}: channels must be 1 or 2, got {channels}")
+    for fault in _receptor_faults(receptors, channels, {*parameters, *fields}):
+        raise InputError(f"neuron {name!r}: receptors: {fault}")
+    inputs = tuple(Receptor(x, x) for x in receptors) or (ONE_SUM, TWO_SUMS)[channels - 1]
 
     first = next(iter(state))
     resolution = fields[first].format
     cells = {"model": name, "size": 2, "current": [trial_current, trial_current / 2]}
+    wiring: dict[str, object] = {"from": "cells", "to": "cells", "matrix": [[0, 1], [-1, 0]]}
     model = ArrayNeuron(
         name=name,
         core="array",
@@ -102,23 +122,40 @@ def define(
         positive=positive,
         state=tuple(state),
         times=("noise_dt",),
-        fields=common_fields(CURRENT, resolution.fraction) | fields,
+        fields=common_fields(CURRENT, resolution.fraction, len(receptors) or channels) | fields,
         least_weight=resolution.unit,
         encode=encode,
         trial={
             "duration": 1000 * dt,
             "populations": {"cells": cells},
-            "projections": [{"from": "cells", "to": "cells", "matrix": [[0, 1], [-1, 0]]}],
+            "projections": [wiring | {"receptor": x} for x in receptors] or [wiring],
             "record": {"traces": [f"cells[1].{first}"], "interval": 50 * dt},
         },
         update=update,
-        channels=channels,
+        receptors=inputs,
     )
     try:
         model = replace(model, name=f"{name}.{_fingerprint(model)}")
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"neuron {name!r}: update: {error}") from error
+    for receptor, total in zip(receptors, sum_inputs(model), strict=False):
+        if total not in step_function(model, 32).inputs:
+            raise InputError(f"neuron {name!r}: update: it does not use the receptor {receptor!r}")
     add_users_model(model)
+
+
+def _receptor_faults(receptors: Sequence[str], channels: int, taken: set[str]) -> Iterator[str]:
+    if isinstance(receptors, str) or len(receptors) > MOST_SUMS:
+        yield f"give a list of at most {MOST_SUMS} names, got {receptors!r}"
+    if receptors and channels != 1:
+        yield "they take the place of channels; keep one"
+    taken |= {*_SIGNALS, *common_fields(CURRENT, 0, MOST_SUMS)} - {"synaptic", "inhibitory"}
+    for name in receptors:
+        if not (isinstance(name, str) and _NAME.fullmatch(name)):
+            yield f"a name is a letter and up to 14 more letters, digits or _, got {name!r}"
+        if name in taken:
+            yield f"the name {name!r} is in use; choose another"
+        taken.add(name)
 
 
 def _faults(
@@ -137,7 +174,7 @@ def _faults(
         if not _NAME.fullmatch(key):
             yield f"a name is a letter and up to 14 more letters, digits or _, got {key!r}"
     blocks = Design.around(Array.for_neurons(2)).layout.keys() - IZHIKEVICH.fields.keys()
-    stored = {*_SIGNALS, *common_fields(CURRENT, 0), *blocks}
+    stored = {*_SIGNALS, *common_fields(CURRENT, 0, MOST_SUMS), *blocks}
     for key in (_FILE_KEYS & {*parameters, *state}) | (stored & fields.keys()):
         yield f"LiteSpike uses the name {key!r}; choose another"
     for key in set(state) & {*parameters, *constants}:
@@ -155,12 +192,15 @@ def _fingerprint(model: ArrayNeuron) -> str:
     def digest(*facts: object) -> str:
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
+    # Stored builds have these digests, so the second sum keeps the name that it has there.
+    model, names = without(model, frozenset(["receptor_scales"])), {"weight_sum1": "negative_sum"}
     outputs, digests = step_function(model, 32).outputs, dict[Node, str]()
     for node in walk(outputs.values()):
         operands = [digests[operand] for operand in node.operands]
         if node.op is Op.MUL:  # whose order depends on what was traced before
             operands.sort()
         ends = (node.low, node.high)
-        digests[node] = digest(node.op.name, operands, ends, node.amount, node.name, node.entries)
+        name = names.get(node.name, node.name)
+        digests[node] = digest(node.op.name, operands, ends, node.amount, name, node.entries)
     fields = [(key, field.format, field.scope.name) for key, field in model.fields.items()]
     return digest(fields, {key: digests[node] for key, node in outputs.items()})[:8]

@@ -77,7 +77,7 @@ def plan_on_ring(compiled: Compiled, options: VirtualOptions, rate: float | None
     result |= {"max_rate_hz": None, "largest": None, "ring": None}
     if result["fits"]:
         design, cycles = Design.from_description(result["design"]), result["cycles"]
-        links = timing.Links(line, options.clock_hz, compiled.circuit.model.link)
+        links = timing.Links(line, options.clock_hz, compiled.circuit.link)
         result["ring"] = ring = plan_ring(
             links, parts, design, USUAL_RATE if rate is None else rate
         )
@@ -91,7 +91,7 @@ def plan_on_ring(compiled: Compiled, options: VirtualOptions, rate: float | None
 
 def wiring(model: str, weight_bits: int) -> str:
     """How that many neurons are connected, to follow their number."""
-    if MODELS[model].link is Link.POOLED:
+    if MODELS[model.partition("+")[0]].link is Link.POOLED:
         return " in pools"
     return f", all to all with {weight_bits}-bit weights"
 

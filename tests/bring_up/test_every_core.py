@@ -23,7 +23,7 @@ from support.runs import on_model
 def core(request):
     design = usual_design(None, request.param)
     with VirtualBoard(simulator_for(design)) as board:
-        yield board, design.core.models[design.core.model]
+        yield board, design.core.built_for[0]
 
 
 def test_doctor_passes(core):

@@ -39,8 +39,7 @@ def build_on_nest(network):
     nest.ResetKernel()
     nest.verbosity = nest.VerbosityLevel.ERROR
     nest.set(resolution=network.dt, rng_seed=network.seed + 1)
-    model, keys, per_weight = MODELS[network.model.keyword]
-    per_current = keys["current"][1]
+    kinds = {name: MODELS.get(p.model) for name, p in network.populations.items()}
     nodes, recorder = {}, nest.Create("spike_recorder")
     for name, p in network.populations.items():
         if p.model == "spike_source":
@@ -53,6 +52,8 @@ def build_on_nest(network):
             generators = nest.Create("poisson_generator", p.size, rates)
             nest.Connect(generators, nodes[name], "one_to_one", {"delay": 1.0})
             continue
+        model, keys, _ = kinds[name]
+        per_current = keys["current"][1]
         given = {key: (p.parameters[ours] * by).tolist() for ours, (key, by) in keys.items()}
         rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
         nodes[name] = nest.Create(model, p.size)
@@ -69,18 +70,18 @@ def build_on_nest(network):
             nodes[name][0].global_id + ids.astype(int)
             for name, ids in ((p.source, p.pre), (p.target, p.post))
         )
-        synapses = {"weight": p.weight * per_weight, "delay": np.array(p.delay)}
+        synapses = {"weight": p.weight * kinds[p.target][2], "delay": np.array(p.delay)}
         nest.Connect(pre, post, "one_to_one", synapses)
     # A generator acts one delay after its times. A shorter delay than the network's slows NEST.
     lag = min((p.delay.min() for p in network.projections), default=1.0)
     for s in network.stimuli:
         times = {"start": max(s.start - lag, 0), "stop": (s.stop or np.inf) - lag}
-        synapse = {"delay": lag}
+        synapse, (_, keys, per_weight) = {"delay": lag}, kinds[s.target]
         if s.poisson:
             source = nest.Create("poisson_generator", {"rate": s.poisson.inputs * s.poisson.rate})
             synapse["weight"] = s.poisson.weight * per_weight
         else:
-            source = nest.Create("dc_generator", {"amplitude": s.current * per_current})
+            source = nest.Create("dc_generator", {"amplitude": s.current * keys["current"][1]})
         source.set(times)
         nest.Connect(source, nodes[s.target][s.neurons.tolist()], syn_spec=synapse)
     return nodes, recorder

@@ -1,4 +1,4 @@
-"""The dense store's view of synapses: a column is a pair of source and delay."""
+"""The dense store's view of synapses: a column is a source with one delay and one sum."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.arith.graph import signed_bits
-from litespike.cores.array.models import MODELS
-from litespike.cores.circuit import Circuit, Synapses
-from litespike.cores.models import Ints
+from litespike.cores.circuit import Circuit
+from litespike.cores.groups import Synapses
+from litespike.cores.models import MOST_SUMS, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,7 @@ class Columns:
 
     source: Ints
     delay: Ints
+    sums: Ints
     _column: Ints  # of each synapse
     _post: Ints
     _weight: Ints
@@ -53,11 +54,10 @@ _known: WeakKeyDictionary[Synapses, Columns] = WeakKeyDictionary()
 def columns_of(circuit: Circuit) -> Columns:
     if (synapses := circuit.synapses) not in _known:
         post, weight = synapses.post.astype(np.int64), synapses.weight.astype(np.int64)
-        # With a channel for each sign, weights of both must not be added up in one cell.
-        first = weight if synapses.uploaded is None else synapses.uploaded  # columns must not move
-        apart = (first < 0) & (MODELS[circuit.model.name].channels == 2)
         place = (synapses.pre.astype(np.int64) - circuit.neurons) % circuit.ids
-        key, column = np.unique(place << 32 | synapses.delay << 1 | apart, return_inverse=True)
+        keys = place << 32 | synapses.delay * MOST_SUMS | synapses.sums
+        key, column = np.unique(keys, return_inverse=True)
         source = ((key >> 32) + circuit.neurons) % circuit.ids
-        _known[synapses] = Columns(source, (key & 0xFFFF_FFFF) >> 1, column, post, weight)
+        delay, sums = np.divmod(key & 0xFFFF_FFFF, MOST_SUMS)
+        _known[synapses] = Columns(source, delay, sums, column, post, weight)
     return _known[synapses]

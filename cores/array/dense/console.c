@@ -15,13 +15,13 @@ static struct synapse {
 static uint32_t synapse_count;
 
 /* Reading the manifest is slow, so what is needed is kept. */
-enum { WEIGHTS, FANOUT, DELAYS, LAST_ROW, LAST_ROW_UNITS, LAST_WORD, RECORDED, LEVEL, BLOCKS };
+enum { WEIGHTS, FANOUT, DELAYS, LAST_ROW, LAST_ROW_UNITS, LAST_WORD, RECORDED, LEVEL, SUMS, BLOCKS };
 static const char *const block_names[BLOCKS] = {
     "weights", "fanout", "delays", "last_row", "last_row_units", "last_word", "recorded",
-    "record_level",
+    "record_level", "column_sums",
 };
 static volatile uint32_t *block[BLOCKS];
-static uint32_t units, lanes, capacity, bits, most_columns, most_cells, max_delay, records;
+static uint32_t units, lanes, capacity, bits, most_columns, most_cells, max_delay, records, sums_width;
 
 static uint32_t design(const char *key)
 {
@@ -48,13 +48,15 @@ static void learn_shape(void)
     units = design("units"), lanes = design("lanes"), capacity = design("neurons");
     bits = design("weight_bits"), most_columns = design("columns"), most_cells = design("synapses");
     max_delay = design("max_delay"), records = design("records");
+    sums_width = litespike_number(&snn, "blocks", "column_sums", 1);
     for (int at = 0; at < BLOCKS; at++)
         block[at] = snn.window + litespike_number(&snn, "blocks", block_names[at], 0);
 }
 
 static uint32_t column_key(const struct synapse *synapse)
 {
-    return synapse->pre << 16 | synapse->extra_delay;
+    bool second_sum = snn.directory->by_sign && synapse->weight < 0;
+    return (synapse->pre << 16 | synapse->extra_delay) << 1 | second_sum;
 }
 
 static bool opens_column(uint32_t at)
@@ -82,9 +84,13 @@ static void store_weights(uint32_t rows, uint32_t words)
     uint32_t length = groups_of(together * bits, 32), stride = power_of_two(length);
     for (uint32_t word = 0; word < rows * words * units * lanes / together * stride; word++)
         block[WEIGHTS][word] = 0;
+    for (uint32_t word = 0; word < words * lanes / together * ((sums_width + 31) / 32); word++)
+        block[SUMS][word] = 0;
     for (uint32_t at = 0, column = -1; at < synapse_count; at++) {
         const struct synapse *synapse = synapses + at;
         column += opens_column(at);
+        if (column_key(synapse) & 1)
+            block[SUMS][column / together] |= 1 << column % together;
         uint32_t pass = synapse->post / units * words + column / lanes;
         uint32_t cell = (pass * units + synapse->post % units) * lanes + column % lanes;
         volatile uint32_t *entry = block[WEIGHTS] + cell / together * stride;
@@ -144,8 +150,8 @@ static bool do_clear(char **words)
 
 static bool is_ours(void)
 {
-    if (!units && design("parameter_rows"))
-        return FAIL("this core shares rows of parameters; upload a network file");
+    if (design("parameter_rows") || litespike_number(&snn, "blocks", "model_index", 1))
+        return FAIL("this core shares rows of parameters or mixes models; upload a network file");
     /* After the CPU alone has restarted, the list of synapses is gone. */
     if (snn.directory->from_console && units)
         return true;
@@ -193,15 +199,17 @@ static bool do_create(char **words)
     }
     for (uint32_t at = 0; (population->name[at] = words[0][at]); at++)
         ;
-    population->first = first, population->size = size;
+    population->first = first, population->model = 0, population->size = size;
     directory->populations++, directory->neurons += size;
     return store();
 }
 
+/* Any in that column; or the one onto `post` with that source and delay, of either sign. */
 static struct synapse *find(uint32_t key, uint32_t post)
 {
     for (struct synapse *synapse = synapses; synapse < synapses + synapse_count; synapse++)
-        if (column_key(synapse) == key && (post == UINT32_MAX || synapse->post == post))
+        if (post == UINT32_MAX ? column_key(synapse) == key
+                               : (column_key(synapse) ^ key) < 2 && synapse->post == post)
             return synapse;
     return NULL;
 }
@@ -209,11 +217,12 @@ static struct synapse *find(uint32_t key, uint32_t post)
 static void add(struct synapse new)
 {
     struct synapse *place = find(column_key(&new), new.post);
-    if (!place) {
+    if (!place)
         place = synapses + synapse_count++;
-        for (; place > synapses && column_key(place - 1) > column_key(&new); place--)
-            *place = place[-1];
-    }
+    for (; place > synapses && column_key(place - 1) > column_key(&new); place--)
+        *place = place[-1];
+    for (; place + 1 < synapses + synapse_count && column_key(place + 1) < column_key(&new); place++)
+        *place = place[1];
     *place = new;
 }
 
@@ -242,9 +251,10 @@ static bool do_connect(char **words)
 
     uint32_t more = 0, columns = column_count();
     for (uint32_t pre = from.first; pre < from.first + from.count; pre++) {
-        columns += !find(pre << 16 | (steps - 1), UINT32_MAX);
+        uint32_t key = column_key(&(struct synapse){pre, 0, steps - 1, raw});
+        columns += !find(key, UINT32_MAX);
         for (uint32_t post = to.first; post < to.first + to.count; post++)
-            more += !find(pre << 16 | (steps - 1), post);
+            more += !find(key, post);
     }
     if (synapse_count + more > MOST_SYNAPSES)
         return FAIL("the console keeps %d synapses; upload a network file", MOST_SYNAPSES);

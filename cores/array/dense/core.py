@@ -133,8 +133,8 @@ class DenseArray(DenseShape):
         if len(columns) == (sources := len(np.unique(columns.source))):
             return None
         return (
-            f"each distinct delay of a source takes a column, here {len(columns):,} for "
-            f"{sources:,} sources, so use fewer delays"
+            f"each distinct delay and receptor of a source takes a column, here {len(columns):,} "
+            f"for {sources:,} sources, so use fewer delays"
         )
 
     def check(self, circuit: Circuit) -> None:
@@ -196,7 +196,13 @@ class DenseArray(DenseShape):
             post // self.units, column // self.lanes, post % self.units, column % self.lanes
         ] = weight
         registers = {"last_word": words - 1, "counted_words": self._counted_words(circuit)}
+        named = []
+        if self.receptor_bits:
+            sums = np.pad(columns.sums, (0, words * self.lanes - len(columns)))
+            widths = [self.receptor_bits] * (self.lanes // self.groups)
+            named = [Segment.of(layout["column_sums"], sums, widths)]
         return [
+            *named,
             *(Segment.of(layout[name], x) for name, x in registers.items() if name in layout),
             Segment.of(layout["fanout"], np.stack([first, count], 1), self.fanout_widths),
             Segment.of(layout["delays"], columns.delay - 1),

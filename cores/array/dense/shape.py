@@ -19,7 +19,7 @@ GROUP_LANES = 16  # narrower groups would skip more, but waste block RAM
 
 
 @cache
-def adder_tree(lanes: int, weight_bits: int, channels: int, count_bits: int) -> Schedule:
+def adder_tree(lanes: int, weight_bits: int, sums: int, count_bits: int) -> Schedule:
     """With `count_bits`, each group of lanes has its sum moved up by its own `shift`."""
     width = min(lanes, GROUP_LANES) if count_bits else lanes
     shift_bits, groups = log2(max(count_bits, 1)), lanes // width
@@ -34,25 +34,24 @@ def adder_tree(lanes: int, weight_bits: int, channels: int, count_bits: int) -> 
                 parts[n] = where(moves, parts[n] << (1 << bit), parts[n])
             return Value.sum(parts)
 
-        terms = [where(given[f"spike{n}"], given[f"weight{n}"], 0) for n in range(lanes)]
-        if channels == 1:
-            return {"total0": total(terms)}
         return {
-            "total0": total([where(term < 0, 0, term) for term in terms]),
-            "total1": total([where(term < 0, term, 0) for term in terms]),
+            f"total{at}": total(
+                [where(given[f"spike{at}_{n}"], given[f"weight{n}"], 0) for n in range(lanes)]
+            )
+            for at in range(sums)
         }
 
     inputs = {f"weight{n}": Format(weight_bits) for n in range(lanes)}
-    inputs |= {f"spike{n}": FLAG for n in range(lanes)}
+    inputs |= {f"spike{at}_{n}": FLAG for at, n in product(range(sums), range(lanes))}
     inputs |= {f"shift{n}": Format(max(shift_bits, 1), signed=False) for n in range(groups)}
     form = Format(weight_bits + log2(lanes) + (1 << shift_bits) - 1)
-    return Schedule(Function(body, inputs, {f"total{n}": form for n in range(channels)}))
+    return Schedule(Function(body, inputs, {f"total{n}": form for n in range(sums)}))
 
 
 @dataclass(frozen=True, kw_only=True)
 class DenseShape(Shape):
     """lanes: weights that each unit adds per clock.
-    columns: pairs of source and delay.
+    columns: sources, each once for every delay and sum that it has.
     synapses: cells of weight memory. A network takes its neurons times its columns, rounded up
         to whole units and lanes.
     max_delay: in steps.
@@ -114,26 +113,33 @@ class DenseShape(Shape):
 
     @property
     def tree(self) -> Schedule:
-        """A word of weights, masked and summed for each channel."""
-        return adder_tree(self.lanes, self.weight_bits, self.neuron.channels, self.count_bits)
+        """A word of weights, masked and added up for each sum."""
+        return adder_tree(self.lanes, self.weight_bits, len(self.neuron.sums), self.count_bits)
+
+    @property
+    def adding_stage(self) -> int:
+        """The clocks from asking for a word of the spike register until its weights are there."""
+        return 2 * READ_LATENCY + 1
 
     @property
     def least_lead(self) -> int:
-        return 2 * READ_LATENCY + 1 + self.tree.latency + 1
+        return self.adding_stage + self.tree.latency + 1
 
     @property
     def fanout_widths(self) -> tuple[int, int]:
         """A source's first column, and how many it has."""
-        return index_bits(self.words * self.lanes), log2(self.max_delay) + self.neuron.channels
+        return index_bits(self.words * self.lanes), log2(self.max_delay * len(self.neuron.sums)) + 1
 
     def blocks(self) -> list[Block]:
         banks = self.units * self.groups
         width = self.lanes // self.groups * self.weight_bits
+        named = self.lanes // self.groups * self.receptor_bits
         return [
             *super().blocks(),
             Block("last_word", index_bits(self.words)),
             *[Block("counted_words", index_bits(self.counted_words + 1))] * bool(self.counted),
             Block("fanout", sum(self.fanout_widths), self.ids),
             Block("delays", log2(self.max_delay), self.words * self.lanes),
+            *[Block("column_sums", named, self.words * self.groups, self.groups)] * bool(named),
             Block("weights", width, self.depth * banks, banks),
         ]

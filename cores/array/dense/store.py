@@ -78,7 +78,7 @@ class DenseStore(Store):
         shape = self._shape
         tree = shape.tree
         width, word_bits = shape.lanes // shape.groups, index_bits(shape.words)
-        fetch, add = READ_LATENCY + 1, 2 * READ_LATENCY + 1  # stages
+        fetch, add = READ_LATENCY + 1, shape.adding_stage
         ends = delay_line(self, row_ends, add + tree.latency + 1)
 
         entry = register(self._count_bits, "entry")
@@ -107,7 +107,9 @@ class DenseStore(Store):
                 mask.eq(Mux(tap[READ_LATENCY], item[word_bits:][:width], 0)),
             )
         weights = self._window.rams["weights"].read([tap[fetch] for tap in taps], addresses)
-        spikes = delay_line(self, Cat(masks), READ_LATENCY, valid[fetch:])[-1]
+        spikes = delay_line(self, Cat(masks), READ_LATENCY - 1, valid[fetch:])[-1]
+        words_listed = [item[:word_bits] for item in listed]
+        by_sum = self._by_sum(spikes, words_listed, valid[READ_LATENCY], valid[add - 1])
 
         shifts = {
             f"shift{group}": delay_line(self, item[-shape.shift_bits :], lag, valid[READ_LATENCY:])
@@ -115,7 +117,7 @@ class DenseStore(Store):
             if (lag := add - READ_LATENCY + tree.needs[f"shift{group}"])
         }
 
-        sums: list[list[Signal]] = [[] for _ in range(shape.neuron.channels)]
+        sums: list[list[Signal]] = [[] for _ in by_sum]
         for unit in range(shape.units):
             adder = Pipeline(tree, valid[add:])
             self.submodules += adder
@@ -123,20 +125,34 @@ class DenseStore(Store):
             for lane in range(shape.lanes):
                 word, at = weights[unit * shape.groups + lane // width], lane % width
                 self.comb += [
-                    adder.inputs[f"spike{lane}"].eq(spikes[lane]),
+                    *(adder.inputs[f"spike{n}_{lane}"].eq(x[lane]) for n, x in enumerate(by_sum)),
                     adder.inputs[f"weight{lane}"].eq(
                         word[at * shape.weight_bits : (at + 1) * shape.weight_bits]
                     ),
                 ]
-            for channel, totals in enumerate(sums):
+            for n, totals in enumerate(sums):
                 form = (shape.sum_bits, True)
                 total, so_far, term = register(form, "sum"), Signal(form), Signal(form)
                 self.comb += [
                     so_far.eq(Mux(ends[-1], 0, total)),
-                    term.eq(adder.outputs[f"total{channel}"]),
+                    term.eq(adder.outputs[f"total{n}"]),
                 ]
                 self.sync += [
                     If(valid[-1], total.eq(so_far + term)).Elif(ends[-1] | self.start, total.eq(0))
                 ]
                 totals.append(total)
         return sums
+
+    def _by_sum(
+        self, spikes: Signal, words: list[Signal], asks: Signal, valid: Signal
+    ) -> list[Signal]:
+        """A clock later, for each sum, the `spikes` of the columns that lead to it."""
+        bits, lanes = self._shape.receptor_bits, range(len(spikes))
+        if not bits:
+            return delay_line(self, spikes, 1, [valid])[1:]
+        named = Cat(self._window.rams["column_sums"].read([asks] * len(words), words))
+        chosen = [
+            Cat(spikes[lane] & (named[lane * bits :][:bits] == n) for lane in lanes)
+            for n in range(len(self._shape.neuron.sums))
+        ]
+        return [delay_line(self, x, 1, [valid])[1] for x in chosen]

@@ -36,7 +36,7 @@ class Chains(LiteXModule):
 
     def __init__(self, shape: SparseShape, linked: Signal, link: Signal) -> None:
         self.sink, self.start, self.clear = stream.Endpoint(EVENT), Signal(), Signal()
-        self._layout = layout = shape.link
+        self._layout = layout = shape.link_layout
         self.returned = returned = Queue("link_queue", layout, LINK_QUEUE)
         self.waiting = waiting = Queue("waiting", layout, shape.waiting)
         self.asked = asked = Queue("request_queue", REQUEST, REQUEST_QUEUE)

@@ -13,6 +13,7 @@ from litespike.cores.array.sparse import timing
 from litespike.cores.array.sparse.chains import LINK_QUEUE, REQUEST_QUEUE, SLACK
 from litespike.cores.array.sparse.rows import (
     MOST_NEURONS,
+    ROW_BITS,
     SLOTS,
     WEIGHT_BITS,
     rows_of,
@@ -26,7 +27,8 @@ from litespike.cores.cost import Cost
 from litespike.cores.errors import TooLarge
 from litespike.cores.layout import Layout, Segment
 from litespike.cores.lines import LINE_BITS, LINE_QUEUE, REQUEST, DramSpeed
-from litespike.cores.logic import power_of_two
+from litespike.cores.link.part import whole_of
+from litespike.cores.logic import log2, power_of_two
 from litespike.cores.models import Floats
 from litespike.cores.window import Window
 
@@ -91,14 +93,18 @@ class SparseArray(SparseShape):
         most = max(_lines(circuit, SLOTS), _in_flight(circuit) + SLACK)
         lines = 1 << 20 if most <= 1 << 20 else MOST_LINES
         size = needs_of(circuit)
-        size.update(neurons=MOST_NEURONS, ids=2 * MOST_NEURONS)
+        rows = 1 << ROW_BITS - log2(max(len(x.sums) for x in whole_of(circuit).models))
+        size.update(neurons=min(SLOTS * rows, MOST_NEURONS), ids=2 * MOST_NEURONS)
         size["accumulator_bits"] = (
             28 if _sum_bits(circuit) + 8 * (circuit.ids > circuit.neurons) <= 28 else 48
         )
         return cls(**size, store="dram", lines=lines, spill=lines, units=SLOTS, waiting=1 << 14)
 
     def cost(self) -> Cost:
-        link, sums = sum(bits for _, bits in self.link), self.neuron.channels * self.sum_bits
+        link, sums = (
+            sum(bits for _, bits in self.link_layout),
+            len(self.neuron.sums) * self.sum_bits,
+        )
         lines = Cost() if self.in_dram else Cost.of_memory(LINE_BITS, LINE_QUEUE)
         return (
             super().cost()
@@ -125,7 +131,10 @@ class SparseArray(SparseShape):
         require(circuit, _in_flight(circuit), room, flying, "use shorter delays")
 
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
-        block, words = layout["synapses"], rows_of(circuit.synapses).image(circuit.ids, self.units)
+        block, words = (
+            layout["synapses"],
+            rows_of(circuit.synapses).image(circuit.ids, self.units, self.row_bits),
+        )
         return [
             Segment(block.name, block.base + at, words[at : at + _SEGMENT])
             for at in range(0, len(words), _SEGMENT)

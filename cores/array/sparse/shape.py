@@ -38,7 +38,7 @@ class SparseShape(Shape):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_power(self, "units", 1, SLOTS)
-        check_ranges(self, neurons=(2, min(self.units << ROW_BITS, MOST_NEURONS)))
+        check_ranges(self, neurons=(2, min(self.units << self.row_bits, MOST_NEURONS)))
         check_ranges(self, lines=(self.ids, MOST_LINES))
         check_ranges(self, accumulator_bits=(WEIGHT_BITS + 1, 48))
         check_ranges(self, waiting=(16, 1 << 20))
@@ -49,6 +49,11 @@ class SparseShape(Shape):
             raise ValueError("only the dram store can spill")
         if self.weight_bits != WEIGHT_BITS:
             raise ValueError(f"the {self.store} store's weights have {WEIGHT_BITS} bits")
+
+    @property
+    def row_bits(self) -> int:
+        """Of a slot, whose other bits above the weight name the sum."""
+        return ROW_BITS - self.receptor_bits
 
     @property
     def in_dram(self) -> bool:
@@ -63,7 +68,7 @@ class SparseShape(Shape):
         return 140e6 if self.in_dram else None
 
     @property
-    def link(self) -> list[tuple[str, int]]:
+    def link_layout(self) -> list[tuple[str, int]]:
         """A link as the chip holds it, with no more bits than this shape can use."""
         longest = -(-(self.rows * self.units + 2) // SLOTS)
         address = index_bits(self.lines + self.spill)

@@ -54,6 +54,5 @@ class SparseStore(Store):
         words = sums.take(valid[-1], delay_line(self, self.row, len(valid) - 1, valid)[-1], step)
         bits = shape.sum_bits
         self.sums = [
-            [word[channel * bits :][:bits] for word in words]
-            for channel in range(shape.neuron.channels)
+            [word[at * bits :][:bits] for word in words] for at in range(len(shape.neuron.sums))
         ]

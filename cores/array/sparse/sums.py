@@ -28,7 +28,7 @@ class Accumulators(LiteXModule):
     def __init__(self, shape: SparseShape, stamp: Signal) -> None:
         self.sink, self.clear, self.busy = stream.Endpoint(LINE), Signal(), Signal()
         self._shape, self._row_bits = shape, index_bits(shape.rows)
-        width = shape.neuron.channels * shape.sum_bits
+        width = len(shape.neuron.sums) * shape.sum_bits
         self._banks = [Ram("sums", width, shape.rows, shape.units) for _ in range(2)]
         self.submodules += self._banks
 
@@ -83,20 +83,22 @@ class Accumulators(LiteXModule):
         return left[0], [line[32 * unit : 32 * unit + 32] for unit in range(units)]
 
     def _add_adders(self, slots: list[Signal], beating: Signal, stamp: Signal) -> None:
-        bits, channels = self._shape.sum_bits, self._shape.neuron.channels
+        shape, bits = self._shape, self._shape.sum_bits
         odd = delayed(self, stamp[0], 1)
         reading, writing, rows, sums = [], [], [], []
         for unit, slot in enumerate(slots):
             weight, row = slot[:WEIGHT_BITS], slot[WEIGHT_BITS:][: self._row_bits]
             valid = delay_line(self, beating & (weight != 0), 1 + _WRITE)
             rows.append(delay_line(self, row, 1 + _WRITE, [beating, *valid[1:]])[1:])
-            weight = delay_line(self, weight, _WRITE, [beating, *valid[1:]])[-1]
+            named = [slot[WEIGHT_BITS + shape.row_bits : -1]] if shape.receptor_bits else []
+            synapse = delay_line(self, Cat(weight, *named), _WRITE, [beating, *valid[1:]])[-1]
+            weight = synapse[:WEIGHT_BITS]
             old = self._picked(unit, odd, valid[1 + READ_LATENCY])
             term = Cat(weight, Replicate(weight[-1], bits - WEIGHT_BITS))
-            new = [register(bits, "sum") for _ in range(channels)]
-            for channel, total in enumerate(new):
-                mine = term if channels == 1 else Mux(weight[-1] == channel, term, 0)
-                self.sync += If(valid[-2], total.eq(old[channel * bits :][:bits] + mine))
+            new = [register(bits, "sum") for _ in shape.neuron.sums]
+            for at, total in enumerate(new):
+                mine = Mux(synapse[WEIGHT_BITS:] == at, term, 0) if named else term
+                self.sync += If(valid[-2], total.eq(old[at * bits :][:bits] + mine))
             reading.append(valid[1])
             writing.append(valid[-1])
             sums.append(Cat(new))

@@ -49,16 +49,19 @@ enum { LITESPIKE_BY_NEURON, LITESPIKE_ONE_FOR_ALL, LITESPIKE_BY_POPULATION };
 
 /* Entry n is at the window's word base + n * stride. It holds offset + value * times / over, or
  * with LITESPIKE_FLOAT that over 2^40, as a float32. */
+#define LITESPIKE_MODELS 6 /* that a directory can describe */
+
 struct litespike_field {
     char name[16]; /* empty if it is no key of a network file */
     uint32_t base;
-    uint8_t stride, bits, flags, entry;
+    uint8_t stride, bits, flags, entry : 2;
+    uint8_t lacking : LITESPIKE_MODELS; /* a bit for each model that does not have it */
     int64_t usual, offset, times, over;
 };
 
 struct litespike_population {
     char name[24];
-    uint32_t first, size; /* ids */
+    uint32_t first : 24, model : 8, size; /* `first` is an id */
 };
 
 /* A neuron's values of these fields, each times its factor in thousandths, add up to at most
@@ -72,7 +75,8 @@ struct litespike_rule {
 #define LITESPIKE_DIRECTORY_BYTES 1956 /* the rest of its 2048 is LiteSpike's own */
 
 struct litespike_directory {
-    uint32_t magic, format, fields, populations, neurons, from_console;
+    uint32_t magic, format, fields, populations, neurons;
+    uint16_t from_console, by_sign; /* by_sign: negative weights go to a second sum */
     int64_t dt, weight_step;
     struct litespike_field field[]; /* and then the populations */
 };

@@ -69,7 +69,7 @@ struct selection {
 struct litespike_population *populations(void);
 const struct litespike_rule *rules(void); /* where the room for populations ends */
 bool select_neurons(const char *text, bool with_variable, struct selection *chosen);
-const struct litespike_field *find_field(const char *name);
+const struct litespike_field *find_field(const char *name, uint32_t model);
 int64_t read_entry(const struct litespike_field *field, uint32_t entry);
 void write_entry(const struct litespike_field *field, uint32_t entry, int64_t raw);
 bool holds(const struct litespike_field *field, int64_t raw);

@@ -50,10 +50,15 @@ bool select_neurons(const char *text, bool with_variable, struct selection *chos
     return true;
 }
 
-const struct litespike_field *find_field(const char *name)
+static bool lacks(const struct litespike_field *field, uint32_t model)
+{
+    return (field->lacking | ~0u << LITESPIKE_MODELS) >> model & 1;
+}
+
+const struct litespike_field *find_field(const char *name, uint32_t model)
 {
     for (uint32_t at = 0; *name && at < snn.directory->fields; at++)
-        if (same(snn.directory->field[at].name, name))
+        if (same(snn.directory->field[at].name, name) && !lacks(snn.directory->field + at, model))
             return snn.directory->field + at;
     printf("error: the console has no variable '%s'; info lists them", name);
     return NULL;
@@ -75,12 +80,12 @@ bool holds(const struct litespike_field *field, int64_t raw)
 int64_t read_entry(const struct litespike_field *field, uint32_t entry)
 {
     volatile uint32_t *words = snn.window + field->base + entry * field->stride;
-    uint64_t raw = words[0], sign = field->flags & LITESPIKE_SIGNED ? top_bit(field) : 0;
+    uint64_t raw = words[0], top = top_bit(field), sign = field->flags & LITESPIKE_SIGNED ? top : 0;
     if (IS_FLOAT(field))
         return from_float(raw);
     if (field->bits > 32)
         raw |= (uint64_t)words[1] << 32;
-    return (raw ^ sign) - sign;
+    return ((raw & (2 * top - 1)) ^ sign) - sign; /* another model's field may be wider */
 }
 
 void write_entry(const struct litespike_field *field, uint32_t entry, int64_t raw)
@@ -123,7 +128,8 @@ bool do_get(char **words)
 {
     struct selection chosen;
     const struct litespike_field *field;
-    if (!select_neurons(words[0], true, &chosen) || !(field = find_field(chosen.variable)))
+    if (!select_neurons(words[0], true, &chosen) ||
+        !(field = find_field(chosen.variable, chosen.population->model)))
         return false;
     for (uint32_t n = 0; n < chosen.count; n++) {
         if (console_interrupted())
@@ -150,14 +156,15 @@ static bool keeps_rules(const struct litespike_field *field, struct selection *c
     for (const struct litespike_rule *rule = rules(); (void *)rule < (void *)rule_count(); rule++)
         for (uint32_t n = 0; n < chosen->count; n++) {
             int64_t sum = 0;
-            bool named = false;
+            bool named = false, foreign = false;
             for (int term = 0; term < 3 && rule->factor[term]; term++) {
                 const struct litespike_field *x = snn.directory->field + rule->field[term];
                 named |= x == field;
+                foreign |= lacks(x, chosen->population->model);
                 int64_t its = x == field ? value : value_of(x, read_entry(x, entry_of(x, chosen, n)));
                 sum += rounded(its, rule->factor[term], 1000);
             }
-            if (!named)
+            if (!named || foreign)
                 break;
             if (sum > rule->most) {
                 printf("error: as in a network file, that is beyond the model's limit on");
@@ -174,7 +181,8 @@ bool do_set(char **words)
     struct selection chosen;
     const struct litespike_field *field;
     int64_t value;
-    if (!select_neurons(words[0], true, &chosen) || !(field = find_field(chosen.variable)) ||
+    if (!select_neurons(words[0], true, &chosen) ||
+        !(field = find_field(chosen.variable, chosen.population->model)) ||
         !parse_value(words[1], &value))
         return false;
     if (field->flags & LITESPIKE_HOST_ONLY)

@@ -65,9 +65,13 @@ static bool do_info(char **words)
     printf("dt ");
     print_product(1, directory->dt);
     printf("\nvariables");
-    for (uint32_t at = 0; at < directory->fields; at++)
-        if (directory->field[at].name[0])
-            printf(" %s", directory->field[at].name);
+    for (uint32_t at = 0; at < directory->fields; at++) {
+        const struct litespike_field *field = directory->field + at, *first = directory->field;
+        while (!same(first->name, field->name))
+            first++;
+        if (field->name[0] && first == field)
+            printf(" %s", field->name);
+    }
     putchar('\n');
     for (uint32_t at = 0; at < directory->populations; at++)
         printf("population %s %lu\n", populations()[at].name, populations()[at].size);

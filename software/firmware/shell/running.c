@@ -7,7 +7,7 @@
 /* A pulse is added to its neurons' own current, and only while `run` is at work. So it cannot
  * clash with a network's timed stimuli, nor be left on for a host. */
 static struct pulse {
-    uint32_t first, count, steps;
+    uint32_t first, count, steps, model;
     int64_t raw;
 } pulses[MOST_PULSES];
 static uint32_t pulse_session, pulse_step;
@@ -70,10 +70,10 @@ static uint64_t inputs_end(void)
 
 /* A float would not be the same after a pulse had been added and taken away again. So such cores
  * have a variable that holds the pulses alone. */
-static const struct litespike_field *pulsed(void)
+static const struct litespike_field *pulsed(uint32_t model)
 {
-    const struct litespike_field *current = find_field("current");
-    return current && IS_FLOAT(current) ? find_field("pulse") : current;
+    const struct litespike_field *current = find_field("current", model);
+    return current && IS_FLOAT(current) ? find_field("pulse", model) : current;
 }
 
 /* Returns the steps until the first of them ends. */
@@ -82,7 +82,7 @@ static uint32_t add_pulses(int sign, uint32_t steps)
     for (struct pulse *pulse = pulses; pulse < pulses + MOST_PULSES; pulse++) {
         if (!pulse->steps)
             continue;
-        const struct litespike_field *current = pulsed();
+        const struct litespike_field *current = pulsed(pulse->model);
         bool clears = sign < 0 && IS_FLOAT(current);
         for (uint32_t id = pulse->first; id < pulse->first + pulse->count; id++)
             write_entry(current, id, clears ? 0 : read_entry(current, id) + sign * pulse->raw);
@@ -159,7 +159,7 @@ bool do_stim(char **words)
     int64_t value;
     uint32_t steps;
     if (!select_neurons(words[0], false, &chosen) || !parse_value(words[1], &value) ||
-        !parse_count(words[2], &steps) || !(current = pulsed()))
+        !parse_count(words[2], &steps) || !(current = pulsed(chosen.population->model)))
         return false;
     drop_stale_pulses();
     struct pulse *vacant = NULL;
@@ -180,7 +180,7 @@ bool do_stim(char **words)
         if (!holds(current, own + most) || !holds(current, own + least))
             return FAIL("%s takes the current outside its range", words[1]);
     }
-    *vacant = (struct pulse){chosen.first, chosen.count, steps, raw};
+    *vacant = (struct pulse){chosen.first, chosen.count, steps, chosen.population->model, raw};
     return true;
 }
 

@@ -14,7 +14,6 @@ from litespike.backends.transition import (
     rescaled,
     scales_lag,
     transition,
-    with_scales,
 )
 from litespike.backends.variables import block_of
 from litespike.compiler import inputs
@@ -71,7 +70,7 @@ class Memories:
         if lagging and rescaled(self._wired, circuit).any():
             self._design.check(circuit)
             self._check_rescaling(circuit, step)
-            circuit = with_scales(circuit, self._wired.fields["scale"])
+            circuit = circuit.with_scales(self._wired.scales)
         self._set_parameters(circuit)
         if not lagging:
             self._set_synapses(circuit)
@@ -122,7 +121,7 @@ class Memories:
         self._wired, self._synapses = circuit, synapses
 
     def state_segment(self, write: StateWrite) -> Segment:
-        block = block_of(self._driver, self._wired, write.name)
+        block = block_of(self._driver, self._wired, write.name, write.first)
         return Segment.of(block, write.words, first=write.first)
 
     def writes(self, circuit: Circuit, state: Sequence[StateWrite]) -> Writes:
@@ -135,7 +134,7 @@ class Memories:
         names = directory.encode(design, circuit, self._members) if relisted else None
         for write in state:
             everyone = np.arange(len(write.words))
-            block = block_of(self._driver, circuit, write.name)
+            block = block_of(self._driver, circuit, write.name, write.first)
             parts.append(self._entries(0, block, self.state_segment(write), everyone))
         if not self.has_weights(circuit):
             synapses, lag = (

@@ -19,9 +19,7 @@ from litespike.cores.registry import CORES
 from litespike.targets.progress import Progress
 
 _UPDATES_PER_POLL = 1 << 22
-_WEIGHT = (
-    4  # of a recorded Poisson spike or a probe against a neuron, as they take memory in every step
-)
+_WEIGHT = 4  # of a record against a neuron, as records take memory in every step
 _STEPS_PER_POLL = 1 << 18
 
 
@@ -39,11 +37,12 @@ class ModelBackend(Backend):
         old, self._circuit = self._circuit, circuit
         if circuit.inputs is not old.inputs or circuit.poisson is not old.poisson:
             self._twin.allow(int(circuit.repeats.max()))
-        for name in circuit.model.fields_in(Scope.NEURON, Scope.SHARED, Scope.NETWORK):
-            self._twin.field(name)[:] = circuit.fields[name]
+        for at, group in enumerate(circuit.groups):
+            for name in group.model.fields_in(Scope.NEURON, Scope.SHARED, Scope.NETWORK):
+                self._twin.field(name, at)[:] = group.fields[name]
 
     def reset(self) -> None:
-        self._twin = CORES[self._circuit.model.core].twin(self._circuit)
+        self._twin = CORES[self._circuit.core].twin(self._circuit)
         self._twin.allow(int(self._circuit.repeats.max()))
         self._wired = self._circuit  # whose weights the twin has
         self.step = self._saturations = 0
@@ -98,10 +97,10 @@ class ModelBackend(Backend):
         self._until = self.step
 
     def read_state(self, name: str, first: int, count: int) -> Ints:
-        return self._twin.field(name)[first : first + count].copy()
+        return self._state(name, first)[:count].copy()
 
     def write_state(self, name: str, first: int, words: Ints) -> None:
-        self._twin.field(name)[first : first + len(words)] = words
+        self._state(name, first)[: len(words)] = words
 
     def health(self) -> dict[str, Any]:
         limited = {"limited_pulses": self._outputs.limited} if self._circuit.loop else {}
@@ -112,6 +111,11 @@ class ModelBackend(Backend):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def _state(self, name: str, first: int) -> Ints:
+        """From neuron `first` to the end of its group."""
+        at = self._circuit.group_index(first)
+        return self._twin.field(name, at)[first - self._circuit.groups[at].ids.start :]
 
     def _take_weights(self) -> bool:
         """Returns whether the next step is a `transition`, after which the rest is due."""
@@ -126,8 +130,9 @@ class ModelBackend(Backend):
     def _reweigh(self, circuit: Circuit, step: int) -> None:
         """For the spikes that act after `step`."""
         self._twin.reweigh(circuit, step, *self._flying)
-        if "scale" in circuit.fields:
-            self._twin.field("scale")[:] = circuit.fields["scale"]
+        for at, group in enumerate(circuit.groups):
+            for name in group.model.scales:
+                self._twin.field(name, at)[:] = group.fields[name]
         self._wired = circuit
 
     def _listed(self, first: int, drawn: Counts) -> tuple[Ints, Ints]:

@@ -10,22 +10,16 @@ import numpy as np
 
 from litespike.compiler.accuracy import Mask
 from litespike.cores.circuit import Circuit
-from litespike.cores.models import Ints, Link
+from litespike.cores.models import Link
 
 
 def rescaled(old: Circuit, new: Circuit) -> Mask:
     """The neurons whose weights have another scale."""
-    if "scale" not in new.fields:
-        return np.zeros(new.neurons, bool)
-    return np.not_equal(old.fields["scale"], new.fields["scale"])
+    return np.asarray(np.not_equal(old.scales, new.scales).any(axis=0))
 
 
 def scales_lag(old: Circuit, new: Circuit) -> bool:
-    return new.model.link is Link.SPIKES and bool(rescaled(old, new).any())
-
-
-def with_scales(circuit: Circuit, scales: Ints) -> Circuit:
-    return replace(circuit, fields=circuit.fields | {"scale": scales})
+    return new.link is Link.SPIKES and bool(rescaled(old, new).any())
 
 
 def early_synapses(circuit: Circuit, step: int | None, live: bool = False) -> Mask:
@@ -55,5 +49,5 @@ def transition(old: Circuit, new: Circuit, step: int) -> Circuit:
     if early.any():
         weight = np.where(early | at_once[post], new.synapses.weight, synapses.weight)
         synapses = replace(new.synapses, weight=weight)
-    scales = np.where(at_once, new.fields["scale"], old.fields["scale"])
-    return replace(with_scales(new, scales), synapses=synapses)
+    scales = np.where(at_once, new.scales, old.scales)
+    return replace(new.with_scales(scales), synapses=synapses)

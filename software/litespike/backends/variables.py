@@ -11,9 +11,9 @@ from litespike.cores.models import Ints
 
 
 def read_variable(driver: Driver, circuit: Circuit, name: str, first: int, count: int) -> Ints:
-    """The raw words of `count` neurons, or synapses."""
-    block = block_of(driver, circuit, name)
-    if name in circuit.model.fields:
+    """The raw words of `count` neurons of one group, or synapses."""
+    block = block_of(driver, circuit, name, first)
+    if name in circuit.model_of(first).fields:
         return driver.read_window(block.address(first), count).astype(np.int64)
     entries = driver.manifest.design.core.synapse_entries(circuit)[first : first + count]
     words = driver.read_window(block.base, int(entries.max(initial=0)) + 1)
@@ -30,8 +30,8 @@ def check_fault(driver: Driver, circuit: Circuit) -> None:
         raise BoardError(design.core.fault(circuit))
 
 
-def block_of(driver: Driver, circuit: Circuit, name: str) -> Block:
+def block_of(driver: Driver, circuit: Circuit, name: str, neuron: int) -> Block:
     design = driver.manifest.design
-    block = design.core.block_of(circuit.model, design.layout, name)
+    block = design.core.block_of(circuit.model_of(neuron), design.layout, name)
     assert block
     return block

@@ -43,9 +43,9 @@ def asm(
 
     if path.suffix.lower() == ".toml":
         compiled = compile_network(load_network(path, core=core, dt=dt))
-        if not isinstance(model := compiled.circuit.model, ProgramModel):
+        if not isinstance(model := compiled.circuit.groups[0].model, ProgramModel):
             raise InputError(f"{path}: the core {model.core} runs no programs; give --core simd")
-        assembly = model.assembly(compiled.circuit.dt, compiled.circuit.fields)
+        assembly = model.assembly(compiled.circuit.dt, compiled.circuit.group.fields)
     elif trace:
         raise InputError("--trace needs a network file, which has the neurons")
     else:

@@ -55,7 +55,7 @@ def board(
         image = Image(compiled.circuit, members_of(compiled.network.populations))
         design = image.with_room(design)
     options = replace(options, design=design, extras=Extras(image, with_analyzer))
-    dt = compiled.network.dt if compiled else design.core.models[design.core.model].dt
+    dt = compiled.network.dt if compiled else design.core.dt
     with closing(kind(options)) as backend:
         with progress_bars() as progress:
             backend.power_on(design, dt, progress)

@@ -82,7 +82,7 @@ def build(
         if line:
             parts = split(compiled.circuit, [1] * boards)
             design = design_for_parts(parts, sizer)
-            links = timing.Links(line, clock_hz, compiled.circuit.model.link)
+            links = timing.Links(line, clock_hz, compiled.circuit.link)
             worst = timing.worst_cycles(links, parts, [design] * boards, [clock_hz] * boards)
         else:
             design = sizer.for_circuit(compiled.circuit)

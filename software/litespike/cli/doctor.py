@@ -72,16 +72,14 @@ def _examine(
         with closing(VirtualRing(options)) as ring:
             design = ring.usual_design(core)
             with progress_bars() as progress:
-                drivers = ring.power_on(design, design.core.models[design.core.model].dt, progress)
+                drivers = ring.power_on(design, design.core.dt, progress)
             reaches = {label: partial(drivers.__getitem__, label) for label in drivers}
             yield from examine_ring(reaches, patience_s=ring.patience_s)
     elif on == "virtual":
         design = usual_design(options.board, core)
         with closing(VirtualBackend(options)) as backend:
             with progress_bars() as progress:
-                driver = backend.power_on(
-                    design, design.core.models[design.core.model].dt, progress
-                )
+                driver = backend.power_on(design, design.core.dt, progress)
             yield from examine_board(lambda: driver)
     else:
         yield from examine_board(lambda: open_driver(on, csr_csv, name), take_over)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from litespike.compiler.drives import fill_drives
 from litespike.compiler.loops import compile_loop, resting_currents
 from litespike.compiler.parameters import encode_fields, poisson_means, stream_of
 from litespike.compiler.programs import compile_own_synapses, fine_enough, probe_of
+from litespike.compiler.receptors import SumScales
 from litespike.compiler.rounding import Rounding
-from litespike.compiler.scales import Scales
 from litespike.compiler.weights import compile_synapses
 from litespike.cores.arith import Format
-from litespike.cores.circuit import Circuit, Inputs, Pools, Synapses, split_variable
+from litespike.cores.circuit import Circuit, Inputs, Pools, split_variable
 from litespike.cores.distribution import PoissonTables
 from litespike.cores.errors import InputError
+from litespike.cores.groups import NeuronGroup, Synapses
 from litespike.cores.models import Floats, Ints, Link, NeuronModel, Scope, Setting
 from litespike.cores.registry import CORES
 from litespike.network import Network, Population, Projection, Stimulus
@@ -32,13 +34,13 @@ class Compiled:
     rounding: Rounding
     first_id: dict[str, int]
     parameters: dict[str, dict[str, Floats]]  # by population
-    _scales: dict[str, Scales]  # by population, as uploaded; none if the core has no scales
+    _scales: dict[str, SumScales]  # by population, as uploaded; none if the core has no scales
     _spikes: Inputs
     _pulses: list[inputs.Pulse]
     #: Under a `SynapseModel`, where each projection's synapses are among the circuit's.
     places: tuple[Ints, ...] = ()
     #: What changes of weights have made of the scales, and of the projections before rounding.
-    _new_scales: dict[str, Scales] = field(default_factory=dict)
+    _new_scales: dict[str, SumScales] = field(default_factory=dict)
     _new_projections: dict[str, Projection] = field(default_factory=dict)
 
     @cached_property
@@ -52,13 +54,18 @@ class Compiled:
 
     @property
     def probe_formats(self) -> list[Format]:
-        return [self.circuit.model.format_of(split_variable(x)[0]) for x, _ in self.circuit.probes]
+        return [
+            self.circuit.model_of(n).format_of(split_variable(x)[0]) for x, n in self.circuit.probes
+        ]
 
     def ids_of(self, population: Population) -> slice:
         first = self.first_id[population.name]
         return slice(first, first + population.size)
 
-    def scales_of(self, population: str) -> Scales:
+    def model_of(self, population: str) -> NeuronModel:
+        return self.circuit.model_of(self.first_id[population])
+
+    def scales_of(self, population: str) -> SumScales:
         return self._new_scales.get(population) or self._scales[population]
 
     def with_parameters(
@@ -75,12 +82,14 @@ class Compiled:
             circuit = replace(circuit, poisson=PoissonTables(means))
         else:
             for key, values in changes.items():
-                for good, rule in circuit.model.rules(key, values):
+                for good, rule in self.model_of(population.name).rules(key, values):
                     if not good.all():
                         raise InputError(f"{place}: {rule}, got {values[good.argmin()]:g}")
-            fields = {name: words.copy() for name, words in circuit.fields.items()}
-            _fill(fields, self, population, parameters)
-            circuit = replace(circuit, fields=fields)
+            groups, at = list(circuit.groups), circuit.group_index(ids.start)
+            fields = {name: words.copy() for name, words in groups[at].fields.items()}
+            groups[at] = replace(groups[at], fields=fields)
+            circuit = replace(circuit, groups=tuple(groups))
+            _fill(circuit, self, population, parameters)
         return replace(
             self, circuit=circuit, parameters=self.parameters | {population.name: parameters}
         )
@@ -89,61 +98,55 @@ class Compiled:
         return replace(self, _spikes=other._spikes, _pulses=other._pulses)._with_inputs()
 
     def _pulse(self, stimulus: Stimulus) -> inputs.Pulse:
-        if not self.circuit.model.takes_currents:
+        if not self.model_of(stimulus.target).takes_currents:
             raise InputError(
                 f"{stimulus.place}: the program takes no current; declare `.param current`, and "
                 "read it with the macro `input`"
             )
-        form, first = self.circuit.model.fields["stimulus"].format, self.first_id[stimulus.target]
+        form = self.circuit.current_format(first := self.first_id[stimulus.target])
         return inputs.pulse_of(stimulus, first, self.network.dt, form, self.rounding)
 
     def _with_inputs(self) -> "Compiled":
-        form = self.circuit.model.fields["stimulus"].format
-        currents = inputs.current_inputs(self._pulses, self.circuit.neurons, form)
+        currents = inputs.current_inputs(self._pulses, self.circuit)
         return replace(
             self, circuit=replace(self.circuit, inputs=inputs.merged(currents, self._spikes))
         )
 
 
 def compile_network(network: Network) -> Compiled:
-    model, rounding, dt = _model_of(network), Rounding(), network.dt
+    models, rounding, dt = _models_of(network), Rounding(), network.dt
     members = list(network.populations.values())
     if not members:
         raise InputError(f"{network.place}: there are no populations")
-    neurons, poisson, sources = (
-        [p for p in members if p.model == kind]
-        for kind in (model.keyword, "poisson", "spike_source")
-    )
+    neurons = [p for p in members if p.name in models]
+    poisson, sources = ([p for p in members if p.model == x] for x in ("poisson", "spike_source"))
     ordered = [*neurons, *poisson, *sources]
     starts = np.cumsum([0, *(p.size for p in ordered)]).tolist()
     first_id = {p.name: start for p, start in zip(ordered, starts, strict=False)}
     places: tuple[Ints, ...] = ()
-    scales: dict[str, Scales] = {}
+    scales: dict[str, SumScales] = {}
+    groups = _groups(network, models, first_id)
+    model = groups[0].model  # The models of one core have the same kind of synapse.
     if model.synapse:
         synapses, places = compile_own_synapses(network, model.synapse, first_id, rounding)
         pools = Pools()
     elif model.link is Link.POOLED:
-        synapses = Synapses(*np.zeros((4, 0), np.int32))
+        synapses = Synapses.none()
         pools = compile_pools(network, neurons, model, rounding)
     else:
-        synapses, scales = compile_synapses(network, model, first_id, rounding)
+        synapses, scales = compile_synapses(network, models, first_id, rounding)
         pools = Pools()
 
     interval, place = network.trace_interval or dt, f"{network.place}: record.interval"
-    none, count = np.zeros(0, np.int64), starts[len(neurons)]
+    none = np.zeros(0, np.int64)
     means = [poisson_means(p, p.parameters["rate"], dt, rounding) for p in poisson]
     streams = [stream_of(network, p, "rate") + np.arange(p.size) for p in poisson]
     circuit = Circuit(
         place=network.place,
-        model=model,
+        groups=groups,
         dt=dt,
         weight_bits=max([network.weight_bits, *(x.bits for x in scales.values())]),
-        neurons=count,
         ids=starts[-1],
-        fields={
-            name: np.zeros(1 if x.scope is Scope.NETWORK else count, np.int64)
-            for name, x in model.fields.items()
-        },
         synapses=synapses,
         poisson=PoissonTables(np.concatenate([np.zeros(0), *means])),
         poisson_stream=np.concatenate([none, *streams]) & 0xFFFF_FFFF,
@@ -166,35 +169,56 @@ def compile_network(network: Network) -> Compiled:
         network, circuit, rounding, first_id, parameters, scales, spikes, [], places
     )
     for population in neurons:
-        _fill(circuit.fields, compiled, population, population.parameters)
+        _fill(circuit, compiled, population, population.parameters)
     fill_drives(circuit, network, first_id, rounding)
     pulses = [compiled._pulse(stimulus) for stimulus in network.stimuli if not stimulus.poisson]
     return replace(compiled, _pulses=pulses)._with_inputs()
 
 
-def _model_of(network: Network) -> NeuronModel:
-    models = CORES[network.core].models
-    if network.model is None:  # only sources: any model serves
-        return next(iter(models.values()))
-    if network.model.synapse and network.model.core == network.core:  # a program of its own
-        return fine_enough(network, network.model)
-    if network.model.name not in models:
-        raise InputError(
-            f"{network.place}: core: {network.core} cannot compute {network.model.keyword}"
-        )
-    return fine_enough(network, models[network.model.name])
+def _models_of(network: Network) -> dict[str, NeuronModel]:
+    """Of each population of neurons."""
+    own = {p.name: p._model for p in network.populations.values() if p._model}
+    chosen, known = {}, CORES[network.core].models
+    for model in dict.fromkeys(own.values()):
+        if model.synapse and model.core == network.core:  # a program of its own
+            chosen[model] = fine_enough(network, model)
+        elif model.name in known:
+            chosen[model] = fine_enough(network, known[model.name])
+        else:
+            raise InputError(
+                f"{network.place}: core: {network.core} cannot compute {model.keyword}"
+            )
+    by_name = {model.name: found for model, found in chosen.items()}
+    return {name: by_name[model.name] for name, model in own.items()}
+
+
+def _groups(
+    network: Network, models: dict[str, NeuronModel], first_id: dict[str, int]
+) -> tuple[NeuronGroup, ...]:
+    """One for each run of populations with one model. For sources alone, any model serves."""
+    groups = []
+    for model, run in groupby(models, models.__getitem__):
+        names = list(run)
+        end = first_id[names[-1]] + network.populations[names[-1]].size
+        groups.append(NeuronGroup.blank(model, range(first_id[names[0]], end)))
+    known = CORES[network.core].models
+    return tuple(groups) or (NeuronGroup.blank(next(iter(known.values())), range(0)),)
 
 
 def _fill(
-    fields: dict[str, Ints], compiled: Compiled, population: Population, values: dict[str, Floats]
+    circuit: Circuit, compiled: Compiled, population: Population, values: dict[str, Floats]
 ) -> None:
-    network, model, ids = compiled.network, compiled.circuit.model, compiled.ids_of(population)
-    stream = (stream_of(network, population, "noise") - ids.start) & 0xFFFF_FFFF
-    scale = compiled.scales_of(population.name).of_neurons if compiled._scales else 1.0
+    network, ids = compiled.network, compiled.ids_of(population)
+    group = circuit.groups[circuit.group_index(ids.start)]
+    model, stream = group.model, (stream_of(network, population, "noise") - ids.start) & 0xFFFF_FFFF
+    scales = [compiled.scales_of(population.name).of_sum(n) for n in range(len(model.scales))]
     coupling = coupling_onto(network, population)
     setting = Setting(
-        network.dt, scale, stream, population.options, coupling, range(ids.start, ids.stop)
+        network.dt, scales, stream, population.options, coupling, range(ids.start, ids.stop)
     )
     encoded = encode_fields(network, population, values, model, setting, compiled.rounding)
     for name, words in encoded.items():
-        fields[name][slice(None) if model.fields[name].scope is Scope.NETWORK else ids] = words
+        if model.fields[name].scope is Scope.NETWORK:
+            group.fields[name][:] = words
+        else:
+            circuit.words(name, ids.start, population.size)[:] = words

@@ -16,17 +16,18 @@ def fill_drives(
     for stimulus in network.stimuli:
         if (poisson := stimulus.poisson) is None:
             continue
-        form, first = circuit.model.fields[drive.WEIGHT].format, first_id[stimulus.target]
+        first, size = first_id[stimulus.target], network.populations[stimulus.target].size
+        form = circuit.model_of(first).fields[drive.WEIGHT].format
         if not form.holds(poisson.weight):
             raise InputError(
                 f"{poisson.place}: a weight of {poisson.weight:g} is outside the core's range, "
                 f"{form.low * form.unit:g} to {form.high * form.unit:.6g}"
             )
         weight, tails = int(form.encode(poisson.weight)), drive.tails(poisson.mean(network.dt))
-        error, size = abs(weight * form.unit - poisson.weight), abs(poisson.weight)
-        if error > TOLERANCE * size and not network._given_bits:
+        error, given = abs(weight * form.unit - poisson.weight), abs(poisson.weight)
+        if error > TOLERANCE * given and not network._given_bits:
             advice = f"a stimulus's weight is a multiple of {form.unit:.6g}. Take one of those"
-            raise too_coarse(poisson.place, f"the weight {poisson.weight:g}", error / size, advice)
+            raise too_coarse(poisson.place, f"the weight {poisson.weight:g}", error / given, advice)
         if poisson.weight and not weight:
             rounding.weights_lost += 1
             rounding.max_weight_error = max(rounding.max_weight_error, abs(poisson.weight))
@@ -42,4 +43,4 @@ def fill_drives(
             "drive_stop": LAST_STEP if stop is None else stop,
         }
         for name, word in (words | tails).items():
-            circuit.fields[name][first + stimulus.neurons] = word
+            circuit.words(name, first, size)[stimulus.neurons] = word

@@ -34,12 +34,16 @@ def with_currents(compiled: Compiled, currents: Sequence[Held]) -> Compiled:
     """Of those for one neuron and step, the last counts."""
     if not currents:
         return compiled
-    form, sizes = compiled.circuit.model.fields["stimulus"].format, [len(x.ids) for x in currents]
-    if not (good := form.holds(values := [x.current for x in currents])).all():
-        wrong = currents[int(good.argmin())]
-        raise inputs.too_strong(wrong.place, wrong.current, form)
+    sizes, values = [len(x.ids) for x in currents], np.array([x.current for x in currents])
+    groups = np.array([compiled.circuit.group_index(x.ids[0]) for x in currents])
+    encoded = np.zeros(len(currents), np.int64)
+    for at, group in enumerate(compiled.circuit.groups):
+        form, mine = group.model.fields["stimulus"].format, groups == at
+        if len(wrong := np.flatnonzero(mine & ~form.holds(values))):
+            raise inputs.too_strong(currents[wrong[0]].place, values[wrong[0]], form)
+        encoded[mine] = form.encode(values[mine])
     ticks = np.repeat([2 * x.step for x in currents], sizes)
-    ids, words = np.concatenate([x.ids for x in currents]), np.repeat(form.encode(values), sizes)
+    ids, words = np.concatenate([x.ids for x in currents]), np.repeat(encoded, sizes)
     entries = inputs.merged(compiled._spikes, inputs.entries(ticks, ids, words))
     return replace(compiled, _spikes=entries)._with_inputs()
 

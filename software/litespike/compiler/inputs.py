@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from litespike.compiler.rounding import Rounding, first_step_from
 from litespike.cores.arith import Format
 from litespike.cores.arith.single import Single
-from litespike.cores.circuit import INPUT, LONGEST_INPUT, MOST_REPEATS, Inputs
+from litespike.cores.circuit import INPUT, LONGEST_INPUT, MOST_REPEATS, Circuit, Inputs
 from litespike.cores.errors import InputError
 from litespike.cores.loop import STREAM_REPEATS
 from litespike.cores.models import Ints
@@ -55,22 +55,24 @@ def steps_of(stimulus: Stimulus, dt: float, rounding: Rounding) -> tuple[int, in
     return start, stop
 
 
-def current_inputs(pulses: list[Pulse], neurons: int, form: Format) -> Inputs:
+def current_inputs(pulses: list[Pulse], circuit: Circuit) -> Inputs:
     """At each start and stop, the new total of each neuron whose total changes."""
-    stored, form = form, _FLOAT_SUMS if isinstance(form, Single) else form
+    stored = circuit.current_format(0)  # The groups' formats differ only in their fraction.
+    form = _FLOAT_SUMS if isinstance(stored, Single) else stored
     edges: defaultdict[int, list[tuple[Pulse, int]]] = defaultdict(list)
     for pulse in pulses:
         edges[pulse.start].append((pulse, pulse.current))
         if pulse.stop is not None:
             edges[pulse.stop].append((pulse, -pulse.current))
-    totals, parts = np.zeros(neurons, np.int64), []
+    totals, parts = np.zeros(circuit.neurons, np.int64), []
     for step in sorted(edges):
         ids = np.unique(np.concatenate([pulse.ids for pulse, _ in edges[step]]))
         for pulse, change in edges[step]:
             totals[pulse.ids] += change
-        wrong = totals[ids][(totals[ids] < form.low) | (totals[ids] > form.high)]
-        if len(wrong):
-            raise too_strong(f"{edges[step][0][0].place}, with others", wrong[0] * form.unit, form)
+        if len(wrong := ids[(totals[ids] < form.low) | (totals[ids] > form.high)]):
+            own = circuit.current_format(wrong[0]) if form is stored else form
+            place = next(pulse.place for pulse, _ in edges[step] if wrong[0] in pulse.ids)
+            raise too_strong(f"{place}, with others", totals[wrong[0]] * own.unit, own)
         parts.append(entries(2 * step, ids, stored.encode(totals[ids] * form.unit)))
     return merged(*parts)
 

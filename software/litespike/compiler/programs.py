@@ -10,8 +10,8 @@ from litespike.compiler.rounding import Rounding
 from litespike.compiler.weights import round_delays
 from litespike.cores.arith import Format
 from litespike.cores.arith.single import Single
-from litespike.cores.circuit import Synapses
 from litespike.cores.errors import InputError
+from litespike.cores.groups import SynapseGroup, Synapses
 from litespike.cores.models import Floats, Ints, NeuronModel, SynapseModel
 from litespike.network import Network, Projection, Trace
 from litespike.network.parts import Indices
@@ -57,7 +57,11 @@ def compile_own_synapses(
     rank[by_target] = np.arange(len(pre)) - np.searchsorted(post[by_target], post[by_target])
     order = np.argsort(pre, kind="stable")
     places = np.argsort(order)
-    synapses = Synapses(pre, post, weight, delay, rank=rank, words=words).taken(order)
+    groups = tuple(SynapseGroup(p.name, p.receptor or "", 0) for p in network.projections)
+    group = np.repeat(np.arange(len(groups), dtype=np.uint32), np.diff(ends))
+    synapses = Synapses(pre, post, weight, delay, group, groups, rank=rank, words=words).taken(
+        order
+    )
     return synapses, tuple(places[mine] for mine in parts)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from litespike.compiler.accuracy import TOLERANCE, Mask
 from litespike.compiler.compiled import Compiled
 from litespike.compiler.couplings import compile_pools
+from litespike.compiler.receptors import Small, SumScales, sum_of_each
 from litespike.compiler.rounding import Rounding
 from litespike.compiler.scales import Scales, common_scale, onto, refined
 from litespike.cores.circuit import STRENGTH
@@ -15,7 +16,7 @@ from litespike.cores.errors import InputError
 from litespike.cores.models import Floats, Ints
 from litespike.cores.registry import CORES
 from litespike.network import Projection
-from litespike.network.parts import USUAL_WEIGHT_BITS, Indices
+from litespike.network.parts import USUAL_WEIGHT_BITS
 
 
 def weights_of(compiled: Compiled, projection: Projection) -> Floats:
@@ -23,7 +24,9 @@ def weights_of(compiled: Compiled, projection: Projection) -> Floats:
     places = _places(compiled, projection)
     integers = np.zeros(len(places))
     integers[places >= 0] = compiled.circuit.synapses.weight[places[places >= 0]]
-    return integers * compiled.scales_of(projection.target).at(projection.post)
+    return integers * compiled.scales_of(projection.target).at(
+        _sums(compiled, projection), projection.post
+    )
 
 
 def with_weights(
@@ -32,13 +35,14 @@ def with_weights(
     """With `values` for those of the projection's synapses. `compiled.rounding` is told."""
     _check_core(compiled, place)
     circuit, target = compiled.circuit, projection.target
+    model = compiled.model_of(target)
     places = _places(compiled, projection)
     changed = np.zeros(len(places), bool)
     changed[which] = True
     weight = _wanted(compiled, projection).weight.copy()
     weight[which] = values
     wanted = projection.changed(weight=weight, place=place, _drawn=False)
-    _check_synapses(compiled, wanted, places, changed)
+    _check_synapses(compiled, projection, wanted, places, changed)
     # Weights that were drawn stay so while most of them do.
     drawn = _wanted(compiled, projection)._drawn and 2 * len(which) < len(places)
     wanted = wanted.changed(weight=weight * (places >= 0), _drawn=drawn)
@@ -46,31 +50,44 @@ def with_weights(
     compiled = replace(
         compiled, _new_projections=compiled._new_projections | {projection.name: wanted}
     )
-    scales = _scales_for(compiled, wanted, changed & (places >= 0))
+    changed &= places >= 0
+    scales = SumScales(
+        tuple(_scales_for(compiled, projection, changed, at) for at in range(len(before.sets)))
+    )
 
-    synapses, moved = circuit.synapses, scales.of_neurons != before.of_neurons
-    integers = synapses.weight.copy()
-    for other in _onto(compiled, target) if moved.any() else [projection]:
-        theirs = places if other is projection else _places(compiled, other)
-        anew = (moved[other.post] | (changed if other is projection else False)) & (theirs >= 0)
-        given, scale = _wanted(compiled, other).weight[anew], scales.at(other.post[anew])
+    integers = circuit.synapses.weight.copy()
+    moved = any(new is not old for new, old in zip(scales.sets, before.sets, strict=True))
+    for other in _onto(compiled, target) if moved else [projection]:
+        theirs, sums = (
+            places if other is projection else _places(compiled, other),
+            _sums(compiled, other),
+        )
+        anew = scales.at(sums, other.post) != before.at(sums, other.post)
+        anew = (anew | (changed if other is projection else False)) & (theirs >= 0)
+        given, scale = (
+            _wanted(compiled, other).weight[anew],
+            scales.at(sums[anew], other.post[anew]),
+        )
         integers[theirs[anew]] = np.rint(given / scale)
         error = float(np.abs(integers[theirs[anew]] * scale - given).max(initial=0))
-        if error >= circuit.model.least_weight / 2:
+        if error >= model.least_weight / 2:
             compiled.rounding.max_weight_error = max(compiled.rounding.max_weight_error, error)
-    _account(compiled, scales, projection.post[which], values, places[which] >= 0, place)
+    scale = scales.at(_sums(compiled, projection)[which], projection.post[which])
+    _account(compiled, model.least_weight, scale, values, places[which] >= 0, place)
 
-    uploaded = synapses.weight if synapses.uploaded is None else synapses.uploaded
-    synapses = replace(synapses, weight=integers, uploaded=uploaded)
+    synapses = replace(circuit.synapses, weight=integers)
     circuit = replace(circuit, synapses=synapses, weight_bits=max(circuit.weight_bits, scales.bits))
-    if moved.any():
-        words, ids = (
-            circuit.fields["scale"].copy(),
-            compiled.first_id[target] + np.flatnonzero(moved),
-        )
-        words[ids] = circuit.model.fields["scale"].format.encode(scales.of_neurons[moved])
-        circuit = replace(circuit, fields=circuit.fields | {"scale": words})
+    if moved:
+        words, ids = circuit.scales.copy(), compiled.ids_of(compiled.network.populations[target])
+        for at, name in enumerate(model.scales):
+            words[at, ids] = model.fields[name].format.encode(scales.of_sum(at))
+        circuit = circuit.with_scales(words)
     return replace(compiled, circuit=circuit, _new_scales=compiled._new_scales | {target: scales})
+
+
+def _sums(compiled: Compiled, projection: Projection) -> Small:
+    """Each synapse stays in the sum that it had at the upload."""
+    return sum_of_each(projection, compiled.model_of(projection.target))
 
 
 def _wanted(compiled: Compiled, projection: Projection) -> Projection:
@@ -82,9 +99,11 @@ def _onto(compiled: Compiled, target: str) -> list[Projection]:
     return [p for p in compiled.network.projections if p.target == target]
 
 
-def _check_synapses(compiled: Compiled, wanted: Projection, places: Ints, changed: Mask) -> None:
-    """A synapse cannot be added, nor moved to another channel."""
-    network, circuit, held = compiled.network, compiled.circuit, places >= 0
+def _check_synapses(
+    compiled: Compiled, uploaded: Projection, wanted: Projection, places: Ints, changed: Mask
+) -> None:
+    """A synapse cannot be added, nor moved to another receptor."""
+    network, held = compiled.network, places >= 0
     absent = np.abs(wanted.weight) * (changed & ~held)
     size = network.populations[wanted.target].size
     # Only what the bound would let round to zero may stay so.
@@ -94,20 +113,24 @@ def _check_synapses(compiled: Compiled, wanted: Projection, places: Ints, change
             f"{wanted.place}: no synapse can be added, and a weight that was 0 at the upload made "
             "none; upload it with another weight, and set that to 0 before the run"
         )
-    # A synapse's sign has chosen its channel, and spikes may be on their way through that.
-    synapses, mine = circuit.synapses, changed & held
-    uploaded = synapses.weight if synapses.uploaded is None else synapses.uploaded
-    two_channels = getattr(circuit.model, "channels", 1) == 2
-    if two_channels and np.any(np.sign(wanted.weight[mine]) * uploaded[places[mine]] < 0):
+    model, mine = compiled.model_of(wanted.target), changed & held
+    receptors, signs = model.receptors_for(wanted.receptor), np.sign(wanted.weight[mine])
+    if len(receptors) == 1 and np.any(signs * receptors[0].sign < 0):
+        rule = "negative" if receptors[0].sign > 0 else "positive"
+        raise InputError(f"{wanted.place}: the receptor {receptors[0].name} takes no {rule} weight")
+    if receptors[0].input != receptors[-1].input and np.any(signs * uploaded.weight[mine] < 0):
         raise InputError(
-            f"{wanted.place}: a weight of {circuit.model.keyword} cannot change its sign without "
-            "an upload; give the pair a synapse of each sign, and set one of them to 0"
+            f"{wanted.place}: a weight of {model.keyword} cannot change its sign without an "
+            "upload; give the pair a synapse of each sign, and set one of them to 0"
         )
 
 
-def _scales_for(compiled: Compiled, wanted: Projection, changed: Mask) -> Scales:
-    """A neuron keeps its scale if the new weights fit that, and meet the bound."""
-    scales, model = compiled.scales_of(wanted.target), compiled.circuit.model
+def _scales_for(compiled: Compiled, projection: Projection, changed: Mask, index: int) -> Scales:
+    """One of the target's sets. A scale stays if the new weights fit it, and meet the bound."""
+    sets, model = compiled.scales_of(projection.target), compiled.model_of(projection.target)
+    scales, wanted = sets.sets[index], _wanted(compiled, projection)
+    if not (changed := changed & sets.within(index, _sums(compiled, projection))).any():
+        return scales
     new, top = wanted.changed(only=changed, _drawn=False), (1 << scales.bits - 1) - 1
     with np.errstate(over="ignore"):
         integers = np.rint(new.weight / scales.at(new.post))
@@ -121,9 +144,13 @@ def _scales_for(compiled: Compiled, wanted: Projection, changed: Mask) -> Scales
                 f"{(-top - 1) * scale:.6g} to {top * scale:.6g}"
             )
         return scales
-    projections = [
-        _wanted(compiled, p).changed(place=new.place) for p in _onto(compiled, wanted.target)
-    ]
+    projections = []
+    for other in _onto(compiled, wanted.target):
+        mine = sets.within(index, _sums(compiled, other))
+        only = None if mine.all() else mine
+        projections += [_wanted(compiled, other).changed(only=only, place=new.place)] * bool(
+            mine.any()
+        )
     if outside.any():
         full = np.bincount(new.post[outside], minlength=len(scales.of_neurons)) > 0
         wider = common_scale(onto(projections, full), USUAL_WEIGHT_BITS, model)
@@ -132,13 +159,13 @@ def _scales_for(compiled: Compiled, wanted: Projection, changed: Mask) -> Scales
 
 
 def _account(
-    compiled: Compiled, scales: Scales, post: Indices, values: Floats, held: Mask, place: str
+    compiled: Compiled, least_weight: float, scale: Floats, values: Floats, held: Mask, place: str
 ) -> None:
     """Warn of what is lost, and of rounding that no bound has limited."""
-    acting, rounding = scales.rounded(values * held, post), compiled.rounding
+    acting, rounding = np.rint(values * held / scale) * scale, compiled.rounding
     error = np.abs(acting - values)
     lost = int(np.count_nonzero((acting == 0) & (values != 0)))
-    rounded = int(np.count_nonzero(error[held] >= compiled.circuit.model.least_weight / 2))
+    rounded = int(np.count_nonzero(error[held] >= least_weight / 2))
     absent = int(np.count_nonzero(values[~held]))
     if lost:
         rounding.max_weight_error = max(rounding.max_weight_error, float(error.max()))
@@ -147,7 +174,7 @@ def _account(
         rounding.notes.append(
             f"{place}: {max(rounded, lost - absent):,} weight(s) were rounded by up to "
             f"{error[held].max():.3g}, {lost - absent:,} of them to zero, as they are multiples "
-            f"of {scales.at(post).max():.6g}"
+            f"of {scale.max():.6g}"
         )
     if absent:
         rounding.notes.append(
@@ -159,7 +186,7 @@ def with_coupling(compiled: Compiled, projection: Projection, value: float, plac
     _check_core(compiled, place)
     if value < 0:
         raise InputError(f"{place}: must not be negative, got {value:g}")
-    changed, model = projection.changed(coupling=value, place=place), compiled.circuit.model
+    changed, model = projection.changed(coupling=value, place=place), compiled.circuit.group.model
     network = copy.copy(compiled.network)
     pools = [p for p in network.populations.values() if p.model == model.keyword]
     network.projections, account, rounding = [changed], Rounding(), compiled.rounding
@@ -182,27 +209,15 @@ def with_coupling(compiled: Compiled, projection: Projection, value: float, plac
 
 
 def _check_core(compiled: Compiled, place: str) -> None:
-    if CORES[core := compiled.circuit.model.core].weight_lag is None:
+    if CORES[core := compiled.circuit.core].weight_lag is None:
         raise InputError(f"{place}: the core {core} takes new weights only with an upload")
 
 
 def _places(compiled: Compiled, projection: Projection) -> Ints:
-    """Where each synapse lies in the circuit; -1 for one whose weight was 0 at the upload.
-
-    Those of one source lie in order of target population, of projection, and as they were given.
-    """
-    network, source = compiled.network, projection.source
-    size, order = network.populations[source].size, list(network.populations)
-    ids = np.arange(size, dtype=np.int32) + np.int32(compiled.first_id[source])
-    first = np.searchsorted(compiled.circuit.synapses.pre, ids)
-    siblings = (p for p in network.projections if p.source == source)
-    for other in sorted(siblings, key=lambda p: order.index(p.target)):
-        kept = np.flatnonzero(np.rint(other.weight / compiled._scales[other.target].at(other.post)))
-        counts = np.bincount(other.pre[kept], minlength=size)
-        if other is projection:
-            break
-        first += counts
-    kept = kept[np.argsort(projection.pre[kept], kind="stable")]
+    """Where each synapse lies in the circuit; -1 for one whose weight was 0 at the upload."""
+    scale = compiled._scales[projection.target].at(_sums(compiled, projection), projection.post)
+    kept = np.flatnonzero(np.rint(projection.weight / scale))
     places = np.full(len(projection.pre), -1)
-    places[kept] = np.arange(len(kept)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    by_source = kept[np.argsort(projection.pre[kept], kind="stable")]
+    places[by_source] = compiled.circuit.synapses.of_projection(projection.name)
     return places

@@ -186,13 +186,26 @@ def _samples(block: Block, random: np.random.Generator) -> Iterator[Segment]:
 
 def _known_answer(driver: Driver) -> str:
     core = driver.manifest.design.core
-    trial = core.models[core.model].trial
-    return try_trial(lambda: _Borrowed(driver, "board"), trial, core.name, core.weight_bits)
+    trials = {model.name: model.trial for model in core.built_for}
+    return try_trials(lambda: _Borrowed(driver, "board"), trials, core.name, core.weight_bits)
 
 
-def try_trial(
-    on: Callable[[], Backend], trial: Mapping[str, Any], core: str, weight_bits: int
+def try_trials(
+    on: Callable[[], Backend], trials: Mapping[str, Mapping[str, Any]], core: str, weight_bits: int
 ) -> str:
+    """One for each model that the board was built for."""
+    steps = 0
+    for model, trial in trials.items():
+        steps += _try_trial(
+            on, trial, f"{model} neuron" if len(trials) > 1 else f"{core} core", weight_bits
+        )
+    each = f", for {' and '.join(trials)}" * (len(trials) > 1)
+    return f"{steps:,} steps of the {core} core gave the model's spikes and trace{each}"
+
+
+def _try_trial(
+    on: Callable[[], Backend], trial: Mapping[str, Any], whose: str, weight_bits: int
+) -> int:
     from litespike.backends.model import ModelBackend  # numba is slow to import
 
     network = Network.from_dict({**trial, "weight_bits": min(weight_bits, 16)})
@@ -206,8 +219,8 @@ def try_trial(
     board, model = answers
     if not all(map(np.array_equal, vars(board).values(), vars(model).values())):
         counts = f"{board.spikes.shape[1]} spikes for {model.spikes.shape[1]}"
-        raise Finding(f"the {core} core's answer differs from the model's ({counts})", _REBUILD)
-    return f"{info['steps']:,} steps of the {core} core gave the model's spikes and trace"
+        raise Finding(f"the {whose}'s answer differs from the model's ({counts})", _REBUILD)
+    return int(info["steps"])
 
 
 class _Borrowed(GatewareBackend):

@@ -8,7 +8,7 @@ from typing import Any
 
 from litespike.backends.driver import Driver
 from litespike.cores.errors import BoardError
-from litespike.doctor.board import examine_board, failed, try_trial
+from litespike.doctor.board import examine_board, failed, try_trials
 from litespike.doctor.check import Check, Finding
 from litespike.ring import cabling
 from litespike.ring.backend import RingBackend
@@ -60,9 +60,9 @@ def _together(drivers: Mapping[str, Driver], patience_s: float) -> Iterator[Chec
 
     core = next(iter(drivers.values())).manifest.design.core
     bits = min(driver.manifest.design.core.weight_bits for driver in drivers.values())
-    trial = _spread(core.models[core.model].trial, len(drivers))
+    trials = {model.name: _spread(model.trial, len(drivers)) for model in core.built_for}
     try:
-        answer = Check("ring_answer", True, try_trial(lambda: ring, trial, core.name, bits))
+        answer = Check("ring_answer", True, try_trials(lambda: ring, trials, core.name, bits))
     except Finding as finding:
         answer = Check("ring_answer", False, finding.detail, finding.advice)
     except BoardError as error:

@@ -61,7 +61,7 @@ class Network:
     core: str
     host_timeout: float
     sync_period: float | None
-    model: NeuronModel | None
+    model: NeuronModel | None  # of the first neurons
     place: str
     populations: dict[str, Population]
     projections: list[Projection]
@@ -122,8 +122,8 @@ class Network:
         if name in self.populations:
             raise InputError(f"{section.place}: another population has this name")
         populations = {**(self._document.get("populations") or {}), name: values}
-        if self.model is None and self._model_of(section):
-            # The first model sets the default step, on which rates depend.
+        if (added := self._model_of(section)) and not (self.model and self._keeps_dt(added)):
+            # Models set the default step, on which rates depend.
             whole = self._of(self._document | {"populations": populations}, self._origin)
             vars(self).update(vars(whole))
         else:
@@ -220,8 +220,10 @@ class Network:
         root.allow(_SETTINGS + _SECTIONS)
         group = root.child("populations")
         sections = [group.child(name) for name in group.values]
-        self.model = next(filter(None, map(self._model_of, sections)), None)
-        self.dt = root.positive("dt") or (self.model.dt if self.model else 0.1)
+        models = list(filter(None, map(self._model_of, sections)))
+        self.model = next(iter(models), None)
+        mixed = [model for model in models if model.core == models[0].core]
+        self.dt = root.positive("dt") or min((model.dt for model in mixed), default=0.1)
         if self.model and (fault := self.model.dt_fault(self.dt)):
             raise root.error("dt", fault)
         self.core = root.choice("core", CORES, self.model.core if self.model else DEFAULT_CORE)
@@ -245,34 +247,41 @@ class Network:
         if self.model and self.model.synapse:
             self._read_record(root.child("record"))
 
+    def _keeps_dt(self, model: NeuronModel) -> bool:
+        return "dt" in self._root() or model.dt >= self.dt
+
     def _model_of(self, section: Section) -> NeuronModel | None:
         root = self._root()
         return model_of(section, root.choice("core", CORES) if "core" in root else None)
 
     def _read_population(self, section: Section) -> None:
         model = self._model_of(section)
-        if model and self.model and model.name != self.model.name:
-            raise self._mixture(section, model, self.model)
+        if model:
+            self._check_mixture(section, model)
         room = MAX_NEURONS - sum(population.size for population in self.populations.values())
         population = read_population(section, model, seed=self.seed, dt=self.dt, room=room)
         live = read_input(section, population, self.populations, self.dt)
         self.populations[population.name] = dataclasses.replace(population, input=live)
 
-    def _mixture(self, section: Section, model: NeuronModel, ours: NeuronModel) -> InputError:
-        if model.keyword != ours.keyword:
-            cause = f"a network has one neuron model, and this one has {ours.keyword!r}"
-            return section.error(PROGRAM if PROGRAM in section else "model", cause)
-        other = next(p for p in self.populations.values() if p.model == ours.keyword)
-        if ours.keyword == PROGRAM:
-            return section.error(PROGRAM, f"a network has one program, and {other.name!r} another")
-        for key, word in other.options.items():
-            if section.get(key, model.choices[key][0]) != word:
-                return section.error(
-                    key, f"a network has one {key}, and {other.name!r} has {word!r}"
+    def _check_mixture(self, section: Section, model: NeuronModel) -> None:
+        """Only the unit array computes several models."""
+        for other in self.populations.values():
+            if not (theirs := other._model) or theirs.name == model.name:
+                continue
+            if {model.core, theirs.core, self.core} != {DEFAULT_CORE}:
+                what, named = "neuron model", repr(theirs.keyword)
+                if model.keyword == theirs.keyword:
+                    what, word = next(iter(other.options.items()), (PROGRAM, None))
+                    named = repr(word) if word else "another"
+                key = next(key for key in (what, PROGRAM, "model") if key in section)
+                core = model.core if self.core == DEFAULT_CORE else self.core
+                cause = (
+                    f"on the core {core} a network has one {what}, and {other.name!r} has {named}"
                 )
-        return section.error(
-            "model", f"{ours.keyword!r} has changed since {other.name!r} was added"
-        )
+                raise section.error(key, cause)
+            if model.keyword == theirs.keyword and not model.choices:
+                cause = f"{model.keyword!r} has changed since {other.name!r} was added"
+                raise section.error("model", cause)
 
     def _read_projection(self, section: Section) -> None:
         self.projections.append(

@@ -78,7 +78,7 @@ class Machine:
             given = ~np.isnan(values)
             whole = np.where(given, values, compiled.parameters[name][key])
             ids = compiled.ids_of(compiled.network.populations[name])
-            words = _with(compiled, name, {key: whole}).circuit.fields[key][ids]
+            words = _with(compiled, name, {key: whole}).circuit.words(key, ids.start, len(whole))
             writes.append((key, ids.start, given, words))
         if compiled is not before:
             self._update(compiled)
@@ -97,7 +97,7 @@ class Machine:
         compiled = self.session.compiled
         ids = compiled.ids_of(compiled.network.populations[name])
         words = self.backend.read_state(key, ids.start, ids.stop - ids.start)
-        return compiled.circuit.model.fields[key].format.decode(words)
+        return compiled.circuit.model_of(ids.start).fields[key].format.decode(words)
 
     def health(self) -> dict[str, Any]:
         saturations = self.backend.health()["saturations"]
@@ -140,13 +140,9 @@ def _changed(
         )
         timed[name] = inputs.spike_inputs(source, compiled.first_id[name], network.dt, rounding)
     if leg.stimuli is not None:
-        form, count = compiled.circuit.model.fields["stimulus"].format, compiled.circuit.neurons
-        pulses = [
-            inputs.pulse_of(x, compiled.first_id[x.target], network.dt, form, rounding)
-            for x in leg.stimuli
-        ]
+        pulses, count = list(map(compiled._pulse, leg.stimuli)), compiled.circuit.neurons
         if step:  # A neuron keeps its current until it is given another.
             pulses.append(inputs.Pulse(np.arange(count), step, None, 0, "current sources"))
-        timed[_CURRENTS] = inputs.current_inputs(pulses, count, form)
+        timed[_CURRENTS] = inputs.current_inputs(pulses, compiled.circuit)
     circuit = replace(compiled.circuit, inputs=inputs.merged(*timed.values()))
     return replace(compiled, circuit=circuit), timed

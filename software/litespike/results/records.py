@@ -76,7 +76,10 @@ def _inputs(rows: Ints, compiled: Compiled) -> list[Input]:
     steps, ids, words = rows
     members = list(compiled.network.populations.values())
     population, neuron = (column[ids].tolist() for column in compiled.origins)
-    currents = compiled.circuit.model.fields["stimulus"].format.decode(words).reshape(-1, 1)
+    currents = np.zeros((len(ids), 1))
+    for group in compiled.circuit.groups:
+        mine = (ids >= group.ids.start) & (ids < group.ids.stop)
+        currents[mine, 0] = group.model.fields["stimulus"].format.decode(words[mine])
     inputs = []
     for step, place, index, current in zip(
         steps.tolist(), population, neuron, currents, strict=True

@@ -105,7 +105,9 @@ class RingBackend(Backend):
 
     def read_state(self, name: str, first: int, count: int) -> Ints:
         whole = self._parts[0].whole
-        if name not in whole.model.fields:  # of the synapses, which lie with their targets
+        if (
+            name not in whole.model_of(first).fields
+        ):  # of the synapses, which lie with their targets
             words = np.zeros(len(whole.synapses.pre), np.int64)
             for member, part in zip(self._members, self._parts, strict=True):
                 if len(places := part.whole_synapses):
@@ -136,7 +138,7 @@ class RingBackend(Backend):
     def deadline_risk(self) -> str | None:
         manifests = [driver.manifest for driver in self._drivers.values()]
         designs, clocks_hz = [x.design for x in manifests], [x.clock_hz for x in manifests]
-        links = timing.Links(self._line, clocks_hz[0], self._parts[0].model.link)
+        links = timing.Links(self._line, clocks_hz[0], self._parts[0].link)
         worst = timing.worst_cycles(links, self._parts, designs, clocks_hz)
         budget = self.health()["cycles_per_step"]["budget"]
         if worst <= budget:

@@ -51,7 +51,7 @@ class VirtualRing(RingBackend):
         design = usual_design(board, core)
         if board:
             return with_ring(design, self._options.boards, board)
-        trial = Network.from_dict(design.core.models[design.core.model].trial)
+        trial = Network.from_dict(design.core.built_for[0].trial)
         return design_for_parts(split(compile_network(trial).circuit, [1, 1]), None)
 
     def power_on(self, design: Design, dt: float, progress: Progress) -> dict[str, Driver]:

@@ -116,13 +116,13 @@ def test_a_cores_model_is_found_or_refused(network, monkeypatch):
     assert models.MODELS["adex"].name == built
     del models.MODELS[built], models.MODELS["adex"]
     with pytest.raises(models.UnknownNeuron, match=r"not defined here.*LITESPIKE_NEURONS"):
-        models.require(built)
+        models.defined(built)
     exec(CODE.replace("-16", "-15"), {})
     with pytest.raises(models.UnknownNeuron, match="other equations or formats"):
-        models.require(built)
+        models.defined(built)
     del models.MODELS["adex"]
     monkeypatch.setenv("LITESPIKE_NEURONS", "adex.py")
-    assert models.require(built).name == built
+    assert models.defined(built).name == built
 
 
 @pytest.mark.parametrize(

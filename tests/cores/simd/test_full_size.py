@@ -70,8 +70,11 @@ def test_an_embedded_network_on_a_tight_shape_with_no_collision():
             eventually(lambda: driver.status()["step"] > 60)
             driver.write("stop", 1)
             driver.await_idle()
-            status, block = driver.status(), design.core.block_of(circuit.model, design.layout, "v")
-            v = circuit.model.fields["v"].format.decode(driver.read_window(block.base, 8))
+            status, block = (
+                driver.status(),
+                design.core.block_of(circuit.group.model, design.layout, "v"),
+            )
+            v = circuit.group.model.fields["v"].format.decode(driver.read_window(block.base, 8))
         expected = on_model(network, duration=status["step"] / 10)
         assert status["spikes"] == len(expected.spikes)
         assert np.array_equal(v, [expected.traces[f"cells[{n}].v"][-1] for n in range(8)])

@@ -136,7 +136,7 @@ def test_noise_has_its_deviation_and_is_held(core):
 
 def test_the_ten_neurons_are_a_float32_run_of_the_listing(tmp_path):
     network, f = Network.load(write_example("float-izhikevich", tmp_path)), np.float32
-    [wiring], seeds = network.projections, compile_network(network).circuit.fields
+    [wiring], seeds = network.projections, compile_network(network).circuit.group.fields
     weights, state = np.zeros((10, 10), f), (seeds["_older"], seeds["_newer"])
     weights[wiring.pre, wiring.post] = wiring.weight
     v, u, fired = np.full(10, f(-65)), np.full(10, f(-13)), np.zeros(10, bool)

@@ -31,7 +31,7 @@ def shares(network):
 
 def words(network):
     circuit = compile_network(network).circuit
-    return circuit.synapses.weight.tolist(), circuit.fields["scale"].tolist()
+    return circuit.synapses.weight.tolist(), circuit.scales[0].tolist()
 
 
 def bits_of(network):
@@ -195,6 +195,6 @@ def test_small_weights_on_16_bit_lanes_give_the_arrays_spikes(weight, cell):
 @pytest.mark.parametrize("model", ["lif", "izhikevich"])
 def test_weights_in_two_words_act_on_a_board_as_on_the_model(board, model):
     network = bombarded("simd", 0.006, model=model).replace({"duration": 10})
-    assert compile_network(network).circuit.model is not network.model
+    assert compile_network(network).circuit.group.model is not network.model
     board.upload(network)
     assert_same(board.run(10), on_model(network))

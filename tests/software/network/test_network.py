@@ -279,7 +279,7 @@ def test_edits_that_save_would_miss_are_refused(file):
         network.populations["exc"].parameters["b"][0] = 1
 
 
-def test_the_model_sets_the_step_and_stands_alone(monkeypatch):
+def test_the_model_sets_the_step_and_the_shortest_counts(monkeypatch):
     monkeypatch.setitem(
         MODELS, "slow", dataclasses.replace(MODELS["izhikevich"], name="slow", dt=1)
     )
@@ -291,8 +291,8 @@ def test_the_model_sets_the_step_and_stands_alone(monkeypatch):
     network = network.replace({"populations.bg.rate": 5})
     network.add_population("a", "slow", 1)
     assert network.dt == 1
-    with pytest.raises(InputError, match="one neuron model"):
-        network.add_population("b", "izhikevich", 1)
+    network.add_population("b", "izhikevich", 1)
+    assert network.dt == 0.1
 
 
 def test_a_saved_network_stands_alone(file):
