@@ -14,7 +14,9 @@ EXTRAS = {
 
 setup(
     name="litespike",
-    version=runpy.run_path(str(Path(__file__).parent / "cores" / "version.py"))["VERSION"],
+    version=runpy.run_path(str(Path(__file__).parent / "software/litespike/util/version.py"))[
+        "VERSION"
+    ],
     description="Real-time spiking neural networks as LiteX peripherals",
     long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

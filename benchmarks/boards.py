@@ -5,12 +5,12 @@ import re
 import sys
 from pathlib import Path
 
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from litespike.targets.catalogue import our_targets
 from litespike.targets.flow.build import build, read_build
 from litespike.targets.options import Options
-from litespike.targets.progress import progress_bars
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
+from litespike.util.progress import progress_bars
 
 PAGE = Path(__file__).parents[1] / "docs" / "boards.md"
 HEADER = (

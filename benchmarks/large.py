@@ -11,13 +11,13 @@ import numpy as np
 
 import litespike
 from litespike.backends.virtual import VirtualBackend, VirtualOptions
-from litespike.board import Board
 from litespike.compiler import compile_network
+from litespike.deploy.planning import plan
 from litespike.examples.large import large
-from litespike.planning import plan
+from litespike.runtime.board import Board
 from litespike.targets.catalogue import find_target
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.virtual.spiking import simulator_for
 
 

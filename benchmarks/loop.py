@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import litespike
+from litespike.console import Script, open_terminal
 from litespike.events import EventStream
-from litespike.terminal import Script, open_terminal
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.loop import FIRES, Header, relay

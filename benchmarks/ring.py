@@ -15,13 +15,13 @@ import numpy as np
 
 import litespike
 from litespike import Network
+from litespike.backends.ring.planning import plan_ring
+from litespike.backends.ring.splitting import split
+from litespike.backends.ring.timing import LinkTiming
+from litespike.backends.ring.virtual import VirtualRing
 from litespike.backends.virtual import VirtualOptions
-from litespike.board import Board
 from litespike.compiler import compile_network
-from litespike.ring.planning import plan_ring
-from litespike.ring.splitting import split
-from litespike.ring.timing import Links
-from litespike.ring.virtual import VirtualRing
+from litespike.runtime.board import Board
 
 _EACH, _STEPS = 48, 20  # neurons on a board, and steps, for each figure of cycles
 
@@ -75,7 +75,7 @@ def sized(network: Network, options: VirtualOptions) -> VirtualOptions:
 
 def planned(network: Network, options: VirtualOptions, spikes: int) -> dict[str, Any]:
     circuit = compile_network(network).circuit
-    links = Links(options.line(), options.clock_hz, circuit.link)
+    links = LinkTiming(options.lane_config(), options.clock_hz, circuit.transmission)
     rate = spikes / circuit.neurons / network.duration * 1000
     return plan_ring(links, split(circuit, [1] * options.boards), options.design, rate, ())
 

@@ -4,12 +4,12 @@ from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
-from litespike.cores.array import models as _users
 from litespike.cores.array.core import Array
-from litespike.cores.contract import Core
+from litespike.cores.base.contract import Core
 from litespike.cores.dssn.core import Dssn
 from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
-from litespike.cores.models import NeuronModel
+from litespike.cores.ir.models import NeuronModel
+from litespike.cores.neurons import catalogue as _users
 from litespike.cores.simd.core import Simd, SimdFloat
 
 _REGISTERED: list[type[Core]] = [Array, Dssn, HodgkinHuxley, Simd, SimdFloat]  # type: ignore[type-abstract]

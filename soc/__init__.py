@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from litespike.soc.courier import add_courier
+    from litespike.soc.bridges.acknowledged import add_courier
     from litespike.soc.integration import add_litespike
 
 __all__ = ["add_courier", "add_litespike"]
-_HOMES = {"add_courier": "courier", "add_litespike": "integration"}
+_HOMES = {"add_courier": "bridges.acknowledged", "add_litespike": "integration"}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ from litescope import LiteScopeAnalyzer
 from litex.soc.integration.soc import SoC
 from migen import Signal
 
-from litespike.soc.peripheral import Peripheral
+from litespike.soc.peripheral.peripheral import Peripheral
 
 DEPTH = 512
 

@@ -8,25 +8,25 @@ from litex.soc.integration.soc import SoC, SoCRegion
 from litex.soc.interconnect import wishbone
 from migen import Memory
 
-from litespike.cores import directory
-from litespike.cores.circuit import Circuit
-from litespike.cores.design import Design
-from litespike.cores.errors import InputError, suggest
-from litespike.cores.image import Image
-from litespike.cores.io import packets
-from litespike.cores.io.ports import Ports
-from litespike.cores.layout import Segment, window_words
-from litespike.cores.lines import LINE_BITS, DramSpeed
-from litespike.cores.logic import power_of_two
+from litespike.cores.closed_loop import packets
+from litespike.cores.closed_loop.ports import Ports
+from litespike.cores.engine import directory
+from litespike.cores.engine.design import Design
+from litespike.cores.engine.image import Image
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.lib.logic import power_of_two
+from litespike.cores.memory.layout import Segment, window_words
+from litespike.cores.memory.lines import LINE_BITS, DramSpeed
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.soc import manifest, registers
 from litespike.soc.boot import BootStatus
-from litespike.soc.bridges import EtherboneBridge
-from litespike.soc.buffer import BlockStorage, DramStorage, Storage
-from litespike.soc.facts import bank_address, facts_of
-from litespike.soc.lines import DramLines
-from litespike.soc.peripheral import Peripheral
-from litespike.soc.ring import Lanes
+from litespike.soc.bridges.etherbone import EtherboneBridge
+from litespike.soc.description import bank_address, describe_soc
+from litespike.soc.peripheral.buffer import BlockStorage, DramStorage, Storage
+from litespike.soc.peripheral.dram import DramLines
+from litespike.soc.peripheral.peripheral import Peripheral
+from litespike.soc.ring import RingLanes
+from litespike.util.errors import InputError, suggest
 
 _DEFAULT_NEURONS = 128
 _BLOCK_BUFFER = 16 << 10
@@ -141,7 +141,7 @@ def add_design(
     clk_freq: float | None = None,
     buffer: SoCRegion | int | None = None,
     image: Image | None = None,
-    lanes: Lanes | None = None,
+    lanes: RingLanes | None = None,
     pins: Any = None,
     stream: Any = None,
 ) -> Peripheral:
@@ -200,7 +200,8 @@ def add_design(
         window=window,
         registers={key: (bank + 4 * at, n) for key, (at, n) in offsets.items()},
         boot_status=bank_address(soc, "boot") if hasattr(soc, "boot") else None,
-        soc=facts_of(soc, owns_dram=owns_dram) | ({"ring": asdict(lanes.line)} if lanes else {}),
+        soc=describe_soc(soc, owns_dram=owns_dram)
+        | ({"ring": asdict(lanes.lane_config)} if lanes else {}),
     ).encode()
     words = [word for (word,) in struct.iter_unpack("<I", content)]
     memory = Memory(32, power_of_two(len(words)), init=words, name=f"{name}_manifest")
@@ -261,7 +262,7 @@ def _share_dram(
     phy, ratio = settings.phy, clock_hz / soc.sys_clk_freq
     speed = DramSpeed.of(phy.memtype, phy.databits, phy.nphases, settings.timing, ratio)
     lines = DramLines(soc.sdram.crossbar, offset)
-    return replace(design, core=design.core.beside(speed)), lines, _upper_half(region)
+    return replace(design, core=design.core.with_dram_speed(speed)), lines, _upper_half(region)
 
 
 def _upper_half(memory: SoCRegion) -> SoCRegion:

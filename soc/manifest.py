@@ -10,9 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from litespike.cores.design import Design
-from litespike.cores.errors import BoardError
-from litespike.cores.image import signature
+from litespike.cores.engine.design import Design
+from litespike.cores.engine.image import signature
+from litespike.util.errors import BoardError
 
 ADDRESS = 0xA000_0000
 FORMAT = 1
@@ -29,7 +29,7 @@ class BadManifest(BoardError):
 class Manifest:
     """Addresses are in bytes on the SoC's bus. `registers` gives each one's address and words.
 
-    `soc` is what `facts_of` says of the rest of the SoC.
+    `soc` is what `describe_soc` says of the rest of the SoC.
     """
 
     design: Design
@@ -42,14 +42,14 @@ class Manifest:
 
     def encode(self) -> bytes:
         bank = min(address for address, _ in self.registers.values())
-        facts = vars(self) | {
+        details = vars(self) | {
             "design": self.design.describe(),
             "signature": signature(self.design),
             "blocks": _blocks(self.design),
             "bank": bank,
             "registers": {name: (at - bank, n) for name, (at, n) in self.registers.items()},
         }
-        text = json.dumps(facts, separators=(",", ":")).encode()
+        text = json.dumps(details, separators=(",", ":")).encode()
         header = _HEADER.pack(_MAGIC, FORMAT, len(text), zlib.crc32(text))
         return header + text + bytes(-len(text) % 4)
 
@@ -75,13 +75,13 @@ class Manifest:
         if zlib.crc32(text) != crc:
             raise BadManifest("the board's manifest arrived damaged; check the link")
         try:
-            facts = json.loads(text)
-            design, blocks = Design.from_description(facts.pop("design")), facts.pop("blocks")
+            details = json.loads(text)
+            design, blocks = Design.from_description(details.pop("design")), details.pop("blocks")
             if blocks != _blocks(design):
                 raise ValueError("its memories lie elsewhere")
-            bank, _ = facts.pop("bank"), facts.pop("signature")
-            registers = {name: (bank + at, n) for name, (at, n) in facts.pop("registers").items()}
-            return Manifest(design, registers=registers, **facts)
+            bank, _ = details.pop("bank"), details.pop("signature")
+            registers = {name: (bank + at, n) for name, (at, n) in details.pop("registers").items()}
+            return Manifest(design, registers=registers, **details)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise BadManifest(
                 f"the board was built by another version of LiteSpike ({error}); rebuild it"

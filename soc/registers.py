@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from litespike.cores.contract import STEP_BITS
-from litespike.cores.io.ports import COUNTER_BITS, Ports
+from litespike.cores.base.contract import STEP_BITS
+from litespike.cores.closed_loop.ports import COUNTER_BITS, Ports
 from litespike.cores.io.scheduler import Command
-from litespike.cores.layout import ADDRESS_BITS
-from litespike.cores.link.node import PATIENCE_BITS
-from litespike.cores.link.station import SIDES
-from litespike.cores.link.wire import KEY_BITS, NUMBER_BITS
+from litespike.cores.memory.layout import ADDRESS_BITS
+from litespike.cores.ring.interface import SIDES
+from litespike.cores.ring.node import TIMEOUT_BITS
+from litespike.cores.ring.wire import KEY_BITS, NUMBER_BITS
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ RING = (
     Register("ring_key", KEY_BITS, "The same on all boards, set before they join.", writable=True),
     Register(
         "ring_patience",
-        PATIENCE_BITS,
+        TIMEOUT_BITS,
         "Unless 0, give up a step that stands still for longer, in units of 65,536 clocks.",
         writable=True,
     ),

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from litespike.cores.link.line import Line
-from litespike.cores.link.wire import Phy
+from litespike.cores.ring.lane_config import LaneConfig
+from litespike.cores.ring.wire import Phy
 
 
-class Lanes(NamedTuple):
+class RingLanes(NamedTuple):
     """`phys` are submodules of the SoC, in the core's clock domain: the next board's first."""
 
-    line: Line
+    lane_config: LaneConfig
     phys: Sequence[Phy]

@@ -11,10 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.errors import InputError, LiteSpikeError, ToolError, suggest
-from litespike.targets import tools
+from litespike.targets.common import tools
 from litespike.targets.options import Options, flag
 from litespike.targets.target import Target
+from litespike.util.errors import InputError, LiteSpikeError, ToolError, suggest
 
 _OURS = (
     *("radiona_ulx3s", "colorlight_i9", "lambdaconcept_ecpix5", "lattice_versa_ecp5", "fpc_iii"),
@@ -49,7 +49,7 @@ def settle(target: Target, given: Options) -> Options:
     """`target.options`, with any clocks that were given tried on the board's PLL."""
     options = target.options(given)
     if given.sys_clk_freq or given.core_clk_freq:
-        from litespike.targets.assembly import check_clocks
+        from litespike.targets.common.assembly import check_clocks
 
         with tools.litex_quiet():
             _guarded(target.name, lambda: check_clocks(target, options), given)
@@ -70,7 +70,7 @@ def _from_file(path: Path, given: Options) -> Target:
 
 def _unverified(name: str, names: dict[str, Any], given: Options) -> Target:
     """A target that is known only by its `BaseSoC`, which is built once to see what it has."""
-    from litespike.targets.assembly import base_soc, default_core_clock, has_known_pll
+    from litespike.targets.common.assembly import base_soc, default_core_clock, has_known_pll
 
     if "BaseSoC" not in names:
         raise InputError(f"{name}: defines neither BaseSoC nor TARGET")

@@ -8,7 +8,7 @@ from litespike.targets.target import Options, Target
 def _base(options: Options, **keys: Any) -> Any:
     from litex_boards.targets.lambdaconcept_ecpix5 import BaseSoC
 
-    from litespike.targets.dram import with_refresh
+    from litespike.targets.common.dram import with_refresh
 
     return with_refresh(BaseSoC)(device=options.device, **keys)
 

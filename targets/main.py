@@ -5,16 +5,16 @@ import sys
 import warnings
 from pathlib import Path
 
-from litespike.cores.errors import LiteSpikeError
 from litespike.cores.registry import DEFAULT_CORE
 from litespike.targets.catalogue import settle
 from litespike.targets.flow.build import build, summary
 from litespike.targets.flow.load import load
 from litespike.targets.options import DESCRIPTIONS, Options, flag
-from litespike.targets.progress import progress_bars
-from litespike.targets.signals import treat_as_ctrl_c
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.target import Target
+from litespike.util.errors import LiteSpikeError
+from litespike.util.progress import progress_bars
+from litespike.util.signals import treat_as_ctrl_c
 
 
 def main(target: Target) -> None:

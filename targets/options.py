@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from ipaddress import AddressValueError, IPv4Address
 from typing import Any
 
-from litespike.cores.errors import InputError
+from litespike.util.errors import InputError
 
 
 def _option(kind: type, text: str) -> Any:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from litespike.cores.errors import InputError, suggest
 from litespike.targets.options import Options, flag
+from litespike.util.errors import InputError, suggest
 
 __all__ = ["Options", "Target"]
 

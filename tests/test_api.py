@@ -10,13 +10,13 @@ import pytest
 
 import litespike
 from litespike.cli import main
-from litespike.cores.array.models import _GROUP
+from litespike.cores.neurons.catalogue import _GROUP
 from litespike.cores.registry import CORES, MODELS, users_models
-from litespike.link.opening import FORMS
 from litespike.network.parts import SOURCES
 from litespike.soc.registers import EVENTS, LIVE_COUNTERS, offsets
 from litespike.targets.catalogue import our_targets
 from litespike.targets.main import main as target_main
+from litespike.transport.opening import FORMS
 from support.mock_board import silent_stream
 from support.networks import cell
 from support.pages import ROOT, blocks, quoted, table, text
@@ -83,7 +83,7 @@ def test_the_errors_are_one_family():
 def test_the_c_driver_declares_what_is_listed():
     (functions,) = blocks("api.md", "c")
     members, kinds, bits, registers = (x.strip("`").split() for _, x in table("api.md", "## C\n"))
-    facts = [
+    details = [
         *(f"sizeof(&{name})" for name in re.findall(r"(\w+)\(", functions)),
         *(f"sizeof(((struct litespike_record *)0)->{name}) == 4" for name in members),
         *(f"LITESPIKE_{name} == {n}" for n, name in enumerate(kinds, 1)),
@@ -91,7 +91,7 @@ def test_the_c_driver_declares_what_is_listed():
         *(f"LITESPIKE_{name} < LITESPIKE_REGISTERS" for name in registers),
     ]
     # C refuses a second declaration whose types differ from the first's.
-    source = "".join(f'_Static_assert({fact}, "");\n' for fact in facts) + functions
+    source = "".join(f'_Static_assert({fact}, "");\n' for fact in details) + functions
     header = ROOT / "software/firmware/driver/litespike.h"
     command = ["gcc", "-fsyntax-only", "-include", header, "-xc", "-"]
     done = subprocess.run(command, input=source, text=True, capture_output=True)

@@ -4,7 +4,7 @@ import ast
 import importlib.util
 from functools import cache
 
-from litespike.cores.models import PROGRAM
+from litespike.cores.ir.models import PROGRAM
 from litespike.cores.registry import CORES, MODELS
 from support.pages import ROOT, quoted, table
 

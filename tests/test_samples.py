@@ -9,8 +9,8 @@ import pytest
 import litespike
 from litespike import BoardError, FitError, Network, Result
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
-from litespike.cores.image import signature
+from litespike.cores.engine.design import Design
+from litespike.cores.engine.image import signature
 from litespike.soc.manifest import Manifest
 from litespike.targets.flow.build import read_build
 from support.commands import invoke

@@ -12,7 +12,7 @@ from litex.gen import LiteXModule
 from migen import Cat, Constant, Mux, Replicate, Signal
 
 from litespike.cores.arith.single import EXPONENT, NAN
-from litespike.cores.logic import delayed, register
+from litespike.cores.lib.logic import delayed, register
 
 _BIAS = 127
 

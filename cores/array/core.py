@@ -8,9 +8,9 @@ from litespike.cores.array.dense.core import DenseArray
 from litespike.cores.array.shape import Shape
 from litespike.cores.array.sparse.core import SparseArray
 from litespike.cores.array.sparse.rows import WEIGHT_BITS, fits_lines, rows_of, weight_bits_of
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Core, require_weight_bits
-from litespike.cores.errors import InputError, suggest
+from litespike.cores.base.contract import Core, require_weight_bits
+from litespike.cores.ir.circuit import Circuit
+from litespike.util.errors import InputError, suggest
 
 STORES: dict[str, type[Shape]] = {"dense": DenseArray, "sparse": SparseArray, "dram": SparseArray}
 _MOST_CELLS = 1 << 24  # of a dense store that any FPGA, or the virtual board, holds

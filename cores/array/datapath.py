@@ -13,9 +13,9 @@ from types import SimpleNamespace
 from litespike.cores.arith import Format, Function, Value, graph, random, where
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.array.neuron import ID, ArrayNeuron, step, step_function, sum_inputs
-from litespike.cores.logic import index_bits
-from litespike.cores.models import Field, Scope
+from litespike.cores.ir.models import Field, Scope
+from litespike.cores.lib.logic import index_bits
+from litespike.cores.neurons.neuron import ID, ArrayNeuron, step, step_function, sum_inputs
 
 MODEL_INDEX = "model_index"
 

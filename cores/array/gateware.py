@@ -7,10 +7,10 @@ from litex.soc.interconnect import stream
 from migen import If, Signal
 
 from litespike.cores.array.shape import Shape
-from litespike.cores.bank import NeuronBank
-from litespike.cores.contract import Gateware
-from litespike.cores.logic import delay_line
-from litespike.cores.window import Window
+from litespike.cores.base.bank import NeuronBank
+from litespike.cores.base.contract import Gateware
+from litespike.cores.lib.logic import delay_line
+from litespike.cores.memory.window import Window
 
 
 class Store(LiteXModule):

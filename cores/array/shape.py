@@ -9,18 +9,18 @@ import numpy as np
 
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.datapath import MODEL_INDEX, Datapath, datapath_of, schedule_of
-from litespike.cores.array.models import MODELS, defined
-from litespike.cores.array.neuron import EXTRAS, without
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import ID_BITS, Core, Twin, require
-from litespike.cores.cost import Cost
-from litespike.cores.errors import FitError
-from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.limits import check_power, check_ranges
-from litespike.cores.link.part import whole_of
-from litespike.cores.logic import index_bits, log2, power_of_two
-from litespike.cores.models import Ints, NeuronModel, Scope
-from litespike.cores.ram import READ_LATENCY
+from litespike.cores.base.contract import ID_BITS, Core, SoftwareModel, require
+from litespike.cores.base.cost import Cost
+from litespike.cores.base.limits import check_power, check_ranges
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Ints, NeuronModel, Scope
+from litespike.cores.ir.partition import whole_of
+from litespike.cores.lib.logic import index_bits, log2, power_of_two
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.layout import Block, Layout, Segment
+from litespike.cores.neurons.catalogue import MODELS, defined
+from litespike.cores.neurons.neuron import EXTRAS, without
+from litespike.util.errors import FitError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,10 +115,12 @@ class Shape(Core):
         return power_of_two(self.rows) * self.units
 
     @staticmethod
-    def twin(circuit: Circuit) -> Twin:
-        from litespike.cores.array.twin import ArrayTwin  # numba is slow to import
+    def software_model(circuit: Circuit) -> SoftwareModel:
+        from litespike.cores.array.software_model import (
+            ArraySoftwareModel,  # numba is slow to import
+        )
 
-        return ArrayTwin(circuit)
+        return ArraySoftwareModel(circuit)
 
     def blocks(self) -> list[Block]:
         units, neurons = self.units, self.rows * self.units

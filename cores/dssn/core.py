@@ -5,20 +5,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Gateware, Twin, require, require_weight_bits
-from litespike.cores.cost import Cost
+from litespike.cores.base.contract import Gateware, SoftwareModel, require, require_weight_bits
+from litespike.cores.base.cost import Cost
 from litespike.cores.dssn.gateware import DssnPipeline, pipeline_start
 from litespike.cores.dssn.matrix import matrix_of
 from litespike.cores.dssn.neuron import DSSN, OUTPUT
 from litespike.cores.dssn.shape import Shape
 from litespike.cores.dssn.synapses import product_tree
-from litespike.cores.layout import Layout, Segment
-from litespike.cores.link.part import Part, first_of, remote_of, whole_of
-from litespike.cores.link.values import Export, Exporter
-from litespike.cores.logic import index_bits, power_of_two
-from litespike.cores.models import Scope
-from litespike.cores.window import Window
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Scope
+from litespike.cores.ir.partition import Partition, first_of, remote_of, whole_of
+from litespike.cores.lib.logic import index_bits, power_of_two
+from litespike.cores.memory.layout import Layout, Segment
+from litespike.cores.memory.window import Window
+from litespike.cores.ring.values import Export, Exporter
 
 _CYCLE_GOAL = 14_000  # for the weighted sums: half of a step at 75 MHz
 _QUEUE_LATENCY = 8  # clocks, with margin, that the spike queue adds when it is not bypassed
@@ -56,7 +56,7 @@ class Dssn(Shape, Exporter):
     @classmethod
     def for_simulation(cls, circuit: Circuit) -> Self:
         # Idle memory costs a simulator nothing; multipliers do, and wide weights take long to load.
-        whole, in_ring = whole_of(circuit), isinstance(circuit, Part)
+        whole, in_ring = whole_of(circuit), isinstance(circuit, Partition)
         if whole.neurons < 256 and whole.ids <= 2048:
             small = cls(neurons=256, ids=2048, synapses=1 << 16, multipliers=16, weight_bits=32)
             return replace(small, remote=256 * in_ring)
@@ -65,12 +65,12 @@ class Dssn(Shape, Exporter):
         return replace(large, remote=3 * 8192 * in_ring)
 
     @staticmethod
-    def twin(circuit: Circuit) -> Twin:
-        from litespike.cores.dssn.twin import DssnTwin  # numba is slow to import
+    def software_model(circuit: Circuit) -> SoftwareModel:
+        from litespike.cores.dssn.software_model import DssnSoftwareModel  # numba is slow to import
 
-        return DssnTwin(circuit)
+        return DssnSoftwareModel(circuit)
 
-    def roomy(self) -> Self:
+    def rounded_up(self) -> Self:
         # Synthesis then stacks no layers of block RAM, whose slow outputs need a multiplexer.
         return replace(self, synapses=power_of_two(self.depth) * self.multipliers)
 
@@ -87,7 +87,7 @@ class Dssn(Shape, Exporter):
         return DssnPipeline(self, window)
 
     def export(self, circuit: Circuit) -> Export:
-        if not isinstance(circuit, Part):
+        if not isinstance(circuit, Partition):
             return Export(0, 0, 0)  # the pipeline keeps its own outputs
         needed = int(circuit.whole.synapses.pre.max(initial=-1)) + 1 - first_of(circuit)
         return Export(0, min(max(needed, 0), circuit.neurons), first_of(circuit))

@@ -5,16 +5,16 @@ from typing import Any
 from migen import Constant, If, Mux, Signal
 
 from litespike.cores.arith.function import SATURATED
-from litespike.cores.bank import NeuronBank
-from litespike.cores.contract import Gateware
+from litespike.cores.base.bank import NeuronBank
+from litespike.cores.base.contract import Gateware
 from litespike.cores.dssn.neuron import DSSN, OUTPUT
 from litespike.cores.dssn.shape import Shape
 from litespike.cores.dssn.synapses import WeightedSums, sum_latency
-from litespike.cores.link.values import Port
-from litespike.cores.logic import delayed, index_bits, register
-from litespike.cores.queues import Queue
-from litespike.cores.ram import READ_LATENCY
-from litespike.cores.window import Window
+from litespike.cores.lib.logic import delayed, index_bits, register
+from litespike.cores.lib.queues import Queue
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.window import Window
+from litespike.cores.ring.values import Port
 
 
 def pipeline_start(shape: Shape) -> int:

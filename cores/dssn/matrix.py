@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from litespike.cores.arith.graph import signed_bits
-from litespike.cores.groups import Synapses
-from litespike.cores.models import Ints
+from litespike.cores.ir.groups import Synapses
+from litespike.cores.ir.models import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from litespike.cores.arith import Format, Function, Value, where
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.models import Field, Floats, Link, NeuronModel, Scope, Setting
+from litespike.cores.ir.models import Field, Floats, NeuronModel, Scope, Setting, Transmission
 
 DT = 0.375  # ms, an eighth of the time constant
 FRACTION = 15
@@ -79,7 +79,7 @@ DSSN = NeuronModel(
     name="dssn",
     core="dssn",
     dt=DT,
-    link=Link.GRADED,
+    transmission=Transmission.GRADED,
     defaults={"excitability": 1, "current": 0.0, "v": 0.0, "n": 0.0, "s": 0.0},
     allowed={"excitability": (1, 2)},
     dt_fault=dt_fault,
@@ -96,7 +96,7 @@ DSSN = NeuronModel(
     # Finer than the state, because many weights are added before their sum is rounded.
     least_weight=WORD.unit / 8,
     encode=encode,
-    trial={
+    self_test={
         "duration": 150,
         "populations": {
             "cells": {"model": "dssn", "size": 2, "excitability": [1, 2], "current": [0.06, 0.03]}

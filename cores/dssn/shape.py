@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.contract import ID_BITS, Core
+from litespike.cores.base.contract import ID_BITS, Core
+from litespike.cores.base.limits import check_model, check_power, check_ranges
 from litespike.cores.dssn.neuron import DSSN, OUTPUT, step_schedule
-from litespike.cores.layout import Block
-from litespike.cores.limits import check_model, check_power, check_ranges
-from litespike.cores.link.values import remote_field
-from litespike.cores.logic import index_bits, log2, power_of_two
-from litespike.cores.models import NeuronModel, Scope
+from litespike.cores.ir.models import NeuronModel, Scope
+from litespike.cores.lib.logic import index_bits, log2, power_of_two
+from litespike.cores.memory.layout import Block
+from litespike.cores.ring.values import remote_field
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,9 +11,9 @@ from litespike.cores.arith import Format, Function, Value
 from litespike.cores.arith.pipeline import Pipeline, Schedule, StageEnable
 from litespike.cores.dssn.neuron import OUTPUT
 from litespike.cores.dssn.shape import Shape
-from litespike.cores.logic import delay_line, delayed, log2, register
-from litespike.cores.ram import READ_LATENCY, Ram
-from litespike.cores.window import Window
+from litespike.cores.lib.logic import delay_line, delayed, log2, register
+from litespike.cores.lib.ram import READ_LATENCY, Ram
+from litespike.cores.memory.window import Window
 
 _COUNTERS = 4  # copies of the address: the weights may fill the chip, too far for one register
 _OPERANDS = READ_LATENCY + 1  # one more register between block RAM and multiplier

@@ -5,19 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Gateware, Twin, require
-from litespike.cores.cost import Cost
+from litespike.cores.base.contract import Gateware, SoftwareModel, require
+from litespike.cores.base.cost import Cost
 from litespike.cores.hodgkin_huxley.gateware import MiniColumns
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, pool_sums, step_schedule
 from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
 from litespike.cores.hodgkin_huxley.timetable import Timetable
-from litespike.cores.layout import Layout, Segment
-from litespike.cores.link.part import remote_of, whole_of
-from litespike.cores.link.values import Export, Exporter
-from litespike.cores.logic import index_bits, power_of_two
-from litespike.cores.models import Scope
-from litespike.cores.window import Window
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Scope
+from litespike.cores.ir.partition import remote_of, whole_of
+from litespike.cores.lib.logic import index_bits, power_of_two
+from litespike.cores.memory.layout import Layout, Segment
+from litespike.cores.memory.window import Window
+from litespike.cores.ring.values import Export, Exporter
 
 _OVERHEAD = 17  # clocks, with margin: from a slot's read to its pipelines, and on to the recorder
 _DELIVERY = 12  # clocks, with margin, from a source to the recorder
@@ -58,10 +58,12 @@ class HodgkinHuxley(Shape, Exporter):
         return replace(core, remote=15 * core.neurons) if remote_of(circuit) else core
 
     @staticmethod
-    def twin(circuit: Circuit) -> Twin:
-        from litespike.cores.hodgkin_huxley.twin import ColumnsTwin  # numba is slow to import
+    def software_model(circuit: Circuit) -> SoftwareModel:
+        from litespike.cores.hodgkin_huxley.software_model import (
+            ColumnsSoftwareModel,  # numba is slow to import
+        )
 
-        return ColumnsTwin(circuit)
+        return ColumnsSoftwareModel(circuit)
 
     def cost(self) -> Cost:
         return (

@@ -2,13 +2,13 @@
 
 from migen import If, Mux, Signal
 
-from litespike.cores.bank import NeuronBank
-from litespike.cores.contract import Gateware
+from litespike.cores.base.bank import NeuronBank
+from litespike.cores.base.contract import Gateware
 from litespike.cores.hodgkin_huxley.neuron import HODGKIN_HUXLEY, OPEN, OUTPUT_SHIFT, step_schedule
 from litespike.cores.hodgkin_huxley.pools import Pools, TableReader
 from litespike.cores.hodgkin_huxley.shape import Shape
-from litespike.cores.ram import READ_LATENCY
-from litespike.cores.window import Window
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.window import Window
 
 
 class MiniColumns(Gateware):

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from litespike.cores.arith import Format, Function, Value, maximum, random, where
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.array.neuron import COMMON_DEFAULTS, COMMON_FIELDS, ID, encode_common
-from litespike.cores.circuit import Pools
 from litespike.cores.hodgkin_huxley import stability
 from litespike.cores.hodgkin_huxley.rates import GATE, Rates
-from litespike.cores.models import Field, Floats, Ints, Link, NeuronModel, Scope, Setting
+from litespike.cores.ir.circuit import Pools
+from litespike.cores.ir.models import Field, Floats, Ints, NeuronModel, Scope, Setting, Transmission
+from litespike.cores.neurons.neuron import COMMON_DEFAULTS, COMMON_FIELDS, ID, encode_common
 
 V = Format(32, 23)
 OPEN = Format(28, 28, signed=False)  # n and s
@@ -112,7 +112,7 @@ HODGKIN_HUXLEY = NeuronModel(
     name="hodgkin_huxley",
     core="hodgkin_huxley",
     dt=stability.DT,
-    link=Link.POOLED,
+    transmission=Transmission.POOLED,
     defaults={
         **{name: default for name, (default, _) in _MEMBRANE.items()},
         **COMMON_DEFAULTS,
@@ -139,7 +139,7 @@ HODGKIN_HUXLEY = NeuronModel(
     dt_fault=stability.dt_fault,
     value_fault=_value_fault,
     limits=stability.conductance_limits,
-    trial={
+    self_test={
         "duration": 12,
         "populations": {
             "exc": {"model": "hodgkin_huxley", "size": 1, "current": 10},

@@ -9,10 +9,10 @@ from migen import Cat, If, Module, Mux, Signal
 from litespike.cores.arith.pipeline import Pipeline
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE
 from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
-from litespike.cores.link.values import Port
-from litespike.cores.logic import delay_line, delayed, index_bits, register
-from litespike.cores.ram import READ_LATENCY, Ram
-from litespike.cores.window import Window
+from litespike.cores.lib.logic import delay_line, delayed, index_bits, register
+from litespike.cores.lib.ram import READ_LATENCY, Ram
+from litespike.cores.memory.window import Window
+from litespike.cores.ring.values import Port
 
 
 class TableReader(LiteXModule):

@@ -6,16 +6,16 @@ from typing import Any, ClassVar
 
 from litespike.cores.arith import Format, Function
 from litespike.cores.arith.pipeline import Schedule
-from litespike.cores.circuit import STRENGTH
-from litespike.cores.contract import ID_BITS, Core
+from litespike.cores.base.contract import ID_BITS, Core
+from litespike.cores.base.limits import check_model, check_power, check_ranges
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, HODGKIN_HUXLEY, step_schedule
 from litespike.cores.hodgkin_huxley.rates import GATE
-from litespike.cores.layout import Block
-from litespike.cores.limits import check_model, check_power, check_ranges
-from litespike.cores.link.values import remote_field
-from litespike.cores.logic import index_bits, log2, power_of_two
-from litespike.cores.models import NeuronModel, Scope
-from litespike.cores.ram import READ_LATENCY, WRITE_LATENCY
+from litespike.cores.ir.circuit import STRENGTH
+from litespike.cores.ir.models import NeuronModel, Scope
+from litespike.cores.lib.logic import index_bits, log2, power_of_two
+from litespike.cores.lib.ram import READ_LATENCY, WRITE_LATENCY
+from litespike.cores.memory.layout import Block
+from litespike.cores.ring.values import remote_field
 
 #: `pool_sums` has a part for even steps, one for odd steps, and this one for the first.
 INITIAL_SUMS = 2

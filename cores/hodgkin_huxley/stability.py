@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from litespike.cores.models import Floats, Limit, Setting
+from litespike.cores.ir.models import Floats, Limit, Setting
 
 DT = 2.0**-7
 LONGEST_DT = 0.02  # with the default conductances

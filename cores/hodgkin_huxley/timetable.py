@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from litespike.cores.circuit import Circuit
 from litespike.cores.hodgkin_huxley.shape import Shape
-from litespike.cores.link.part import whole_of
-from litespike.cores.models import Ints
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Ints
+from litespike.cores.ir.partition import whole_of
 
 
 @dataclass(frozen=True, eq=False)

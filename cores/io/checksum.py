@@ -8,8 +8,8 @@ from litex.gen import LiteXModule
 from migen import Cat, If, Signal
 
 from litespike.cores.io.scheduler import Command, Scheduler
-from litespike.cores.layout import ADDRESS_BITS
-from litespike.cores.logic import register
+from litespike.cores.lib.logic import register
+from litespike.cores.memory.layout import ADDRESS_BITS
 
 _ONES = (1 << 32) - 1
 

@@ -4,14 +4,14 @@ import numpy as np
 from litex.gen import LiteXModule
 from migen import Cat, If, Signal
 
-from litespike.cores.circuit import LONGEST_INPUT, Inputs
-from litespike.cores.contract import EVENT, STEP_BITS
+from litespike.cores.base.contract import EVENT, STEP_BITS
 from litespike.cores.io.scheduler import NEVER, Command, Scheduler
-from litespike.cores.layout import ADDRESS_BITS, Block, Layout, Words
-from litespike.cores.logic import delayed, log2, one_hot, register, saturating_counter
-from litespike.cores.queues import Skid
-from litespike.cores.ram import READ_LATENCY
-from litespike.cores.window import Window
+from litespike.cores.ir.circuit import LONGEST_INPUT, Inputs
+from litespike.cores.lib.logic import delayed, log2, one_hot, register, saturating_counter
+from litespike.cores.lib.queues import Skid
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.layout import ADDRESS_BITS, Block, Layout, Words
+from litespike.cores.memory.window import Window
 
 #: An entry, lowest bits first. It acts on `more` + 1 consecutive ids or window addresses.
 _ENTRY = {

@@ -10,15 +10,15 @@ from migen import Cat, If, Signal
 from litespike.cores.arith import Format, Function, Value, random
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Pipeline, Schedule
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import EVENT, ID_BITS
-from litespike.cores.cost import Cost
-from litespike.cores.distribution import WORD_BITS
-from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.logic import delay_line, index_bits, register
-from litespike.cores.queues import Queue
-from litespike.cores.ram import READ_LATENCY
-from litespike.cores.window import Window
+from litespike.cores.base.contract import EVENT, ID_BITS
+from litespike.cores.base.cost import Cost
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.distribution import WORD_BITS
+from litespike.cores.lib.logic import delay_line, index_bits, register
+from litespike.cores.lib.queues import Queue
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.layout import Block, Layout, Segment
+from litespike.cores.memory.window import Window
 
 TAIL = Format(WORD_BITS + 1, signed=False)
 _QUEUE = 32

@@ -4,13 +4,13 @@ import numpy as np
 from litex.gen import LiteXModule
 from migen import If, Signal
 
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Core
+from litespike.cores.base.contract import Core
 from litespike.cores.io.scheduler import Scheduler
-from litespike.cores.layout import ADDRESS_BITS, Block, Layout, Segment
-from litespike.cores.logic import delayed, index_bits, register
-from litespike.cores.ram import READ_LATENCY
-from litespike.cores.window import Window
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.lib.logic import delayed, index_bits, register
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.layout import ADDRESS_BITS, Block, Layout, Segment
+from litespike.cores.memory.window import Window
 
 LATENCY = READ_LATENCY + Window.LATENCY + 8  # and one clock for each probe
 

@@ -5,16 +5,16 @@ from typing import Any
 from litex.gen import LiteXModule
 from migen import Cat, If, Record, Signal
 
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import ID_BITS
+from litespike.cores.base.contract import ID_BITS
 from litespike.cores.io.probes import Prober
 from litespike.cores.io.records import RECORD, Kind
 from litespike.cores.io.scheduler import Scheduler
-from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.logic import delay_line, delayed, index_bits, register, saturating_counter
-from litespike.cores.queues import Queue
-from litespike.cores.ram import READ_LATENCY
-from litespike.cores.window import Window
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.lib.logic import delay_line, delayed, index_bits, register, saturating_counter
+from litespike.cores.lib.queues import Queue
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.layout import Block, Layout, Segment
+from litespike.cores.memory.window import Window
 
 _MARGIN = 16  # records: gap marks, and those on their way while a level is compared
 

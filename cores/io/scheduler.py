@@ -6,10 +6,10 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Cat, If, Mux, Signal
 
-from litespike.cores.contract import STEP_BITS
-from litespike.cores.layout import Block
-from litespike.cores.logic import delay_line, delayed, one_hot, register, saturating_counter
-from litespike.cores.window import Window
+from litespike.cores.base.contract import STEP_BITS
+from litespike.cores.lib.logic import delay_line, delayed, one_hot, register, saturating_counter
+from litespike.cores.memory.layout import Block
+from litespike.cores.memory.window import Window
 
 PERIOD_FRACTION = 16  # 1/128 ms is no whole number of clocks
 PERIOD = Block("period", 32 + PERIOD_FRACTION)

@@ -6,29 +6,29 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import (
+from litespike.cores.base.contract import (
     USUAL_COUNT_BITS,
     Gateware,
-    Twin,
+    SoftwareModel,
     count_bits_for,
     require,
     require_repeats,
 )
-from litespike.cores.cost import Cost
-from litespike.cores.errors import FitError
-from litespike.cores.layout import Block, Layout, Segment
-from litespike.cores.link.part import whole_of
-from litespike.cores.logic import index_bits, power_of_two
-from litespike.cores.models import Ints, NeuronModel, Scope
+from litespike.cores.base.cost import Cost
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Ints, NeuronModel, Scope
+from litespike.cores.ir.partition import whole_of
+from litespike.cores.lib.logic import index_bits, power_of_two
+from litespike.cores.memory.layout import Block, Layout, Segment
+from litespike.cores.memory.window import Window
 from litespike.cores.simd import placement, timing
-from litespike.cores.simd.assembler import Assembly, switches
-from litespike.cores.simd.gateware import SimdArray
+from litespike.cores.simd.gateware.array import SimdArray
 from litespike.cores.simd.isa import FIXED, FLOAT, STIMULUS, Lanes, Operand, Space
-from litespike.cores.simd.linker import Code, link
+from litespike.cores.simd.language.assembler import Assembly, switches
+from litespike.cores.simd.language.linker import Code, link
 from litespike.cores.simd.models import ProgramModel, Shipped, model_of
 from litespike.cores.simd.shape import SPIKE_WORD, WATCHDOG_BITS, Shape
-from litespike.cores.window import Window
+from litespike.util.errors import FitError
 
 _CYCLE_GOAL = 7000  # of a step, when nothing else chooses the elements
 _SPARE_IDS = 64
@@ -98,12 +98,12 @@ class _Programmable(Shape):
         return cls.for_circuit(circuit, elements=16)
 
     @staticmethod
-    def twin(circuit: Circuit) -> Twin:
-        from litespike.cores.simd.twin import SimdTwin  # numba is slow to import
+    def software_model(circuit: Circuit) -> SoftwareModel:
+        from litespike.cores.simd.software_model import SimdSoftwareModel  # numba is slow to import
 
-        return SimdTwin(circuit)
+        return SimdSoftwareModel(circuit)
 
-    def roomy(self) -> Self:
+    def rounded_up(self) -> Self:
         """With room for other programs, so that they need no other build."""
         usual = ("neuron_words", "synapse_words", "program_words")
         return replace(self, **{k: max(getattr(self, k), getattr(Shape, k)) for k in usual})

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litespike.cores.arith import Format
-from litespike.cores.errors import InputError
-from litespike.cores.models import (
+from litespike.cores.ir.models import (
     PROGRAM,
     Field,
     Floats,
@@ -23,15 +22,16 @@ from litespike.cores.models import (
     Setting,
     SynapseModel,
 )
-from litespike.cores.simd.assembler import Assembly, assemble, switches
-from litespike.cores.simd.expressions import evaluate, names_in, sides_of
 from litespike.cores.simd.isa import Lanes, Space
-from litespike.cores.simd.program import Program, Variable
-from litespike.cores.simd.source import shipped
+from litespike.cores.simd.language.assembler import Assembly, assemble, switches
+from litespike.cores.simd.language.expressions import evaluate, names_in, sides_of
+from litespike.cores.simd.language.program import Program, Variable
+from litespike.cores.simd.language.source import shipped
+from litespike.util.errors import InputError
 
 #: Each model's file. A core's own model is the first, which stands for any program.
 SHIPPED = {
-    PROGRAM: "trial",
+    PROGRAM: "self_test",
     "izhikevich": "izhikevich",
     "izhikevich.half_steps": "half_steps",
     "lif": "lif",
@@ -83,8 +83,13 @@ def _shipped(name: str, lanes: Lanes, fine: bool = False) -> ProgramModel:
     model = model_of(text.replace(_COARSE, _FINE) if fine else text, f"{SHIPPED[name]}.s", lanes)
     if _COARSE in text and not (fine or lanes.floating):
         model = replace(model, finer=partial(_shipped, name, lanes, True))
-    cells = {"model": PROGRAM, "program": {"text": shipped("trial")}, "size": 2, "current": [3, 1]}
-    trial = {
+    cells = {
+        "model": PROGRAM,
+        "program": {"text": shipped("self_test")},
+        "size": 2,
+        "current": [3, 1],
+    }
+    self_test = {
         "core": lanes.core,
         "duration": 20,
         "populations": {"cells": cells},
@@ -94,7 +99,7 @@ def _shipped(name: str, lanes: Lanes, fine: bool = False) -> ProgramModel:
         "record": {"traces": ["cells[1].v", "cells->cells[0].weight"], "interval": 1},
     }
     choices = {"scheme": ("euler", "half_steps")} if name.startswith("izhikevich") else {}
-    return replace(model, name=name, choices=choices, trial=trial)
+    return replace(model, name=name, choices=choices, self_test=self_test)
 
 
 def _limit(rule: str, constants: Mapping[str, Any]) -> Limit:
@@ -163,7 +168,7 @@ def model_of(text: str, file: str, lanes: Lanes) -> ProgramModel:
         fields=_fields(program, Space.NEURON),
         least_weight=0.0,
         encode=encode,
-        trial={},
+        self_test={},
         positive=tuple(program.rules[".positive"]),
         not_negative=tuple(program.rules[".not_negative"]),
         times=tuple(program.rules[".time"]),

@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from litespike.cores.groups import Synapses
-from litespike.cores.models import Ints
+from litespike.cores.ir.groups import Synapses
+from litespike.cores.ir.models import Ints
 
 _known: WeakKeyDictionary[Synapses, dict[int, Ints]] = WeakKeyDictionary()
 

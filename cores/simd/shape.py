@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from litespike.cores.contract import FAULT, Core
-from litespike.cores.errors import TooLarge
-from litespike.cores.layout import Block
-from litespike.cores.limits import check_power, check_ranges
-from litespike.cores.logic import index_bits, log2, power_of_two
-from litespike.cores.models import PROGRAM
+from litespike.cores.base.contract import FAULT, Core
+from litespike.cores.base.limits import check_power, check_ranges
+from litespike.cores.ir.models import PROGRAM
+from litespike.cores.lib.logic import index_bits, log2, power_of_two
+from litespike.cores.memory.layout import Block
 from litespike.cores.simd.isa import MOST_WORDS, Lanes
+from litespike.util.errors import TooLarge
 
 SPIKE_WORD = 32  # ids whose spikes are handed to the elements in one clock
 WATCHDOG_BITS = 28

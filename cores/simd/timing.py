@@ -3,9 +3,9 @@
 A stage is the clocks since an instruction's word came out of the program memory.
 """
 
-from litespike.cores.ram import READ_LATENCY
-from litespike.cores.simd.assembler import Assembly
+from litespike.cores.lib.ram import READ_LATENCY
 from litespike.cores.simd.isa import Lanes
+from litespike.cores.simd.language.assembler import Assembly
 from litespike.cores.simd.shape import SPIKE_WORD
 
 LOOKUP = 2  # an element reads a synapse's connection,

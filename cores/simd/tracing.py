@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
-from litespike.cores.circuit import Circuit, Counts, Inputs
-from litespike.cores.io.poisson_twin import draw_counts
+from litespike.cores.io.poisson_model import draw_counts
+from litespike.cores.ir.circuit import Circuit, Counts, Inputs
 from litespike.cores.simd.isa import LANES, Op, Space
-from litespike.cores.simd.twin import Event, SimdTwin
+from litespike.cores.simd.software_model import Event, SimdSoftwareModel
 
 _UPDATES_AT_ONCE = 1 << 22
 
@@ -22,13 +22,13 @@ def trace_lines(
         begin, end = circuit.inputs["tick"].searchsorted([2 * first, 2 * last])
         return circuit.inputs[begin:end], draw_counts(circuit, first, last)
 
-    twin, stride = SimdTwin(circuit), _UPDATES_AT_ONCE // circuit.ids + 1
+    software_model, stride = SimdSoftwareModel(circuit), _UPDATES_AT_ONCE // circuit.ids + 1
     for first in range(0, steps.start, stride):
         last = min(first + stride, steps.start)
-        twin.advance(first, last, *inputs(first, last))
+        software_model.advance(first, last, *inputs(first, last))
     for step in steps:
         yield f"step {step}, from {step * circuit.dt:.10g} ms"
-        for event in twin.trace(step, *inputs(step, step + 1), neuron):
+        for event in software_model.trace(step, *inputs(step, step + 1), neuron):
             if event.opens:
                 yield (
                     "  neuron"

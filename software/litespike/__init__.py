@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from litespike.cores.errors import (
+from litespike.util.errors import (
     BoardError,
     FitError,
     InputError,
@@ -11,13 +11,13 @@ from litespike.cores.errors import (
     LiteSpikeWarning,
     ToolError,
 )
-from litespike.cores.version import VERSION as __version__  # noqa: F401
+from litespike.util.version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
-    from litespike.board import Board, connect
     from litespike.network import Network
     from litespike.results.result import Result
-    from litespike.running import run
+    from litespike.runtime.board import Board, connect
+    from litespike.runtime.running import run
     from litespike.sweeping import Trial, sweep
 
 __all__ = [
@@ -38,11 +38,11 @@ __all__ = [
 
 # Imported on first use, so that `litespike --help` does not wait for NumPy and LiteX.
 _HOMES = {
-    "Board": "board",
-    "connect": "board",
+    "Board": "runtime.board",
+    "connect": "runtime.board",
     "Network": "network",
     "Result": "results.result",
-    "run": "running",
+    "run": "runtime.running",
     "sweep": "sweeping",
     "Trial": "sweeping",
 }

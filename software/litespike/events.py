@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.arith import Format
-from litespike.cores.errors import BoardError, InputError
-from litespike.cores.io import packets
-from litespike.cores.loop import INPUT_CHANNELS, Way
+from litespike.cores.closed_loop import packets
+from litespike.cores.ir.loop import INPUT_CHANNELS, Way
 from litespike.network import Network
+from litespike.util.errors import BoardError, InputError
 
 __all__ = ["EventStream"]
 

@@ -13,20 +13,8 @@ from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.graph import Node, Op, walk
 from litespike.cores.array.core import Array
 from litespike.cores.array.datapath import MODEL_INDEX
-from litespike.cores.array.izhikevich import IZHIKEVICH
-from litespike.cores.array.neuron import (
-    COMMON_DEFAULTS,
-    CURRENT,
-    ArrayNeuron,
-    common_fields,
-    encode_common,
-    step_function,
-    sum_inputs,
-    without,
-)
-from litespike.cores.design import Design
-from litespike.cores.errors import InputError, suggest
-from litespike.cores.models import (
+from litespike.cores.engine.design import Design
+from litespike.cores.ir.models import (
     MOST_SUMS,
     ONE_SUM,
     TWO_SUMS,
@@ -36,8 +24,20 @@ from litespike.cores.models import (
     Scope,
     Setting,
 )
+from litespike.cores.neurons.izhikevich import IZHIKEVICH
+from litespike.cores.neurons.neuron import (
+    COMMON_DEFAULTS,
+    CURRENT,
+    ArrayNeuron,
+    common_fields,
+    encode_common,
+    step_function,
+    sum_inputs,
+    without,
+)
 from litespike.cores.registry import MODELS, add_users_model
 from litespike.network.parts import SOURCES
+from litespike.util.errors import InputError, suggest
 
 __all__ = ["Format", "Value", "define", "divide", "exp", "maximum", "where"]
 
@@ -125,7 +125,7 @@ def define(
         fields=common_fields(CURRENT, resolution.fraction, len(receptors) or channels) | fields,
         least_weight=resolution.unit,
         encode=encode,
-        trial={
+        self_test={
             "duration": 1000 * dt,
             "populations": {"cells": cells},
             "projections": [wiring | {"receptor": x} for x in receptors] or [wiring],
@@ -189,8 +189,8 @@ def _faults(
 def _fingerprint(model: ArrayNeuron) -> str:
     """Of all that a bitstream fixes, so that no build of other equations is ever taken for this."""
 
-    def digest(*facts: object) -> str:
-        return hashlib.sha256(repr(facts).encode()).hexdigest()
+    def digest(*details: object) -> str:
+        return hashlib.sha256(repr(details).encode()).hexdigest()
 
     # Stored builds have these digests, so the second sum keeps the name that it has there.
     model, names = without(model, frozenset(["receptor_scales"])), {"weight_sum1": "negative_sum"}

@@ -9,17 +9,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.design import Design
-from litespike.cores.errors import InputError, LiteSpikeError, LiteSpikeWarning, ToolError
-from litespike.cores.version import VERSION
-from litespike.targets import stored, tools
-from litespike.targets.earlier import Earlier
-from litespike.targets.extras import NO_EXTRAS, Extras
+from litespike.cores.engine.design import Design
+from litespike.targets.common import tools
+from litespike.targets.common.extras import NO_EXTRAS, Extras
 from litespike.targets.flow import report, toolchains
 from litespike.targets.options import Options
-from litespike.targets.progress import Progress, quiet
-from litespike.targets.signals import deferred
 from litespike.targets.target import Target
+from litespike.util import stored
+from litespike.util.earlier import Earlier
+from litespike.util.errors import InputError, LiteSpikeError, LiteSpikeWarning, ToolError
+from litespike.util.progress import Progress, quiet
+from litespike.util.signals import deferred
+from litespike.util.version import VERSION
 
 FORMAT = 1
 _PARTS = ("gateware", "firmware", "registers", "csr.csv", "analyzer.csv", "build.log", "build.json")
@@ -45,7 +46,7 @@ def build(
     """
     tools.require(tools.RISCV_GCC)
     tools.check_migen()
-    libraries = [*_LIBRARIES, *(["liteiclink"] if extras.line else [])]
+    libraries = [*_LIBRARIES, *(["liteiclink"] if extras.lane_config else [])]
     info: dict[str, Any] = {
         "format": FORMAT,
         "target": target.name,
@@ -53,12 +54,12 @@ def build(
         "options": options.given(),
         "design": design.describe(),
         "embedded": extras.image is not None,
-        "ring": extras.line and asdict(extras.line),
+        "ring": extras.lane_config and asdict(extras.lane_config),
         "loader": list(target.loader(options)),
         "versions": {"litespike": VERSION}
         | {name: tools.library_version(name) for name in libraries},
         "bitstream": None,
-        **asdict(report.Report()),
+        **asdict(report.BuildReport()),
     }
     try:
         _parts_in(folder)
@@ -130,7 +131,7 @@ def _write_project(
     folder: Path,
     info: dict[str, Any],
 ) -> tuple[dict[str, float], dict[str, str]]:
-    from litespike.targets.assembly import assemble  # LiteX is slow to import
+    from litespike.targets.common.assembly import assemble  # LiteX is slow to import
     from litespike.targets.flow.project import write_project
 
     found = _parts_in(folder)

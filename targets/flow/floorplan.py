@@ -22,7 +22,7 @@ from litespike.targets.flow.spreading import Floats, Problem, spread, wire_deman
 #: LUTs and flip-flops.
 _AREAS = {"LUT4": (1, 0), "CCU2C": (2, 0), "TRELLIS_DPR16X4": (6, 0), "TRELLIS_FF": (0, 1)}
 _WIDEST = 200  # pins of a net; one with more, such as a clock, reaches everywhere anyway
-_TRIALS = 2
+_ATTEMPTS = 2
 
 
 def fix_blocks(netlist: Path, constraints: Path, fabric: Fabric, seed: int) -> None:
@@ -35,8 +35,8 @@ def fix_blocks(netlist: Path, constraints: Path, fabric: Fabric, seed: int) -> N
     problem = _problem(cells, _ports(top, constraints, fabric), fabric)
     if any(len(blocks) > sites.shape[1] for blocks, sites in problem.blocks):
         return  # nextpnr says what is short
-    trials = (spread(problem, _TRIALS * seed + trial) for trial in range(_TRIALS))
-    places, chosen = min(trials, key=lambda trial: _crowding(problem, trial[0]))
+    attempts = (spread(problem, _ATTEMPTS * seed + attempt) for attempt in range(_ATTEMPTS))
+    places, chosen = min(attempts, key=lambda attempt: _crowding(problem, attempt[0]))
     for (blocks, _), taken, sites in zip(
         problem.blocks, chosen, fabric.sites.values(), strict=True
     ):

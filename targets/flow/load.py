@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.errors import InputError, ToolError
-from litespike.targets import tools
-from litespike.targets.earlier import Earlier
+from litespike.targets.common import tools
 from litespike.targets.flow.build import digest, read_build
+from litespike.util.earlier import Earlier
+from litespike.util.errors import InputError, ToolError
 
 LOADER = tools.Tool("openFPGALoader", ("openFPGALoader",), "openfpgaloader", None)
 _CHOOSES_CABLE = ("-b", "--board", "-c", "--cable")

@@ -8,7 +8,7 @@ from pathlib import Path
 from litex.soc.doc import generate_docs
 from litex.soc.integration.soc import SoC
 
-from litespike.targets.firmware import build_firmware, write_csr_csv
+from litespike.targets.common.firmware import build_firmware, write_csr_csv
 
 _SCRIPTS = (".ys", ".tcl", ".prj", ".qsf", ".xst", ".sh", ".sdc")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.errors import ToolError
+from litespike.util.errors import ToolError
 
 _RESOURCES = {
     "TRELLIS_COMB": "luts",
@@ -30,7 +30,7 @@ _VERDICTS = (
 
 
 @dataclass(frozen=True)
-class Report:
+class BuildReport:
     """`timing_met` is None where nothing says. A missed clock's entry has its `critical_path`."""
 
     timing_met: bool | None = None
@@ -40,7 +40,7 @@ class Report:
 
 def read_nextpnr(
     path: Path, aliases: Mapping[str, set[str]], required_hz: Mapping[str, float]
-) -> Report:
+) -> BuildReport:
     """`aliases` gives each clock domain's nets, any of which the report may name it by.
 
     Our own clocks are held against `required_hz`: nextpnr lets an unconstrained one pass at 12 MHz.
@@ -67,7 +67,7 @@ def read_nextpnr(
     if untimed := [name for name in required_hz if name not in clocks]:
         raise ToolError(f"{path}: nextpnr did not time the clock {untimed[0]!r}")
     met = not any("critical_path" in clock for clock in clocks.values())
-    return Report(
+    return BuildReport(
         met, dict(sorted(clocks.items(), key=lambda item: item[0] not in required_hz)), resources
     )
 
@@ -82,13 +82,13 @@ def net_aliases(netlist: Path, nets: Mapping[str, str]) -> dict[str, set[str]]:
     }
 
 
-def read_vendor(folder: Path) -> Report:
+def read_vendor(folder: Path) -> BuildReport:
     for pattern, met, missed in _VERDICTS:
         for path in folder.glob(pattern):
             text = path.read_text(encoding="utf-8", errors="replace")
             if re.search(missed, text) or re.search(met, text):
-                return Report(timing_met=not re.search(missed, text))
-    return Report()
+                return BuildReport(timing_met=not re.search(missed, text))
+    return BuildReport()
 
 
 def _critical_path(report: dict[str, Any], net: str) -> str:

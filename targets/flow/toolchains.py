@@ -13,9 +13,9 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
-from litespike.cores.errors import ToolError
-from litespike.targets import tools
-from litespike.targets.progress import Progress
+from litespike.targets.common import tools
+from litespike.util.errors import ToolError
+from litespike.util.progress import Progress
 
 #: Each open tool's YoWASP package and entry point.
 _YOWASP = {
@@ -92,21 +92,21 @@ def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
         program = [sys.executable] if words[0] == "python3" else open_tool(words[0])
         tools.run([*program, *words[1:]], cwd=script.parent, log=log, on_line=watch, name=words[0])
 
-    for trial in range(seed, seed + _SEEDS):
-        route[route.index("--seed") + 1] = str(trial)
+    for attempt in range(seed, seed + _SEEDS):
+        route[route.index("--seed") + 1] = str(attempt)
         floorplan = _floorplan_for(route)
         lines = "".join(f"{shlex.join(words)}\n" for words in (synthesise, floorplan, route, pack))
         script.write_text(f"set -e\n{lines}", "utf-8")
-        if trial == seed:
+        if attempt == seed:
             run(synthesise, _watch_yosys(progress))
         progress("place", 0, 100)
         run(floorplan)
         with suppress(_Jammed):
             run(route, _watch_nextpnr(progress))
             run(pack)
-            return trial
+            return attempt
     raise ToolError(
-        f"the router jammed with seeds {seed} to {trial}; try --nextpnr-seed {trial + 1}, or a "
+        f"the router jammed with seeds {seed} to {attempt}; try --nextpnr-seed {attempt + 1}, or a "
         "smaller core"
     )
 

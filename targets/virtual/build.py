@@ -13,11 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from litespike.cores.errors import LiteSpikeWarning, ToolError
-from litespike.targets import tools
-from litespike.targets.progress import Progress, quiet
+from litespike.targets.common import tools
 from litespike.targets.virtual.processor import vector_flags
 from litespike.targets.virtual.simulator import Simulator
+from litespike.util.errors import LiteSpikeWarning, ToolError
+from litespike.util.progress import Progress, quiet
 
 if TYPE_CHECKING:
     from litespike.targets.virtual.soc import VirtualSoC
@@ -129,7 +129,7 @@ def _identity(key: Mapping[str, object], trace: bool) -> str:
         name: _digest(root, (path for path in root.rglob("*") if path.suffix in _SUFFIXES))
         for name, root in roots.items()
     }
-    facts = [
+    details = [
         dict(key),
         trace,
         vector_flags(),
@@ -137,7 +137,7 @@ def _identity(key: Mapping[str, object], trace: bool) -> str:
         [tool.fingerprint() for tool in (*_HOST_TOOLS, tools.RISCV_GCC)],
         [tools.library_version(library) for library in _LIBRARIES],
     ]
-    text = json.dumps(facts, sort_keys=True, default=repr)
+    text = json.dumps(details, sort_keys=True, default=repr)
     return hashlib.sha256(text.encode()).hexdigest()[:_NAME_LENGTH]
 
 

@@ -10,15 +10,15 @@ from litex.build.sim.common import sim_special_overrides
 from litex.gen.fhdl.verilog import convert
 
 from litespike.cores.arith.pipeline import Headroom, StageEnable, WhileValid, WholeWords
-from litespike.soc.bridges import ETHERBONE_PORT
-from litespike.targets import tools
-from litespike.targets.firmware import build_firmware, write_csr_csv
-from litespike.targets.progress import Progress
+from litespike.soc.bridges.etherbone import ETHERBONE_PORT
+from litespike.targets.common import tools
+from litespike.targets.common.firmware import build_firmware, write_csr_csv
 from litespike.targets.virtual import lazy
 from litespike.targets.virtual.lanes import harness_constants
 from litespike.targets.virtual.processor import processors, vector_flags
 from litespike.targets.virtual.simulator import Simulator
 from litespike.targets.virtual.soc import VirtualSoC
+from litespike.util.progress import Progress
 
 _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--top-module", "board", "--Mdir", "."),
@@ -128,10 +128,10 @@ def generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]:
         "WITH_ETHERNET": hasattr(soc, "etherbone"),
         "WITH_USB": hasattr(soc, "usb"),
         "BOARD_PORT": ETHERBONE_PORT,
-        **harness_constants(soc.line, soc.core_clk_freq),
+        **harness_constants(soc.lane_config, soc.core_clk_freq),
     }
     lines = [f"constexpr int64_t {name} = {int(value)};\n" for name, value in constants.items()]
-    lines.append(f"#define WITH_RING {int(soc.line is not None)}\n")
+    lines.append(f"#define WITH_RING {int(soc.lane_config is not None)}\n")
     lines.append(f"#define LAZY {int(top == _LAZY)}\n")
     (objects / "board.h").write_text("#pragma once\n#include <cstdint>\n" + "".join(lines))
 

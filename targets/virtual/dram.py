@@ -9,8 +9,8 @@ from litedram.phy.model import SDRAMPHYModel, get_sdram_phy_settings, sdram_modu
 from litex.gen import LiteXModule
 from migen import Memory, Mux, Replicate, Signal
 
-from litespike.cores.errors import InputError, suggest
-from litespike.targets.dram import refreshing_in
+from litespike.targets.common.dram import refreshing_in
+from litespike.util.errors import InputError, suggest
 
 # Below this LiteDRAM refuses to refresh. The model never forgets, so it can be timed for more.
 _SLOWEST_HZ = 25e6

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from litespike.cores.errors import InputError, suggest
+from litespike.util.errors import InputError, suggest
 
 Faults = dict[str, float]
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 from litex.build.generic_platform import Pins, Subsignal
 from migen import ClockDomainsRenamer
 
-from litespike.cores.link.line import PINS, TRANSCEIVER_WORDS, Line
-from litespike.cores.link.pins import PinPhy
-from litespike.cores.link.station import SIDES
-from litespike.cores.link.wide import WORD_BITS, ModelPhy
-from litespike.soc.ring import Lanes
+from litespike.cores.ring.interface import SIDES
+from litespike.cores.ring.lane_config import PINS, TRANSCEIVER_WORDS, LaneConfig
+from litespike.cores.ring.pins import PinPhy
+from litespike.cores.ring.wide import WORD_BITS, ModelPhy
+from litespike.soc.ring import RingLanes
 
 if TYPE_CHECKING:
     from litespike.targets.virtual.soc import VirtualSoC
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _PINS = {side: {"tx": WORD_BITS, "sent": 1, "rx": WORD_BITS, "arrives": 1} for side in SIDES}
 
 
-def add_lanes(soc: "VirtualSoC", line: Line) -> Lanes:
-    soc.line = line
+def add_lanes(soc: "VirtualSoC", lane_config: LaneConfig) -> RingLanes:
+    soc.lane_config = lane_config
     soc.platform.add_extension(
         [
             (f"pin_{group}", 0, *(Subsignal(name, Pins(bits)) for name, bits in pins.items()))
@@ -26,8 +26,10 @@ def add_lanes(soc: "VirtualSoC", line: Line) -> Lanes:
         ]
     )
     ends, phys = [soc.platform.request(f"pin_{side}") for side in SIDES], []
-    for side, pins in list(zip(SIDES, ends, strict=True))[: line.lanes]:
-        phy = (PinPhy if line.phy == PINS else ModelPhy)(clock_hz=soc.core_clk_freq, baud=line.baud)
+    for side, pins in list(zip(SIDES, ends, strict=True))[: lane_config.lanes]:
+        phy = (PinPhy if lane_config.phy == PINS else ModelPhy)(
+            clock_hz=soc.core_clk_freq, baud=lane_config.baud
+        )
         soc.add_module(f"{side}_phy", ClockDomainsRenamer("core")(phy))
         soc.comb += [pins.tx.eq(phy.tx), pins.sent.eq(phy.sent)]
         if isinstance(phy, PinPhy):
@@ -35,11 +37,15 @@ def add_lanes(soc: "VirtualSoC", line: Line) -> Lanes:
         else:
             soc.comb += [phy.bits.eq(pins.rx), phy.arrives.eq(pins.arrives)]
         phys.append(phy)
-    return Lanes(line, phys)
+    return RingLanes(lane_config, phys)
 
 
-def harness_constants(line: Line | None, clock_hz: float) -> dict[str, float]:
-    if line is None or line.phy == PINS:
-        return {"RING_LANES": line.lanes if line else 0, "RING_BITS": 1, "RING_LATENCY": 0}
-    latency = TRANSCEIVER_WORDS * WORD_BITS / line.baud * clock_hz
-    return {"RING_LANES": line.lanes, "RING_BITS": WORD_BITS, "RING_LATENCY": latency}
+def harness_constants(lane_config: LaneConfig | None, clock_hz: float) -> dict[str, float]:
+    if lane_config is None or lane_config.phy == PINS:
+        return {
+            "RING_LANES": lane_config.lanes if lane_config else 0,
+            "RING_BITS": 1,
+            "RING_LATENCY": 0,
+        }
+    latency = TRANSCEIVER_WORDS * WORD_BITS / lane_config.baud * clock_hz
+    return {"RING_LANES": lane_config.lanes, "RING_BITS": WORD_BITS, "RING_LATENCY": latency}

@@ -19,14 +19,14 @@ from litex.soc.interconnect.csr import CSR
 from migen import ClockDomain, ClockDomainsRenamer, If, Module, Record, Signal
 from migen.fhdl.specials import Tristate
 
-from litespike.cores.errors import InputError
-from litespike.cores.link.line import Line
-from litespike.cores.loop import MOST_INPUT_PINS, MOST_OUTPUTS
+from litespike.cores.ir.loop import MOST_INPUT_PINS, MOST_OUTPUTS
+from litespike.cores.ring.lane_config import LaneConfig
 from litespike.soc.boot import BootStatus, add_boot_status
-from litespike.soc.bridges import add_etherbone_bridge
-from litespike.soc.courier import add_courier
-from litespike.soc.serial import SharedPort, add_console, add_port
+from litespike.soc.bridges.acknowledged import add_courier
+from litespike.soc.bridges.etherbone import add_etherbone_bridge
+from litespike.soc.bridges.serial import SharedPort, add_console, add_port
 from litespike.targets.virtual.dram import Dram, FaultyPhy
+from litespike.util.errors import InputError
 
 BOARD_IP = "127.0.0.1"
 BOARD_MAC = 0x02_00_00_00_00_02
@@ -105,7 +105,7 @@ class VirtualSoC(SoCCore):
         self.step = Signal(48)
         self.ttl, self.wants_wire = ttl, Signal()
         self.firmware: list[Path] = []
-        self.line: Line | None = None  # of its lanes, if it has any
+        self.lane_config: LaneConfig | None = None  # of its lanes, if it has any
         self.crg = _Clocks(clock)
         add_boot_status(self)
         self.comb += [

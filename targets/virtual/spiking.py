@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 from migen import If
 
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from litespike.cores.io.scheduler import NEVER
-from litespike.cores.logic import power_of_two
-from litespike.targets.extras import NO_EXTRAS, Extras
-from litespike.targets.progress import Progress, quiet
-from litespike.targets.sizing import Sizer
+from litespike.cores.lib.logic import power_of_two
+from litespike.targets.common.extras import NO_EXTRAS, Extras
+from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.lanes import add_lanes
 from litespike.targets.virtual.simulator import Simulator
+from litespike.util.progress import Progress, quiet
 
 if TYPE_CHECKING:
-    from litespike.soc.peripheral import Peripheral
+    from litespike.soc.peripheral.peripheral import Peripheral
     from litespike.targets.virtual.soc import VirtualSoC
 
 
@@ -37,7 +37,7 @@ def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
     ]
     if hasattr(snn, "sender"):
         soc.comb += soc.wants_wire.eq(snn.sender.buffer.source.valid)
-    if soc.line:
+    if soc.lane_config:
         soc.comb += soc.platform.request("pin_ring").joined.eq(snn.ring_role.storage[0])
 
 
@@ -70,7 +70,7 @@ def simulator_for(
 
         chip = Dram(*dram or ())
         soc = VirtualSoC(**options, dram=replace(chip, max_bytes=max(chip.max_bytes, room)))
-        lanes = add_lanes(soc, extras.line) if extras.line else None
+        lanes = add_lanes(soc, extras.lane_config) if extras.lane_config else None
         watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq, lanes, soc.ttl))
         return soc
 

@@ -17,9 +17,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import litespike
-from litespike import BoardError, Network, terminal
-from litespike.link import UdpLink
-from litespike.terminal import PROMPT, Script, open_terminal
+from litespike import BoardError, Network
+from litespike import console as terminal
+from litespike.console import PROMPT, Script, open_terminal
+from litespike.transport import UdpLink
 from support.networks import cell, mixed
 from support.properties import seeded
 from support.runs import cli, command, eventually, on_model, usual_board

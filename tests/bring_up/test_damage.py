@@ -13,14 +13,15 @@ from litex.tools.remote.comm_uart import CommUART
 from litex.tools.remote.etherbone import EtherbonePacket
 
 import litespike
-from litespike.backends.driver import Driver
+from litespike.backends.driver.driver import Driver
 from litespike.backends.where import open_driver
-from litespike.link import UartLink, uart
-from litespike.link.etherbone import Packet, addresses, decode
-from litespike.link.opening import protect
-from litespike.link.ports import QUIET_S
-from litespike.soc import frames, manifest
-from litespike.terminal import Script, open_terminal
+from litespike.console import Script, open_terminal
+from litespike.soc import manifest
+from litespike.soc.bridges import frames
+from litespike.transport import UartLink, uart
+from litespike.transport.etherbone import Packet, addresses, decode
+from litespike.transport.opening import protect
+from litespike.transport.ports import QUIET_S
 from support.networks import mixed
 from support.runs import assert_same, on_model, usual_board
 
@@ -69,25 +70,25 @@ def steps_of(driver):
 
 @pytest.mark.parametrize("port", ["serial", "usb"])
 def test_no_flipped_bit_acts_on_a_serial_link(board, port, monkeypatch):
-    monkeypatch.setattr(uart, "_SHORTEST_PATIENCE_S", 0.002)
+    monkeypatch.setattr(uart, "_SHORTEST_WAIT_S", 0.002)
     with closing(link := UartLink(getattr(board, port), None, timeout_s=60)):
         driver, line = Driver(*protect(link, manifest.ADDRESS)), Line(link)
-        facts, read = driver.manifest.soc, len(frames.frame(bytes(7)))
+        details, read = driver.manifest.soc, len(frames.frame(bytes(7)))
         for way, size in ("out", read), ("in", 8):
             for _ in line.flips(way, 0, size):
-                assert link.read(facts["scratch"]) == SCRATCH
+                assert link.read(details["scratch"]) == SCRATCH
         # Only spare bits, and some of the preamble's, can change unnoticed.
         assert (counted := driver.link_faults()["corrupt"]) >= 8 * (read - 4 + 8)
         for _ in line.flips("out", 0, 1):  # the byte that chooses between console and bridge
             time.sleep(QUIET_S)
-            assert link.read(facts["scratch"]) == SCRATCH
+            assert link.read(details["scratch"]) == SCRATCH
 
         write = len(frames.frame(bytes(7), bytes(20)))
         for _ in line.flips("out", read, write):  # it follows a read of the courier's nonce
             driver.write("run", 1)
         assert steps_of(driver) == 8 * write
         assert driver.link_faults()["corrupt"] >= counted + 8 * (write - 5)
-        assert (link.read(facts["scratch"]), link.read(facts["bus_errors"])) == (SCRATCH, 0)
+        assert (link.read(details["scratch"]), link.read(details["bus_errors"])) == (SCRATCH, 0)
 
 
 def test_a_link_opens_with_frames_whatever_bit_is_flipped(board):
@@ -101,17 +102,17 @@ def test_a_link_opens_with_frames_whatever_bit_is_flipped(board):
 
 def test_no_part_of_a_frame_acts_after_a_pause_or_a_stray_byte(board):
     with closing((driver := open_driver(board.links()["udp"])).bus):
-        facts = driver.manifest.soc
-        plain = struct.pack(">BBII", 1, 1, facts["scratch"] // 4, 7)
-        frame = frames.frame(struct.pack(">BBBI", 0, 1, 5, facts["courier"] // 4), 2 * plain)
+        details = driver.manifest.soc
+        plain = struct.pack(">BBII", 1, 1, details["scratch"] // 4, 7)
+        frame = frames.frame(struct.pack(">BBBI", 0, 1, 5, details["courier"] // 4), 2 * plain)
         host, port = board.uartbone_url.removeprefix("socket://").split(":")
-        ask = frames.frame(struct.pack(">BBBI", 0, 2, 1, facts["scratch"] // 4))
+        ask = frames.frame(struct.pack(">BBBI", 0, 2, 1, details["scratch"] // 4))
         parts = [frame[at:] for at in range(len(frame))]
         for data in *parts, *(bytes([stray]) + frame for stray in range(1, 5)):
             with socket.create_connection((host, int(port)), 60) as cable:  # as after a silence
                 cable.sendall(data + ask)
                 assert cable.recv(4, socket.MSG_WAITALL) == SCRATCH.to_bytes(4)
-        assert driver.bus.read(facts["bus_errors"]) == 0
+        assert driver.bus.read(details["bus_errors"]) == 0
 
 
 @pytest.mark.parametrize("scheme", ["serial", "ft245"])
@@ -168,13 +169,13 @@ def test_no_flipped_or_cut_frame_acts():
         closing((driver := open_driver(board.links()["serial"])).bus),
         etherbone_socket(board) as sock,
     ):
-        facts, (run, _) = driver.manifest.soc, driver.manifest.registers["run"]
+        details, (run, _) = driver.manifest.soc, driver.manifest.registers["run"]
         sock.send(Packet(run, np.array([1], np.uint32)).encode())
         for tag in 1, 2:  # a copy that was obeyed would be answered
-            sock.send(Packet(tag=tag, reads=addresses(facts["scratch"], 1)).encode())
+            sock.send(Packet(tag=tag, reads=addresses(details["scratch"], 1)).encode())
             answer = decode(sock.recv(2048))
             assert (answer.base, answer.words.tolist()) == (tag, [SCRATCH])
-        assert (steps_of(driver), driver.bus.read(facts["bus_errors"])) == (1, 0)
+        assert (steps_of(driver), driver.bus.read(details["bus_errors"])) == (1, 0)
         driver.fetch_link_faults()
         # Three packets of 66 bytes, and ARP's 64. The MAC joins a stub of one word to the next.
         copies = 9 * (3 * 66 + 64)

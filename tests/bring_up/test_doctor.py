@@ -15,7 +15,7 @@ from litespike.backends.where import open_driver
 from litespike.doctor import board as checks
 from litespike.doctor import machine
 from litespike.doctor.check import Finding
-from litespike.targets import tools
+from litespike.targets.common import tools
 from support.runs import cli, usual_board
 
 ORDER = ["link", "manifest", "scratch", "clock", "dram", "memories", "known_answer", "throughput"]
@@ -83,8 +83,8 @@ def test_a_real_boards_clock_is_measured(hz, complaint):
     def counters(*_):
         return np.array([int(time.monotonic() * x) % 2**32 for x in (hz, 50e6)], np.uint32)
 
-    facts = {"name": "ulx3s", "bus_hz": 50e6}
-    manifest = SimpleNamespace(clock_hz=100e6, soc=facts, registers={"clocks": (0, 1)})
+    details = {"name": "ulx3s", "bus_hz": 50e6}
+    manifest = SimpleNamespace(clock_hz=100e6, soc=details, registers={"clocks": (0, 1)})
     driver = SimpleNamespace(manifest=manifest, bus=SimpleNamespace(read=counters))
     if complaint:
         with pytest.raises(Finding, match=f"core clock.*{complaint}"):
@@ -120,7 +120,7 @@ def test_a_litex_that_has_changed_is_noticed(monkeypatch):
     assert re.search("slower.*novel;", found["simulator"]) and "TypeError" in found["project"]
 
     # As if DRAM's code called a function in a file that we do not compile.
-    monkeypatch.setattr("litespike.targets.firmware._DRAM_SOURCES", ["liblitedram/sdram.c"])
+    monkeypatch.setattr("litespike.targets.common.firmware._DRAM_SOURCES", ["liblitedram/sdram.c"])
     found = failures()
     assert all("undefined reference" in found[name] for name in ("simulator", "project"))
 

@@ -8,14 +8,14 @@ import pytest
 import litespike
 from litespike import InputError, Network
 from litespike.backends.virtual import usual_design
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.backends.where import open_driver
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
+from litespike.console import Script, open_terminal
+from litespike.cores.engine.design import Design
 from litespike.cores.registry import CORES
 from litespike.doctor.board import examine_board
 from litespike.targets.virtual.spiking import simulator_for
-from litespike.terminal import Script, open_terminal
-from litespike.virtual import VirtualBoard
 from support.runs import on_model
 
 
@@ -33,26 +33,30 @@ def test_doctor_passes(core):
 
 def test_the_console_gets_sets_stimulates_and_runs(core):
     board, model = core
-    network = Network.from_dict(model.trial)
+    network = Network.from_dict(model.self_test)
     name, steps = next(iter(network.populations)), round(network.duration / network.dt)
     with (
         litespike.connect(board.server) as host,
-        litespike.connect("model") as twin,
+        litespike.connect("model") as software_model,
         closing(open_terminal(board.console)) as port,
     ):
         host.upload(network)
-        twin.upload(network)
+        software_model.upload(network)
         script = Script(port, "console")
         for key in model.defaults:
             *values, ok = script.ask(f"get {name}.{key}")
             assert ok == "ok", key
-            assert list(map(float, values)) == pytest.approx(twin.get(f"{name}.{key}"), abs=1e-4)
-        more = 2 ** round(math.log2(max(twin.get(f"{name}.current"))))  # exact in any format
+            assert list(map(float, values)) == pytest.approx(
+                software_model.get(f"{name}.{key}"), abs=1e-4
+            )
+        more = 2 ** round(
+            math.log2(max(software_model.get(f"{name}.current")))
+        )  # exact in any format
         for line in f"set {name}[0].current {more}", f"stim {name}[0] {more} 50", f"run {steps}":
             assert script.ask(line)[-1] == "ok"
-        twin.set(f"{name}[0].current", more)
-        twin.inject(f"{name}[0]", more, 50 * network.dt)
-        expected = twin.run(network.duration).spikes.tolist()
+        software_model.set(f"{name}[0].current", more)
+        software_model.inject(f"{name}[0]", more, 50 * network.dt)
+        expected = software_model.run(network.duration).spikes.tolist()
         rows = (line.split(",") for line in script.ask("spikes")[:-1])
         assert sorted((float(time), at, int(n)) for time, at, n in rows) == sorted(expected)
     assert expected != on_model(network).spikes.tolist()
@@ -103,13 +107,13 @@ CHANGES = {
 def assert_set_is_the_hosts(board, network, changes):
     with (
         litespike.connect(board.server) as host,
-        litespike.connect("model") as twin,
+        litespike.connect("model") as software_model,
         closing(open_terminal(board.console)) as port,
     ):
         host.upload(network)
-        twin.upload(network)
+        software_model.upload(network)
         if network.projections:
-            for each in host, twin:
+            for each in host, software_model:
                 each.set("p.coupling", 20)
         script = Script(port, "console")
         # For a program, a host would load more code.
@@ -121,9 +125,9 @@ def assert_set_is_the_hosts(board, network, changes):
                 assert reply[-1].startswith("error: "), change
                 assert script.ask(f"get cells.{key}") == before
                 with pytest.raises(InputError):
-                    twin.set(f"cells.{key}", float(value))
+                    software_model.set(f"cells.{key}", float(value))
             else:
-                twin.set(f"cells.{key}", float(value))
+                software_model.set(f"cells.{key}", float(value))
                 stored = {"pause 0.27": "0.3", "noise_dt 0.01": "0.1", "tau_refrac 0.21": "0.3"}
                 assert reply == [stored.get(change, value), "ok"], change
 

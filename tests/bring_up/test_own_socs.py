@@ -14,16 +14,16 @@ from migen import If
 import litespike
 from litespike import BoardError
 from litespike.backends.decoder import Decoder
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.backends.where import open_driver
 from litespike.compiler import compile_network
-from litespike.cores.layout import Segment
-from litespike.link import UdpLink
+from litespike.cores.memory.layout import Segment
 from litespike.soc import add_litespike
 from litespike.soc.analyzer import add_analyzer
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
+from litespike.transport import UdpLink
 from support.networks import cell, driven, mixed
 from support.runs import assert_same, cli, driver_of, eventually, on_model
 

@@ -15,10 +15,10 @@ from litex import RemoteClient
 import litespike
 from litespike import BoardError
 from litespike.backends.where import open_driver
-from litespike.link import UdpLink
-from litespike.link.etherbone import Packet, addresses, decode
 from litespike.soc import manifest
-from litespike.soc.messages import message
+from litespike.soc.bridges.messages import message
+from litespike.transport import UdpLink
+from litespike.transport.etherbone import Packet, addresses, decode
 from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, cli, command, eventually, on_model, usual_board
 
@@ -75,10 +75,10 @@ def test_a_stock_clients_write_never_runs_steps_twice():
 
 def test_the_courier_ignores_a_copy_a_damaged_message_and_half_a_message(board):
     with closing(open_driver(board.links()["udp"]).bus) as bus:
-        facts = manifest.Manifest.read(
+        details = manifest.Manifest.read(
             lambda at, n: bus.read(at, n).tobytes(), manifest.ADDRESS
         ).soc
-    mailbox, scratch = facts["courier"], facts["scratch"]
+    mailbox, scratch = details["courier"], details["scratch"]
     with closing(UdpLink("127.0.0.1", board.etherbone_port)) as link:
 
         def after(words):
@@ -190,7 +190,7 @@ def test_everything_listens_on_loopback_and_serve_bridges_a_fifo(board):
         subprocess.Popen(command("board", "--json"), stdout=subprocess.PIPE) as other,
     ):
         try:
-            address, facts = (
+            address, details = (
                 server.stdout.readline().split()[1],
                 json.loads(other.stdout.readline()),
             )
@@ -201,7 +201,7 @@ def test_everything_listens_on_loopback_and_serve_bridges_a_fifo(board):
                 == {"0100007F"}
             )
             assert len(litespike.run(cell(current=10), on=address).spikes) == 1
-            assert cli("console", facts["console"], "-c", "create a 1").stdout == "ok\n"
+            assert cli("console", details["console"], "-c", "create a 1").stdout == "ok\n"
         finally:
             server.terminate()
             other.terminate()

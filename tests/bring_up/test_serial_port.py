@@ -13,10 +13,10 @@ from litex.soc.interconnect import wishbone
 from migen import Module, Signal, run_simulation
 
 from litespike import BoardError
-from litespike.link import UartLink, UdpLink, ports, uart
-from litespike.link.opening import protect
-from litespike.soc import frames
-from litespike.soc.serial import SharedPort
+from litespike.soc.bridges import frames
+from litespike.soc.bridges.serial import SharedPort
+from litespike.transport import UartLink, UdpLink, ports, uart
+from litespike.transport.opening import protect
 
 BAUD, CLOCKS_PER_BIT = 115200, 16
 WORD = 0x4B50534C

@@ -118,13 +118,13 @@ def on_the_virtual_board(word, board):
 def test_every_command(page, tmp_path, monkeypatch):
     enter(page, tmp_path, monkeypatch)
     with ExitStack() as stack:
-        facts = {}
+        details = {}
 
         def board():
-            if not facts:
+            if not details:
                 started = staying("board", "--for", "network.toml", "--json")
-                facts.update(json.loads(stack.enter_context(started)))
-            return facts
+                details.update(json.loads(stack.enter_context(started)))
+            return details
 
         for line in to_run(page):
             program, *words = (on_the_virtual_board(word, board) for word in shlex.split(line))

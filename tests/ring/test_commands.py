@@ -7,16 +7,16 @@ from dataclasses import replace
 import pytest
 
 from litespike import InputError, Network
+from litespike.backends.ring.splitting import split_among
 from litespike.compiler import compile_network
-from litespike.cores.errors import FitError
-from litespike.ring.splitting import split_among
-from litespike.targets import tools
-from litespike.targets.assembly import assemble
 from litespike.targets.catalogue import find_target, our_targets
-from litespike.targets.extras import Extras
-from litespike.targets.lanes import line_of, phys_of
+from litespike.targets.common import tools
+from litespike.targets.common.assembly import assemble
+from litespike.targets.common.extras import Extras
+from litespike.targets.common.lanes import lane_config_of, phys_of
 from litespike.targets.options import Options
 from litespike.targets.target import core_clock_hz
+from litespike.util.errors import FitError
 from support.columns import tangle
 from support.commands import invoke
 from support.dssn import random_network
@@ -144,9 +144,9 @@ PHYS = [
 @pytest.mark.parametrize(("name", "phy"), PHYS)
 def test_a_ring_adds_no_bare_clock_crossing(name, phy):
     target, options = find_target(name, Options())
-    line = line_of(target, core_clock_hz(options), phy, None)
+    line = lane_config_of(target, core_clock_hz(options), phy, None)
     with tools.litex_quiet():
-        found = crossings(assemble(target, options, SMALL, Extras(line=line)))
+        found = crossings(assemble(target, options, SMALL, Extras(lane_config=line)))
     ours = {(name_of(x), a, b) for x, a, _, b in found if "core" in (a, b)}
     assert ours == {("snapshot", "core", "sys")}
 

@@ -6,8 +6,8 @@ import pytest
 
 import litespike
 from litespike import Network
-from litespike.cores.design import Design
 from litespike.cores.dssn.core import Dssn
+from litespike.cores.engine.design import Design
 from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from support.columns import tangle
 from support.dssn import DT, random_network
@@ -102,9 +102,9 @@ def test_the_sparse_stores(design, boards):
 def test_poisson_stimuli_draw_as_on_one_board():
     """The model stands for each board here: nothing couples these neurons."""
     from litespike.backends.model import ModelBackend
+    from litespike.backends.ring.splitting import split
     from litespike.compiler import compile_network
-    from litespike.ring.splitting import split
-    from litespike.targets.progress import quiet
+    from litespike.util.progress import quiet
 
     network = Network(duration=30)
     network.add_population("cell", "izhikevich", 9, noise=5)

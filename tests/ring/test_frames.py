@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 from migen import Signal, run_simulation
 
-from litespike.cores.link import line, wire
-from litespike.cores.link.frames import Deframer, Framer
+from litespike.cores.ring import lane_config, wire
+from litespike.cores.ring.frames import Deframer, Framer
 
 KEY = 0x1234
 KINDS = {0xFB: "items", 0x5C: "ack", 0xFD: "close"}
@@ -88,7 +88,7 @@ def spoiled(draw, words):
 
 
 def test_the_stored_sample_of_this_version():
-    assert (1, *KINDS) == (line.VERSION, wire.ITEMS, wire.ACK, wire.CLOSE)
+    assert (1, *KINDS) == (lane_config.VERSION, wire.ITEMS, wire.ACK, wire.CLOSE)
     words = [0x07FB, 0x2A00, 0x0001, 0x03FD, 0x6597, 0x5DC6]
     sample = list(zip(words, [1, 0, 0, 1, 0, 0], strict=True))
     assert received(sample, 2, random.Random(0)) == ([[0x0001_2A00]], 0)

@@ -5,13 +5,13 @@ import pytest
 
 import litespike
 from litespike import BoardError, LiteSpikeWarning
-from litespike.board import Board
+from litespike.backends.ring import timing
+from litespike.backends.ring.planning import plan_ring
+from litespike.backends.ring.splitting import split
 from litespike.compiler import compile_network
-from litespike.cores.link.wire import MOST_BOARDS
-from litespike.cores.models import Link
-from litespike.ring import timing
-from litespike.ring.planning import plan_ring
-from litespike.ring.splitting import split
+from litespike.cores.ir.models import Transmission
+from litespike.cores.ring.wire import MOST_BOARDS
+from litespike.runtime.board import Board
 from support.networks import all_firing, cell, mixed
 from support.rings import (
     PAIR,
@@ -30,38 +30,44 @@ from support.runs import assert_same, on_model
 BAD = {"ring_ppm": 200, "ring_flip": 1e-5}
 
 
-@pytest.mark.parametrize(("boards", "line"), [(2, PINS), (3, PINS), (8, PINS), (2, PAIR)])
-def test_boards_give_the_spikes_and_traces_of_one(boards, line):
-    with ring(boards, line=line) as board:
+@pytest.mark.parametrize(("boards", "lane_config"), [(2, PINS), (3, PINS), (8, PINS), (2, PAIR)])
+def test_boards_give_the_spikes_and_traces_of_one(boards, lane_config):
+    with ring(boards, lane_config=lane_config) as board:
         result = check(board, mixed(boards, size=41, duration=8 if boards < 8 else 4))
     assert len({x["neurons"] for x in result.info["ring"]["boards"]}) == 2
     assert [x["number"] for x in result.info["ring"]["boards"]] == list(range(boards))
     assert total(result, "errors") == total(result, "resends") == total(result, "outages") == 0
 
 
-@pytest.mark.parametrize(("boards", "line"), [(3, PINS), (2, PAIR)])
-def test_all_fire_at_once_with_clocks_apart_and_bits_flipped(boards, line):
+@pytest.mark.parametrize(("boards", "lane_config"), [(3, PINS), (2, PAIR)])
+def test_all_fire_at_once_with_clocks_apart_and_bits_flipped(boards, lane_config):
     """Each board has more spikes than may enter a link at once."""
-    network = all_firing(40 * boards - 1, 3 if line is PINS else 30)
-    with ring(boards, line=line, **BAD) as board:
+    network = all_firing(40 * boards - 1, 3 if lane_config is PINS else 30)
+    with ring(boards, lane_config=lane_config, **BAD) as board:
         result = check(board, network)
     assert len(result.spikes) == network.populations["cell"].size * result.info["steps"]
     assert total(result, "errors") >= total(result, "resends") > 0
     assert any(key.startswith("errors between") for key in result.info["link_faults"])
 
 
-@pytest.mark.parametrize("line", [PINS, PAIR])
-def test_a_dreadful_cable_loses_nothing(line):
+@pytest.mark.parametrize("lane_config", [PINS, PAIR])
+def test_a_dreadful_cable_loses_nothing(lane_config):
     """Most frames are damaged, and the cable is longer than a sender waits for its answer."""
-    faults = {"ring_flip": 2e-3, "ring_ppm": 5000, "ring_delay": 70e3 if line is PINS else 3e3}
-    with ring(2, line=line, **faults) as board:
+    faults = {
+        "ring_flip": 2e-3,
+        "ring_ppm": 5000,
+        "ring_delay": 70e3 if lane_config is PINS else 3e3,
+    }
+    with ring(2, lane_config=lane_config, **faults) as board:
         result = check(board, mixed(4, size=30, duration=3))
     assert total(result, "resends") > 10
 
 
-@pytest.mark.parametrize(("boards", "line", "cable"), [(3, PINS, 1), (2, PAIR, 0)])
-def test_after_an_outage_the_link_retrains(boards, line, cable):
-    with ring(boards, line=line, ring_cut=20, ring_outage=400, ring_cable=cable) as board:
+@pytest.mark.parametrize(("boards", "lane_config", "cable"), [(3, PINS, 1), (2, PAIR, 0)])
+def test_after_an_outage_the_link_retrains(boards, lane_config, cable):
+    with ring(
+        boards, lane_config=lane_config, ring_cut=20, ring_outage=400, ring_cable=cable
+    ) as board:
         links = check(board, mixed(5, size=30, duration=5)).info["ring"]["links"]
     assert [link["outages"] for link in links] == [at == cable for at in range(len(links))]
     assert all(link["up"] for link in links)
@@ -94,7 +100,7 @@ def test_real_time_follows_board_0_alone():
 
 
 def test_the_model_of_time_is_near():
-    network, links = all_firing(30, 2), timing.Links(PINS, 80e6, Link.SPIKES)
+    network, links = all_firing(30, 2), timing.LinkTiming(PINS, 80e6, Transmission.SPIKES)
     parts = split(compile_network(network).circuit, [1, 1, 1])
     with ring(3) as board:
         cycles = check(board, network).info["cycles_per_step"]
@@ -102,21 +108,23 @@ def test_the_model_of_time_is_near():
     assert cycles["mean"] < worst < 1.5 * cycles["mean"]
 
 
-@pytest.mark.parametrize(("boards", "line"), [(2, PINS), (4, PINS), (2, PAIR)])
+@pytest.mark.parametrize(("boards", "lane_config"), [(2, PINS), (4, PINS), (2, PAIR)])
 @pytest.mark.parametrize("current", [200, 1500])
-def test_plan_is_within_15_percent_of_the_cycles_that_a_ring_adds(boards, line, current):
+def test_plan_is_within_15_percent_of_the_cycles_that_a_ring_adds(boards, lane_config, current):
     """The records all fit the buffers, so no board waits for the host."""
 
     def network(size):
         return cell(size, duration=1.2, current=current, d=0.001, v={"uniform": [-65, 25]})
 
-    with ring(boards, line=line) as board:
+    with ring(boards, lane_config=lane_config) as board:
         result = check(board, whole := network(11 * boards))
-    with powered(1, line=line) as one, litespike.connect(one.server) as board:
+    with powered(1, lane_config=lane_config) as one, litespike.connect(one.server) as board:
         alone = check(board, network(11)).info["cycles_per_step"]["mean"]
     parts = split(compile_network(whole).circuit, [1] * boards)
     rate = len(result.spikes) / (11 * boards) / 1.2e-3
-    plan = plan_ring(timing.Links(line, 80e6, Link.SPIKES), parts, SMALL, rate, ())
+    plan = plan_ring(
+        timing.LinkTiming(lane_config, 80e6, Transmission.SPIKES), parts, SMALL, rate, ()
+    )
     added = result.info["cycles_per_step"]["mean"] - alone
     print(f"\n{plan['items_per_step']} spikes: {added:.0f} cycles, planned {plan['ring_cycles']}")
     assert plan["ring_cycles"] == pytest.approx(added, rel=0.15)
@@ -179,7 +187,7 @@ def test_errors_are_told():
 @pytest.mark.full
 def test_the_most_boards_number_themselves_and_run():
     order = np.random.default_rng(0).permutation(MOST_BOARDS)
-    with cabled(MOST_BOARDS, line=SERDES) as drivers:
+    with cabled(MOST_BOARDS, lane_config=SERDES) as drivers:
         shuffled = {f"board {n}": drivers[f"board {n}"] for n in order}
         with Board(backend_of(shuffled)) as board:
             boards = check(board, mixed(1, size=140, duration=1.2)).info["ring"]["boards"]

@@ -3,10 +3,10 @@
 import pytest
 
 from litespike import BoardError
+from litespike.backends.ring.splitting import split
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from litespike.cores.simd.core import Simd, SimdFloat
-from litespike.ring.splitting import split
 from support.rings import SERDES, ring, total
 from support.simd import SHIPPED, assert_equals_model, own, random_network, shipped
 

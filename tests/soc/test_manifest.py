@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from litespike import BoardError
-from litespike.cores.array.models import UnknownNeuron
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
+from litespike.cores.neurons.catalogue import UnknownNeuron
 from litespike.cores.registry import CORES
 from litespike.soc.manifest import FORMAT, BadManifest, Manifest
 from support.properties import seeded
@@ -70,13 +70,13 @@ JSON = st.recursive(
 @given(st.data(), JSON)
 def test_other_content_with_a_right_crc_is_read_or_refused(data, value):
     """As another version might write it."""
-    node = facts = json.loads(MANIFEST.encode()[16:].rstrip(b"\0"))
+    node = details = json.loads(MANIFEST.encode()[16:].rstrip(b"\0"))
     key = data.draw(st.just("design") | st.sampled_from(sorted(node)))
     while isinstance(node[key], dict) and node[key] and data.draw(st.integers(0, 5)):
         node = node[key]
         key = data.draw(st.sampled_from(sorted(node)))
     node[key] = value
-    text = json.dumps(facts).encode()
+    text = json.dumps(details).encode()
     try:
         found = read(struct.pack("<4sIII", b"LSPK", 1, len(text), zlib.crc32(text)) + text)
     except BadManifest as error:

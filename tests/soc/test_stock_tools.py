@@ -9,11 +9,11 @@ from litex.soc.integration.soc import SoCRegion
 
 import litespike
 from litespike import BoardError, FitError, InputError
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.soc import add_litespike
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.dram import Dram
 from litespike.targets.virtual.soc import VirtualSoC
-from litespike.virtual import VirtualBoard
 from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, on_model, usual_board
 from support.stock import litex_cli, stock_uart_server, stock_udp_server

@@ -12,9 +12,10 @@ from pathlib import Path
 import pytest
 
 import litespike
-from litespike import BoardError, LiteSpikeWarning, Result, running
+from litespike import BoardError, LiteSpikeWarning, Result
 from litespike.backends.virtual import VirtualBackend, VirtualOptions
 from litespike.backends.where import open_backend
+from litespike.runtime import running
 from support.commands import invoke
 from support.endings import assert_describes_its_files, assert_has_learned, learner
 from support.monitor import ask
@@ -103,7 +104,7 @@ def test_a_simulator_that_dies_far_ahead_of_its_host(tmp_path, monkeypatch):
 
 def test_a_dead_simulator_leaves_the_weights_that_were_last_saved(tmp_path, monkeypatch):
     for name, value in ("_WEIGHTS_S", 0.01), ("_WEIGHTS_SHARE", 0.5):
-        monkeypatch.setattr(f"litespike.recording.{name}", value)
+        monkeypatch.setattr(f"litespike.runtime.recording.{name}", value)
     killing_the_simulator(
         learner(1e6), tmp_path, lambda _: account(tmp_path).get("weights_step", 0) > 500
     )

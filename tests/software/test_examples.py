@@ -4,10 +4,10 @@ import sys
 import numpy as np
 import pytest
 
-from litespike.cores.errors import InputError
 from litespike.examples import write_example
 from litespike.examples.cortex import cortex
 from litespike.network import Network
+from litespike.util.errors import InputError
 
 
 def check_cortex(network, size, seed, scale):

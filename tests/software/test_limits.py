@@ -14,7 +14,8 @@ import pytest
 
 from litespike import InputError, Network, Result
 from litespike.compiler.rounding import LAST_STEP
-from litespike.network import files, parts, sheets
+from litespike.network import parts
+from litespike.network.formats import files, sheets
 from litespike.sweeping.cases import MAX_TRIALS
 from support.networks import cell
 from support.pages import ROOT, text

@@ -6,13 +6,13 @@ import pytest
 import litespike
 from litespike import Result
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
+from litespike.deploy.planning import describe, plan
 from litespike.examples import write_example
 from litespike.examples.cortex import cortex
-from litespike.planning import describe, plan
 from litespike.targets.catalogue import find_target
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, cli, on_model
 

@@ -12,7 +12,7 @@ import pytest
 
 import litespike
 from litespike import InputError, LiteSpikeError, LiteSpikeWarning
-from litespike.cores.array import models
+from litespike.cores.neurons import catalogue
 from litespike.sweeping.folder import SweepFolder
 from support.commands import invoke
 from support.networks import cell, driven
@@ -197,8 +197,8 @@ def test_an_own_neuron_reaches_the_workers_and_an_edited_one_runs_again(tmp_path
         assert spikes(code.replace("x.current - x.w", "-x.w")) == (0, 1)
         assert spikes(code.replace("p.dt / p.cm", "p.dt / p.cm / 9")) == (0, 1)
     finally:
-        for name in models.MODELS.keys() - models.BUILT_IN:
-            del models.MODELS[name]
+        for name in catalogue.MODELS.keys() - catalogue.BUILT_IN:
+            del catalogue.MODELS[name]
 
 
 def test_without_a_folder_runs_last_as_long_as_their_trials():

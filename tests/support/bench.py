@@ -10,7 +10,7 @@ from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
 
 from litespike.cores.arith.pipeline import Pipeline, Schedule
 from litespike.cores.arith.tiles import TILE, Rows, tile_update, update_tiles
-from litespike.cores.logic import delay_line, index_bits
+from litespike.cores.lib.logic import delay_line, index_bits
 
 
 def in_tiles(function, words):

@@ -8,11 +8,11 @@ import numba
 import numpy as np
 
 from litespike import Network
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.soc.integration import add_design
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
 from support.runs import forbid_collisions
 
 HH = "hodgkin_huxley"

@@ -88,23 +88,23 @@ class Disk:
         return self._held[number]
 
     def _keep(self, descriptor):
-        facts = os.fstat(descriptor)
-        if facts.st_ino not in self._held:
-            self._held[facts.st_ino] = os.dup(descriptor)
-        if not stat.S_ISDIR(facts.st_mode):
-            self._synced[facts.st_ino] = os.pread(descriptor, facts.st_size, 0)
-        elif facts.st_ino in {x.stat().st_ino for x in (self._root, *self._root.rglob("*"))}:
+        details = os.fstat(descriptor)
+        if details.st_ino not in self._held:
+            self._held[details.st_ino] = os.dup(descriptor)
+        if not stat.S_ISDIR(details.st_mode):
+            self._synced[details.st_ino] = os.pread(descriptor, details.st_size, 0)
+        elif details.st_ino in {x.stat().st_ino for x in (self._root, *self._root.rglob("*"))}:
             names = os.listdir(descriptor)
-            self._synced[facts.st_ino] = {
+            self._synced[details.st_ino] = {
                 name: os.fstat(self._open(name, dir_fd=descriptor)) for name in names
             }
 
     def _walk(self, number, at):
-        for name, facts in self._synced.get(number, {}).items():
-            if stat.S_ISDIR(facts.st_mode):
-                yield from self._walk(facts.st_ino, at / name)
+        for name, details in self._synced.get(number, {}).items():
+            if stat.S_ISDIR(details.st_mode):
+                yield from self._walk(details.st_ino, at / name)
             else:
-                yield at / name, self._synced.get(facts.st_ino, b"")
+                yield at / name, self._synced.get(details.st_ino, b"")
 
 
 def restore(image, root):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
-from litespike.monitor.server import Server, listen, url_of
+from litespike.monitor.server import PageServer, listen, url_of
 from litespike.monitor.view import View
 from support.runs import command
 
@@ -68,7 +68,7 @@ def serving(server):
 @contextmanager
 def watching(folder, controls=None):
     """The URL of a server in this process."""
-    with listen(0) as listener, serving(Server(listener, View(folder), controls)):
+    with listen(0) as listener, serving(PageServer(listener, View(folder), controls)):
         yield url_of(listener)
 
 

@@ -3,23 +3,27 @@
 import warnings
 from contextlib import ExitStack, contextmanager
 
+from litespike.backends.ring.backend import RingBackend
+from litespike.backends.ring.virtual import TIMEOUT_S
 from litespike.backends.virtual import reach
-from litespike.board import Board
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.cores.array.dense.core import DenseArray
-from litespike.cores.design import Design
-from litespike.cores.link.line import Line
-from litespike.ring.backend import RingBackend
-from litespike.ring.virtual import PATIENCE_S
+from litespike.cores.engine.design import Design
+from litespike.cores.ring.lane_config import LaneConfig
+from litespike.runtime.board import Board
 from litespike.soc.integration import add_design
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.dram import Dram
 from litespike.targets.virtual.lanes import add_lanes
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
 from support.runs import assert_same, forbid_collisions, on_model
 
-PINS, SERDES, PAIR = Line("pins", 20e6), Line("serdes", 1.25e9), Line("serdes", 1.25e9, 1)
+PINS, SERDES, PAIR = (
+    LaneConfig("pins", 20e6),
+    LaneConfig("serdes", 1.25e9),
+    LaneConfig("serdes", 1.25e9, 1),
+)
 #: Its queue of inputs and its buffer are so short that the ring often waits for the host.
 SMALL = Design(
     DenseArray(
@@ -42,39 +46,42 @@ SMALL = Design(
 _DRAM = Dram("MT41K256M16", 16, "1:2", 260)
 
 
-def simulator(design=SMALL, line=PINS):
+def simulator(design=SMALL, lane_config=PINS):
     def make_soc():
         in_dram = design.core.dram_bytes > 0
         bare = {"with_cpu": False, "with_dram": in_dram, "with_ethernet": False}
         soc = VirtualSoC(sys_clk_freq=16e6, core_clk_freq=80e6, dram=_DRAM, **bare)
         keys = {"clock_domain": "core", "clk_freq": 80e6, "buffer": None if in_dram else 2048}
-        watch(soc, add_design(soc, design, lanes=add_lanes(soc, line), **keys))
+        watch(soc, add_design(soc, design, lanes=add_lanes(soc, lane_config), **keys))
         return forbid_collisions(soc)
 
-    return build_simulator(make_soc, {"ring": design.describe(), "line": line})
+    return build_simulator(make_soc, {"ring": design.describe(), "line": lane_config})
 
 
-def powered(boards, design=SMALL, line=PINS, **faults):
-    return VirtualBoard(simulator(design, line), boards=boards, faults=faults)
+def powered(boards, design=SMALL, lane_config=PINS, **faults):
+    return VirtualBoard(simulator(design, lane_config), boards=boards, faults=faults)
 
 
 @contextmanager
-def cabled(boards, design=SMALL, line=PINS, **faults):
+def cabled(boards, design=SMALL, lane_config=PINS, **faults):
     """The drivers of a running ring, by name and in the order of its cables."""
     with ExitStack() as stack:
-        servers = stack.enter_context(powered(boards, design, line, **faults)).servers
+        servers = stack.enter_context(powered(boards, design, lane_config, **faults)).servers
         yield {f"board {n}": reach(server, stack) for n, server in enumerate(servers)}
 
 
 def backend_of(drivers):
     backend = RingBackend(drivers)
-    backend.patience_s = PATIENCE_S
+    backend.timeout_s = TIMEOUT_S
     return backend
 
 
 @contextmanager
-def ring(boards, design=SMALL, line=PINS, **faults):
-    with cabled(boards, design, line, **faults) as drivers, Board(backend_of(drivers)) as board:
+def ring(boards, design=SMALL, lane_config=PINS, **faults):
+    with (
+        cabled(boards, design, lane_config, **faults) as drivers,
+        Board(backend_of(drivers)) as board,
+    ):
         yield board
 
 

@@ -10,18 +10,18 @@ import numpy as np
 from migen import Display, Finish, If, Memory
 
 import litespike
-from litespike.backends.driver import Driver
+from litespike.backends.driver.driver import Driver
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.compiler import compile_network
 from litespike.cores.array.dense.core import DenseArray
-from litespike.cores.design import Design
-from litespike.link import ServerBus
-from litespike.link.opening import read_manifest
+from litespike.cores.engine.design import Design
 from litespike.soc import manifest
 from litespike.soc.integration import add_design
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import simulator_for, watch
-from litespike.virtual import VirtualBoard
+from litespike.transport import ServerBus
+from litespike.transport.opening import read_manifest
 from support.networks import cell
 
 #: The paper's 7-bit weights, shared parameter rows, and queues that the tests can outrun.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from litespike.virtual import VirtualBoard
+from litespike.backends.virtual_board import VirtualBoard
 
 HOST = "127.0.0.1"
 

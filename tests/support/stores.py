@@ -8,14 +8,14 @@ from litex.soc.integration.soc import SoCRegion
 
 import litespike
 from litespike import Network
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.cores.array.sparse.core import SparseArray
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from litespike.soc.integration import add_design
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.dram import Dram
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
 from support.runs import forbid_collisions
 
 _SIZE = {"neurons": 600, "ids": 640, "accumulator_bits": 26}

@@ -10,13 +10,13 @@ import pytest
 from migen import Memory, Signal
 
 from litespike import InputError
-from litespike.cores.engine import Engine
-from litespike.targets import tools
-from litespike.targets.assembly import assemble
+from litespike.cores.engine.gateware import Engine
 from litespike.targets.catalogue import find_target, our_targets
+from litespike.targets.common import tools
+from litespike.targets.common.assembly import assemble
 from litespike.targets.flow.build import build
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from support.commands import invoke
 from support.networks import cell
 from support.runs import TIGHT, cli

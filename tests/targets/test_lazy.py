@@ -28,8 +28,8 @@ from migen import (
 
 from litespike.cores.arith.pipeline import Pipeline, StageEnable, WhileValid
 from litespike.cores.array.dense.shape import adder_tree
-from litespike.cores.logic import delay_line
-from litespike.cores.queues import Queue
+from litespike.cores.lib.logic import delay_line
+from litespike.cores.lib.queues import Queue
 from litespike.targets.virtual.lazy import Unsupported, rearrange
 from litespike.targets.virtual.lazy.order import best_order
 from litespike.targets.virtual.lazy.reader import read
@@ -200,5 +200,5 @@ def test_a_memory_reads_the_same_in_the_form_of_later_litex():
 
 
 def test_of_wishes_that_form_a_circle_only_the_lightest_is_denied():
-    wishes = {(0, 1): 5, (1, 2): 2, (2, 0): 9, (4, 3): 1, (3, 3): 9}
-    assert best_order(5, wishes) == [2, 0, 1, 4, 3]
+    edges = {(0, 1): 5, (1, 2): 2, (2, 0): 9, (4, 3): 1, (3, 3): 9}
+    assert best_order(5, edges) == [2, 0, 1, 4, 3]

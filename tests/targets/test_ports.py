@@ -7,15 +7,15 @@ from migen import Memory, Signal
 
 from litespike import InputError, LiteSpikeWarning, Network, connect
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
-from litespike.cores.engine import Engine
+from litespike.cores.engine.design import Design
+from litespike.cores.engine.gateware import Engine
 from litespike.events import EventStream
 from litespike.soc import add_litespike
-from litespike.targets import tools
-from litespike.targets.assembly import assemble
 from litespike.targets.catalogue import find_target
+from litespike.targets.common import tools
+from litespike.targets.common.assembly import assemble
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.virtual.soc import VirtualSoC
 from support.live import assert_replays
 from support.loop import packet, relay

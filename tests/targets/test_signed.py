@@ -2,7 +2,7 @@
 
 import subprocess
 
-from litespike.targets import tools
+from litespike.targets.common import tools
 
 PROGRAM = """
 #include <random>

@@ -8,9 +8,9 @@ import pytest
 from litex.build.generic_platform import GenericPlatform
 from litex.soc.integration.soc_core import SoCMini
 
-from litespike.cores.errors import ToolError
-from litespike.targets import tools
+from litespike.targets.common import tools
 from litespike.targets.virtual.build import build_simulator
+from litespike.util.errors import ToolError
 
 
 def test_all_missing_tools_are_named_at_once(monkeypatch, tmp_path):

@@ -16,13 +16,13 @@ from litex.soc.interconnect.csr import CSRStatus, CSRStorage
 from litex.tools.remote.csr_builder import CSRBuilder
 from migen import If
 
-from litespike.cores.errors import BoardError, InputError
-from litespike.link import ServerBus, UartLink, UdpLink
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.soc.boot import BootStatus
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.dram import Dram
 from litespike.targets.virtual.soc import VirtualSoC
-from litespike.virtual import VirtualBoard
+from litespike.transport import ServerBus, UartLink, UdpLink
+from litespike.util.errors import BoardError, InputError
 from support.runs import eventually
 from support.stock import litex_cli, stock_uart_server, stock_udp_server
 
@@ -232,7 +232,7 @@ def test_a_dead_simulator_is_reported(simulator, transport):
 
 def test_the_simulator_has_its_own_session_and_dies_with_its_parent(tiny):
     script = (
-        "import sys; from litespike.virtual import Path, Simulator, VirtualBoard\n"
+        "import sys; from litespike.backends.virtual_board import Path, Simulator, VirtualBoard\n"
         "board = VirtualBoard(Simulator(Path(sys.argv[1]))); print(board.pid, flush=True); input()"
     )
     command = [sys.executable, "-c", script, tiny.folder]

@@ -9,14 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from migen import ClockDomain
 
-from litespike.cores.errors import LiteSpikeWarning, ToolError
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.soc.boot import add_boot_status
-from litespike.targets import tools
-from litespike.targets.firmware import build_firmware
+from litespike.targets.common import tools
+from litespike.targets.common.firmware import build_firmware
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.compile import generate
 from litespike.targets.virtual.soc import VirtualSoC
-from litespike.virtual import VirtualBoard
+from litespike.util.errors import LiteSpikeWarning, ToolError
 
 
 @pytest.fixture(autouse=True)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.arith.graph import signed_bits
-from litespike.cores.circuit import Circuit
-from litespike.cores.groups import Synapses
-from litespike.cores.models import MOST_SUMS, Ints
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.groups import Synapses
+from litespike.cores.ir.models import MOST_SUMS, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,8 @@ from litespike.cores.array.dense.delays import COUNTS_LATENCY, FANOUT_QUEUE
 from litespike.cores.array.dense.shape import DenseShape
 from litespike.cores.array.dense.store import DenseStore
 from litespike.cores.array.gateware import UnitArray
-from litespike.cores.array.neuron import EXTRAS
 from litespike.cores.array.shape import needs_of, round_up
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import (
+from litespike.cores.base.contract import (
     USUAL_COUNT_BITS,
     Core,
     Gateware,
@@ -23,12 +21,14 @@ from litespike.cores.contract import (
     require_repeats,
     require_weight_bits,
 )
-from litespike.cores.cost import Cost
-from litespike.cores.layout import Layout, Segment
-from litespike.cores.link.part import whole_of
-from litespike.cores.logic import index_bits, power_of_two
-from litespike.cores.models import Floats
-from litespike.cores.window import Window
+from litespike.cores.base.cost import Cost
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Floats
+from litespike.cores.ir.partition import whole_of
+from litespike.cores.lib.logic import index_bits, power_of_two
+from litespike.cores.memory.layout import Layout, Segment
+from litespike.cores.memory.window import Window
+from litespike.cores.neurons.neuron import EXTRAS
 
 _SPIKE_LATENCY = 40  # clocks, with margin: around the scan, and from a unit to the delay ring
 _LAYER = 2048  # words
@@ -101,7 +101,7 @@ class DenseArray(DenseShape):
             needs.update(counted=size["columns"], count_bits=8)
         return cls(**needs)
 
-    def roomy(self) -> Self:
+    def rounded_up(self) -> Self:
         # Synthesis then stacks few layers of block RAM, whose slow outputs need a multiplexer.
         depth = round_up(self.depth, min(power_of_two(self.depth), _LAYER))
         return replace(self, synapses=depth * self.units * self.lanes)

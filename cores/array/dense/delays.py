@@ -5,12 +5,12 @@ from litex.soc.interconnect import stream
 from migen import Cat, If, Mux, Signal
 
 from litespike.cores.array.dense.shape import DenseShape
-from litespike.cores.contract import EVENT
-from litespike.cores.logic import any_of, delay_line, delayed, index_bits, log2, register
-from litespike.cores.queues import Queue
-from litespike.cores.ram import READ_LATENCY, Ram
-from litespike.cores.tally import Tally, planes_of
-from litespike.cores.window import Window
+from litespike.cores.base.contract import EVENT
+from litespike.cores.lib.logic import any_of, delay_line, delayed, index_bits, log2, register
+from litespike.cores.lib.queues import Queue
+from litespike.cores.lib.ram import READ_LATENCY, Ram
+from litespike.cores.lib.tally import Tally, planes_of
+from litespike.cores.memory.window import Window
 
 FANOUT_QUEUE = 16
 COUNTS_LATENCY = READ_LATENCY + 4  # clocks between the register and its counts

@@ -10,10 +10,10 @@ from litespike.cores.arith import Format, Function, Value, where
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.shape import Shape
-from litespike.cores.layout import Block
-from litespike.cores.limits import check_power, check_ranges
-from litespike.cores.logic import index_bits, log2
-from litespike.cores.ram import READ_LATENCY
+from litespike.cores.base.limits import check_power, check_ranges
+from litespike.cores.lib.logic import index_bits, log2
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.layout import Block
 
 GROUP_LANES = 16  # narrower groups would skip more, but waste block RAM
 

@@ -6,9 +6,9 @@ from litespike.cores.arith.pipeline import Pipeline
 from litespike.cores.array.dense.delays import DelayRing
 from litespike.cores.array.dense.shape import DenseShape
 from litespike.cores.array.gateware import Store
-from litespike.cores.logic import any_of, delay_line, delayed, index_bits, register
-from litespike.cores.ram import READ_LATENCY, Ram
-from litespike.cores.window import Window
+from litespike.cores.lib.logic import any_of, delay_line, delayed, index_bits, register
+from litespike.cores.lib.ram import READ_LATENCY, Ram
+from litespike.cores.memory.window import Window
 
 
 class DenseStore(Store):

@@ -8,10 +8,10 @@ from migen import Cat, If, Mux, Record, Signal
 
 from litespike.cores.array.sparse.rows import LINK
 from litespike.cores.array.sparse.shape import SparseShape
-from litespike.cores.contract import EVENT
-from litespike.cores.lines import REQUEST
-from litespike.cores.logic import any_of, delay_line, index_bits, register
-from litespike.cores.queues import Queue
+from litespike.cores.base.contract import EVENT
+from litespike.cores.lib.logic import any_of, delay_line, index_bits, register
+from litespike.cores.lib.queues import Queue
+from litespike.cores.memory.lines import REQUEST
 
 LINK_QUEUE, REQUEST_QUEUE = 16, 32
 LINK_CYCLES = 2

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from litespike.cores.array.gateware import UnitArray
-from litespike.cores.array.neuron import EXTRAS
 from litespike.cores.array.shape import needs_of, round_up
 from litespike.cores.array.sparse import timing
 from litespike.cores.array.sparse.chains import LINK_QUEUE, REQUEST_QUEUE, SLACK
@@ -21,16 +20,17 @@ from litespike.cores.array.sparse.rows import (
 )
 from litespike.cores.array.sparse.shape import MOST_LINES, SparseShape
 from litespike.cores.array.sparse.store import SparseStore
-from litespike.cores.circuit import Circuit
-from litespike.cores.contract import Gateware, Work, require, require_weight_bits
-from litespike.cores.cost import Cost
-from litespike.cores.errors import TooLarge
-from litespike.cores.layout import Layout, Segment
-from litespike.cores.lines import LINE_BITS, LINE_QUEUE, REQUEST, DramSpeed
-from litespike.cores.link.part import whole_of
-from litespike.cores.logic import log2, power_of_two
-from litespike.cores.models import Floats
-from litespike.cores.window import Window
+from litespike.cores.base.contract import Gateware, Work, require, require_weight_bits
+from litespike.cores.base.cost import Cost
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Floats
+from litespike.cores.ir.partition import whole_of
+from litespike.cores.lib.logic import log2, power_of_two
+from litespike.cores.memory.layout import Layout, Segment
+from litespike.cores.memory.lines import LINE_BITS, LINE_QUEUE, REQUEST, DramSpeed
+from litespike.cores.memory.window import Window
+from litespike.cores.neurons.neuron import EXTRAS
+from litespike.util.errors import TooLarge
 
 _WAITING = 1024  # on chip, where the rest can spill
 _SPARE_SOURCES = 256
@@ -172,7 +172,7 @@ class SparseArray(SparseShape):
     def _dram(self) -> DramSpeed | None:
         return DramSpeed(self.bus_cycles, self.line_beats) if self.in_dram else None
 
-    def beside(self, dram: DramSpeed) -> Self:
+    def with_dram_speed(self, dram: DramSpeed) -> Self:
         return replace(self, **vars(dram)) if self.in_dram else self
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.arith.graph import signed_bits
-from litespike.cores.circuit import Circuit
-from litespike.cores.groups import Synapses
-from litespike.cores.layout import Words
-from litespike.cores.logic import log2
-from litespike.cores.models import MOST_SUMS, Floats, Ints
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.groups import Synapses
+from litespike.cores.ir.models import MOST_SUMS, Floats, Ints
+from litespike.cores.lib.logic import log2
+from litespike.cores.memory.layout import Words
 
 SLOTS = 4
 WEIGHT_BITS = 16

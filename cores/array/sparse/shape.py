@@ -5,11 +5,11 @@ from typing import ClassVar
 
 from litespike.cores.array.shape import Shape
 from litespike.cores.array.sparse.rows import MOST_NEURONS, ROW_BITS, SLOTS, WEIGHT_BITS
-from litespike.cores.layout import Block
-from litespike.cores.limits import check_power, check_ranges
-from litespike.cores.lines import LINE_BITS, LINE_BYTES
-from litespike.cores.logic import index_bits, power_of_two
-from litespike.cores.ram import READ_LATENCY
+from litespike.cores.base.limits import check_power, check_ranges
+from litespike.cores.lib.logic import index_bits, power_of_two
+from litespike.cores.lib.ram import READ_LATENCY
+from litespike.cores.memory.layout import Block
+from litespike.cores.memory.lines import LINE_BITS, LINE_BYTES
 
 MOST_LINES = 1 << 23  # half of the window
 

@@ -6,10 +6,10 @@ from litespike.cores.array.gateware import Store
 from litespike.cores.array.sparse.chains import Chains
 from litespike.cores.array.sparse.shape import SparseShape
 from litespike.cores.array.sparse.sums import Accumulators
-from litespike.cores.lines import LINE, BlockLines
-from litespike.cores.logic import delay_line, index_bits, register
-from litespike.cores.queues import Skid
-from litespike.cores.window import Window
+from litespike.cores.lib.logic import delay_line, index_bits, register
+from litespike.cores.lib.queues import Skid
+from litespike.cores.memory.lines import LINE, BlockLines
+from litespike.cores.memory.window import Window
 
 
 class SparseStore(Store):

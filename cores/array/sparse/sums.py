@@ -6,9 +6,9 @@ from migen import Cat, If, Mux, Replicate, Signal
 
 from litespike.cores.array.sparse.rows import SLOTS, WEIGHT_BITS
 from litespike.cores.array.sparse.shape import SparseShape
-from litespike.cores.lines import LINE, LINE_BITS
-from litespike.cores.logic import delay_line, delayed, index_bits, register
-from litespike.cores.ram import READ_LATENCY, WRITE_LATENCY, Ram
+from litespike.cores.lib.logic import delay_line, delayed, index_bits, register
+from litespike.cores.lib.ram import READ_LATENCY, WRITE_LATENCY, Ram
+from litespike.cores.memory.lines import LINE, LINE_BITS
 
 _WRITE = READ_LATENCY + 2  # the stage at which a sum goes back
 #: Idle clocks after a burst. Within one, no neuron comes twice, so no sum is read while stale.

@@ -9,9 +9,9 @@ from litespike.cores.array.sparse.chains import LINK_CYCLES
 from litespike.cores.array.sparse.rows import SLOTS, Rows, rows_of
 from litespike.cores.array.sparse.shape import SparseShape
 from litespike.cores.array.sparse.sums import GAP
-from litespike.cores.circuit import Circuit
-from litespike.cores.lines import DramSpeed
-from litespike.cores.models import Floats
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Floats
+from litespike.cores.memory.lines import DramSpeed
 
 _CHIP_TRIP = 32  # core clocks from taking a spike to the link of its first line
 # In system clocks, as LiteDRAM's controller takes them on the virtual board.

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from litespike.analysis import views
 from litespike.analysis.statistics import MEANINGS, Jitter, Samples
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
+from litespike.results import views
 from litespike.results.raster import literal_text
 from litespike.results.result import Result
 

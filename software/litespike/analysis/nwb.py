@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from litespike.analysis import views
-from litespike.cores.models import Ints
-from litespike.extras import require
-from litespike.results import times
-from litespike.results.files import replacing
+from litespike.cores.ir.models import Ints
+from litespike.results import times, views
 from litespike.results.result import Result
+from litespike.util.extras import require
+from litespike.util.files import replacing
 
 #: NWB wants SI units, and a factor that gives them.
 _SI = {"mV": ("volts", 1e-3), "mV/ms": ("volts/second", 1.0), "nA": ("amperes", 1e-9)}

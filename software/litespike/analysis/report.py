@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from litespike.analysis import figures, views
+from litespike.analysis import figures
 from litespike.analysis.page import Page
 from litespike.analysis.statistics import MEANINGS, Bursts, jitter, mann_whitney, statistics
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats
-from litespike.results.files import replacing
+from litespike.cores.ir.models import Floats
+from litespike.results import views
 from litespike.results.folder import REPORT_MARK
 from litespike.results.losses import faults
 from litespike.results.result import Result
+from litespike.util.errors import InputError
+from litespike.util.files import replacing
 
 FORMAT = 1
 _MOST_DRAWN = 12  # populations
@@ -53,11 +54,11 @@ class Report:
         if self._samples:
             self._add_statistics(page)
         page.add("h2", "Health")
-        facts = [dict(_flat(run.info)) for run in self._runs]
-        keys = dict.fromkeys(key for each in facts for key in each)
+        details = [dict(_flat(run.info)) for run in self._runs]
+        keys = dict.fromkeys(key for each in details for key in each)
         page.table(
-            ["run.json", *_ROLES[: len(facts)]],
-            ([key, *(_shown(each.get(key)) for each in facts)] for key in keys),
+            ["run.json", *_ROLES[: len(details)]],
+            ([key, *(_shown(each.get(key)) for each in details)] for key in keys),
         )
         with replacing(path) as draft:
             draft.write_text(page.html(), encoding="utf-8", errors="replace")

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from litespike.analysis import views
 from litespike.compiler.rounding import first_step_from
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints
-from litespike.results import times
+from litespike.cores.ir.models import Floats, Ints
+from litespike.results import times, views
 from litespike.results.result import Result
+from litespike.util.errors import InputError
 
 #: Each statistic's name in words, and what one of its values belongs to.
 MEANINGS = {

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from litespike.backends.mailbox import Mailbox
-from litespike.cores.circuit import Circuit
-from litespike.cores.directory import Member
-from litespike.cores.errors import InputError
-from litespike.cores.models import Ints
-from litespike.targets.progress import Progress
+from litespike.backends.driver.mailbox import Mailbox
+from litespike.cores.engine.directory import Member
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Ints
+from litespike.util.errors import InputError
+from litespike.util.progress import Progress
 
 MISSING = np.iinfo(np.int64).min
 """In place of a probe's value that was dropped."""

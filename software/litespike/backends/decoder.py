@@ -3,11 +3,11 @@
 import numpy as np
 
 from litespike.backends.base import MISSING, Batch
-from litespike.cores.circuit import Circuit
-from litespike.cores.errors import BoardError
 from litespike.cores.io.records import INDEX_BITS, Kind
-from litespike.cores.layout import Words
-from litespike.cores.models import Ints
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Ints
+from litespike.cores.memory.layout import Words
+from litespike.util.errors import BoardError
 
 
 class Decoder:

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from litespike.backends.barrier import Barrier
 from litespike.backends.base import Backend, Batch, Commit, StateWrite
 from litespike.backends.decoder import Decoder
-from litespike.backends.driver import Driver
-from litespike.backends.feeder import Feeder
-from litespike.backends.mailbox import Mailbox
+from litespike.backends.driver.barrier import Barrier
+from litespike.backends.driver.driver import Driver
+from litespike.backends.driver.feeder import Feeder
+from litespike.backends.driver.mailbox import Mailbox
+from litespike.backends.driver.variables import check_fault, read_variable
 from litespike.backends.memories import Memories
-from litespike.backends.variables import check_fault, read_variable
-from litespike.cores import directory
-from litespike.cores.circuit import Circuit, Inputs
-from litespike.cores.errors import BoardError, InputError
+from litespike.cores.engine import directory
 from litespike.cores.io import scheduler
 from litespike.cores.io.records import RECORD_BYTES
-from litespike.cores.layout import Words
-from litespike.cores.models import Ints
+from litespike.cores.ir.circuit import Circuit, Inputs
+from litespike.cores.ir.models import Ints
+from litespike.cores.memory.layout import Words
 from litespike.soc.registers import LIVE_COUNTERS
-from litespike.targets.progress import Progress
+from litespike.util.errors import BoardError, InputError
+from litespike.util.progress import Progress
 
 _POINTER = (1 << 32) - 1
 _BYTES_PER_POLL = 1 << 18

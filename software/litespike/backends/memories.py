@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.backends.base import StateWrite
-from litespike.backends.driver import Driver
+from litespike.backends.driver.driver import Driver
+from litespike.backends.driver.variables import block_of
 from litespike.backends.transition import (
     early_synapses,
     rescaled,
     scales_lag,
     transition,
 )
-from litespike.backends.variables import block_of
 from litespike.compiler import inputs
-from litespike.cores import directory
-from litespike.cores.circuit import Circuit, Inputs
-from litespike.cores.errors import FitError
-from litespike.cores.layout import Block, Segment, Words
-from litespike.targets.progress import Progress
+from litespike.cores.engine import directory
+from litespike.cores.ir.circuit import Circuit, Inputs
+from litespike.cores.memory.layout import Block, Segment, Words
+from litespike.util.errors import FitError
+from litespike.util.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,14 @@ import numpy as np
 
 from litespike.backends.base import Backend, Batch
 from litespike.backends.transition import scales_lag, transition
-from litespike.cores.circuit import Circuit, Counts, spikes_of
-from litespike.cores.directory import Member
-from litespike.cores.errors import InputError
-from litespike.cores.io.output_twin import OutputTwin
-from litespike.cores.io.poisson_twin import draw_counts
-from litespike.cores.models import Ints, Scope
+from litespike.cores.closed_loop.software_model import OutputSoftwareModel
+from litespike.cores.engine.directory import Member
+from litespike.cores.io.poisson_model import draw_counts
+from litespike.cores.ir.circuit import Circuit, Counts, spikes_of
+from litespike.cores.ir.models import Ints, Scope
 from litespike.cores.registry import CORES
-from litespike.targets.progress import Progress
+from litespike.util.errors import InputError
+from litespike.util.progress import Progress
 
 _UPDATES_PER_POLL = 1 << 22
 _WEIGHT = 4  # of a record against a neuron, as records take memory in every step
@@ -31,22 +31,22 @@ class ModelBackend(Backend):
         self._longest_delay = int(circuit.synapses.delay.max(initial=1))
         self.reset()
         # No steps, so that compiling counts as loading and not as running.
-        self._twin.advance(0, 0, circuit.inputs[:0], draw_counts(circuit, 0, 0))
+        self._software_model.advance(0, 0, circuit.inputs[:0], draw_counts(circuit, 0, 0))
 
     def update(self, circuit: Circuit) -> None:
         old, self._circuit = self._circuit, circuit
         if circuit.inputs is not old.inputs or circuit.poisson is not old.poisson:
-            self._twin.allow(int(circuit.repeats.max()))
+            self._software_model.allow(int(circuit.repeats.max()))
         for at, group in enumerate(circuit.groups):
             for name in group.model.fields_in(Scope.NEURON, Scope.SHARED, Scope.NETWORK):
-                self._twin.field(name, at)[:] = group.fields[name]
+                self._software_model.field(name, at)[:] = group.fields[name]
 
     def reset(self) -> None:
-        self._twin = CORES[self._circuit.core].twin(self._circuit)
-        self._twin.allow(int(self._circuit.repeats.max()))
+        self._software_model = CORES[self._circuit.core].software_model(self._circuit)
+        self._software_model.allow(int(self._circuit.repeats.max()))
         self._wired = self._circuit  # whose weights the twin has
         self.step = self._saturations = 0
-        self._outputs = OutputTwin(self._circuit.loop)
+        self._outputs = OutputSoftwareModel(self._circuit.loop)
         self._flying = np.zeros((2, 0), np.int64)  # the stamps and ids of the latest spikes
 
     def start(self, until: int, realtime: bool) -> None:
@@ -68,7 +68,7 @@ class ModelBackend(Backend):
         begin, end = np.searchsorted(circuit.inputs["tick"], [2 * first, 2 * last])
         due = circuit.inputs[begin:end].copy()
         drawn = draw_counts(circuit, first, last)
-        activity = self._twin.advance(first, last, due, drawn)
+        activity = self._software_model.advance(first, last, due, drawn)
         self.step, self.running = last, last < self._until
         self._saturations += activity.saturations
 
@@ -115,7 +115,7 @@ class ModelBackend(Backend):
     def _state(self, name: str, first: int) -> Ints:
         """From neuron `first` to the end of its group."""
         at = self._circuit.group_index(first)
-        return self._twin.field(name, at)[first - self._circuit.groups[at].ids.start :]
+        return self._software_model.field(name, at)[first - self._circuit.groups[at].ids.start :]
 
     def _take_weights(self) -> bool:
         """Returns whether the next step is a `transition`, after which the rest is due."""
@@ -129,10 +129,10 @@ class ModelBackend(Backend):
 
     def _reweigh(self, circuit: Circuit, step: int) -> None:
         """For the spikes that act after `step`."""
-        self._twin.reweigh(circuit, step, *self._flying)
+        self._software_model.reweigh(circuit, step, *self._flying)
         for at, group in enumerate(circuit.groups):
             for name in group.model.scales:
-                self._twin.field(name, at)[:] = group.fields[name]
+                self._software_model.field(name, at)[:] = group.fields[name]
         self._wired = circuit
 
     def _listed(self, first: int, drawn: Counts) -> tuple[Ints, Ints]:

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from litespike.compiler.accuracy import Mask
-from litespike.cores.circuit import Circuit
-from litespike.cores.models import Link
+from litespike.compiler.synapses.accuracy import Mask
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.models import Transmission
 
 
 def rescaled(old: Circuit, new: Circuit) -> Mask:
@@ -19,7 +19,7 @@ def rescaled(old: Circuit, new: Circuit) -> Mask:
 
 
 def scales_lag(old: Circuit, new: Circuit) -> bool:
-    return new.link is Link.SPIKES and bool(rescaled(old, new).any())
+    return new.transmission is Transmission.SPIKES and bool(rescaled(old, new).any())
 
 
 def early_synapses(circuit: Circuit, step: int | None, live: bool = False) -> Mask:

@@ -9,30 +9,30 @@ from pathlib import Path
 from typing import Any
 
 from litespike.backends.base import Backend
-from litespike.backends.driver import Driver
+from litespike.backends.driver.driver import Driver
 from litespike.backends.gateware import GatewareBackend
+from litespike.backends.virtual_board import Transport, VirtualBoard
 from litespike.compiler import compile_network
 from litespike.compiler.rounding import first_step_from
-from litespike.cores.circuit import Circuit
-from litespike.cores.design import Design
-from litespike.cores.directory import Member
-from litespike.cores.errors import InputError, LiteSpikeWarning, suggest
-from litespike.cores.link.line import Line
+from litespike.cores.engine.design import Design
+from litespike.cores.engine.directory import Member
+from litespike.cores.ir.circuit import Circuit
 from litespike.cores.registry import CORES, DEFAULT_CORE
-from litespike.link import ServerBus
-from litespike.link.opening import read_manifest
+from litespike.cores.ring.lane_config import LaneConfig
 from litespike.network import Network
 from litespike.soc import manifest
 from litespike.targets.catalogue import find_target
-from litespike.targets.extras import NO_EXTRAS, Extras
-from litespike.targets.lanes import line_of
+from litespike.targets.common.extras import NO_EXTRAS, Extras
+from litespike.targets.common.lanes import lane_config_of
 from litespike.targets.options import Options
-from litespike.targets.progress import Progress
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.faults import Faults
 from litespike.targets.virtual.spiking import CORE_HZ, simulator_for
-from litespike.virtual import Transport, VirtualBoard
+from litespike.transport import ServerBus
+from litespike.transport.opening import read_manifest
+from litespike.util.errors import InputError, LiteSpikeWarning, suggest
+from litespike.util.progress import Progress
 
 _STRUCK: dict[str, tuple[Transport, ...]] = {
     **dict.fromkeys(
@@ -83,9 +83,9 @@ class VirtualOptions:
     def clock_hz(self) -> float:
         return core_clock_hz(self.board.options) if self.board else CORE_HZ
 
-    def line(self) -> Line:
+    def lane_config(self) -> LaneConfig:
         target = self.board.target if self.board else None
-        return line_of(target, self.clock_hz, self.ring, self.ring_baud)
+        return lane_config_of(target, self.clock_hz, self.ring, self.ring_baud)
 
     def design_for(self, circuit: Circuit, unchanging: bool = False) -> Design:
         if self.design:
@@ -103,8 +103,8 @@ def usual_design(board: Sizer | None, core: str | None = None) -> Design:
         raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
     if board:
         return board.for_device(core)
-    trial = next(iter(CORES[core].models.values())).trial
-    return Design.for_simulation(compile_network(Network.from_dict(trial)).circuit)
+    self_test = next(iter(CORES[core].models.values())).self_test
+    return Design.for_simulation(compile_network(Network.from_dict(self_test)).circuit)
 
 
 def start_board(

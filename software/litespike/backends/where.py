@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from litespike.backends.base import Backend
-from litespike.backends.driver import Driver
+from litespike.backends.driver.driver import Driver
 from litespike.backends.gateware import GatewareBackend
+from litespike.backends.ring.backend import RingBackend
+from litespike.backends.ring.virtual import VirtualRing
 from litespike.backends.virtual import VirtualBackend, VirtualOptions
-from litespike.cores.errors import InputError, suggest
-from litespike.link import Bus, as_bus
-from litespike.link.opening import open_link, protect
-from litespike.ring.backend import RingBackend
-from litespike.ring.virtual import VirtualRing
 from litespike.soc import manifest
+from litespike.transport import Bus, as_bus
+from litespike.transport.opening import open_link, protect
+from litespike.util.errors import InputError, suggest
 
 Where = object
 """`virtual`, `model`, a form of `link.opening.FORMS`, or LiteX's `RemoteClient`.

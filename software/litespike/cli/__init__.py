@@ -2,25 +2,25 @@
 
 import click
 
-from litespike.cli.asm import asm
-from litespike.cli.board import board
-from litespike.cli.bridge import bridge
-from litespike.cli.build import build
-from litespike.cli.console import console
-from litespike.cli.doctor import doctor
-from litespike.cli.example import example
-from litespike.cli.export import export
-from litespike.cli.load import load
-from litespike.cli.monitor import monitor
-from litespike.cli.plan import plan
-from litespike.cli.replay import replay
-from litespike.cli.report import report
-from litespike.cli.run import run
-from litespike.cli.serve import serve
-from litespike.cli.sweep import sweep
-from litespike.cli.targets import targets
-from litespike.cli.upload import upload
-from litespike.cores.version import VERSION
+from litespike.cli.commands.asm import asm
+from litespike.cli.commands.board import board
+from litespike.cli.commands.bridge import bridge
+from litespike.cli.commands.build import build
+from litespike.cli.commands.console import console
+from litespike.cli.commands.doctor import doctor
+from litespike.cli.commands.example import example
+from litespike.cli.commands.export import export
+from litespike.cli.commands.load import load
+from litespike.cli.commands.monitor import monitor
+from litespike.cli.commands.plan import plan
+from litespike.cli.commands.replay import replay
+from litespike.cli.commands.report import report
+from litespike.cli.commands.run import run
+from litespike.cli.commands.serve import serve
+from litespike.cli.commands.sweep import sweep
+from litespike.cli.commands.targets import targets
+from litespike.cli.commands.upload import upload
+from litespike.util.version import VERSION
 
 
 @click.group(

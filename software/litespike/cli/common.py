@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from litespike.cores.errors import InputError
 from litespike.targets.options import DESCRIPTIONS, Options, flag
 from litespike.targets.virtual.faults import SWITCHES, Faults, parse_faults
+from litespike.util.errors import InputError
 
 if TYPE_CHECKING:
     from litespike.network import Network
-    from litespike.targets.sizing import Sizer
+    from litespike.targets.sizing.sizer import Sizer
 
 
 class _Path(click.Path):
@@ -111,7 +111,7 @@ def load_network(path: Path, settings: tuple[str, ...] = (), **keys: object) -> 
 def take_sizer(keys: dict[str, Any]) -> "Sizer | None":
     """The board that `target_options` describe, which are taken out of `keys`."""
     from litespike.targets.catalogue import find_target
-    from litespike.targets.sizing import Sizer
+    from litespike.targets.sizing.sizer import Sizer
 
     name, options = keys.pop("target"), Options(**{key: keys.pop(key) for key, *_ in DESCRIPTIONS})
     shape = {key: value for key in (*_SHAPE, "store") if (value := keys.pop(key)) is not None}

@@ -10,7 +10,7 @@ import click
 
 from litespike.cli import common
 from litespike.cli.common import PATH
-from litespike.cores.errors import InputError
+from litespike.util.errors import InputError
 
 RUNS = Path("runs")
 on_option = click.option(

@@ -7,22 +7,22 @@ from itertools import groupby
 import numpy as np
 
 from litespike.compiler import inputs
-from litespike.compiler.couplings import compile_pools, coupling_onto
 from litespike.compiler.drives import fill_drives
 from litespike.compiler.loops import compile_loop, resting_currents
 from litespike.compiler.parameters import encode_fields, poisson_means, stream_of
-from litespike.compiler.programs import compile_own_synapses, fine_enough, probe_of
-from litespike.compiler.receptors import SumScales
 from litespike.compiler.rounding import Rounding
-from litespike.compiler.weights import compile_synapses
+from litespike.compiler.synapses.couplings import compile_pools, coupling_onto
+from litespike.compiler.synapses.programs import compile_own_synapses, fine_enough, probe_of
+from litespike.compiler.synapses.receptors import SumScales
+from litespike.compiler.synapses.weights import compile_synapses
 from litespike.cores.arith import Format
-from litespike.cores.circuit import Circuit, Inputs, Pools, split_variable
-from litespike.cores.distribution import PoissonTables
-from litespike.cores.errors import InputError
-from litespike.cores.groups import NeuronGroup, Synapses
-from litespike.cores.models import Floats, Ints, Link, NeuronModel, Scope, Setting
+from litespike.cores.ir.circuit import Circuit, Inputs, Pools, split_variable
+from litespike.cores.ir.distribution import PoissonTables
+from litespike.cores.ir.groups import NeuronGroup, Synapses
+from litespike.cores.ir.models import Floats, Ints, NeuronModel, Scope, Setting, Transmission
 from litespike.cores.registry import CORES
 from litespike.network import Network, Population, Projection, Stimulus
+from litespike.util.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ def compile_network(network: Network) -> Compiled:
     if model.synapse:
         synapses, places = compile_own_synapses(network, model.synapse, first_id, rounding)
         pools = Pools()
-    elif model.link is Link.POOLED:
+    elif model.transmission is Transmission.POOLED:
         synapses = Synapses.none()
         pools = compile_pools(network, neurons, model, rounding)
     else:

@@ -1,13 +1,13 @@
 """Poisson stimuli as the words of their neurons' fields."""
 
-from litespike.compiler.accuracy import TOLERANCE, too_coarse
 from litespike.compiler.inputs import steps_of
 from litespike.compiler.parameters import stream_of
 from litespike.compiler.rounding import LAST_STEP, Rounding
-from litespike.cores import drive
-from litespike.cores.circuit import Circuit
-from litespike.cores.errors import InputError
+from litespike.compiler.synapses.accuracy import TOLERANCE, too_coarse
+from litespike.cores.ir import drive
+from litespike.cores.ir.circuit import Circuit
 from litespike.network import Network
+from litespike.util.errors import InputError
 
 
 def fill_drives(

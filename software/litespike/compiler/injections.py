@@ -8,8 +8,8 @@ import numpy as np
 
 from litespike.compiler import inputs
 from litespike.compiler.compiled import Compiled
-from litespike.cores.circuit import Inputs, spikes_of
-from litespike.cores.models import Ints
+from litespike.cores.ir.circuit import Inputs, spikes_of
+from litespike.cores.ir.models import Ints
 from litespike.network import Stimulus
 
 

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from litespike.compiler.rounding import Rounding, first_step_from
 from litespike.cores.arith import Format
 from litespike.cores.arith.single import Single
-from litespike.cores.circuit import INPUT, LONGEST_INPUT, MOST_REPEATS, Circuit, Inputs
-from litespike.cores.errors import InputError
-from litespike.cores.loop import STREAM_REPEATS
-from litespike.cores.models import Ints
+from litespike.cores.ir.circuit import INPUT, LONGEST_INPUT, MOST_REPEATS, Circuit, Inputs
+from litespike.cores.ir.loop import STREAM_REPEATS
+from litespike.cores.ir.models import Ints
 from litespike.network import Population, Stimulus
+from litespike.util.errors import InputError
 
 _FLOAT_SUMS = Format(60, 36)  # currents on float lanes are added in this, and then rounded
 _MOST_TIMED = MOST_REPEATS - STREAM_REPEATS - 1  # spikes of a source in a step, beside live ones

@@ -6,15 +6,15 @@ import numpy as np
 
 from litespike.compiler import inputs
 from litespike.compiler.rounding import Rounding
-from litespike.cores.circuit import Inputs
-from litespike.cores.loop import CHANNEL, Loop, Outlet, Way, whole
+from litespike.cores.ir.circuit import Inputs
+from litespike.cores.ir.loop import CHANNEL, ClosedLoop, Outlet, Way, whole
 from litespike.network import Network
 from litespike.network.parts import CURRENTS, PINS, UDP, Output
 
 _WAYS = {PINS: Way.PIN, UDP: Way.SPIKE, CURRENTS: Way.CURRENT}
 
 
-def compile_loop(network: Network, first_id: Mapping[str, int], rounding: Rounding) -> Loop:
+def compile_loop(network: Network, first_id: Mapping[str, int], rounding: Rounding) -> ClosedLoop:
     """Times that protect are rounded up: blanks, and the least time between pulses."""
     dt, parts, sync = network.dt, [np.zeros(0, CHANNEL)], 0
     for population in network.populations.values():
@@ -28,10 +28,10 @@ def compile_loop(network: Network, first_id: Mapping[str, int], rounding: Roundi
         sync = int(
             rounding.steps(network.sync_period, dt, f"{network.place}: sync_period", least=2)
         )
-    return Loop(np.concatenate(parts), outlets, whole(network.host_timeout / dt), sync)
+    return ClosedLoop(np.concatenate(parts), outlets, whole(network.host_timeout / dt), sync)
 
 
-def resting_currents(loop: Loop) -> Inputs:
+def resting_currents(loop: ClosedLoop) -> Inputs:
     """They change nothing, but a core is built to take currents only if some are timed."""
     ids = loop.of_way(Way.CURRENT)["id"][:1]
     return inputs.entries(0, ids, np.zeros_like(ids))

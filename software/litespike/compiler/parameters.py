@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from litespike.compiler.rounding import Rounding
-from litespike.cores.distribution import LARGEST_MEAN, WORD_BITS
-from litespike.cores.errors import InputError
-from litespike.cores.models import REFRACTORY, Floats, Ints, NeuronModel, Scope, Setting
+from litespike.cores.ir.distribution import LARGEST_MEAN, WORD_BITS
+from litespike.cores.ir.models import REFRACTORY, Floats, Ints, NeuronModel, Scope, Setting
 from litespike.network import Network, Population, key_for
+from litespike.util.errors import InputError
 
 
 def stream_of(network: Network, population: Population, key: str) -> int:

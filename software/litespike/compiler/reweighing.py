@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from litespike.compiler.accuracy import TOLERANCE, Mask
 from litespike.compiler.compiled import Compiled
-from litespike.compiler.couplings import compile_pools
-from litespike.compiler.receptors import Small, SumScales, sum_of_each
 from litespike.compiler.rounding import Rounding
-from litespike.compiler.scales import Scales, common_scale, onto, refined
-from litespike.cores.circuit import STRENGTH
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints
+from litespike.compiler.synapses.accuracy import TOLERANCE, Mask
+from litespike.compiler.synapses.couplings import compile_pools
+from litespike.compiler.synapses.receptors import Small, SumScales, sum_of_each
+from litespike.compiler.synapses.scales import Scales, common_scale, onto, refined
+from litespike.cores.ir.circuit import STRENGTH
+from litespike.cores.ir.models import Floats, Ints
 from litespike.cores.registry import CORES
 from litespike.network import Projection
 from litespike.network.parts import USUAL_WEIGHT_BITS
+from litespike.util.errors import InputError
 
 
 def weights_of(compiled: Compiled, projection: Projection) -> Floats:

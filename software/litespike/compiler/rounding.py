@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
+from litespike.util.errors import InputError
 
 LAST_STEP = (1 << 47) - 1
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from litespike.backends.base import Backend
-from litespike.backends.driver import BoardBusy, Driver
+from litespike.backends.driver.driver import BoardBusy, Driver
 from litespike.backends.gateware import GatewareBackend
-from litespike.cores.errors import BoardError, LiteSpikeWarning
 from litespike.cores.io.records import RECORD_BYTES
-from litespike.cores.layout import Block, Segment
+from litespike.cores.memory.layout import Block, Segment
 from litespike.doctor.check import Check, Finding
 from litespike.doctor.dram import try_dram
 from litespike.network import Network
 from litespike.results.records import Records
-from litespike.running import execute
+from litespike.runtime.running import execute
 from litespike.soc.manifest import BadManifest
+from litespike.util.errors import BoardError, LiteSpikeWarning
 
 _PROBES, _PROBE_WORDS = 300, 12  # enough to meet a fault of one packet in a hundred
 _CLOCK_S, _CLOCK_TOLERANCE = 1.0, 0.005
@@ -186,7 +186,7 @@ def _samples(block: Block, random: np.random.Generator) -> Iterator[Segment]:
 
 def _known_answer(driver: Driver) -> str:
     core = driver.manifest.design.core
-    trials = {model.name: model.trial for model in core.built_for}
+    trials = {model.name: model.self_test for model in core.built_for}
     return try_trials(lambda: _Borrowed(driver, "board"), trials, core.name, core.weight_bits)
 
 
@@ -195,20 +195,20 @@ def try_trials(
 ) -> str:
     """One for each model that the board was built for."""
     steps = 0
-    for model, trial in trials.items():
+    for model, self_test in trials.items():
         steps += _try_trial(
-            on, trial, f"{model} neuron" if len(trials) > 1 else f"{core} core", weight_bits
+            on, self_test, f"{model} neuron" if len(trials) > 1 else f"{core} core", weight_bits
         )
     each = f", for {' and '.join(trials)}" * (len(trials) > 1)
     return f"{steps:,} steps of the {core} core gave the model's spikes and trace{each}"
 
 
 def _try_trial(
-    on: Callable[[], Backend], trial: Mapping[str, Any], whose: str, weight_bits: int
+    on: Callable[[], Backend], self_test: Mapping[str, Any], whose: str, weight_bits: int
 ) -> int:
     from litespike.backends.model import ModelBackend  # numba is slow to import
 
-    network = Network.from_dict({**trial, "weight_bits": min(weight_bits, 16)})
+    network = Network.from_dict({**self_test, "weight_bits": min(weight_bits, 16)})
     answers = []
     for backend in on, ModelBackend:
         parts: list[Records] = []

@@ -3,7 +3,7 @@
 import numpy as np
 
 from litespike.doctor.check import Finding
-from litespike.link import Bus
+from litespike.transport import Bus
 
 _BLOCKS, _BLOCK_WORDS = 16, 64
 _LINE_WORDS = 16  # of the widest burst, so that every pin is driven both ways

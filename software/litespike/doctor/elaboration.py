@@ -4,9 +4,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from litespike.cores.errors import LiteSpikeError, ToolError
 from litespike.doctor.check import Check
-from litespike.targets import tools
+from litespike.targets.common import tools
+from litespike.util.errors import LiteSpikeError, ToolError
 
 _TARGET, _NEURONS = "ulx3s", 4  # the target that is quickest to elaborate
 _ADVICE = (
@@ -48,7 +48,7 @@ def _project(folder: Path) -> str:
     from litespike.targets.flow import toolchains
     from litespike.targets.flow.build import build
     from litespike.targets.options import Options
-    from litespike.targets.sizing import Sizer
+    from litespike.targets.sizing.sizer import Sizer
 
     target, options = find_target(_TARGET, Options())
     design = Sizer(target, options, {"neurons": _NEURONS}).for_device()

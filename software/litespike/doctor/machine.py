@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from serial.tools import list_ports
 
-from litespike.cores.errors import ToolError
 from litespike.doctor.check import Check
 from litespike.doctor.elaboration import examine_elaboration
-from litespike.link.ports import how_to_get_access
-from litespike.targets import tools
+from litespike.targets.common import tools
+from litespike.transport.ports import how_to_get_access
+from litespike.util.errors import ToolError
 
 _ONE_RELEASE = ("litex", "litedram", "liteeth", "litescope")
 _OLDEST_VERILATOR = 5

@@ -4,7 +4,7 @@ import importlib
 import os
 from pathlib import Path
 
-from litespike.cores.errors import InputError, suggest
+from litespike.util.errors import InputError, suggest
 
 __all__ = ["EXAMPLES", "write_example"]
 

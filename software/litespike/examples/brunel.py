@@ -2,8 +2,8 @@
 
 import tomllib
 
-from litespike.cores.errors import InputError
 from litespike.network import Network
+from litespike.util.errors import InputError
 
 __all__ = ["brunel"]
 

@@ -2,9 +2,9 @@
 
 import tomllib
 
-from litespike.cores.errors import InputError
 from litespike.examples.columns import column, folder, projection
 from litespike.network import Network
+from litespike.util.errors import InputError
 
 __all__ = ["ring"]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from litespike.cores.errors import InputError
 from litespike.network import Network
 from litespike.network.draws import Stream
-from litespike.network.saving import csv_text
+from litespike.network.formats.saving import csv_text
+from litespike.util.errors import InputError
 
 __all__ = ["cortex"]
 

@@ -5,13 +5,13 @@ from pathlib import Path
 import click
 import numpy as np
 
-from litespike.cli.command import Command
 from litespike.cli.common import PATH
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats
-from litespike.network.saving import csv_text
-from litespike.results.files import writing
+from litespike.cores.ir.models import Floats
+from litespike.network.formats.saving import csv_text
 from litespike.results.result import Result
+from litespike.util.command import Command
+from litespike.util.errors import InputError
+from litespike.util.files import writing
 
 __all__ = ["rates"]
 

@@ -2,10 +2,10 @@
 
 import tomllib
 
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
 from litespike.network import Network
 from litespike.network.draws import Stream
-from litespike.network.saving import csv_text
+from litespike.network.formats.saving import csv_text
 
 __all__ = ["izhikevich_2003"]
 

@@ -13,8 +13,8 @@ from importlib import resources
 from typing import Any, Protocol
 from urllib.parse import parse_qsl
 
-from litespike.cores.errors import InputError, LiteSpikeError
 from litespike.monitor.view import View
+from litespike.util.errors import InputError, LiteSpikeError
 
 _SCRIPT, _STYLE = "text/javascript", "text/css"
 _FILES = {
@@ -58,7 +58,7 @@ def url_of(listener: socket.socket) -> str:
     return f"http://127.0.0.1:{listener.getsockname()[1]}/"
 
 
-class Server(ThreadingHTTPServer):
+class PageServer(ThreadingHTTPServer):
     def __init__(self, listener: socket.socket, view: View, controls: Controls | None) -> None:
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
@@ -79,7 +79,7 @@ class Server(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: Server
+    server: PageServer
     protocol_version, timeout, disable_nagle_algorithm = "HTTP/1.1", 60, True
 
     def do_GET(self) -> None:

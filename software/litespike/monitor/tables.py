@@ -7,14 +7,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
+from litespike.util.errors import InputError
 
 _BLOCK = 1 << 16  # bytes
 MOST_BLOCKS = 192  # in one stretch, which bounds the work for a picture
 
 
-class Table:
+class GrowingTable:
     """Block n holds the rows that begin in the nth `_BLOCK` bytes. Full blocks are parsed once.
 
     `parse` makes `columns` numbers of each row, the first being its time.

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints
-from litespike.monitor.tables import Table
-from litespike.network.toml import read_toml
-from litespike.results.cells import from_cell, to_cell
+from litespike.cores.ir.models import Floats, Ints
+from litespike.monitor.tables import GrowingTable
+from litespike.network.formats.toml import read_toml
 from litespike.results.losses import faults
 from litespike.results.result import read_info
+from litespike.util.csv_cells import from_cell, to_cell
+from litespike.util.errors import InputError
 
 _ROWS = 300  # of the raster; more neurons share them
 _RATE_BINS = 100
@@ -52,7 +52,7 @@ class View:
         sizes, record = info["populations"], read_toml(network)[0].get("record", {})
         self._sizes = {name: sizes[name] for name in sizes if name in record.get("spikes", sizes)}
         places = {_unquoted(to_cell(name))[0]: at for at, name in enumerate(self._sizes)}
-        self._spikes = Table(
+        self._spikes = GrowingTable(
             folder / "spikes.csv", 3, partial(_numbers, converters={1: places.__getitem__})
         )
         with (folder / "traces.csv").open(encoding="utf-8", errors="replace") as file:
@@ -60,7 +60,7 @@ class View:
         self._trace_names = [from_cell(cell) for cell in _unquoted(header)[1:]]
         columns = 1 + min(len(self._trace_names), _MOST_TRACES)
         parse = partial(_numbers, usecols=range(columns))
-        self._traces = Table(folder / "traces.csv", columns, parse)
+        self._traces = GrowingTable(folder / "traces.csv", columns, parse)
         self._identity = identity if header.endswith("\n") else ""
 
     def _frame(

@@ -14,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.errors import ToolError
-from litespike.monitor.server import Server
+from litespike.monitor.server import PageServer
 from litespike.monitor.view import View
+from litespike.util.errors import ToolError
 
 
 class Viewer:
@@ -79,7 +79,7 @@ class _Parent:
 
 def _main(descriptor: str, folder: str) -> None:
     parent = _Parent()
-    server = Server(socket.socket(fileno=int(descriptor)), View(Path(folder)), parent)
+    server = PageServer(socket.socket(fileno=int(descriptor)), View(Path(folder)), parent)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     for line in sys.stdin:
         parent.answers.put(line)

@@ -4,7 +4,7 @@ from litespike.network.draws import key_for
 from litespike.network.network import Network
 from litespike.network.overrides import parse_override
 from litespike.network.parts import Population, Projection, Stimulus, Trace
-from litespike.network.selectors import parse_selector
+from litespike.network.sections.selectors import parse_selector
 
 __all__ = [
     "Network",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
 from litespike.network.draws import Stream, exp, log
 
 FORMS = {"uniform": "[low, high]", "normal": "[mean, sd]", "lognormal": "[mu, sigma]"}

@@ -12,7 +12,7 @@ import unicodedata
 import numpy as np
 from numpy.typing import NDArray
 
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
 
 BLOCK = 1 << 15
 _LN2 = 0.6931471805599453

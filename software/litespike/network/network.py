@@ -7,13 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.circuit import Circuit
-from litespike.cores.errors import InputError
-from litespike.cores.loop import LONGEST_WAIT
-from litespike.cores.models import PROGRAM, NeuronModel
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.loop import LONGEST_WAIT
+from litespike.cores.ir.models import PROGRAM, NeuronModel
 from litespike.cores.registry import CORES, DEFAULT_CORE
-from litespike.network import saving
-from litespike.network.live import read_input, read_output, read_span
+from litespike.network.formats import saving
+from litespike.network.formats.toml import read_toml
 from litespike.network.origin import Origin
 from litespike.network.overrides import apply_overrides
 from litespike.network.parts import (
@@ -26,13 +25,14 @@ from litespike.network.parts import (
     Stimulus,
     Trace,
 )
-from litespike.network.populations import find_population, model_of, read_population
-from litespike.network.projections import read_projection
-from litespike.network.section import Section
-from litespike.network.stimuli import read_stimulus
-from litespike.network.toml import read_toml
-from litespike.network.traces import read_traces
+from litespike.network.sections.live import read_input, read_output, read_span
+from litespike.network.sections.populations import find_population, model_of, read_population
+from litespike.network.sections.projections import read_projection
+from litespike.network.sections.section import Section
+from litespike.network.sections.stimuli import read_stimulus
+from litespike.network.sections.traces import read_traces
 from litespike.network.values import plain
+from litespike.util.errors import InputError
 
 _SETTINGS = (
     "format",
@@ -167,11 +167,11 @@ class Network:
 
     def _copy(self, **settings: float | None) -> "Network":
         """A copy that shares the read-only arrays. `settings` must be ones that no draw uses."""
-        twin = copy.copy(self)
+        clone = copy.copy(self)
         for name in ("populations", "projections", "stimuli", "outputs", "recorded"):
-            vars(twin)[name] = copy.copy(vars(self)[name])
-        vars(twin).update(settings, _document=self._document | settings)
-        return twin
+            vars(clone)[name] = copy.copy(vars(self)[name])
+        vars(clone).update(settings, _document=self._document | settings)
+        return clone
 
     @property
     def _given_bits(self) -> int | None:

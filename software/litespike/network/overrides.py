@@ -6,9 +6,9 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from litespike.cores.errors import InputError, suggest
 from litespike.network.origin import Keys, Origin, folded
 from litespike.network.values import plain
+from litespike.util.errors import InputError, suggest
 
 
 def parse_override(text: str) -> tuple[str, object]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from litespike.cores.models import Floats, Ints, NeuronModel
+from litespike.cores.ir.models import Floats, Ints, NeuronModel
 from litespike.network.connectors import Listed, Rule
 from litespike.network.per_synapse import PerSynapse
 from litespike.network.values import freeze

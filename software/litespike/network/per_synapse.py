@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Receptor
+from litespike.cores.ir.models import Floats, Receptor
 from litespike.network.connectors import Rule
 from litespike.network.distributions import Distribution
 from litespike.network.draws import Stream
 from litespike.network.values import freeze
+from litespike.util.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
+from litespike.util.errors import InputError
 
 
 class _Shuffled(np.ndarray[Any, Any]):

@@ -2,7 +2,7 @@
 
 # ruff: noqa: E402
 
-from litespike.extras import require as _require
+from litespike.util.extras import require as _require
 
 _require("pyNN", "pynn", "litespike.pynn")
 

@@ -7,7 +7,7 @@ import numpy as np
 from pyNN import common, errors
 from pyNN.parameters import ArrayParameter
 
-from litespike.cores.models import Ints
+from litespike.cores.ir.models import Ints
 from litespike.pynn import simulator
 from litespike.pynn.recording import block_of
 from litespike.pynn.simulator import state

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pyNN.errors import InvalidParameterValueError
 from pyNN.standardmodels import build_translations, cells
 
-from litespike.cores.distribution import LARGEST_MEAN
-from litespike.cores.models import Floats
+from litespike.cores.ir.distribution import LARGEST_MEAN
+from litespike.cores.ir.models import Floats
 from litespike.cores.registry import MODELS
 
 #: By PyNN's name and in its units, a value for each cell.

@@ -13,7 +13,7 @@ from pyNN import connectors, errors
 from pyNN.parameters import LazyArray
 from pyNN.recording.files import StandardTextFile
 
-from litespike.cores.models import Ints
+from litespike.cores.ir.models import Ints
 from litespike.pynn.unavailable import Unavailable
 
 
@@ -41,7 +41,7 @@ class DisplacementDependentProbabilityConnector(
 
 def connect(connector: Any, projection: Any) -> None:
     """Make the projection's synapses. A script's own `connect` is left to do so."""
-    twin = copy.copy(connector)
+    clone = copy.copy(connector)
 
     def standard(projection: Any, columns: Any, distance_map: Any = None) -> None:
         # From a single source, PyNN makes columns of no dimension, and then fails.
@@ -49,10 +49,10 @@ def connect(connector: Any, projection: Any) -> None:
             return map(np.atleast_1d, columns(*mask))
 
         chosen = arrays if projection.pre.size == 1 else columns
-        type(connector)._standard_connect(twin, projection, chosen, distance_map)
+        type(connector)._standard_connect(clone, projection, chosen, distance_map)
 
-    twin._standard_connect, twin._get_connection_map_no_mutual_connections = standard, _one_way
-    _MENDED.get(type(connector).connect, type(connector).connect)(twin, projection)
+    clone._standard_connect, clone._get_connection_map_no_mutual_connections = standard, _one_way
+    _MENDED.get(type(connector).connect, type(connector).connect)(clone, projection)
 
 
 def _ids(projection: Any) -> tuple[Ints, Ints]:

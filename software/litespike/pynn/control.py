@@ -14,7 +14,6 @@ from pyNN.recording import get_io
 from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, check_options, open_backend
 from litespike.compiler.rounding import LAST_STEP, Rounding
-from litespike.cores.errors import InputError, LiteSpikeWarning, suggest
 from litespike.network import Network
 from litespike.pynn import cells, simulator, translation
 from litespike.pynn.assemblies import Assembly
@@ -22,6 +21,7 @@ from litespike.pynn.populations import Population
 from litespike.pynn.projections import Projection, StaticSynapse
 from litespike.pynn.simulator import state
 from litespike.results import times
+from litespike.util.errors import InputError, LiteSpikeWarning, suggest
 
 Callbacks = Iterable[Callable[[float], float]] | None
 

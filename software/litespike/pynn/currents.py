@@ -10,12 +10,12 @@ from pyNN.parameters import ArrayParameter
 from pyNN.standardmodels import electrodes
 
 from litespike.compiler.rounding import Rounding, nearest_steps
-from litespike.cores.errors import LiteSpikeWarning
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
 from litespike.pynn.cells import require, untranslated
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
 from litespike.results import times
+from litespike.util.errors import LiteSpikeWarning
 
 
 class _Source:

@@ -8,12 +8,12 @@ import numpy as np
 
 from litespike.backends.base import Backend
 from litespike.compiler import Compiled, compile_network, inputs
-from litespike.cores.circuit import Inputs
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.circuit import Inputs
+from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network, Stimulus, key_for
 from litespike.results.records import Records
-from litespike.session import Session, tell
-from litespike.targets.progress import quiet
+from litespike.runtime.session import Session, tell
+from litespike.util.progress import quiet
 
 _CURRENTS = ""  # among the inputs by population
 

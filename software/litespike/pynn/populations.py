@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from pyNN import common, errors
 from pyNN.parameters import ArrayParameter, LazyArray, ParameterSpace, simplify
 
-from litespike.cores.errors import LiteSpikeWarning
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import simulator, translation
 from litespike.pynn.assemblies import Assembly, index_among, selected
 from litespike.pynn.cells import Cell, Neuron, Values
 from litespike.pynn.recording import Recorder
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
+from litespike.util.errors import LiteSpikeWarning
 
 
 class ID(int, common.IDMixin):

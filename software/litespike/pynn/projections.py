@@ -11,12 +11,12 @@ from pyNN.parameters import ParameterSpace
 from pyNN.space import Space
 from pyNN.standardmodels import synapses
 
-from litespike.cores.errors import LiteSpikeWarning
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import connectors, simulator
 from litespike.pynn.cells import untranslated
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
+from litespike.util.errors import LiteSpikeWarning
 
 _ENDS = ("presynaptic_index", "postsynaptic_index")
 _ATTRIBUTES = ("weight", "delay")

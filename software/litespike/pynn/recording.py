@@ -14,9 +14,9 @@ from pyNN import recording
 from pyNN.errors import InvalidParameterValueError, NothingToWriteError
 
 from litespike.compiler.rounding import nearest_steps
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import simulator
-from litespike.pynn.segments import Share, Trial, segment_of
+from litespike.pynn.segments import SegmentRecords, Share, segment_of
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
 from litespike.results.records import Records
@@ -49,7 +49,9 @@ class Recorder(recording.Recorder):
         super().__init__(population, file)
         self._every = 1  # steps from one sample to the next
         self._neurons: dict[str, Ints] | None = None  # `recorded`, as indices
-        self._earlier: list[tuple[Trial, Ints]] = []  # each with the neurons not yet cleared
+        self._earlier: list[
+            tuple[SegmentRecords, Ints]
+        ] = []  # each with the neurons not yet cleared
         self._clear_simulator()
 
     @property
@@ -82,7 +84,7 @@ class Recorder(recording.Recorder):
         if len(left := np.flatnonzero(trial.since < trial.end)):
             self._earlier.append((trial, left))
 
-    def _present(self) -> Trial:
+    def _present(self) -> SegmentRecords:
         self._trial.end, self._trial.recorded = state.step, self._wanted()
         return self._trial
 
@@ -94,7 +96,7 @@ class Recorder(recording.Recorder):
             yield Share(self._present(), neurons, channels)
 
     def _clear(self, neurons: Ints) -> None:
-        def widened(trial: Trial) -> Ints:
+        def widened(trial: SegmentRecords) -> Ints:
             """Once no recorded neuron is left, the others go too."""
             whole = all(np.isin(x, neurons).all() for x in trial.recorded.values())
             return self._indices(None) if whole else neurons
@@ -139,7 +141,9 @@ class Recorder(recording.Recorder):
 
     def _clear_simulator(self) -> None:
         since = np.full(self.population.size, state.step)
-        self._trial = Trial(self.population, state.segment_counter, since, every=self._every)
+        self._trial = SegmentRecords(
+            self.population, state.segment_counter, since, every=self._every
+        )
         self._begun = False
 
     def _wanted(self) -> dict[str, Ints]:

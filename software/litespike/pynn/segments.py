@@ -11,12 +11,12 @@ import numpy as np
 from neo.core.spiketrainlist import SpikeTrainList
 from quantities import ms
 
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.results import times
 
 
 @dataclass(eq=False)
-class Trial:
+class SegmentRecords:
     """Neurons are numbered within the population.
 
     since: by neuron, the step at which its records were last cleared, or else 0.
@@ -65,7 +65,7 @@ class Trial:
 class Share:
     """Some neurons of a trial, and the `channel_index` of each."""
 
-    trial: Trial
+    trial: SegmentRecords
     neurons: Ints
     channels: Ints
 

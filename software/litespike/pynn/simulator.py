@@ -10,8 +10,7 @@ from pyNN import common, errors
 
 from litespike.backends.base import Backend
 from litespike.compiler.rounding import first_step_from
-from litespike.cores.errors import BoardError, FitError, InputError
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network
 from litespike.pynn import translation
 from litespike.pynn.machine import Leg, Machine
@@ -19,6 +18,7 @@ from litespike.pynn.translation import Probes
 from litespike.pynn.unavailable import Unavailable
 from litespike.results import times
 from litespike.results.records import Records
+from litespike.util.errors import BoardError, FitError, InputError
 
 name = "LiteSpike"
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from litespike.compiler.rounding import first_step_from, first_steps_from
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network, Stimulus
 from litespike.results import times
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from litespike.compiler import Compiled
-from litespike.cores.models import REFRACTORY
-from litespike.cores.version import VERSION
+from litespike.cores.ir.models import REFRACTORY
+from litespike.util.version import VERSION
 
 Info = Mapping[str, Any]
 

@@ -13,18 +13,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from litespike.cores.errors import InputError, LiteSpikeError
-from litespike.learning import Weights, write_weights
 from litespike.network import Network
 from litespike.results import times
-from litespike.results.cells import to_cell
-from litespike.results.files import lock, replacing, writing
 from litespike.results.inputs import COLUMNS, rows_of
+from litespike.results.learning import Weights, write_weights
 from litespike.results.raster import Raster
 from litespike.results.reading import headers, read_records
 from litespike.results.records import Records
-from litespike.targets import stored
-from litespike.targets.earlier import Earlier
+from litespike.util import stored
+from litespike.util.csv_cells import to_cell
+from litespike.util.earlier import Earlier
+from litespike.util.errors import InputError, LiteSpikeError
+from litespike.util.files import lock, replacing, writing
 
 FORMAT = 1
 _PARTS = (

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from litespike.compiler.rounding import nearest_steps
-from litespike.cores.errors import InputError, suggest
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
 from litespike.results import times
-from litespike.results.cells import from_cell, to_cell
+from litespike.util.csv_cells import from_cell, to_cell
+from litespike.util.errors import InputError, suggest
 
 COLUMNS = ("time_ms", "action", "target", "value", "duration", "via")
 ACTIONS = ("set", "inject", "current")

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats
+from litespike.cores.ir.models import Floats
 from litespike.network import Network
-from litespike.results.cells import from_cell
 from litespike.results.records import Records
+from litespike.util.csv_cells import from_cell
+from litespike.util.errors import InputError
 
 _NUMBERS_AT_ONCE = 1 << 18
 

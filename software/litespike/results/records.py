@@ -7,10 +7,10 @@ import numpy as np
 
 from litespike.backends.base import MISSING, Batch
 from litespike.compiler import Compiled
-from litespike.cores.errors import BoardError
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.network.parts import CURRENTS, UDP
 from litespike.results.inputs import Input
+from litespike.util.errors import BoardError
 
 _NO_VALUES = np.zeros(0)
 

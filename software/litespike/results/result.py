@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints
-from litespike.learning import Weights, load_weights
+from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network
 from litespike.results import times
 from litespike.results.folder import FORMAT, RunFolder
 from litespike.results.inputs import Input, read_inputs
+from litespike.results.learning import Weights, load_weights
 from litespike.results.reading import read_records
 from litespike.results.records import Records
-from litespike.targets import stored
+from litespike.util import stored
+from litespike.util.errors import InputError
 
 _ALWAYS = (
     *("version", "started_utc", "complete", "backend", "dt", "seed", "steps"),
@@ -66,7 +66,7 @@ class Result:
 
     def to_neo(self) -> Any:
         """A `neo.Block` with one segment. It needs the extra `neo`."""
-        from litespike.analysis.neo import to_neo
+        from litespike.results.neo import to_neo
 
         return to_neo(self)
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 
 
 def texts(steps: Ints, dt: float) -> list[str]:

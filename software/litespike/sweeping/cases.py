@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from litespike.cores.errors import InputError
+from litespike.util.errors import InputError
 
 Values = dict[str, Any]
 Vary = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]

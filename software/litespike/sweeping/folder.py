@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.errors import InputError, LiteSpikeWarning
-from litespike.results.files import lock, replacing, writing
 from litespike.sweeping.worker import Outcome
-from litespike.targets import stored
+from litespike.util import stored
+from litespike.util.errors import InputError, LiteSpikeWarning
+from litespike.util.files import lock, replacing, writing
 
 FORMAT = 1
 TABLE = "trials.csv"

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from litespike.compiler import compile_network
-from litespike.cores.models import NeuronModel
+from litespike.cores.ir.models import NeuronModel
 from litespike.cores.registry import add_users_model, users_models
 from litespike.network import Network
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any
 
-from litespike.cores.errors import LiteSpikeError, LiteSpikeWarning
+from litespike.util.errors import LiteSpikeError, LiteSpikeWarning
 
 #: Makes a task's function and arguments. It is called late, as all of them may not fit in memory.
 Maker = Callable[[int], tuple[Any, ...]]

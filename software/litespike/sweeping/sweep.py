@@ -16,13 +16,10 @@ import numpy as np
 from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, check_options
 from litespike.compiler import compile_network
-from litespike.cores.errors import BoardError, InputError, LiteSpikeError, LiteSpikeWarning
-from litespike.link.opening import link_opener
 from litespike.network import Network
 from litespike.results import corrections
-from litespike.results.cells import to_cell
 from litespike.results.result import Result
-from litespike.running import NetworkLike, as_network, duration_of
+from litespike.runtime.running import NetworkLike, as_network, duration_of
 from litespike.sweeping import pool
 from litespike.sweeping.cases import (
     Values,
@@ -37,7 +34,10 @@ from litespike.sweeping.cases import (
 from litespike.sweeping.folder import TABLE, SweepFolder
 from litespike.sweeping.neuron import OwnNeuron
 from litespike.sweeping.worker import Measure, Method, run_trial
-from litespike.targets.progress import Progress, quiet
+from litespike.transport.opening import link_opener
+from litespike.util.csv_cells import to_cell
+from litespike.util.errors import BoardError, InputError, LiteSpikeError, LiteSpikeWarning
+from litespike.util.progress import Progress, quiet
 
 _AT_ONCE = 64  # on an executor whose size we cannot know
 _HOPELESS = 3  # failures before any success

@@ -13,16 +13,16 @@ import numpy as np
 from litespike.backends.virtual import VirtualOptions
 from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
-from litespike.cores.errors import InputError
 from litespike.network import Network
-from litespike.recording import Recorder
 from litespike.results import times
 from litespike.results.losses import complaints
 from litespike.results.records import Records
 from litespike.results.result import Result
-from litespike.session import Session, steps_in
+from litespike.runtime.recording import Recorder
+from litespike.runtime.session import Session, steps_in
 from litespike.sweeping.neuron import OwnNeuron
-from litespike.targets.progress import quiet
+from litespike.util.errors import InputError
+from litespike.util.progress import quiet
 
 Measure = Callable[[Result], Mapping[str, Any]]
 

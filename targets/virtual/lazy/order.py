@@ -4,11 +4,11 @@ import heapq
 from collections.abc import Mapping
 
 
-def best_order(count: int, wishes: Mapping[tuple[int, int], float]) -> list[int]:
+def best_order(count: int, edges: Mapping[tuple[int, int], float]) -> list[int]:
     """A wish `(a, b)` is for `a` before `b`. Where there is a choice, lower numbers come first."""
     later: list[list[int]] = [[] for _ in range(count)]
     waits = [0] * count
-    for first, second in sorted(wishes, key=lambda wish: (-wishes[wish], wish)):
+    for first, second in sorted(edges, key=lambda pair: (-edges[pair], pair)):
         if not _leads(second, first, later):
             later[first].append(second)
             waits[second] += 1

@@ -150,7 +150,7 @@ def _share_out(netlist: Netlist, clocked: list[Region]) -> list[Region]:
 
 def _readers_first(regions: list[Region], netlist: Netlist) -> list[Region]:
     """An order in which few bits are read after they are written, and no memory is."""
-    writers, wishes = defaultdict[str, list[int]](list), defaultdict[tuple[int, int], float](float)
+    writers, edges = defaultdict[str, list[int]](list), defaultdict[tuple[int, int], float](float)
     for at, region in enumerate(regions):
         for name in region.writes - {"$"}:
             writers[name].append(at)
@@ -160,14 +160,14 @@ def _readers_first(regions: list[Region], netlist: Netlist) -> list[Region]:
             for writer in writers[name]:
                 # What a strobe moves changes often, and so would its copy.
                 busy = bool(region.strobes) + bool(regions[writer].strobes)
-                wishes[at, writer] += math.inf if net.depth else net.width << 4 * busy
+                edges[at, writer] += math.inf if net.depth else net.width << 4 * busy
         for name in region.writes - {"$"}:
             for writer in writers[name]:
                 if regions[writer].later_sources < region.later_sources:
-                    wishes[at, writer] = math.inf
-    order = best_order(len(regions), wishes)
+                    edges[at, writer] = math.inf
+    order = best_order(len(regions), edges)
     place = {at: n for n, at in enumerate(order)}
-    if any(place[a] > place[b] for (a, b), weight in wishes.items() if weight == math.inf):
+    if any(place[a] > place[b] for (a, b), weight in edges.items() if weight == math.inf):
         raise Unsupported("its memories feed each other with no register between")
     return [regions[at] for at in order]
 

@@ -10,7 +10,7 @@ from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
 
 from litespike.cores.arith.float32 import Adder, Comparator, Multiplier
 from litespike.cores.arith.single import Single
-from litespike.cores.logic import delayed
+from litespike.cores.lib.logic import delayed
 
 TINY = np.finfo(np.float32).tiny
 

@@ -6,8 +6,8 @@ import pytest
 import litespike
 from litespike import Network
 from litespike.cores.arith.software import evaluator
-from litespike.cores.array.models import BUILT_IN, MODELS
-from litespike.cores.array.neuron import step_function
+from litespike.cores.neurons.catalogue import BUILT_IN, MODELS
+from litespike.cores.neurons.neuron import step_function
 from support.bench import in_gateware, in_tiles
 from support.runs import assert_same, on_model
 

@@ -9,7 +9,7 @@ import pytest
 
 import litespike
 from litespike import InputError, Network, Result
-from litespike.cores.array import models
+from litespike.cores.neurons import catalogue
 from litespike.neurons import Format, define
 from support.peers import nest
 from support.runs import assert_same, cli, on_model
@@ -26,8 +26,8 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("LITESPIKE_NEURONS", raising=False)
     yield tmp_path
-    for name in models.MODELS.keys() - models.BUILT_IN:
-        del models.MODELS[name]
+    for name in catalogue.MODELS.keys() - catalogue.BUILT_IN:
+        del catalogue.MODELS[name]
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_on_the_virtual_board(network):
 
 
 def test_its_trial_fires(network):
-    assert len(on_model(Network.from_dict(network.model.trial)).spikes) > 1
+    assert len(on_model(Network.from_dict(network.model.self_test)).spikes) > 1
 
 
 def test_an_entry_point_is_loaded_when_its_model_is_named(folder, monkeypatch):
@@ -113,16 +113,16 @@ def test_a_fault_in_the_file_is_told_with_its_line(folder, monkeypatch):
 def test_a_cores_model_is_found_or_refused(network, monkeypatch):
     built = network.model.name
     exec(CODE.replace("144", "100"), {})
-    assert models.MODELS["adex"].name == built
-    del models.MODELS[built], models.MODELS["adex"]
-    with pytest.raises(models.UnknownNeuron, match=r"not defined here.*LITESPIKE_NEURONS"):
-        models.defined(built)
+    assert catalogue.MODELS["adex"].name == built
+    del catalogue.MODELS[built], catalogue.MODELS["adex"]
+    with pytest.raises(catalogue.UnknownNeuron, match=r"not defined here.*LITESPIKE_NEURONS"):
+        catalogue.defined(built)
     exec(CODE.replace("-16", "-15"), {})
-    with pytest.raises(models.UnknownNeuron, match="other equations or formats"):
-        models.defined(built)
-    del models.MODELS["adex"]
+    with pytest.raises(catalogue.UnknownNeuron, match="other equations or formats"):
+        catalogue.defined(built)
+    del catalogue.MODELS["adex"]
     monkeypatch.setenv("LITESPIKE_NEURONS", "adex.py")
-    assert models.defined(built).name == built
+    assert catalogue.defined(built).name == built
 
 
 @pytest.mark.parametrize(

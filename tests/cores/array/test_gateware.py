@@ -6,7 +6,7 @@ import pytest
 import litespike
 from litespike import LiteSpikeWarning, Network
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from litespike.examples.cortex import cortex
 from support.networks import all_firing, cell, driven, mixed
 from support.runs import TIGHT, assert_same, on_model, times_of

@@ -8,16 +8,16 @@ import pytest
 
 import litespike
 from litespike import FitError, InputError, Network
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.backends.where import open_driver
 from litespike.compiler import compile_network
-from litespike.cores.array import models
-from litespike.cores.design import Design
+from litespike.console import Script, open_terminal
+from litespike.cores.engine.design import Design
+from litespike.cores.neurons import catalogue
+from litespike.deploy.planning import plan
 from litespike.doctor.board import examine_board
 from litespike.neurons import Format, define, where
-from litespike.planning import plan
 from litespike.targets.virtual.spiking import simulator_for
-from litespike.terminal import Script, open_terminal
-from litespike.virtual import VirtualBoard
 from support.peers import on_nest
 from support.rings import check, ring
 from support.runs import assert_same, on_model
@@ -49,8 +49,8 @@ def quad(**keys):
 def _defined():
     quad()
     yield
-    for name in models.MODELS.keys() - models.BUILT_IN:
-        del models.MODELS[name]
+    for name in catalogue.MODELS.keys() - catalogue.BUILT_IN:
+        del catalogue.MODELS[name]
 
 
 def shipped(duration=40.0, seed=0):
@@ -165,11 +165,13 @@ def test_the_virtual_board_gives_the_models_files(virtual_mixture, tmp_path):
 
 
 def test_a_board_for_several_models_runs_any_of_them_and_no_other(virtual_mixture):
-    network = Network.from_dict(models.MODELS["lif"].trial)
+    network = Network.from_dict(catalogue.MODELS["lif"].self_test)
     virtual_mixture.upload(network)
     assert_same(virtual_mixture.run(network.duration), on_model(network))
     with pytest.raises(FitError, match=r"half_steps, but .* for izhikevich and lif and lif_delta"):
-        virtual_mixture.upload(Network.from_dict(models.MODELS["izhikevich.half_steps"].trial))
+        virtual_mixture.upload(
+            Network.from_dict(catalogue.MODELS["izhikevich.half_steps"].self_test)
+        )
 
 
 def test_only_the_neurons_own_model_counts_saturations(virtual_mixture):
@@ -251,7 +253,7 @@ def test_a_mixture_takes_about_the_memory_of_its_largest_model():
     def bits(network):
         return sum(x.format.bits for x in design_for(network).core.neuron.fields.values())
 
-    assert bits(shipped()) < 1.25 * bits(Network.from_dict(models.MODELS["lif"].trial))
+    assert bits(shipped()) < 1.25 * bits(Network.from_dict(catalogue.MODELS["lif"].self_test))
 
 
 @pytest.mark.parametrize(

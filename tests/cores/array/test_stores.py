@@ -5,7 +5,7 @@ import pytest
 
 from litespike import LiteSpikeWarning, Network
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from support.networks import all_firing, cell, driven, mixed, repeating
 from support.runs import assert_same, on_model, times_of
 from support.stores import IN_DRAM, ON_CHIP, board_of, steady_load

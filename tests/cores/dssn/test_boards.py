@@ -8,11 +8,11 @@ import pytest
 import litespike
 from litespike import Network
 from litespike.compiler import compile_network
-from litespike.cores.errors import InputError
-from litespike.planning import describe, plan
+from litespike.deploy.planning import describe, plan
 from litespike.targets.catalogue import find_target, our_targets
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
+from litespike.util.errors import InputError
 from support.dssn import DT, all_to_all, random_network
 from support.runs import assert_same, cli, on_model
 from support.synthesis import assert_as_planned, xilinx_cells

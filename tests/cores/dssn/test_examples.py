@@ -8,10 +8,10 @@ from click.testing import CliRunner
 from matplotlib.image import imread
 
 import litespike
-from litespike.cores.errors import InputError
 from litespike.examples import associative_memory as memory
 from litespike.examples import excitability, write_example
 from litespike.examples.associative_memory.__main__ import main
+from litespike.util.errors import InputError
 from support.dssn import DT, all_to_all
 from support.runs import assert_same, on_model
 

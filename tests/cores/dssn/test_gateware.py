@@ -5,16 +5,16 @@ import pytest
 
 import litespike
 from litespike import LiteSpikeWarning, Network
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
 from litespike.cores.dssn.core import Dssn
 from litespike.cores.dssn.neuron import DSSN
-from litespike.cores.errors import FitError
+from litespike.cores.engine.design import Design
 from litespike.soc.integration import add_design
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
+from litespike.util.errors import FitError
 from support.dssn import DT, all_to_all, random_network
 from support.runs import assert_same, forbid_collisions, on_model
 
@@ -162,7 +162,7 @@ def test_a_written_output_acts_in_the_next_step(odd):
 
 
 def test_the_trial_network_fires_and_fits_the_smallest_core(virtual):
-    network = Network.from_dict(DSSN.trial)
+    network = Network.from_dict(DSSN.self_test)
     assert set(check(virtual, network).spikes["neuron"]) == {0, 1}
     smallest = Dssn.for_neurons(1, multipliers=2, weight_bits=2)
     Design.bare(smallest).check(compile_network(network).circuit)

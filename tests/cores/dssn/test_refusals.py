@@ -3,7 +3,7 @@
 import pytest
 
 import litespike
-from litespike.cores.errors import InputError
+from litespike.util.errors import InputError
 from support.dssn import all_to_all
 from support.runs import cli
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from litespike.compiler import compile_network
-from litespike.cores.errors import InputError
+from litespike.util.errors import InputError
 from support.columns import DT, example, in_float64, interval_hz, pool, pool_hz, tangle, trains_of
 from support.runs import on_model
 

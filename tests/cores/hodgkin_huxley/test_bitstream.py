@@ -6,15 +6,15 @@ import pytest
 from litex.build.sim.common import sim_special_overrides
 
 import litespike
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from litespike.examples.competition import ring
 from litespike.soc.integration import add_design
 from litespike.targets.flow.toolchains import open_tool
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
 from support.columns import DT, tangle
 from support.runs import assert_same, cli, on_model
 from support.synthesis import assert_as_planned, yosys

@@ -11,13 +11,13 @@ import pytest
 import litespike
 from litespike import LiteSpikeWarning, Network
 from litespike.compiler import compile_network
-from litespike.cores.errors import InputError
+from litespike.deploy.planning import plan
 from litespike.examples import write_example
 from litespike.examples.competition import ring
-from litespike.planning import plan
 from litespike.targets.catalogue import find_target
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
+from litespike.util.errors import InputError
 from support.columns import DT, example, in_float64, pool, tangle
 from support.runs import assert_same, cli, on_model
 

@@ -7,13 +7,13 @@ import litespike
 from litespike import LiteSpikeWarning, Network
 from litespike.backends.virtual import VirtualOptions, start_board
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
-from litespike.cores.errors import FitError
+from litespike.cores.engine.design import Design
 from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from litespike.cores.hodgkin_huxley.neuron import HODGKIN_HUXLEY
 from litespike.cores.hodgkin_huxley.timetable import Timetable
 from litespike.examples.competition import ring
-from litespike.targets.progress import quiet
+from litespike.util.errors import FitError
+from litespike.util.progress import quiet
 from support.columns import DT, HH, bare_board, example, pool, tangle
 from support.runs import assert_same, on_model
 
@@ -112,7 +112,7 @@ def test_pools_that_wait_for_their_couplings(each):
 
 
 def test_the_trial_network(each):
-    result = check(each, Network.from_dict(HODGKIN_HUXLEY.trial))
+    result = check(each, Network.from_dict(HODGKIN_HUXLEY.self_test))
     assert set(result.spikes["population"]) == {"exc", "inh"} and result.info["steps"] <= 2000
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 import litespike
 from litespike import FitError, InputError, Network
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
-from litespike.cores.distribution import PoissonTables
+from litespike.cores.engine.design import Design
+from litespike.cores.ir.distribution import PoissonTables
 from support.networks import driven, repeating
 from support.runs import TIGHT, assert_same, on_model, times_of
 

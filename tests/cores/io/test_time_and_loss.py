@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from litespike import LiteSpikeWarning, Network
-from litespike.backends.feeder import Feeder
+from litespike.backends.driver.feeder import Feeder
 from support.networks import all_firing, cell, driven
 from support.runs import TIGHT, TIGHT_BUFFER, assert_same, driver_of, on_model, times_of
 

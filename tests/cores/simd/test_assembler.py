@@ -7,10 +7,10 @@ import pytest
 
 import litespike
 from litespike import InputError, LiteSpikeWarning
-from litespike.cores.errors import BoardError
 from litespike.cores.simd.isa import FIXED
 from litespike.cores.simd.models import model_of
 from litespike.examples import write_example
+from litespike.util.errors import BoardError
 from support.commands import invoke
 from support.runs import on_model
 from support.simd import CORES, own

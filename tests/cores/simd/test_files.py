@@ -9,11 +9,11 @@ import pytest
 import litespike
 from litespike import InputError, LiteSpikeWarning, Network, Result
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
-from litespike.cores.errors import FitError
+from litespike.cores.engine.design import Design
 from litespike.cores.simd import placement
 from litespike.cores.simd.core import Simd
 from litespike.examples import write_example
+from litespike.util.errors import FitError
 from support.commands import invoke
 from support.runs import assert_same, on_model
 from support.simd import PAPER, full_size, own, random_network, shipped

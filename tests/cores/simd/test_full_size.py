@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 
 import litespike
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
-from litespike.cores.directory import members_of
-from litespike.cores.image import Image
+from litespike.cores.engine.design import Design
+from litespike.cores.engine.directory import members_of
+from litespike.cores.engine.image import Image
 from litespike.examples import write_example
 from litespike.soc.integration import add_design
 from litespike.targets.catalogue import find_target
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
 from support.runs import cli, driver_of, eventually, forbid_collisions, on_model
 from support.simd import PAPER, assert_equals_model, full_size, random_network, shipped
 from support.synthesis import assert_as_planned, series_7_resources, xilinx_cells

@@ -9,12 +9,12 @@ import pytest
 import litespike
 from litespike import Network
 from litespike.backends.virtual import usual_design
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.compiler import compile_network
-from litespike.cores.errors import BoardError, FitError
+from litespike.console import Script, open_terminal
 from litespike.examples import write_example
 from litespike.targets.virtual.spiking import simulator_for
-from litespike.terminal import Script, open_terminal
-from litespike.virtual import VirtualBoard
+from litespike.util.errors import BoardError, FitError
 from support.networks import repeating
 from support.runs import assert_same, on_model
 from support.simd import CORES, SHIPPED, assert_equals_model, own, random_network, shipped

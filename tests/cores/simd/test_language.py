@@ -7,12 +7,12 @@ import re
 import pytest
 
 from litespike import InputError
-from litespike.cores.simd.expressions import evaluate
 from litespike.cores.simd.isa import FIXED, FLOAT
-from litespike.cores.simd.linker import link
-from litespike.cores.simd.listing import listing
+from litespike.cores.simd.language.expressions import evaluate
+from litespike.cores.simd.language.linker import link
+from litespike.cores.simd.language.listing import listing
+from litespike.cores.simd.language.source import shipped
 from litespike.cores.simd.models import SHIPPED, model_of
-from litespike.cores.simd.source import shipped
 from support.commands import invoke
 from support.simd import random_program
 

@@ -6,7 +6,7 @@ import pytest
 from litespike import FitError, InputError, Network
 from litespike.compiler import compile_network
 from litespike.compiler.reweighing import weights_of
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from support.runs import assert_same, on_model
 
 

@@ -8,11 +8,11 @@ import pytest
 from litespike import Result, ToolError
 from litespike.backends.where import open_backend
 from litespike.compiler import compile_network
+from litespike.monitor.controller import RunController
 from litespike.monitor.server import listen, url_of
-from litespike.monitor.station import Station
 from litespike.monitor.viewer import Viewer
-from litespike.session import Session
-from litespike.targets.progress import quiet
+from litespike.runtime.session import Session
+from litespike.util.progress import quiet
 from support.commands import invoke
 from support.monitor import Orders, ask, watching
 from support.networks import cell, driven
@@ -90,19 +90,21 @@ def driving(network, out):
         listen(0) as listener,
         ThreadPoolExecutor(1) as pool,
     ):
-        station = Station(Session(backend, compile_network(network), quiet), out, False, False)
+        controller = RunController(
+            Session(backend, compile_network(network), quiet), out, False, False
+        )
         with closing(Viewer(listener, out)) as viewer:
-            served = pool.submit(station.serve, viewer, lambda: None)
+            served = pool.submit(controller.serve, viewer, lambda: None)
             try:
                 yield url_of(listener), backend, viewer._process, served
             finally:
-                station.ending.set()
+                controller.ending.set()
 
 
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
-    for module in "monitor.station", "session":
+    for module in "monitor.controller", "runtime.session":
         monkeypatch.setattr(f"litespike.{module}.time", clock)
     return clock
 
@@ -110,12 +112,12 @@ def clock(monkeypatch):
 def test_a_runs_seconds_have_the_waits_that_pace_it_and_not_its_stops(tmp_path, clock):
     with closing(open_backend("model")) as backend:
         session = Session(backend, compile_network(cell()), quiet)
-        station = Station(session, tmp_path, False, False)
+        controller = RunController(session, tmp_path, False, False)
         for action, seconds in ("stop", 100), ("run", 3), ("stop", 100), ("run", 4):
-            station._obey({"action": action})
+            controller._obey({"action": action})
             for _ in range(seconds):
                 clock.now += 1
-                station._advance()
+                controller._advance()
         assert session.info()["seconds"]["run"] == 7
 
 
@@ -126,10 +128,12 @@ def test_a_slow_link_does_not_shrink_the_run_to_single_steps(tmp_path, clock):
 
     with closing(open_backend("model")) as backend:
         start, backend.start = backend.start, slow_start
-        station = Station(Session(backend, compile_network(cell()), quiet), tmp_path, False, False)
-        station._obey(RUN)
+        controller = RunController(
+            Session(backend, compile_network(cell()), quiet), tmp_path, False, False
+        )
+        controller._obey(RUN)
         for _ in range(10):
-            station._advance()
+            controller._advance()
         assert backend.step > 500
 
 

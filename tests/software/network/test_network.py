@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from litespike.cores.errors import InputError
 from litespike.cores.registry import MODELS
 from litespike.network import Network, Projection, Trace, parse_override, parse_selector
+from litespike.util.errors import InputError
 
 TOML = """\
 duration = 50  # a comment with [brackets] and "quotes

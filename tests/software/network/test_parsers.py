@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from litespike import InputError, Network
 from litespike.network import parse_override, parse_selector
-from litespike.network.toml import read_toml
+from litespike.network.formats.toml import read_toml
 from support.properties import seeded
 
 NEURONS = st.integers(0, 2)

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from litespike import connect
-from litespike.cores.errors import InputError
 from litespike.network import Network
-from litespike.network.files import decode
+from litespike.network.formats.files import decode
+from litespike.util.errors import InputError
 
 CLEAN = "pre,post,weight\n0,1,0.5\n2,0,-1.25\n"
 EXPECTED = [[0, 2], [1, 0], [0.5, -1.25]]

@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 
 import litespike
-from litespike import BoardError, InputError, Network, Result, running
+from litespike import BoardError, InputError, Network, Result
 from litespike.backends.gateware import GatewareBackend
 from litespike.backends.where import open_backend
+from litespike.runtime import running
 from support.endings import Disk, assert_describes_its_files, learner, restore
 from support.networks import cell
 from support.runs import assert_same, on_model, tight_board
@@ -44,7 +45,7 @@ def opened(folder):
 
 def test_a_run_opens_up_to_its_last_checkpoint(root, tmp_path, monkeypatch):
     monkeypatch.setattr("litespike.backends.model._STEPS_PER_POLL", 500)
-    monkeypatch.setattr("litespike.recording._MOST_PENDING", 0)
+    monkeypatch.setattr("litespike.runtime.recording._MOST_PENDING", 0)
     with watched(root) as disk:
         whole = on_model(learner(), out=root / "new/run")
     reached = set()

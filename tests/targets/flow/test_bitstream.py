@@ -12,8 +12,9 @@ import pytest
 from litex.build.sim.common import sim_special_overrides
 
 import litespike
+from litespike.backends.virtual_board import VirtualBoard
 from litespike.compiler import compile_network
-from litespike.cores.design import Design
+from litespike.cores.engine.design import Design
 from litespike.examples import write_example
 from litespike.examples.cortex import cortex
 from litespike.soc.integration import add_design
@@ -21,11 +22,10 @@ from litespike.targets.catalogue import find_target
 from litespike.targets.flow import report
 from litespike.targets.flow.toolchains import open_tool
 from litespike.targets.options import Options
-from litespike.targets.sizing import Sizer
+from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.targets.virtual.spiking import watch
-from litespike.virtual import VirtualBoard
 from support.networks import cell
 from support.runs import assert_same, cli, on_model
 from support.synthesis import assert_as_planned, series_7_resources, xilinx_cells, yosys

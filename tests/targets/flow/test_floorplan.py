@@ -4,10 +4,10 @@ from itertools import count
 import numpy as np
 import pytest
 
+from litespike.targets.common.parts import find_part
 from litespike.targets.flow.copying import MOST_LOADS, copy_drivers
 from litespike.targets.flow.fabric import read_fabric
 from litespike.targets.flow.floorplan import fix_blocks
-from litespike.targets.parts import find_part
 
 
 def cell(kind, parameters=None, **connections):

@@ -6,14 +6,14 @@ from typing import Any
 import click
 import numpy as np
 
-from litespike.cli.command import Command
 from litespike.cli.common import PATH
 from litespike.examples.associative_memory import pictures, scores
 from litespike.examples.associative_memory.protocol import MASKS
-from litespike.network.saving import csv_text
-from litespike.results.files import writing
+from litespike.network.formats.saving import csv_text
 from litespike.results.result import Result
-from litespike.targets.progress import progress_bars
+from litespike.util.command import Command
+from litespike.util.files import writing
+from litespike.util.progress import progress_bars
 
 
 @click.group()

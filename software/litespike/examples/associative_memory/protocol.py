@@ -6,9 +6,9 @@ import tomllib
 
 import numpy as np
 
-from litespike.cores.errors import InputError, suggest
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network
+from litespike.util.errors import InputError, suggest
 
 SIDE = 16
 PIXELS = SIDE * SIDE

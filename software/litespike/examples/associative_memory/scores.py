@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from litespike import sweeping
 from litespike.backends.where import Where
-from litespike.cores.errors import InputError
-from litespike.cores.models import Floats, Ints
+from litespike.cores.ir.models import Floats, Ints
 from litespike.examples.associative_memory import protocol
 from litespike.examples.associative_memory.protocol import PIXELS
 from litespike.network import Network
 from litespike.results.result import Result
+from litespike.util.errors import InputError
 
 #: In ms. A phase needs the next spike too, so a run must go on for a period after this.
 WINDOW = (750, 900)

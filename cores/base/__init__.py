@@ -1,0 +1,1 @@
+"""What every core implements, and the parts that cores share."""

@@ -1,0 +1,1 @@
+"""Live inputs and outputs: TTL pins and the event stream."""

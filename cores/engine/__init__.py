@@ -1,0 +1,1 @@
+"""A core with all that surrounds it: its design, gateware and memory image."""

@@ -1,0 +1,1 @@
+"""The intermediate representation: a network in integers, for no board in particular."""

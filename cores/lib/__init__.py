@@ -1,0 +1,1 @@
+"""Small pieces of gateware: logic, queues and memories."""

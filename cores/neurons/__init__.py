@@ -1,0 +1,1 @@
+"""The neuron models of the unit array."""

@@ -1,0 +1,150 @@
+"""What the unit array wraps around a neuron's equations: weights, stimuli and noise."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from types import SimpleNamespace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from litespike.cores.arith import Format, Function, Value, random, where
+from litespike.cores.arith.function import FLAG
+from litespike.cores.ir import drive
+from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.groups import NeuronGroup
+from litespike.cores.ir.models import (
+    MOST_SUMS,
+    Field,
+    Floats,
+    NeuronModel,
+    Scope,
+    Setting,
+    scale_names,
+)
+
+CURRENT = Format(32, 20)
+ID = Format(24, signed=False)
+_STEPS = Format(16, signed=False)
+
+#: Fields of the currents and weights that a neuron takes.
+COMMON_FIELDS = {
+    "current": Field(CURRENT, Scope.NEURON, "current"),
+    "stimulus": Field(CURRENT, Scope.STATE),
+    "scale": Field(Format(51, 40, signed=False), Scope.SHARED),
+    "noise": Field(Format(32, 26, signed=False), Scope.SHARED, "noise"),
+    "noise_hold": Field(_STEPS, Scope.SHARED, "noise_dt"),  # steps that reuse a draw
+    "noise_age": Field(_STEPS, Scope.STATE),  # steps since the draw
+    "stream": Field(random.STREAM, Scope.SHARED),
+}
+COMMON_DEFAULTS = {"current": 0.0, "noise": 0.0, "noise_dt": 1.0}
+
+
+def common_fields(current: Format, weight_fraction: int, sums: int = 1) -> dict[str, Field]:
+    """`COMMON_FIELDS` with that format of currents, the Poisson stimulus, and further scales."""
+    currents = {k: replace(COMMON_FIELDS[k], format=current) for k in ("current", "stimulus")}
+    scales = dict.fromkeys(scale_names(sums), COMMON_FIELDS["scale"])
+    return COMMON_FIELDS | currents | drive.fields(weight_fraction) | scales
+
+
+@dataclass(frozen=True)
+class Extra:
+    """An input that a build may leave out, with its `fields`, to spare memory and logic."""
+
+    fields: tuple[str, ...]
+    needed: Callable[[Circuit, NeuronGroup], bool]
+
+    def used_by(self, circuit: Circuit) -> bool:
+        return any(self.needed(circuit, group) for group in circuit.groups)
+
+
+def _scales_differ(_: Circuit, group: NeuronGroup) -> bool:
+    return any((group.fields[x] != group.fields["scale"]).any() for x in group.model.scales)
+
+
+#: By the name of the build parameter.
+EXTRAS = {
+    "noise": Extra(
+        ("noise", "noise_hold", "noise_age"), lambda _, g: bool(g.fields["noise"].any())
+    ),
+    "stimuli": Extra(("stimulus",), lambda c, _: bool(c.inputs["is_current"].any())),
+    "poisson_stimuli": Extra(
+        tuple(drive.fields(0)), lambda _, g: bool(g.fields[drive.WEIGHT].any())
+    ),
+    "receptor_scales": Extra(tuple(scale_names(MOST_SUMS)[1:]), _scales_differ),
+}
+
+
+def encode_common(parameters: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
+    return {
+        "current": parameters["current"],
+        "stimulus": 0,
+        **dict(zip(scale_names(MOST_SUMS), setting.weight_scales, strict=False)),
+        "noise": parameters["noise"] / random.GAUSSIAN_SD,
+        "noise_hold": np.rint(parameters["noise_dt"] / setting.dt) - 1,
+        "noise_age": 0,
+        "stream": setting.stream,
+    }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ArrayNeuron(NeuronModel):
+    """A model that the array computes.
+
+    `update` gets the fields as attributes, with `current` now the whole input current, and each of
+    its `sums` as that of the weights due. It returns the new state and `spike`.
+    """
+
+    update: Callable[[SimpleNamespace], Mapping[str, Value]]
+
+    @property
+    def weight_fraction(self) -> int:
+        """The fraction bits of its `sums`."""
+        return math.ceil(-math.log2(self.least_weight))
+
+
+def sum_inputs(model: NeuronModel) -> tuple[str, ...]:
+    """The step function's input of integer weights for each of the model's sums."""
+    return tuple(f"weight_sum{n or ''}" for n in range(len(model.sums)))
+
+
+@cache
+def without(model: ArrayNeuron, extras: frozenset[str]) -> ArrayNeuron:
+    """The model with no fields for those `EXTRAS`. It is equal where a network has none of them."""
+    absent = {name for extra in extras for name in EXTRAS[extra].fields}
+    if "noise" in extras:
+        absent.add("stream")
+    return replace(model, fields={k: f for k, f in model.fields.items() if k not in absent})
+
+
+def step(model: ArrayNeuron, x: SimpleNamespace) -> dict[str, Value]:
+    """One step of one neuron, from its fields, `id`, `step` and the `sum_inputs`."""
+    results, given = {}, vars(x)
+    if "stimulus" in model.fields:
+        x.current = x.current + x.stimulus
+    if "noise" in model.fields:
+        draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
+        age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
+        results["noise_age"] = age.wrap(_STEPS.bits)
+        x.current = x.current + (draw * x.noise).round(model.fields["current"].format.fraction)
+    for name, total, scale in zip(model.sums, sum_inputs(model), model.scales, strict=True):
+        given[name] = (given[total] * given.get(scale, x.scale)).round(model.weight_fraction)
+    if drive.WEIGHT in model.fields:
+        events, receptors = drive.drawn(x), model.receptors_for(None)
+        positive, negative = receptors[0].input, receptors[-1].input
+        if negative != positive:
+            given[negative] += where(x.drive_weight < 0, events, 0)
+            events = where(x.drive_weight < 0, 0, events)
+        given[positive] += events
+    return {**{name: Value.of(value) for name, value in model.update(x).items()}, **results}
+
+
+@cache
+def step_function(model: ArrayNeuron, sum_bits: int) -> Function:
+    """`step`, traced. The results do not depend on `sum_bits`."""
+    inputs = {**model.fields_in(*Scope), "id": ID, "step": random.STEP}
+    inputs |= dict.fromkeys(sum_inputs(model), Format(sum_bits))
+    state = model.fields_in(Scope.STATE)
+    state.pop("stimulus", None)
+    return Function(partial(step, model), inputs, {**state, "spike": FLAG})

@@ -1,0 +1,1 @@
+"""The SIMD array's gateware."""

@@ -1,0 +1,1 @@
+"""The SIMD assembler: from a program's text to the words of its memory."""

@@ -1,0 +1,1 @@
+"""An engine as a LiteX peripheral: CSRs, clock crossings, buffer and DRAM ports."""

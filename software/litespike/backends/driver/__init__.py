@@ -1,0 +1,1 @@
+"""The host's driver of one board: registers, timed inputs and variables."""

@@ -1,0 +1,1 @@
+"""Weights and other synaptic values as integers."""

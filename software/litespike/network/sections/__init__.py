@@ -1,0 +1,1 @@
+"""The sections of a network file, each checked and turned into arrays."""

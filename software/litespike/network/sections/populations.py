@@ -1,0 +1,170 @@
+"""Reading `[populations.NAME]`."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from litespike.cores.ir.distribution import LARGEST_MEAN
+from litespike.cores.ir.models import PROGRAM, Floats, Ints, NeuronModel
+from litespike.cores.registry import CORES, HOW_TO_ADD, MODELS, PROGRAM_CORE, discover
+from litespike.network.draws import Stream, key_for
+from litespike.network.formats.files import decode, read_bytes
+from litespike.network.parts import INPUT_KEYS, MAX_NEURONS, SOURCES, Population
+from litespike.network.sections.section import Section
+from litespike.network.values import Numbers
+from litespike.util.errors import InputError, suggest
+
+
+def check_name(name: object, place: str) -> str:
+    if not isinstance(name, str) or not name.isprintable() or not name:
+        raise InputError(f"{place}: a name must be printable text, got {name!r}")
+    if name != name.strip() or "[" in name or "]" in name:
+        rule = "a name must have no square brackets and no space at either end"
+        raise InputError(f"{place}: {rule}, got {name!r}")
+    return name
+
+
+def model_of(section: Section, core: str | None) -> NeuronModel | None:
+    """The population's neuron model, or None for a source. `core` is what the file names."""
+    section.respell(("model", PROGRAM))
+    if PROGRAM in section or section.get("model", None) == PROGRAM:
+        return _read_program(section, core or PROGRAM_CORE)
+    if "model" not in section:
+        # The likely cause is a misspelt key, which says more than a missing one.
+        keys = [key for model in MODELS.values() for key in (*model.defaults, *model.choices)]
+        section.allow(
+            ["model", PROGRAM, "size", "parameters", "spikes", "rate", *keys, *INPUT_KEYS]
+        )
+    if (word := section.text("model")) not in (*MODELS, *SOURCES):
+        discover(word)
+    known = [*(name for name in MODELS if "." not in name), *SOURCES]
+    if (word := section.word("model", known)) in SOURCES:
+        return None
+    if word not in known:
+        cause = f"this version has no model {word!r}; {suggest(word, known)} ({HOW_TO_ADD})"
+        raise section.error("model", cause)
+    models = CORES[core].models if core and word in CORES[core].models else MODELS
+    model = models[word]
+    for key, words in model.choices.items():
+        model = models.get(f"{word}.{section.choice(key, words, words[0])}", model)
+    return model
+
+
+def _read_program(section: Section, core: str) -> NeuronModel:
+    if section.get("model", PROGRAM) != PROGRAM:
+        raise section.error("model", "a population has a model or a program; keep one")
+    if not isinstance(section[PROGRAM], dict):
+        text = decode(read_bytes(*(found := section.file(PROGRAM))), found[1])
+        section.values[PROGRAM] = {"text": text, "name": section.text(PROGRAM)}
+    inline = section.child(PROGRAM)
+    inline.allow(("text", "name"))
+    text, name = inline.text("text"), inline.text("name") if "name" in inline else PROGRAM
+    try:
+        return CORES[core].program(text, name)
+    except InputError as error:
+        raise section.error(PROGRAM, str(error)) from None
+
+
+def find_population(populations: Mapping[str, Population], name: str, place: str) -> Population:
+    if name not in populations:
+        raise InputError(f"{place}: there is no population {name!r}; {suggest(name, populations)}")
+    return populations[name]
+
+
+def find_target(populations: Mapping[str, Population], section: Section) -> Population:
+    target = find_population(populations, section.text("to"), section.place_of("to"))
+    if target.model in SOURCES:
+        raise section.error("to", f"{target.name!r} is a {target.model}, which takes no input")
+    return target
+
+
+def read_neurons(section: Section, population: Population) -> Ints:
+    """Those of the key `neurons`, or else all."""
+    if "neurons" not in section:
+        return np.arange(population.size, dtype=np.int64)
+    neurons = section.listed("neurons").distinct().indices(population.name, population.size)
+    section.values["neurons"] = neurons
+    return neurons
+
+
+def read_population(
+    section: Section, model: NeuronModel | None, *, seed: int, dt: float, room: int
+) -> Population:
+    """`room` is the number of neurons that the network may still take."""
+    name = check_name(section.keys[-1], section.place)
+    kind = model.keyword if model else section.text("model")
+    numeric = list(model.defaults) if model else ["rate"] if kind == "poisson" else []
+    choices = model.choices if model else {}
+    table_key = "parameters" if numeric or model else "spikes"
+    section.allow(["model", PROGRAM, "size", *numeric, *choices, table_key, *INPUT_KEYS])
+    size = section.integer("size", 1, MAX_NEURONS)
+    if size > room:
+        raise section.error("size", f"takes the network over its limit of {MAX_NEURONS:,} neurons")
+
+    given = _read_parameters(
+        section, numeric, size, lambda key: Stream(key_for(seed, "population", name, key))
+    )
+    _check_ranges(given, model, dt)
+    parameters: dict[str, Floats] = {}
+    for key in numeric:
+        if key in given:
+            parameters[key] = given[key].values
+        elif model is None:
+            raise InputError(f"{section.place}: the key {key!r} is missing")
+        else:
+            default = model.defaults[key]
+            with np.errstate(all="ignore"):  # an overflow is outside every number format
+                value = default(parameters) if callable(default) else float(default)
+            parameters[key] = np.broadcast_to(value, size)
+
+    times, neurons = np.empty(0), np.empty(0, np.int64)
+    places = {key: section.place_of(key) for key in section.values}
+    places |= {key: numbers.place for key, numbers in given.items()}
+    if "spikes" in section:
+        table = section.table("spikes", ("time_ms", "neuron"), ("time_ms", "neuron"))
+        times = table.columns["time_ms"].not_negative().values
+        neurons = table.columns["neuron"].indices(name, size)
+        order = np.lexsort((neurons, times))
+        times, neurons = times[order], neurons[order]
+    options = {key: section.choice(key, words, words[0]) for key, words in choices.items()}
+    return Population(
+        name, kind, size, parameters, options, times, neurons, section.place, places, model
+    )
+
+
+def _read_parameters(
+    section: Section, keys: list[str], size: int, stream: Callable[[str], Stream]
+) -> dict[str, Numbers]:
+    listed = (key for key in keys if key in section)
+    given = {key: section.numbers(key, size, "neuron", stream).in_order() for key in listed}
+    if "parameters" not in section:
+        return given
+    table = section.table("parameters", [*keys, "neuron"])
+    if table.rows != size:
+        raise InputError(f"{table.place}: needs {size} rows, one for each neuron, got {table.rows}")
+    columns = dict(table.columns)
+    order = np.arange(size)
+    if "neuron" in columns:
+        order = np.argsort(columns.pop("neuron").distinct().indices(str(section.keys[-1]), size))
+    else:
+        columns = {key: column.in_order() for key, column in columns.items()}
+
+    def by_neuron(column: Numbers) -> Numbers:
+        return Numbers(column.values[order], column.place, lambda i: column.place_at(int(order[i])))
+
+    for key, column in columns.items():
+        if key in given:
+            raise section.error(key, "is also a column of the parameters table; keep one")
+        given[key] = by_neuron(column)
+    return given
+
+
+def _check_ranges(given: Mapping[str, Numbers], model: NeuronModel | None, dt: float) -> None:
+    if model:
+        for key, numbers in given.items():
+            for good, rule in model.rules(key, numbers.values):
+                numbers.require(good, rule)
+    elif rate := given.get("rate"):
+        limit = 1000 * LARGEST_MEAN / dt
+        rule = f"must be at most {limit:,.10g} Hz, a mean of {LARGEST_MEAN} spikes a step"
+        rate.not_negative().require(rate.values <= limit * (1 + 1e-12), rule)

@@ -1,0 +1,202 @@
+"""Reading `[[projections]]`."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from litespike.cores.ir.models import Transmission
+from litespike.network.connectors import (
+    Indegree,
+    Listed,
+    OneToOne,
+    Outdegree,
+    Probability,
+    Rule,
+    Total,
+)
+from litespike.network.draws import key_for
+from litespike.network.formats.matrices import Matrix, as_array, read_matrix
+from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, SOURCES, Population, Projection
+from litespike.network.per_synapse import PerSynapse
+from litespike.network.sections.populations import check_name, find_population, find_target
+from litespike.network.sections.section import Section
+from litespike.network.sections.synapses import SynapseReader, read_receptor, synapse_keys
+from litespike.network.values import Numbers
+from litespike.util.errors import InputError
+
+_RANDOM_WAYS = ("probability", "indegree", "outdegree", "total")
+_WAYS = ("connections", "matrix", *_RANDOM_WAYS, "one_to_one")
+_KEYS = ("name", "from", "to", *_WAYS, "self_connections", "receptor", "weight", "scale", "delay")
+_POOLED_KEYS = ("name", "from", "to", "coupling")
+
+
+def read_projection(
+    section: Section,
+    populations: Mapping[str, Population],
+    earlier: Sequence[Projection],
+    *,
+    seed: int,
+    dt: float,
+) -> Projection:
+    section.allow((*_KEYS, "coupling", "synapse"))
+    source = find_population(populations, section.text("from"), section.place_of("from"))
+    target = find_target(populations, section)
+    model = target._model
+    assert model
+    own = synapse_keys(section, model)
+    graded = model.transmission is not Transmission.SPIKES
+    if graded and source.model in SOURCES:
+        cause = f"{source.name!r} is a {source.model}, and {target.model} synapses take no spikes"
+        raise section.error("from", f"{cause}; drive the neurons with [[stimuli]]")
+    ends = source.name, target.name
+    name, identity = _identify(section, *ends, earlier)
+    if model.transmission is Transmission.POOLED:
+        none = PerSynapse(Listed(*np.zeros((2, 0), np.int32)), 0.0)
+        coupling = _coupling(section, target.model)
+        return Projection(name, *ends, none.rule, none, none, section.place, identity, coupling)
+    if "coupling" in section:
+        cause = f"{target.model} neurons are joined by synapses, not as pools; give a 'weight'"
+        raise section.error("coupling", cause)
+    room = MAX_SYNAPSES - sum(projection.rule.expected for projection in earlier)
+
+    def stream_key(key: str) -> int:
+        return key_for(seed, "projection", *identity, key)
+
+    way = _way(section)
+
+    def reserve(count: float) -> None:
+        if count > room:
+            cause = f"{count:,.0f} synapses take the network over its limit of {MAX_SYNAPSES:,}"
+            raise section.error(way, cause)
+
+    rule: Rule
+    given: dict[str, Numbers] = {}
+    if way == "connections":
+        table = section.table(way, ("pre", "post", "weight", "delay", *own), ("pre", "post"))
+        reserve(table.rows)
+        given = dict(table.columns)
+        pre = given["pre"].indices(source.name, source.size).astype(np.int32)
+        post = given["post"].indices(target.name, target.size).astype(np.int32)
+        rule = Listed(pre, post)
+    elif way == "matrix":
+        matrix, place = _matrix(section, source, target, reserve), section.place_of(way)
+        rule = Listed(matrix.pre, matrix.post)
+        given["weight"] = Numbers(
+            matrix.weight, place, lambda i: f"{place}[{matrix.pre[i]}, {matrix.post[i]}]"
+        )
+    else:
+        rule = _read_rule(section, way, source, target, stream_key("pairs"))
+        reserve(rule.expected)
+
+    if graded and ("delay" in section or "delay" in given):
+        raise section.error("delay" if "delay" in section else way, _no_delay(target.model))
+    reader = SynapseReader(section, rule, way, given, stream_key)
+    receptor = read_receptor(section, model)
+    return Projection(
+        name,
+        *ends,
+        rule,
+        reader.weights(receptor),
+        reader.delays(dt),
+        section.place,
+        identity,
+        receptor=receptor.name if receptor else None,
+        _synapse=reader.program_keys(model),
+        _drawn=isinstance(section.values.get("weight"), dict),
+    )
+
+
+def _no_delay(model: str) -> str:
+    return f"{model} synapses read the previous step's output, and take no delay"
+
+
+def _coupling(section: Section, model: str) -> float:
+    if "delay" in section:
+        raise section.error("delay", _no_delay(model))
+    for key in _KEYS:
+        if key in section and key not in _POOLED_KEYS:
+            cause = f"{model} populations are joined as whole pools; give only 'coupling'"
+            raise section.error(key, cause)
+    if (coupling := section.number("coupling")) < 0:
+        cause = "is a conductance, and the source's transmitter decides whether it inhibits"
+        raise section.error("coupling", f"must not be negative, got {coupling:g}; it {cause}")
+    return coupling
+
+
+def _identify(
+    section: Section, source: str, target: str, earlier: Sequence[Projection]
+) -> tuple[str, tuple[str | int, ...]]:
+    """The name, and the identity on which the draws depend."""
+    taken = [projection._identity for projection in earlier]
+    if "name" not in section:
+        ordinal = sum(identity[:2] == (source, target) for identity in taken)
+        suffix = f"[{ordinal}]" if ordinal else ""
+        return f"{source}->{target}{suffix}", (source, target, ordinal)
+    name = check_name(section["name"], section.place_of("name"))
+    if name.isdecimal():
+        raise section.error("name", "must not be a number, which overrides take for a position")
+    if (name,) in taken:
+        raise section.error("name", f"another projection is named {name!r}")
+    return name, (name,)
+
+
+def _way(section: Section) -> str:
+    ways = [way for way in _WAYS if way in section]
+    if "one_to_one" in ways and not section.flag("one_to_one", False):
+        ways.remove("one_to_one")
+    if not ways:
+        raise InputError(f"{section.place}: needs one of the keys {', '.join(_WAYS)}")
+    if len(ways) > 1:
+        raise section.error(ways[1], f"cannot go with {ways[0]!r}; keep one")
+    loops = section.flag("self_connections", True)
+    if not loops and ways[0] not in _RANDOM_WAYS:
+        raise section.error("self_connections", f"applies only to {', '.join(_RANDOM_WAYS)}")
+    return ways[0]
+
+
+def _matrix(
+    section: Section, source: Population, target: Population, reserve: Callable[[float], None]
+) -> Matrix:
+    value, place = section["matrix"], section.place_of("matrix")
+    shape = (source.size, target.size)
+    if isinstance(value, str):
+        path, place = section.file("matrix")
+        value = read_matrix(path, place, shape)
+    elif not isinstance(value, Matrix):
+        value = as_array(value, place)
+    if value.shape != shape:
+        hint = "; transpose it" if value.shape == shape[::-1] else ""
+        raise InputError(f"{place}: must have shape [pre, post] = {shape}, got {value.shape}{hint}")
+    reserve(len(value.pre) if isinstance(value, Matrix) else int(np.count_nonzero(value)))
+    matrix = section.values["matrix"] = (
+        value if isinstance(value, Matrix) else Matrix.of(value, place)
+    )
+    return matrix
+
+
+def _read_rule(
+    section: Section, way: str, source: Population, target: Population, key: int
+) -> Rule:
+    sizes = source.size, target.size
+    skip_self = source is target and not section.flag("self_connections", True)
+    if way == "one_to_one":
+        if source.size != target.size:
+            raise section.error(way, f"needs populations of one size, got {sizes}")
+        return OneToOne(source.size)
+    if way == "probability":
+        probability = section.number(way)
+        if not 0 <= probability <= 1:
+            raise section.error(way, f"must be from 0 to 1, got {probability:g}")
+        return Probability(key, *sizes, skip_self, probability)
+    if way in ("outdegree", "total"):
+        count = section.integer(way, 0, MAX_SYNAPSES)
+        if count and skip_self and source.size == 1:
+            cause = (
+                f"{source.name!r} has one neuron, which self_connections = false leaves no target"
+            )
+            raise section.error(way, cause)
+        return (Total if way == "total" else Outdegree)(key, *sizes, skip_self, count)
+    indegree = section.integer(way, 0, MAX_NEURONS)
+    if indegree > (pool := source.size - skip_self):
+        raise section.error(way, f"{source.name!r} offers only {pool} sources, got {indegree}")
+    return Indegree(key, *sizes, skip_self, indegree)

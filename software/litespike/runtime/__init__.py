@@ -1,0 +1,1 @@
+"""One network on one backend: running it, changing it and recording it."""

@@ -1,0 +1,114 @@
+"""From a link's address to a bus that uses all the protection that the board offers."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from urllib.parse import parse_qsl, unquote
+
+import numpy as np
+
+from litespike.soc.manifest import BadManifest, Manifest
+from litespike.transport.acknowledged import AcknowledgedWrites
+from litespike.transport.bus import MAX_BURST, Bus, Words, bursts
+from litespike.transport.client import ServerBus
+from litespike.transport.uart import UartLink
+from litespike.transport.udp import UdpLink
+from litespike.util.errors import BoardError, InputError, suggest
+
+FORMS = ("HOST:PORT", "udp://IP[:PORT]", "serial://DEVICE[?baud=N]", "ft245://DEVICE")
+_SHORT_READ, _READINGS = 16, 12
+
+
+def is_server(where: str) -> bool:
+    return bool(re.fullmatch(r"[^/:\s]+:[0-9]{1,5}", where))
+
+
+def open_link(where: str, others: tuple[str, ...] = ()) -> Bus:
+    """`others` are further words that the caller would have taken."""
+    return link_opener(where, others)()
+
+
+def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
+    """Checks the form of `where`, and reaches nothing until the result is called."""
+    scheme, has_scheme, rest = where.partition("://")
+    if not has_scheme:
+        if is_server(where):
+            host, _, port = where.partition(":")
+            return partial(ServerBus, host, int(port))
+        advice = suggest(where, [*others, *FORMS])
+        if where.startswith("/dev/"):
+            advice = f"did you mean 'serial://{where}'?"
+    elif scheme == "udp":
+        if found := re.fullmatch(r"([^/:\s]+)(?::([0-9]{1,5}))?/?", rest):
+            return partial(UdpLink, found[1], int(found[2] or 1234))
+        advice = f"write {FORMS[1]}"
+    elif scheme == "serial":
+        device, _, query = rest.partition("?")
+        keys = dict(parse_qsl(query, keep_blank_values=True))
+        baud = keys.pop("baud", "115200")
+        if device and not keys and re.fullmatch("[0-9]{1,8}", baud):
+            return partial(UartLink, unquote(device), int(baud))
+        advice = f"write {FORMS[2]}"
+    elif scheme == "ft245":
+        if rest and "?" not in rest:
+            return partial(UartLink, unquote(rest), None)
+        advice = f"write {FORMS[3]}; a FIFO has no baud rate"
+    else:
+        advice = suggest(scheme, ["udp", "serial", "ft245"])
+    raise InputError(f"cannot reach {where!r}; {advice}")
+
+
+def protect(bus: Bus, address: int) -> tuple[Bus, Manifest]:
+    """Read the manifest at `address`, and return the bus to use from then on."""
+    if isinstance(bus, UartLink):
+        bus.try_frames(address)
+    manifest = read_manifest(bus, address)
+    details = manifest.soc
+    if isinstance(bus, UartLink):
+        if "serial_frames" in details:
+            bus.use_frames()  # even if the trial was lost
+        elif ports := [details[key] for key in ("serial_crc", "usb_crc") if key in details]:
+            bus.guard(_own_port(bus, ports))
+    elif isinstance(bus, UdpLink | ServerBus) and bus.loses_writes:
+        bus.burst = details.get("udp_burst", MAX_BURST if "courier" in details else bus.burst)
+    else:
+        return bus, manifest
+    return AcknowledgedWrites(bus, details["courier"]) if "courier" in details else bus, manifest
+
+
+def _own_port(bus: UartLink, crcs: list[int]) -> int:
+    """The CRC register of the port in use, which is the one that never reads the same twice."""
+    for address in crcs[:-1]:
+        if len({int(bus.read(address)[0]) for _ in range(4)}) == 4:
+            return address
+    return crcs[-1]
+
+
+def read_manifest(bus: Bus, address: int) -> Manifest:
+    try:
+        return Manifest.read(lambda at, count: _as_bytes(bus.read(at, count)), address)
+    except BadManifest:
+        if not isinstance(bus, UartLink) or bus.framed:
+            raise
+    try:  # Nothing checks plain commands, so damage is outvoted.
+        return Manifest.read(lambda at, count: _as_bytes(_agreed(bus, at, count)), address)
+    except BadManifest as error:
+        hint = f". Or the board was not built for {bus.baud} baud" if bus.baud else ""
+        raise type(error)(f"{error}{hint}") from None
+
+
+def _agreed(bus: UartLink, address: int, count: int) -> Words:
+    words = np.empty(count, np.uint32)
+    for start, part in bursts(address, count, _SHORT_READ):
+        seen = set()
+        while (reading := tuple(bus.read(start, part.stop - part.start).tolist())) not in seen:
+            seen.add(reading)
+            if len(seen) == _READINGS:
+                rate = f", and that the board was built for {bus.baud} baud" if bus.baud else ""
+                raise BoardError(f"bytes from {bus.url} arrive corrupt. Check the cable{rate}")
+        words[part] = reading
+    return words
+
+
+def _as_bytes(words: Words) -> bytes:
+    return words.astype("<u4").tobytes()

@@ -1,0 +1,1 @@
+"""What the boards' SoCs share: assembly, firmware, pins, DRAM and tools."""

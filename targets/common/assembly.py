@@ -1,0 +1,157 @@
+"""A board's whole SoC: its litex-boards base, our bridges, the core's clock and the core."""
+
+from typing import Any
+
+from litex.gen import LiteXModule
+from litex.soc.cores.clock import ECP5PLL, S7MMCM, S7PLL, CycloneIVPLL
+from litex.soc.cores.uart import UARTPHY
+from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
+from litex.soc.integration.soc import SoC
+from migen import ClockDomain, ResetSignal
+from migen.genlib.resetsync import AsyncResetSynchronizer
+
+from litespike.cores.engine.design import Design
+from litespike.soc.boot import add_boot_status
+from litespike.soc.bridges.acknowledged import add_courier
+from litespike.soc.bridges.etherbone import add_etherbone_bridge
+from litespike.soc.bridges.serial import SharedPort, add_console, add_port
+from litespike.targets.common.extras import NO_EXTRAS, Extras
+from litespike.targets.common.lanes import add_lanes
+from litespike.targets.common.ttl import request_pins
+from litespike.targets.options import Options
+from litespike.targets.target import Target, core_clock_hz
+from litespike.util.errors import InputError
+
+_KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
+_EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
+
+
+def base_soc(target: Target, options: Options, refresh_ns: float | None = None) -> SoC:
+    keys: dict[str, Any] = {
+        "cpu_type": "vexriscv",
+        "cpu_variant": "lite",
+        "integrated_rom_size": 0x8000,
+        "integrated_sram_size": 0x1000,
+        "l2_size": 0,
+        # The port is ours to add. Some boards look at this name, and claim pins for the default.
+        "with_uart": False,
+        "uart_name": "crossover",
+        "sys_clk_freq": options.sys_clk_freq and int(options.sys_clk_freq),
+        "toolchain": options.toolchain,
+        "refresh_ns": refresh_ns,
+    }
+    soc = target.base(options, **{key: value for key, value in keys.items() if value is not None})
+    add_console(soc, [_add_port(soc, target, options)])
+    return soc
+
+
+def _add_port(soc: SoC, target: Target, options: Options) -> SharedPort:
+    hz = soc.sys_clk_freq
+    if target.usb_fifo:
+        phy = FT245PHYAsynchronous(target.usb_fifo(soc), hz)
+        return add_port(soc, "usb", SharedPort(phy, hz, stalls=True))
+    if (pins := soc.platform.request("serial", loose=True)) is None:
+        raise InputError(
+            f"{target.name} has no serial port; use a FILE.py whose platform adds one on spare pins"
+        )
+    phy = UARTPHY(pins, hz, options.uart_baudrate)
+    return add_port(soc, "serial", SharedPort(phy, hz, stalls=False))
+
+
+def has_known_pll(soc: SoC) -> bool:
+    return isinstance(getattr(getattr(soc, "crg", None), "pll", None), _KNOWN_PLLS)
+
+
+def default_core_clock(soc: SoC) -> float | None:
+    """For an unverified board: a clock that its PLL can make, if we know that PLL."""
+    if not has_known_pll(soc):
+        return None
+    if not isinstance(soc.crg.pll, ECP5PLL):  # it shares the system's PLL, which makes this one
+        return soc.sys_clk_freq if soc.crg.pll.nclkouts < soc.crg.pll.nclkouts_max else None
+    return next((hz for hz in (100e6, 96e6, 90e6, 81e6, 75e6) if _can_make(soc.crg.pll, hz)), None)
+
+
+def check_clocks(target: Target, options: Options) -> None:
+    """Raise `InputError` unless the board's PLLs can make the clocks of `options`."""
+    soc, hz = base_soc(target, options), options.core_clk_freq
+    if not has_known_pll(soc):
+        return
+    pll, advice = (
+        soc.crg.pll,
+        "a core clock equal to the system clock, in whole MHz, is the easiest",
+    )
+    if hz and not isinstance(pll, ECP5PLL):
+        _add_core_clock(soc, hz)
+    elif hz and not _can_make(pll, hz):
+        near = sorted((1e6 * mhz for mhz in range(10, 400)), key=lambda other: abs(other - hz))
+        nearest = next(other for other in near if _can_make(pll, other))
+        raise InputError(
+            f"--core-clk-freq: the PLL cannot make exactly {hz / 1e6:g} MHz; did you mean "
+            f"{nearest / 1e6:g}e6?"
+        )
+    try:
+        pll.compute_config()
+    except ValueError:
+        raise InputError(f"the PLL of {target.name} cannot make these clocks; {advice}") from None
+
+
+def _can_make(first: ECP5PLL, hz: float) -> bool:
+    pll = _second_pll(first)
+    try:
+        pll.create_clkout(ClockDomain("trial"), hz, margin=_EXACT)
+        pll.compute_config()
+    except (AssertionError, ValueError):  # LiteX asserts the output's range
+        return False
+    return True
+
+
+def _second_pll(first: ECP5PLL) -> ECP5PLL:
+    """An ECP5's PLL has few outputs, and a narrow range for them to share."""
+    pll = ECP5PLL()
+    pll.register_clkin(first.clkin, first.clkin_freq)
+    pll.comb += pll.reset.eq(first.reset)
+    return pll
+
+
+def assemble(target: Target, options: Options, design: Design, extras: Extras = NO_EXTRAS) -> SoC:
+    """`soc.clocks` says what frequency each clock domain is meant to reach."""
+    # Other designs keep LiteDRAM's own timings, which many physical boards have tried.
+    soc = base_soc(target, options, target.refresh_ns if design.core.dram_bytes else None)
+    soc.clocks = {"sys": soc.sys_clk_freq}
+    add_boot_status(soc)
+    add_courier(soc)
+    if target.ethernet:
+        _add_ethernet(soc, target.ethernet(soc, options), options)
+    domain = "sys"
+    if options.core_clk_freq:
+        _add_core_clock(soc, options.core_clk_freq)
+        domain, soc.clocks["core"] = "core", options.core_clk_freq
+    clock_hz = core_clock_hz(options)
+    lanes = (
+        add_lanes(soc, target, extras.lane_config, domain, clock_hz) if extras.lane_config else None
+    )
+    extras.add_core(
+        soc, design, domain, clock_hz, lanes, request_pins(soc.platform, target, design.ports)
+    )
+    return soc
+
+
+def _add_ethernet(soc: SoC, phy: Any, options: Options) -> None:
+    soc.ethphy = phy
+    add_etherbone_bridge(soc, phy, str(options.eth_ip), options.mac)
+    receive, transmit = phy.crg.cd_eth_rx.clk, phy.crg.cd_eth_tx.clk
+    soc.platform.add_period_constraint(receive, 1e9 / phy.rx_clk_freq)
+    soc.platform.add_period_constraint(transmit, 1e9 / phy.tx_clk_freq)
+    soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, receive, transmit)
+    soc.clocks |= {"eth_rx": phy.rx_clk_freq, "eth_tx": phy.tx_clk_freq}
+
+
+def _add_core_clock(soc: SoC, hz: float) -> None:
+    soc.core_crg = crg = LiteXModule()
+    crg.cd_core = ClockDomain("core")
+    pll = soc.crg.pll
+    if isinstance(pll, ECP5PLL):
+        crg.pll = pll = _second_pll(pll)
+    pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
+    crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
+    soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, crg.cd_core.clk)
