@@ -2,22 +2,23 @@
 
 import struct
 from dataclasses import asdict, replace
-from typing import Any, Protocol
+from typing import Any
 
 from litex.soc.integration.soc import SoC, SoCRegion
 from litex.soc.interconnect import wishbone
 from migen import Memory
 
+from litespike.compiler import compile_network
 from litespike.cores.closed_loop import packets
 from litespike.cores.closed_loop.ports import Ports
 from litespike.cores.engine import directory
 from litespike.cores.engine.design import Design
 from litespike.cores.engine.image import Image
-from litespike.cores.ir.circuit import Circuit
 from litespike.cores.lib.logic import power_of_two
 from litespike.cores.memory.layout import Segment, window_words
 from litespike.cores.memory.lines import LINE_BITS, DramSpeed
 from litespike.cores.registry import CORES, DEFAULT_CORE
+from litespike.network import Network
 from litespike.soc import manifest, registers
 from litespike.soc.boot import BootStatus
 from litespike.soc.bridges.etherbone import EtherboneBridge
@@ -34,17 +35,11 @@ _SMALLEST_BUFFER = 1 << 10
 _USUAL_EVENTS = 512
 
 
-class _Network(Protocol):
-    populations: dict[str, Any]
-
-    def _circuit(self) -> Circuit: ...
-
-
 def add_litespike(
     soc: SoC,
     name: str = "snn",
     *,
-    network: _Network | None = None,
+    network: Network | None = None,
     core: str | None = None,
     neurons: int | None = None,
     embed: bool = False,
@@ -70,7 +65,7 @@ def add_litespike(
         raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
     if embed and network is None:
         raise InputError("add_litespike: embed=True needs the network to embed")
-    circuit = None if network is None else network._circuit()
+    circuit = None if network is None else compile_network(network).circuit
     try:
         if circuit is None:
             size = _DEFAULT_NEURONS if neurons is None else neurons

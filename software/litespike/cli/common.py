@@ -8,22 +8,16 @@ import click
 
 from litespike.targets.options import DESCRIPTIONS, Options, flag
 from litespike.targets.virtual.faults import SWITCHES, Faults, parse_faults
+from litespike.util.command import PATH, say
 from litespike.util.errors import InputError
 
 if TYPE_CHECKING:
+    from litespike.backends.base import Backend
     from litespike.network import Network
     from litespike.targets.sizing.sizer import Sizer
 
 
-class _Path(click.Path):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if value == "":  # an unset variable of the shell, which `Path` takes for this folder
-            self.fail("the path is empty", param, ctx)
-        return super().convert(value, param, ctx)
-
-
 Function = TypeVar("Function", bound=Callable[..., Any])
-PATH = _Path(path_type=Path)
 PORT = click.IntRange(0, 65535)
 
 
@@ -120,3 +114,8 @@ def take_sizer(keys: dict[str, Any]) -> "Sizer | None":
     if given := options.given() | shape:
         raise InputError(f"{flag(next(iter(given)))} needs --target")
     return None
+
+
+def say_ports(backend: "Backend") -> None:
+    for name, address in backend.ports().items():
+        say(f"{name}: {address}")

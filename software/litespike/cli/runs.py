@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH
+from litespike.util.command import PATH
 from litespike.util.errors import InputError
 
 RUNS = Path("runs")

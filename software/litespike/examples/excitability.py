@@ -5,11 +5,10 @@ from pathlib import Path
 import click
 import numpy as np
 
-from litespike.cli.common import PATH
 from litespike.cores.ir.models import Floats
 from litespike.network.formats.saving import csv_text
 from litespike.results.result import Result
-from litespike.util.command import Command
+from litespike.util.command import PATH, Command
 from litespike.util.errors import InputError
 from litespike.util.files import writing
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.loop import LONGEST_WAIT
 from litespike.cores.ir.models import PROGRAM, NeuronModel
 from litespike.cores.registry import CORES, DEFAULT_CORE
@@ -177,12 +176,6 @@ class Network:
     def _given_bits(self) -> int | None:
         """`weight_bits` if the user has set it, and so accepts whatever rounding follows."""
         return self.weight_bits if "weight_bits" in self._root() else None
-
-    def _circuit(self) -> Circuit:
-        """For `add_litespike`, which lies below the compiler and cannot import it."""
-        from litespike.compiler import compile_network
-
-        return compile_network(self).circuit
 
     def __repr__(self) -> str:
         neurons = sum(population.size for population in self.populations.values())

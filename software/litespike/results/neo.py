@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from litespike.results import times, views
-from litespike.results.result import Result
 from litespike.util.extras import require
 
 
-def to_neo(result: Result) -> Any:
+def to_neo(result: views.Recorded) -> Any:
     neo = require("neo", "neo", "to_neo()")
     ms, info = require("quantities", "neo", "to_neo()").ms, result.info
     start, stop = views.in_ms(result, *views.span(result))

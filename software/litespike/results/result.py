@@ -15,6 +15,7 @@ from litespike.results import times
 from litespike.results.folder import FORMAT, RunFolder
 from litespike.results.inputs import Input, read_inputs
 from litespike.results.learning import Weights, load_weights
+from litespike.results.neo import to_neo
 from litespike.results.reading import read_records
 from litespike.results.records import Records
 from litespike.util import stored
@@ -66,8 +67,6 @@ class Result:
 
     def to_neo(self) -> Any:
         """A `neo.Block` with one segment. It needs the extra `neo`."""
-        from litespike.results.neo import to_neo
-
         return to_neo(self)
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> None:

@@ -1,14 +1,24 @@
 """A result by neuron and by variable, where its records are by time."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from litespike.compiler.rounding import nearest_steps
 from litespike.cores.ir.models import Floats, Ints
 from litespike.cores.registry import MODELS
+from litespike.network import Network
 from litespike.results import times
-from litespike.results.result import Result
+from litespike.results.records import Records
+
+
+class Recorded(Protocol):
+    """What this module reads of a `Result`."""
+
+    network: Network
+    info: dict[str, Any]
+    _records: Records
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +34,7 @@ class Signal:
     values: Floats
 
 
-def span(result: Result) -> tuple[int, int]:
+def span(result: Recorded) -> tuple[int, int]:
     """The steps from which and until which a result has records."""
     records = result._records
     # The tables of a run that is still going are ahead of its run.json.
@@ -32,11 +42,11 @@ def span(result: Result) -> tuple[int, int]:
     return result.info.get("first_step", 0), max(result.info["steps"], *ends)
 
 
-def in_ms(result: Result, *steps: int) -> list[float]:
+def in_ms(result: Recorded, *steps: int) -> list[float]:
     return list(times.values(np.array(steps), result.network.dt).tolist())
 
 
-def trains(result: Result) -> dict[str, list[Ints]]:
+def trains(result: Recorded) -> dict[str, list[Ints]]:
     """By recorded population, the steps of each neuron's spikes."""
     step, place, neuron = result._records.spikes
     found = {}
@@ -49,11 +59,11 @@ def trains(result: Result) -> dict[str, list[Ints]]:
     return found
 
 
-def unit_of(result: Result, population: str, variable: str) -> str:
+def unit_of(result: Recorded, population: str, variable: str) -> str:
     return MODELS[result.network.populations[population].model].units.get(variable, "")
 
 
-def signals(result: Result) -> list[Signal]:
+def signals(result: Recorded) -> list[Signal]:
     """The traces at even intervals, with NaN where a sample was dropped."""
     network, records = result.network, result._records
     interval = network.trace_interval or network.dt

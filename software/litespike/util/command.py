@@ -3,22 +3,25 @@
 import inspect
 import warnings
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import click
 
 from litespike.util.errors import FitError, LiteSpikeError, LiteSpikeWarning
 from litespike.util.signals import treat_as_ctrl_c
 
-if TYPE_CHECKING:
-    from litespike.backends.base import Backend
-
 INTERRUPTED = 130
 
 
-def say_ports(backend: "Backend") -> None:
-    for name, address in backend.ports().items():
-        say(f"{name}: {address}")
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":  # an unset variable of the shell, which `Path` takes for this folder
+            self.fail("the path is empty", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+PATH = _Path(path_type=Path)
 
 
 class Command(click.Command):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from litespike.cli.common import PATH, load_network
-from litespike.util.command import Command, say
+from litespike.cli.common import load_network
+from litespike.util.command import PATH, Command, say
 
 _FREE = "tcp://127.0.0.1:*"
 

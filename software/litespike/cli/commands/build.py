@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, load_network
-from litespike.util.command import Command, say
+from litespike.cli.common import load_network
+from litespike.util.command import PATH, Command, say
 from litespike.util.errors import InputError
 from litespike.util.progress import progress_bars
 

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import click
 
-from litespike.cli.common import PATH
 from litespike.examples import EXAMPLES, write_example
-from litespike.util.command import Command
+from litespike.util.command import PATH, Command
 
 
 @click.command(cls=Command)

@@ -8,8 +8,8 @@ import click
 from click.core import ParameterSource
 
 from litespike.cli import common
-from litespike.cli.common import PATH, load_network
-from litespike.util.command import Command, say
+from litespike.cli.common import load_network
+from litespike.util.command import PATH, Command, say
 from litespike.util.errors import InputError
 
 

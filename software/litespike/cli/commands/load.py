@@ -4,8 +4,7 @@ from pathlib import Path
 
 import click
 
-from litespike.cli.common import PATH
-from litespike.util.command import Command
+from litespike.util.command import PATH, Command
 
 
 @click.command(cls=Command)

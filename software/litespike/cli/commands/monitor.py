@@ -13,8 +13,8 @@ import click
 from click.core import ParameterSource
 
 from litespike.cli import common, runs
-from litespike.cli.common import PATH, load_network
-from litespike.util.command import Command, say, say_ports
+from litespike.cli.common import load_network, say_ports
+from litespike.util.command import PATH, Command, say
 from litespike.util.errors import InputError, LiteSpikeWarning
 from litespike.util.progress import progress_bars
 

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, load_network
-from litespike.util.command import Command
+from litespike.cli.common import load_network
+from litespike.util.command import PATH, Command
 from litespike.util.errors import FitError, InputError
 
 

@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from litespike.cli import common, runs
-from litespike.cli.common import PATH
-from litespike.util.command import Command, say
+from litespike.util.command import PATH, Command, say
 from litespike.util.progress import progress_bars
 
 

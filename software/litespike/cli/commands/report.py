@@ -6,8 +6,7 @@ from pathlib import Path
 
 import click
 
-from litespike.cli.common import PATH
-from litespike.util.command import Command, say
+from litespike.util.command import PATH, Command, say
 from litespike.util.errors import InputError
 
 

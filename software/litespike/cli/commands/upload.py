@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from litespike.cli import common
-from litespike.cli.common import PATH, load_network
-from litespike.util.command import Command
+from litespike.cli.common import load_network
+from litespike.util.command import PATH, Command
 from litespike.util.errors import InputError
 from litespike.util.progress import progress_bars
 

@@ -6,12 +6,11 @@ from typing import Any
 import click
 import numpy as np
 
-from litespike.cli.common import PATH
 from litespike.examples.associative_memory import pictures, scores
 from litespike.examples.associative_memory.protocol import MASKS
 from litespike.network.formats.saving import csv_text
 from litespike.results.result import Result
-from litespike.util.command import Command
+from litespike.util.command import PATH, Command
 from litespike.util.files import writing
 from litespike.util.progress import progress_bars
 

@@ -1,18 +1,27 @@
 """Reading `record.traces`."""
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
 
-from litespike.network.parts import MAX_TRACES, Trace
+from litespike.cores.ir.models import NeuronModel
+from litespike.network.parts import MAX_TRACES, Population, Projection, Trace
 from litespike.network.sections.section import Section
 from litespike.network.sections.selectors import parse_selector, state_of
 
-if TYPE_CHECKING:
-    from litespike.network.network import Network
+
+class _Traceable(Protocol):
+    """What traces need of the network that is being read."""
+
+    @property
+    def model(self) -> NeuronModel | None: ...
+    @property
+    def populations(self) -> Mapping[str, Population]: ...
+    @property
+    def projections(self) -> Sequence[Projection]: ...
 
 
-def read_traces(section: Section, network: "Network") -> list[Trace]:
+def read_traces(section: Section, network: _Traceable) -> list[Trace]:
     traces: dict[tuple[str, int, str], Trace] = {}
     for text in section.texts("traces"):
         found = _of_synapses(section, network, text)
@@ -25,7 +34,7 @@ def read_traces(section: Section, network: "Network") -> list[Trace]:
     return list(traces.values())
 
 
-def _of_neurons(section: Section, network: "Network", text: str) -> Iterator[Trace]:
+def _of_neurons(section: Section, network: _Traceable, text: str) -> Iterator[Trace]:
     population, neurons, variable = parse_selector(network, text, section.place_of("traces"))
     state = state_of(population)
     if variable is None or variable not in state:
@@ -36,7 +45,7 @@ def _of_neurons(section: Section, network: "Network", text: str) -> Iterator[Tra
         yield Trace(name, population.name, neuron, variable)
 
 
-def _of_synapses(section: Section, network: "Network", text: str) -> Iterator[Trace] | None:
+def _of_synapses(section: Section, network: _Traceable, text: str) -> Iterator[Trace] | None:
     """None unless `text` names a projection of a model whose synapses have variables."""
     model = network.model and network.model.synapse
     head, _, variable = text.strip().rpartition(".")
