@@ -14,7 +14,10 @@ def bank_address(soc: SoC, name: str) -> int:
 
 
 def describe_soc(soc: SoC, *, owns_dram: bool) -> dict[str, Any]:
-    """A part that the SoC lacks has no key. With `owns_dram`, a test may overwrite any of it."""
+    """The manifest's `soc` entry. It has no key for a feature that the SoC lacks.
+
+    With `owns_dram`, `doctor` may overwrite any of the DRAM to test it.
+    """
     name = "virtual" if soc.platform.device == "virtual" else soc.platform.name
     details: dict[str, Any] = {"name": name, "bus_hz": round(soc.sys_clk_freq)}
     if hasattr(soc, "ctrl") and hasattr(soc.ctrl, "_scratch"):

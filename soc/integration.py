@@ -98,7 +98,7 @@ def add_litespike(
 
 
 def _with_ports(design: Design, pins: Any, stream: Any) -> Design:
-    """With all that is given, which must be no less than the network needs."""
+    """`design` with the given pins and stream, which must cover what the network needs."""
     if pins is None and stream is None and not design.ports:
         return design
     needs = design.ports or Ports()
@@ -140,9 +140,9 @@ def add_design(
     pins: Any = None,
     stream: Any = None,
 ) -> Peripheral:
-    """`add_litespike` for a finished design. With no `buffer`, the upper half of any DRAM.
+    """`add_litespike` for a finished design. `buffer` defaults to the upper half of any DRAM.
 
-    An `image` is embedded, and `design` must be one that it has made room in. A design
+    An `image` is embedded, and `design` must then come from its `with_room`. A design
     with a `ring` needs its `lanes`, and one with `ports` their `pins` and `stream`.
     """
     if hasattr(soc, name):

@@ -13,7 +13,7 @@ from litespike.cores.ring.wire import KEY_BITS, NUMBER_BITS
 
 @dataclass(frozen=True)
 class Register:
-    """Writing one with a `command` sends that to the scheduler."""
+    """A CSR. If it has a `command`, writing it sends that command to the scheduler."""
 
     name: str
     bits: int
@@ -22,8 +22,8 @@ class Register:
     writable: bool = False
 
 
-# The order matters to a host that reads them in one burst: `busy` comes before all that it
-# vouches for, `record_pending` before `record_head`, that before `step`, and `session` last.
+# The order matters to a host that reads them in one burst: `busy` comes before the counters,
+# `record_pending` before `record_head`, that before `step`, and `session` last.
 REGISTERS = (
     Register("run", 32, "Write N to run N more steps.", Command.RUN),
     Register(
@@ -78,7 +78,7 @@ REGISTERS = (
 )
 
 JOINED, LEADS = 1, 2  # bits of `ring_role`
-#: A design with a ring has these next.
+#: The further registers of a design with a ring.
 RING = (
     Register("ring_key", KEY_BITS, "The same on all boards, set before they join.", writable=True),
     Register(
@@ -128,7 +128,7 @@ LIVE_COUNTERS = (*_LIVE, *_STREAM)
 
 
 def of_ports(ports: Ports | None) -> tuple[Register, ...]:
-    """A design with live inputs and outputs has these next."""
+    """The further registers of a design with live inputs or outputs."""
     if not ports:
         return ()
     counters = _LIVE | (_STREAM if ports.stream else {})

@@ -46,7 +46,7 @@ def find_target(name: str, given: Options) -> tuple[Target, Options]:
 
 
 def settle(target: Target, given: Options) -> Options:
-    """`target.options`, with any clocks that were given tried on the board's PLL."""
+    """`target.options`, after checking that the board's PLL can make the given clocks."""
     options = target.options(given)
     if given.sys_clk_freq or given.core_clk_freq:
         from litespike.targets.common.assembly import check_clocks
@@ -108,7 +108,7 @@ def _unverified(name: str, names: dict[str, Any], given: Options) -> Target:
 
 
 def _guarded(name: str, action: Callable[[], Any], given: Options | None = None) -> Any:
-    """Someone else's code, which refuses an option by failing in any way at all."""
+    """Run a board's own code, which may raise anything for an option that it does not take."""
     try:
         return action()
     except LiteSpikeError:

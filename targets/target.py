@@ -28,9 +28,9 @@ class Target:
     defaults: the options that the board has. With no `core_clk_freq`, the core runs on `sys`.
     choices: the values that some of them may take.
     sys_clk_range: in Hz; outside it, DRAM or Ethernet does not work even if timing is met.
-    loader: how openFPGALoader is told of the board.
+    loader: openFPGALoader's arguments for the board.
     fixed_cost: the four-input LUTs and 18 kbit block RAMs of the SoC around the core.
-    step_share: of a step, for the array's worst one. More gives a narrower core, easier to route.
+    step_share: the part of dt that a worst-case step may take. More gives a smaller core.
     verified: how far the target has been tried.
     """
 

@@ -54,7 +54,7 @@ class Gateware(LiteXModule):
 
 
 class Activity(NamedTuple):
-    """What a twin computed: its neurons' spikes, and a row of raw probe values per sample."""
+    """A software model's output: its neurons' spikes, and a row of raw probe values per sample."""
 
     stamps: Ints
     ids: Ints

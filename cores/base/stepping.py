@@ -1,4 +1,4 @@
-"""What the kernels of twins share. A `table` has fields as rows, and neurons as columns."""
+"""What software models' kernels share. A `table` has fields as rows, and neurons as columns."""
 
 from collections.abc import Callable
 from typing import Any

@@ -24,11 +24,11 @@ class LiveIO(LiteXModule):
     """Nothing comes in or goes out unless the steps run in real time.
 
     Interface (`sys` domain):
-        intake, outputs: their other ports.
+        intake, outputs: submodules, whose remaining ports the engine connects.
         source:    stream out, spikes.
         notes:     stream out, records.
         leaving:   stream out, events; if there is a stream.
-        heard:     in, pulse: a sign of life from the host.
+        host_seen: in, pulse: restart the host's watchdog.
         pins_in, pins_out, sync_pin: those that the design has.
         counters:  out, by name.
         busy:      out.
@@ -81,7 +81,7 @@ class LiveIO(LiteXModule):
 
     def _add_watchdog(self) -> None:
         timeout, muted = self._window.registers["host_timeout"], self.outputs.muted
-        left = Signal(len(timeout) + 1, name="patience")
+        left = Signal(len(timeout) + 1, name="watchdog")
         self.sync += [
             If(self._scheduler.opens & ~left[-1], left.eq(left - 1)),
             If(delayed(self, self.host_seen | ~self._live, 1), left.eq(timeout)),

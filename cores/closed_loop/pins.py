@@ -12,7 +12,7 @@ from litespike.cores.lib.queues import Skid
 
 
 class Edges(LiteXModule):
-    """Note rising edges while `armed`, and give a channel for each when the next step opens.
+    """Count rising edges while `armed`, and give a channel for each when the next step opens.
 
     Interface (`sys` domain):
         pins:   in, asynchronous. A level must last two clocks.

@@ -36,7 +36,7 @@ Fields = list[tuple[str, int]]
 @dataclass(frozen=True)
 class Ports:
     """stream: the events that can wait to leave; with 0 the stream is left out.
-    channels: of each way in. The ids of the live sources span no more than this.
+    channels: of each kind of input. The ids of the live sources span no more than this.
     history: steps in the windows of all outputs; one with no burst takes one.
     repeats: it takes several spikes of one source in a step. A board of LiteSpike 0.1 merges them.
     """

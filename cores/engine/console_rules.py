@@ -10,12 +10,12 @@ from litespike.cores.ir.models import Limit, NeuronModel
 from litespike.cores.ir.partition import whole_of
 
 NANO = 10**9
-_TERMS, _ONE = 3, 1000  # of a rule, and a factor of 1
+_TERMS, _ONE = 3, 1000  # the terms in a rule, and 1.0 as a stored factor
 RULE = struct.Struct(f"<{_TERMS}Bx{_TERMS}iq")  # `litespike_rule`
 
 
 def limits_of(model: NeuronModel, dt: float, circuit: Circuit | None) -> Iterator[Limit]:
-    """They hold for every population, so the strongest coupling counts."""
+    """The model's limits. They apply to every population, so they use the strongest coupling."""
     for key in (*model.positive, *{"noise_dt"} & model.defaults.keys()):
         yield Limit({key: -1}, 0, strict=True)
     for key in (*model.not_negative, *{"noise"} & model.defaults.keys()):
@@ -24,7 +24,7 @@ def limits_of(model: NeuronModel, dt: float, circuit: Circuit | None) -> Iterato
 
 
 def packed(limit: Limit, keys: Sequence[str]) -> bytes | None:
-    """`keys` are the directory's. None if the console cannot check it."""
+    """A limit as the firmware reads it, over the directory's `keys`; None if it cannot be."""
     spare = [0] * (_TERMS - len(limit.terms))
     if limit.most is None or len(limit.terms) > _TERMS or not limit.terms.keys() <= set(keys):
         return None

@@ -28,12 +28,14 @@ _USUAL_TAILS = 1024
 
 @dataclass(frozen=True)
 class Design:
-    """poisson: Poisson sources; with 0 their generator is left out.
-    tails: room for their tables. A board with none tosses a coin in each step, and is refused.
+    """A core, and the capacities of the engine around it.
+
+    poisson: Poisson sources; with 0 their generator is left out.
+    tails: entries for their tables. A board with none draws one spike at most, and is refused.
     inputs: entries in the queue of timed inputs, which the host refills during a run.
     probes: traced variables.
     records: the queue before the ring buffer, which must hold the records of one step.
-    elastic: unless this is set. Spikes then wait while it is crowded and the buffer has room.
+    elastic: that queue may be smaller. Spikes stall when it fills, if the buffer has room.
     step_spikes: the most that the buffer of an elastic design takes in a step, if above 2 an id.
     lut_ram: keep memories of up to `LUT_RAM_DEPTH` words in LUTs, to spare block RAM.
     ring: it can share a network with other boards.
@@ -63,11 +65,11 @@ class Design:
             raise ValueError(f"poisson must be 0 or at least 2, got {self.poisson}")
         if not self.poisson:
             object.__setattr__(self, "tails", 0)
-        _ = self.layout  # which refuses memories beyond the window
+        _ = self.layout  # raises if the memories exceed the window
 
     @staticmethod
     def around(core: Core) -> "Design":
-        """The usual surroundings of a core."""
+        """A design with the default capacities around `core`."""
         design = Design(core, records=power_of_two(max(core.ids + 96, 512)))
         if core.dram_bytes:
             design = Design(core, records=512, elastic=True)
@@ -76,7 +78,7 @@ class Design:
 
     @staticmethod
     def bare(core: Core) -> "Design":
-        """The least surroundings of a core: those of a network with no sources."""
+        """A design with the least capacities around `core`, for a network with no sources."""
         return replace(Design.around(core), poisson=0, probes=16)
 
     @staticmethod
@@ -244,11 +246,11 @@ class Design:
                 continue
             if block.entries > 1:
                 cost += Cost.of_memory(block.width, block.depth) * block.banks
-            cost += Cost(luts=block.width * block.banks)  # the window's way in and out
+            cost += Cost(luts=block.width * block.banks)  # the window's read and write multiplexers
         return cost + Cost(luts=_CONTROL_LUTS)
 
     def parameter_image(self, circuit: Circuit, clock_hz: float) -> list[Segment]:
-        """All that can change without a new upload."""
+        """The part of the image that can change without a new upload."""
         period = round(circuit.dt * 1e-3 * clock_hz * (1 << scheduler.PERIOD_FRACTION))
         if not 1 << scheduler.PERIOD_FRACTION <= period < 1 << scheduler.PERIOD.width:
             raise FitError(
@@ -267,7 +269,7 @@ class Design:
 
 
 def _tails_for(circuit: Circuit, least: int) -> int:
-    """With room for other rates."""
+    """The size of the Poisson tables, with room for the rates to change."""
     return power_of_two(max(len(circuit.poisson.further) * 3 // 2, least))
 
 
@@ -282,7 +284,7 @@ def _is_live(circuit: Circuit) -> bool:
 
 
 def _described(shape: Design | Core | Ports) -> dict[str, Any]:
-    """An optional feature that is not used goes unsaid, so it changes no signature."""
+    """Leaves out unused optional features, so that adding one changes no design's signature."""
     unused = {x.name for x in fields(shape) if "optional" in x.metadata and not vars(shape)[x.name]}
     return {name: value for name, value in asdict(shape).items() if name not in unused}
 

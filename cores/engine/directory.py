@@ -18,9 +18,9 @@ from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.models import REFRACTORY, Floats, NeuronModel, Scope, Setting
 from litespike.cores.memory.layout import Words
 
-FORMAT = 2  # which adds rules at the end, where the firmware for format 1 does not look
+FORMAT = 2  # appends the rules, which firmware for format 1 ignores
 SIZE = 2048  # bytes
-MAILBOX = 92  # the last of them, which are the console's
+MAILBOX = 92  # bytes at the end, for the console's requests to the host
 _HEADER = struct.Struct("<4s4I2H2q")
 _FIELD = struct.Struct("<16sI4B4q")
 _POPULATION = struct.Struct("<24s2I")
@@ -59,7 +59,7 @@ class _Population(Protocol):
 
 
 def members_of(populations: Mapping[str, _Population]) -> list[Member]:
-    """In the order of their ids."""
+    """The populations as the directory lists them, in the order of their ids."""
     rank = {"poisson": 1, "spike_source": 2}
     members, first = [], 0
     for name in sorted(populations, key=lambda name: rank.get(populations[name].model, 0)):
@@ -190,7 +190,7 @@ def _raw(model: NeuronModel, values: Mapping[str, Floats], setting: Setting) -> 
 def _lines(
     model: NeuronModel, defaults: dict[str, Floats], setting: Setting
 ) -> Iterator[tuple[str, tuple[str, float, int]]]:
-    """The keys that move one field along a straight line: its key, slope and offset by its name."""
+    """The fields that are linear in one key: that key, the slope and the offset, by field."""
     for key in defaults:
         points = model.allowed.get(key) or [x * setting.dt for x in (8, 16, 40)]
         raws = [_raw(model, defaults | {key: np.array([float(x)])}, setting) for x in points]
@@ -198,7 +198,7 @@ def _lines(
         if len(moved) != 1 or not all(abs(raw[moved[0]]) < 2**61 for raw in raws):
             continue
         values = [raw[moved[0]] for raw in raws]
-        # A field that other keys move too has another line for each population.
+        # If other keys affect a field too, its slope and offset differ between populations.
         with np.errstate(all="ignore"):
             others = {name: 1.5 * value + 1 for name, value in defaults.items()}
             elsewhere = _raw(model, others | {key: np.array([float(points[0])])}, setting)

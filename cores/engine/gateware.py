@@ -1,4 +1,4 @@
-"""A core and all that shares its clock."""
+"""The engine: a core and all other logic in the core's clock domain."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -28,21 +28,23 @@ REPLY = [("data", 32)]
 
 
 class Engine(LiteXModule):
-    """No step waits on another clock: all that crosses is these streams and `status`.
+    """A core with its scheduler, inputs, probes and recorder.
+
+    Only these streams and `status` cross to another clock domain, so no step waits on a crossing.
 
     Interface (`sys` domain):
-        commands:    stream in.
-        accesses:    stream in, to the window. They are served between steps, at least one in
-                     each gap; a free-running step waits for them.
-        replies:     stream out, to reads. It cannot stall, so ask for one at a time.
-        records:     stream out.
-        buffer_full: in, the ring buffer after `records` has no room.
+        commands:     stream in.
+        accesses:     stream in, to the window. They are served between steps, at least one in
+                      each gap; a free-running step waits for them.
+        replies:      stream out, the read data. It cannot stall, so issue one read at a time.
+        records:      stream out.
+        buffer_full:  in, the ring buffer after `records` has no room.
         buffer_short: in, for an elastic design: that buffer has no room for a whole step.
-        dram:        as the core's.
-        discarding:  in, that buffer is being emptied after a reset, so no step may start.
-        status:      out, signals by name.
-        station:     for a design in a ring, whose lanes are `phys`.
-        live:        for a design with `ports`.
+        discarding:   in, that buffer is being emptied after a reset, so no step may start.
+        dram:         the core's DRAM streams.
+        status:       out, signals by name.
+        ring_interface: for a design in a ring, whose lanes are `phys`.
+        live:         the `LiveIO` of a design with `ports`.
     """
 
     def __init__(self, design: Design, phys: Sequence[Phy] = ()) -> None:
@@ -96,7 +98,7 @@ class Engine(LiteXModule):
         ]
         busy = [part.busy for part in [*senders, self.prober, recorder]]
         room = recorder.room | (self.buffer_full & ~reader_waits)
-        if design.elastic:  # a step that waited for the host would keep it out of the window
+        if design.elastic:  # a step stalled by the host would lock the host out of the window
             room &= ~(self.buffer_short & reader_waits)
         self.comb += [
             scheduler.held.eq(held),
@@ -142,7 +144,7 @@ class Engine(LiteXModule):
     def _add_exchange(self, sources: list[stream.Endpoint], elastic: bool) -> Signal:
         """Send every spike to the core and to the recorder."""
         self.exchange = exchange = Skid(EVENT)
-        # A sender keeps its turn while it has more; then the first that waits gets it.
+        # Arbitration: a sender keeps the grant while it has spikes; then priority is fixed.
         turns = [Signal(name="turn") for _ in sources]
         for at, (turn, source) in enumerate(zip(turns, sources, strict=True)):
             self.comb += If(turn, *source.connect(exchange.sink))

@@ -19,7 +19,7 @@ FORMAT = 1
 
 
 def signature(design: Design) -> int:
-    """Equal for designs that take the same images."""
+    """A checksum that is equal for designs that take the same images."""
     return zlib.crc32(json.dumps(design.describe(), sort_keys=True).encode())
 
 

@@ -16,7 +16,7 @@ _ONES = (1 << 32) - 1
 
 def crc_step(state: Signal, data: Signal) -> Cat:
     """CRC-32's register after the bytes of `data`. zlib shows it inverted."""
-    # That is linear in register ^ data, and zlib gives each bit's effect.
+    # The CRC is linear in register ^ data, so zlib can give each bit's contribution.
     effects = [zlib.crc32(bytes(len(data) // 8), _ONES ^ 1 << n) ^ _ONES for n in range(32)]
     mixed = [state[n] ^ data[n] if n < len(data) else state[n] for n in range(32)]
     return Cat(
@@ -58,7 +58,7 @@ class Checksum(LiteXModule):
                 If(to_hear == 1, self.busy.eq(0)),
             ),
             If(scheduler.given[Command.CRC_START], start.eq(scheduler.value)),
-            # A repeated command must not restart a sum whose reads are still on their way.
+            # A repeated command must not restart a CRC whose reads are still in flight.
             If(
                 scheduler.given[Command.CRC_COUNT] & ~self.busy,
                 self.address.eq(start),

@@ -1,4 +1,4 @@
-"""The recorder's front: stamp spikes and probes, and queue them for the ring buffer."""
+"""The recorder: timestamp spikes and probes, and queue them for the ring buffer."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from litespike.cores.lib.ram import READ_LATENCY
 from litespike.cores.memory.layout import Block, Layout, Segment
 from litespike.cores.memory.window import Window
 
-_MARGIN = 16  # records: gap marks, and those on their way while a level is compared
+_MARGIN = 16  # records: gap marks, and those in flight while the level is compared
 
 
 def reserve(circuit: Circuit, elastic: bool) -> int:

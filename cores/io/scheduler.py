@@ -46,7 +46,7 @@ class Scheduler(LiteXModule):
 
     Interface (`sys` domain):
         commands: stream in. Each is shown on `value` and `given[command]` for one clock.
-        opens, starts, probes, restores: out, pulses. What they set off holds `working`
+        opens, starts, probes, restores: out, pulses. The logic that they start holds `working`
                   from the second clock on.
         idle:     out, between steps, when the host may use the window.
         willing:  in; a free-running step waits for it. Real time never waits.
@@ -121,7 +121,7 @@ class Scheduler(LiteXModule):
                 (self.probes, 1, probing),
                 (probing, ~working, self._finish),
                 (self._finish, 1, self.idle),
-                (self.idle, self._resetting, closing),  # lets the host's last access pass
+                (self.idle, self._resetting, closing),  # for the host's last access
                 (closing, 1, self.restores),
                 (self.restores, 1, self._restoring),
                 (self._restoring, ~working, self.idle),

@@ -10,12 +10,12 @@ from migen.fhdl.structure import wrap
 
 
 def index_bits(count: int) -> int:
-    """The bits that number `count` things; at least one, as a signal needs."""
+    """The width of an index into `count` items. It is at least 1, as a `Signal` needs."""
     return max((count - 1).bit_length(), 1)
 
 
 def log2(count: int) -> int:
-    """The bits that number `count` things."""
+    """The base-2 logarithm of `count`, rounded up."""
     return (count - 1).bit_length()
 
 
@@ -48,7 +48,7 @@ def delayed(module: Module, value: Any, cycles: int) -> Signal:
 
 
 def saturating_counter(module: Module, amount: Signal, clear: Signal, bits: int = 32) -> Signal:
-    """The sum of `amount` over time. It sticks at its top, so that a loss never reads as none."""
+    """The sum of `amount` over time. It saturates, so a count of losses never wraps to 0."""
     count, shown, full = Signal(bits + 1), Signal(bits), Signal()
     module.sync += [
         count.eq(count[:bits] + amount),
@@ -60,7 +60,7 @@ def saturating_counter(module: Module, amount: Signal, clear: Signal, bits: int 
 
 
 def one_hot(module: Module, moves: list[tuple[Signal, Any, Signal]]) -> None:
-    """A state machine with a register for each state. A move is (from, condition, to).
+    """A state machine with a register for each state. A transition is (from, condition, to).
 
     The conditions out of one state must exclude each other. The first state is the initial one.
     """

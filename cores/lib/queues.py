@@ -1,6 +1,6 @@
-"""Queues whose handshakes come straight from registers, which the core's clock needs.
+"""FIFOs whose handshakes come straight from registers, to meet timing at the core's clock.
 
-LiteX's FIFOs pass `ready` on to their counters and block RAM within the clock.
+In LiteX's FIFOs, `ready` reaches the counters and the block RAM combinationally.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from litespike.cores.lib.logic import index_bits, power_of_two, register
 
 
 class Skid(LiteXModule):
-    """A stream with registers both ways. Latency: 1 clock. Throughput: one item per clock."""
+    """A skid buffer, registered in both directions. Latency: 1 clock. Throughput: 1 per clock."""
 
     def __init__(self, layout: Any) -> None:
         self.sink, self.source = sink, source = stream.Endpoint(layout), stream.Endpoint(layout)
@@ -33,7 +33,7 @@ class Skid(LiteXModule):
 
 
 class Queue(LiteXModule):
-    """At least `depth` items. Latency: 3 clocks. Throughput: one item per clock.
+    """A FIFO of at least `depth` items. Latency: 3 clocks. Throughput: one item per clock.
 
     Interface (`sys` domain):
         sink:   stream in, with no `ready`: watch `level` instead.

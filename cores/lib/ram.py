@@ -10,7 +10,7 @@ from migen import READ_FIRST, Cat, If, Memory, Signal
 from litespike.cores.lib.logic import any_of, delay_line, index_bits, register
 
 READ_LATENCY = 3
-WRITE_LATENCY = 1  # a read asked for this much later than a write sees the new value
+WRITE_LATENCY = 1  # a read issued this many clocks after a write sees the new value
 
 
 @dataclass
@@ -98,5 +98,5 @@ def _listed(value: Any) -> Sequence[Any]:
 
 
 def _of(values: Sequence[Any], bank: int) -> Any:
-    """A bank's value, where a shorter list repeats."""
+    """The value for one bank. A list with fewer values than banks is repeated."""
     return values[bank % len(values)]

@@ -9,9 +9,9 @@ from litespike.cores.lib.queues import Queue
 
 
 class SpikeQueue(LiteXModule):
-    """Holds `rows` rows of `spikes`, a flag for each unit, and sends an id a clock to `source`.
+    """Queues up to `rows` vectors of `spikes`, a bit per unit, and serialises them as ids.
 
-    `busy` is high while a spike is inside, or entering.
+    `source` gives one id per clock. `busy` is high while a spike is entering or queued.
     """
 
     def __init__(

@@ -8,13 +8,13 @@ from migen import Cat, Constant, If, Mux, Signal
 from litespike.cores.lib.logic import any_of, delay_line, delayed, index_bits, log2, register
 from litespike.cores.lib.ram import READ_LATENCY, WRITE_LATENCY, Ram
 
-_WRITE = 2 + READ_LATENCY  # the stage at which a word goes back
+_WRITE = 2 + READ_LATENCY  # the pipeline stage that writes a word back
 
 
 class Tally(LiteXModule):
-    """`depth` words of `lanes` counters. A word is `bits` planes, the lowest bits' first.
+    """`depth` words of `lanes` counters, each word stored as `bits` bit planes, LSB first.
 
-    A counter sticks at its top. Its owner reads and empties `ram` while `busy` is low.
+    The counters saturate. The owner reads and clears `ram` while `busy` is low.
 
     Interface (`sys` domain):
         valid, index: arguments: add one to counter `index % lanes` of word `index // lanes`.
@@ -31,7 +31,7 @@ class Tally(LiteXModule):
         indexes = delay_line(self, index[: log2(lanes) + index_bits(depth)], _WRITE, taken)
         addresses = [x[log2(lanes) :] for x in indexes]
 
-        # A word that is still on its way back is passed on, as a read would be too early.
+        # Forward a word whose write-back is still in the pipeline: the RAM's copy is stale.
         flight = READ_LATENCY + WRITE_LATENCY - 1
         same = [taken[1 + n] & (addresses[1 + n] == addresses[1]) for n in range(1, flight + 1)]
         matches = delayed(self, Cat(same), 1)

@@ -1,4 +1,4 @@
-"""A memory of 128-bit lines that is read in bursts: its streams, and the one in block RAM."""
+"""Burst reads of a wide memory, in DRAM or block RAM. A line is 128 bits, like a cache line."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +24,9 @@ _REFRESH_BEATS = 6  # that the controller adds to the chip's own
 
 @dataclass(frozen=True)
 class DramSpeed:
-    """bus_cycles: of the core's clock for each one of the system's that refresh leaves.
+    """The DRAM's bandwidth.
+
+    bus_cycles: core clocks per system clock, raised by the share of time lost to refresh.
     line_beats: system clocks that the DRAM's pins and port take for a line.
     """
 

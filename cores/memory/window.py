@@ -15,7 +15,7 @@ _FAN_IN = 6
 
 
 class Window(LiteXModule):
-    """Every block of a layout. The bus borrows their ports, so use it only while they are idle.
+    """Every block of a layout. The bus shares their ports, so use it only while they are idle.
 
     Interface (`sys` domain):
         write, read, address, data_in: in, one access per clock, never stalled.

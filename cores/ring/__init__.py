@@ -1,1 +1,1 @@
-"""The ring of boards, from the bottom: PHYs, lane, frames, link, node, and the core's station."""
+"""The ring of boards, in layers: PHY, lane, frames, data link, node, and interface to the core."""

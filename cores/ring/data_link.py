@@ -1,4 +1,4 @@
-"""A link that loses nothing: go-back-N retransmission, with the same window as flow control."""
+"""A reliable link: go-back-N retransmission, whose sliding window is also the flow control."""
 
 from litex.gen import LiteXModule
 from migen import If, ResetInserter, Signal
@@ -10,16 +10,20 @@ from litespike.cores.ring.frames import COUNT_BITS, Deframer, Framer
 from litespike.cores.ring.lane import Lane
 
 _ADDRESS = log2(wire.BUFFER)
-_REMINDER = 256  # words between acknowledgements, in case the last was lost
+_REMINDER = 256  # words after which an acknowledgement is repeated, in case it was lost
 
 
 class LinkTransmitter(LiteXModule):
-    """An item keeps its place until the other end has freed it, so that end always has room.
+    """The sending end: buffers items, and sends them again if no acknowledgement comes.
+
+    An item stays in the buffer until the receiver reports that it has been popped. The receiver's
+    buffer is as large, so it cannot overflow.
 
     Interface (`sys` domain):
-        push, item: in. Push only with `room`.
-        room, spare: out, the window is not full; not half full. They follow a push in 3 clocks.
-        resends: out, pulse.
+        push, item: in. Push only while `room` is high.
+        room:       out, the window is not full. It follows a push after 3 clocks.
+        spare:      out, the window is less than half full. It has the same delay.
+        resends:    out, pulse: a retransmission begins.
     """
 
     def __init__(self, framer: Framer, deframer: Deframer, tick: Signal, resend_after: int) -> None:
@@ -54,10 +58,11 @@ class LinkTransmitter(LiteXModule):
 
 
 class LinkReceiver(LiteXModule):
-    """Each item once, and in order.
+    """The receiving end: delivers each item once and in order, and asks for acknowledgements.
 
     Interface (`sys` domain):
-        valid, item: out, until the pulse `pop` (in).
+        valid, item: out, the oldest item.
+        pop:         in, pulse: remove it.
     """
 
     def __init__(self, framer: Framer, deframer: Deframer, reminds: Signal) -> None:
@@ -84,11 +89,11 @@ class LinkReceiver(LiteXModule):
 class DataLink(LiteXModule):
     """One end of a cable. `sends` gives it a `transmitter`, and `receives` a `receiver`.
 
-    Both ends start from nothing when `enable` rises. They keep their place while the lane is down.
+    Sequence numbers restart when `enable` rises. They are kept while the lane is down.
 
     Interface (`sys` domain):
-        up: out.
-        errors, outages, resends: out, counted from power-on.
+        up: out, the lane is trained.
+        errors, outages, resends: out, counts since power-on.
     """
 
     def __init__(

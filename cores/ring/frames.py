@@ -1,8 +1,9 @@
-"""Frames: an opening word, items, a closing word, and a CRC-32 in two more.
+"""Frames: an opening word, items, a closing word, and a CRC-32 in two more words.
 
-The high byte of the opening word is the number of the first item or, in an acknowledgement, the
-count of items received; that of an acknowledgement's closing word is the count of items freed.
-The CRC covers all of them. It starts from the ring's key, so frames of an earlier ring are bad.
+In a data frame, the opening word's high byte is the first item's sequence number. In an
+acknowledgement it is the count of items received, and the closing word's high byte is the count
+of items popped. The CRC covers the whole frame. It is seeded with the ring's key, so frames left
+over from an earlier ring fail it.
 """
 
 from typing import Any
@@ -20,18 +21,23 @@ COUNT_BITS = 8
 
 
 def _seed(key: Signal) -> Cat:
-    """The opening word must not be part of it: an error there could cancel one in the next word."""
+    """The CRC's initial value.
+
+    The opening word is not folded into it: an error there could cancel one in the next word.
+    """
     return Cat(Constant(0xFFFF, 16), key)
 
 
 class Framer(LiteXModule):
-    """A frame takes the items that wait when it gets to them. Acknowledgements take turns with it.
+    """Sends pending items in frames, which alternate with acknowledgements when both are due.
 
     Interface (`sys` domain):
-        pending, number: in, an item waits, and its number.
-        fetch:   out, pulse: show it on `item` (in) `READ_LATENCY` clocks later, and go on.
-        stale:   in, `number` must go back; between frames, the pulse `rewinds` (out) allows that.
-        due, received, freed: in, for an acknowledgement, which begins at the pulse `acks` (out).
+        pending, number: in, an item is waiting, and its sequence number.
+        fetch:   out, pulse: put that item on `item` (in) `READ_LATENCY` clocks later, and advance.
+        stale:   in, a retransmission is needed.
+        rewinds: out, pulse between frames: `number` may now go back.
+        due:     in, an acknowledgement of `received` and `freed` (in) is wanted.
+        acks:    out, pulse: that acknowledgement begins.
     """
 
     def __init__(self, lane: Lane, key: Signal, words: int) -> None:
@@ -98,15 +104,17 @@ class Framer(LiteXModule):
 
 
 class Deframer(LiteXModule):
-    """Items are handed over before their frame is known to be good. Throughput: a word per clock.
+    """Checks frames and unpacks their items. Throughput: a word per clock.
+
+    Items come out before the CRC has been checked, so they are provisional until `accepted`.
 
     Interface (`sys` domain):
-        expected: in, the number of the next item that is wanted.
-        write, place, item: out, an item of a frame that begins with that one, and its number.
-        accepted: out, pulse: those items were good, and `count` is the new `expected`.
-        heard:    out, pulse: a frame of items was good, wanted or not.
-        acked:    out, pulse: the other end has received `count` items and `freed` as many.
-        damaged:  out, pulse: a frame was bad, or a word lay outside any.
+        expected:   in, the sequence number of the next item.
+        write, item, place: out, an item and its number, if its frame began with `expected`.
+        accepted:   out, pulse: that frame's CRC was right, and `count` is the new `expected`.
+        good_frame: out, pulse: a data frame's CRC was right, whether it was in sequence or not.
+        acked:      out, pulse: the other end has received `count` items and popped `freed`.
+        damaged:    out, pulse: a frame was bad, or a word came outside any frame.
     """
 
     def __init__(self, lane: Lane, key: Signal, words: int) -> None:

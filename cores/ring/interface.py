@@ -1,4 +1,4 @@
-"""All that a design gains by being in a ring: its memories, their image, and the gateware."""
+"""What a design needs to be in a ring: its registers, their image, and the gateware."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ from litespike.cores.ring.node import RingNode
 from litespike.cores.ring.traffic import SpikeTraffic, ValueTraffic
 from litespike.cores.ring.values import Exporter
 
-SIDES = ("next", "previous")  # items leave by the first, and come by the second
+SIDES = ("next", "previous")  # items leave for the next board, and arrive from the previous one
 VALUE_CYCLES = 14  # to read one of a board's own values and give it to its core
 _LUTS = 2000  # with two lanes on plain pins
 
@@ -33,7 +33,7 @@ def blocks(core: Core) -> list[Block]:
 def image(core: Core, circuit: Circuit, layout: Layout) -> list[Segment]:
     if isinstance(core, Exporter):
         values = vars(core.export(circuit))
-    else:  # `below` and `above` turn the ids on either side of its neurons into its own
+    else:  # `below` and `above` are added to remote ids on either side of this board's range
         sources = whole_of(circuit).ids - whole_of(circuit).neurons
         values = {"offset": first_of(circuit), "below": circuit.neurons + sources, "above": sources}
     return [Segment.of(layout[f"ring_{name}"], value) for name, value in values.items()]
@@ -45,20 +45,22 @@ def cost(core: Core) -> Cost:
 
 
 def local_cycles(core: Core, circuit: Circuit) -> int:
-    """What a step takes longer for the station, links aside."""
+    """The clocks that the ring interface adds to a step, without the time on the links."""
     if isinstance(core, Exporter):
         return VALUE_CYCLES * (core.export(circuit).count + 1) + len(circuit.pools.sizes)
     return 8
 
 
 class RingInterface(LiteXModule):
-    """`phys` are in the order of `SIDES`. With a single one, the ring is a pair.
+    """Joins a core to the ring. `phys` are in the order of `SIDES`; one alone joins two boards.
 
     Interface (`sys` domain):
-        joined, leads, key, patience: in. While `joined` is low, the board runs alone.
-        sources, busy: out, as the traffic's.
-        held:   out, no step may start.
-        status: out, signals by name.
+        joined:  in; while it is low, the board runs alone.
+        key:     in, the seed of the frames' CRC.
+        leads, timeout: in, as on `RingNode`.
+        sources, busy:  out, as on `SpikeTraffic` and `ValueTraffic`.
+        held:    out, no step may start.
+        status:  out, signals by name.
     """
 
     def __init__(
@@ -86,7 +88,7 @@ class RingInterface(LiteXModule):
         self.traffic = traffic = make(window, scheduler, core, node, alone)
         self.sources, self.busy = traffic.sources, traffic.busy
 
-        # The others keep board 0's time: a moment of being held stops their own clocks' count.
+        # Other boards follow board 0's time. Holding them between steps stops their own timers.
         rested = node.leads | delayed(self, scheduler.idle, 1)
         self.comb += [node.opens.eq(scheduler.opens), node.fails.eq(window.registers.get(FAULT, 0))]
         self.sync += [alone.eq(~self.joined), self.held.eq(~alone & ~(node.allowed & rested))]

@@ -1,4 +1,4 @@
-"""A lane: start-up after Aurora 8B/10B's (SP002, 4.2.1), and a watch on it afterwards."""
+"""A lane: training modelled on Aurora 8B/10B's (SP002, 4.2.1), and detection of a lost signal."""
 
 from typing import Any
 
@@ -8,19 +8,21 @@ from migen import Cat, If, Signal
 from litespike.cores.lib.logic import delayed, log2, register
 from litespike.cores.ring import wire
 
-_RUN = 8  # like words in a row that change the state
+_RUN = 8  # matching words in a row that change the training state
 _SILENCE = 128  # words with no comma and no good frame, after which the lane is lost
 
 
 class Lane(LiteXModule):
-    """It sends `SYNC` until it has found the commas, then `SYNC_SEEN` until the other end has too.
+    """Sends `SYNC` until it has aligned to the commas, then `SYNC_SEEN` until the other end has.
+
+    Idle words fill any gaps, also inside frames.
 
     Interface (`sys` domain):
-        up:      out.
-        offered, tx_data, tx_control: in, a word whose low byte may be a control symbol. The pulse
-                 `taken` (out) takes it. Idle words fill the gaps, inside frames too.
+        up:      out, both ends are trained.
+        offered, tx_data: in, a word to send. With `tx_control`, its low byte is a K symbol.
+        taken:   out, pulse: that word has been sent.
         items, ack, close, plain, bad: out, pulses that say what kind of word `rx_data` is.
-        healthy: in, pulse: a frame was good.
+        healthy: in, pulse: a frame's CRC was right.
     """
 
     def __init__(self, phy: wire.Phy) -> None:

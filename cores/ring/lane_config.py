@@ -1,17 +1,17 @@
-"""The kinds of line between boards."""
+"""The configuration of the lanes between boards."""
 
 from dataclasses import dataclass
 
 PINS, SERDES = "pins", "serdes"
-#: Assumed for the way through two transceivers and their queues, and so on the virtual board.
+#: The latency of two transceivers and their FIFOs. It is an assumption, which the harness models.
 TRANSCEIVER_WORDS = 24
-#: Of the words, frames and items in `wire.py` and `frames.py`.
+#: The protocol's version: that of the words, frames and items in `wire.py` and `frames.py`.
 VERSION = 1
 
 
 @dataclass(frozen=True)
 class LaneConfig:
-    """What the boards of a ring must agree on. With one of the `lanes`, a ring is a pair."""
+    """What the boards of a ring must agree on. A single lane can join only two boards."""
 
     phy: str
     baud: float

@@ -1,8 +1,8 @@
-"""A board's place in the ring: numbering, passing items on, and the barrier.
+"""A board's node in the ring: numbering the boards, forwarding items, and the step barrier.
 
-Board 0 begins each step, and sends `START` round. Each board then sends its items and an `END`,
-all of which go to every other board. Its exchange is over when it has had all their `END`s.
-Links keep their order, so the items of two steps never mix.
+Board 0 begins each step by sending `START` round the ring. Each board then sends its items and an
+`END`, which are forwarded to every other board. A board's exchange is over when it has received
+every other board's `END`. Links keep their order, so the items of two steps never mix.
 """
 
 from typing import Any
@@ -20,19 +20,21 @@ TIMEOUT_UNIT = 1 << 16  # clocks
 
 
 class RingNode(LiteXModule):
-    """A board adds an item only while half of its window is free, and passes one on while any of
-    it is. So the ring always has a gap, and cannot jam. Throughput: an item in 5 clocks.
+    """Forwards other boards' items and inserts this board's. Throughput: an item in 5 clocks.
+
+    An item is inserted only while the transmit window is half free, but forwarded while any of it
+    is. This bubble flow control always leaves a gap in the ring, so it cannot deadlock.
 
     Interface (`sys` domain), to be held in reset while the board is in no ring:
         leads:    in, this is board 0.
-        number, boards: out; `boards` is 0 until all have their numbers.
-        opens:    in, pulse: a step begins. Only with `allowed` (out).
-        begins:   in, pulse: so does its exchange. `busy` (out) is high from the next clock on.
-        own:      stream in, this board's payloads; `finished` (in) says that there are no more.
-        heard:    stream out, those of the others.
-        patience: in; unless 0, the `TIMEOUT_UNIT`s for which an exchange may stand still. It is
-                  then given up, `broken` (out) rises, and no further step is allowed.
-        fails:    in, the core has given up a step, which breaks the ring likewise.
+        number, boards: out, this board's number and the ring's size, which is 0 until it is known.
+        opens:    in, pulse: a step begins. Give it only while `allowed` (out) is high.
+        begins:   in, pulse: the step's exchange begins. `busy` (out) rises a clock later.
+        outgoing: stream in, this board's payloads. `finished` (in) says that there are no more.
+        incoming: stream out, the other boards' payloads.
+        timeout:  in, the `TIMEOUT_UNIT`s for which an exchange may stall, or 0 for no limit.
+        fails:    in, the core has aborted a step.
+        broken:   out, after a timeout or `fails`. No further step is allowed.
     """
 
     def __init__(
@@ -79,7 +81,7 @@ class RingNode(LiteXModule):
 
         one, fewer, following = (Signal(NUMBER_BITS, reset=1) for _ in range(3))
         self.comb += [fewer.eq(arrival.hops - 1), following.eq(number + 1)]
-        # What the waiting item is, known by the clock in which it passes.
+        # The waiting item's kind, decoded a clock before it is forwarded.
         came = {mark: delayed(self, arrival.mark & (kind == mark), 1) for mark in Mark}
         goes_on = delayed(self, arrival.hops != 0, 1)
         self.sync += [

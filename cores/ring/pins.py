@@ -12,9 +12,9 @@ _PHASE = 16  # bits
 
 
 class PinPhy(Phy):
-    """The boards' clocks need not be alike, only their `baud`.
+    """8b/10b on one pin each way. Two boards need the same `baud`, but not the same clock.
 
-    Interface (`sys` domain), besides a `Phy`'s:
+    Interface (`sys` domain), in addition to that of `Phy`:
         tx, rx: the pins. `rx` is asynchronous.
         sent:   out, pulse: `tx` shows a new bit.
     """
@@ -41,7 +41,7 @@ class PinPhy(Phy):
         self.comb += [encoder.ce.eq(1), Cat(encoder.d, encoder.k).eq(symbol)]
         self.sync += [
             phase.eq(Mux(self.enable, phase[:-1] + self._rate, 0)),
-            # As late as leaves the encoder its time, so that a word waits least.
+            # Take the next word as late as the encoder's latency allows, for the least delay.
             self.take.eq(tick & (bit == 7) & ~high),
             turns.eq(tick & (bit == 7) & high),
             If(
@@ -64,7 +64,7 @@ class PinPhy(Phy):
         ]
 
     def _add_sampler(self) -> tuple[Signal, Signal]:
-        """A pulse in the middle of each bit, and the bit. Every edge sets the phase anew."""
+        """Returns a strobe in the middle of each bit, and the bit. Each edge resets the phase."""
         level, phase = Signal(), Signal(_PHASE + 1)
         self.specials += MultiReg(self.rx, level)
         before = delayed(self, level, 1)

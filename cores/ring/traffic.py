@@ -1,4 +1,4 @@
-"""Between a core and its node: spikes while a step computes, or graded values before it does."""
+"""What a core exchanges with its node: spikes during a step, or graded values before it."""
 
 from litex.gen import LiteXModule
 from migen import Cat, If, Mux, Signal
@@ -15,10 +15,10 @@ from litespike.cores.ring.wire import INDEX_BITS
 
 
 class SpikeTraffic(LiteXModule):
-    """Spikes go round under the ids of the whole network.
+    """Sends and receives spikes, and translates between this board's ids and the network's.
 
     Interface (`sys` domain):
-        sources: streams out: the spikes of the core, and those of the other boards.
+        sources: streams out, of the core's own spikes and of the other boards'.
         busy:    out.
     """
 
@@ -49,7 +49,7 @@ class SpikeTraffic(LiteXModule):
             arrived.sink.id.eq(sorted_.source.id + Mux(sorted_.source.below, below, above)),
             node.begins.eq(scheduler.starts),
         ]
-        # The core is busy again with each spike that it is given, but has none left to send.
+        # Latch the core's first idle clock: later it is busy with arriving spikes, and sends none.
         done, quiet = Signal(), delayed(self, ~core.busy & ~scheduler.starts, 1)
         self.sync += [
             If(quiet, done.eq(1)),
@@ -60,10 +60,10 @@ class SpikeTraffic(LiteXModule):
 
 
 class ValueTraffic(LiteXModule):
-    """Values are read when a step opens, so they include whatever the host or a reset has set.
+    """Exchanges graded values as a step opens, so they include what the host or a reset has set.
 
     Interface (`sys` domain):
-        sources: the core's spikes, which stay on their board.
+        sources: streams out, of the core's spikes, which are not sent to other boards.
         busy:    out.
     """
 
@@ -80,7 +80,7 @@ class ValueTraffic(LiteXModule):
             self,
             [
                 (idle, scheduler.opens, waiting),
-                # The host's last access must pass, as it does before a core starts.
+                # Let the host's last window access finish, as before a core starts.
                 (waiting, delayed(self, scheduler.opens, 4), checking),
                 (checking, some, port.asks),
                 (checking, ~some, idle),

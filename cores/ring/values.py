@@ -1,4 +1,4 @@
-"""What a core whose neurons hear graded values, and not spikes, offers the ring."""
+"""The ring's interface to a core whose synapses carry graded values instead of spikes."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ def remote_field() -> Any:
 
 @dataclass(frozen=True)
 class Export:
-    """A board's values: `count` from index `start` on, which the ring knows as that + `offset`."""
+    """The values that a board sends: `count` from `start` on. `offset` makes an index global."""
 
     start: int
     count: int
@@ -34,13 +34,15 @@ class Exporter(ABC):
 
 
 class Port:
-    """Before each step, every board's values are read, and given to every board, itself included.
+    """Before each step, every board's values are read and written to all boards, itself included.
 
     Interface (`sys` domain):
-        opens: in, pulse. Nothing is given until `preparing` (out) is low, from the next clock on.
-        asks, asked: in, a pulse and an index; `value` (out) is that one `READ_LATENCY` later.
-        gives, index, given: in, a pulse, an index of the ring and its value. They stay for
-               `GIVE_CYCLES`.
+        opens:     in, pulse: a step begins.
+        preparing: out, from the next clock on: the core cannot take values yet.
+        asks, asked: in, a read strobe and a local index.
+        value:     out, that value, `READ_LATENCY` clocks later.
+        gives, index, given: in, a write strobe, a global index and its value. The last two are
+                   held for `GIVE_CYCLES`.
     """
 
     def __init__(self, bits: int) -> None:

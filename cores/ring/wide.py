@@ -1,4 +1,4 @@
-"""PHYs on a transceiver, which moves 20 bits at a time and knows nothing of where words begin."""
+"""PHYs on a SerDes with a raw 20-bit interface, which leaves word alignment to us."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from litespike.cores.lib.queues import Skid
 from litespike.cores.ring.wire import COMMA_CODES, IDLE, Phy
 
 WORD_BITS = 20
-HEADROOM = 1.25  # the least ratio of the clock to the line's words
+HEADROOM = 1.25  # the least ratio of the clock frequency to the word rate
 _WORD = [("data", 16), ("k", 2)]
 _PHASE = 16  # bits
 
@@ -21,8 +21,8 @@ _PHASE = 16  # bits
 class WidePhy(Phy):
     """The receiving half: comma alignment and decoding.
 
-    Interface (`sys` domain), besides a `Phy`'s:
-        bits, arrives: in, the next 20 bits of the line, the first lowest, and their pulse.
+    Interface (`sys` domain), in addition to that of `Phy`:
+        bits, arrives: in, the next 20 bits received, LSB first, and their strobe.
     """
 
     resend_after = 256
@@ -61,7 +61,7 @@ class WidePhy(Phy):
 
 
 class ModelPhy(WidePhy):
-    """For a simulator, which is the transceiver: it takes `tx` at each pulse of `sent`."""
+    """For the virtual board, whose harness models the SerDes: it takes `tx` at each `sent`."""
 
     def __init__(self, *, clock_hz: float, baud: float) -> None:
         super().__init__(clock_hz=clock_hz, baud=baud)
@@ -80,8 +80,8 @@ class ModelPhy(WidePhy):
 class Transceiver(LiteXModule):
     """`phy`, in `domain`, on one of LiteICLink's transceivers, whose domains are `tx` and `rx`.
 
-    Each direction crosses in a queue. `domain` is the faster side of both, so it keeps one full
-    and the other empty, whatever the two boards' oscillators do.
+    Each direction has an asynchronous FIFO. `domain` is faster than both, so the transmit FIFO
+    stays full and the receive FIFO empty, whatever the offset between the boards' oscillators.
     """
 
     def __init__(self, serdes: Any, domain: str, *, clock_hz: float, baud: float) -> None:
@@ -96,7 +96,7 @@ class Transceiver(LiteXModule):
         self.sync += ready.eq(serdes.tx_ready & serdes.rx_ready)
         self.specials += MultiReg(ready, phy.ready, domain)
         self.comb += [
-            serdes.rx_align.eq(0),  # its own aligner would follow a comma that an error has made
+            serdes.rx_align.eq(0),  # its aligner would lock to a comma made by a bit error
             skid.sink.valid.eq(1),
             skid.sink.data.eq(phy.tx_data),
             skid.sink.k.eq(phy.tx_k),

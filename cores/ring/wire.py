@@ -9,16 +9,16 @@ from litespike.cores.base.contract import ID_BITS
 from litespike.cores.ir.models import Transmission
 
 COMMA = 0xBC  # K28.5
-COMMA_CODES = (0b0101111100, 0b1010000011)  # on the line, with the first bit lowest
-#: The words of a lane that carries no frame, each with its two flags of a control symbol.
+COMMA_CODES = (0b0101111100, 0b1010000011)  # 10b codes for both disparities, LSB first
+#: Training and idle words, each with the K flags of its two symbols.
 SYNC, SYNC_SEEN, IDLE = (COMMA | 0x4A << 8, 1), (COMMA | 0x2C << 8, 1), (COMMA | 0x1C << 8, 3)
 #: The control symbols that open a frame of items or an acknowledgement, and that close either.
 ITEMS, ACK, CLOSE = 0xFB, 0x5C, 0xFD  # K27.7, K28.2, K29.7
 
-FRAME_WORDS = 4  # besides its items
+FRAME_WORDS = 4  # a frame's overhead
 FRAME_ITEMS = 8
 BUFFER = 64  # items, at each end of a link
-WINDOW = BUFFER - FRAME_ITEMS  # the rest takes a frame that may yet prove to be damaged
+WINDOW = BUFFER - FRAME_ITEMS  # leaves room for a frame whose CRC is not yet checked
 KEY_BITS = 16
 MOST_BOARDS = 127
 NUMBER_BITS = MOST_BOARDS.bit_length()
@@ -28,7 +28,7 @@ PAYLOAD_BITS = {Transmission.SPIKES: ID_BITS, Transmission.GRADED: 40, Transmiss
 
 
 class Mark(IntEnum):
-    """The items that run the ring. The kind is a payload's low two bits, and a number follows."""
+    """Control items. The kind is a payload's low two bits, and a number follows."""
 
     END = 0  # a board has sent all that it has in this step
     START = 1  # board 0 has begun a step
@@ -46,15 +46,17 @@ def item_words(transmission: Transmission) -> int:
 
 
 class Phy(LiteXModule):
-    """A line's two directions as words. It may give a word in every clock, so it is the faster of
-    the two, and a difference between the boards' clocks never builds up.
+    """A full-duplex stream of 16-bit words.
+
+    The receiver can deliver a word in every clock, which is faster than any transmitter sends
+    them. So the boards' clocks need no compensation.
 
     Interface (`sys` domain):
-        enable:  in; without it, the line may rest.
-        ready:   out, the line has its clocks.
-        tx_data, tx_k: in, a word, which the pulse `take` (out) takes.
-        rx_data, rx_k: out, a word, in the clock of the pulse `valid`.
-        align:   in, take the place of words from the commas that come.
+        enable:  in; while it is low, the transmitter may stop.
+        ready:   out, the PHY's clocks are locked.
+        tx_data, tx_k: in, the next word, which is consumed at the pulse `take` (out).
+        rx_data, rx_k: out, a word, while `valid` (out) is high.
+        align:   in, realign the word boundary to incoming commas.
     """
 
     #: Words after which a frame that has not been acknowledged is sent again; a power of two.

@@ -1,4 +1,4 @@
-"""Writes that happen once and whole, over a link that loses, repeats, reorders and corrupts."""
+"""Acknowledged writes: each happens exactly once, on a link that loses, repeats and corrupts."""
 
 from litex.gen import LiteXModule
 from litex.soc.integration.soc import SoC, SoCRegion
@@ -9,16 +9,17 @@ from litespike.cores.io.checksum import crc_step
 from litespike.cores.lib.logic import delayed, register
 from litespike.soc.bridges.messages import NONCE_BITS, OVERHEAD
 
-ADDRESS = 0x9C00_0000  # one flipped bit leads to nothing that can be written
+ADDRESS = 0x9C00_0000  # no address that differs from it in one bit is writable
 _HEAD, _DEPTH = OVERHEAD - 1, 256
 
 
 class AcknowledgedWriter(LiteXModule):
-    """Takes the messages of `messages.py`.
+    """Buffers a message of `messages.py`, checks its CRC and nonce, and then does its writes.
 
     Interface (`sys` domain):
-        mailbox: Wishbone slave. Word 0 reads as the nonce, with `BUSY` while a message is being
-                 carried out, when writes are ignored. Word 1 reads as the nonce before that.
+        mailbox: Wishbone slave, to which the host writes messages. Word 0 reads as the nonce, with
+                 `BUSY` set while a message is being executed and further writes are ignored.
+                 Word 1 reads as the previous nonce.
         bus:     Wishbone master.
     """
 
@@ -80,7 +81,7 @@ class AcknowledgedWriter(LiteXModule):
 
 
 def add_courier(soc: SoC) -> None:
-    """Make a host's writes safe on a poor link. Call it before `add_litespike`."""
+    """Add acknowledged writes, which are safe on a lossy link. Call it before `add_litespike`."""
     soc.courier = AcknowledgedWriter()
     region = SoCRegion(origin=ADDRESS, size=4 * _DEPTH, cached=False)
     soc.bus.add_slave("courier", soc.courier.mailbox, region)

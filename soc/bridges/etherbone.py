@@ -1,4 +1,4 @@
-"""Bridges that make the host a master of the SoC's bus."""
+"""The Etherbone bridge: LiteEth's, with receive buffers that drop damaged packets."""
 
 from ipaddress import AddressValueError, IPv4Address
 
@@ -57,9 +57,9 @@ class _Stack(LiteXModule):
         self.udp = LiteEthUDP(self.ip, ip, dw=32)
 
     def _fill_shortest(self, leaving: stream.Endpoint) -> None:
-        """Pad a frame of 57 to 59 bytes here, as an event packet with no events is.
+        """Pad frames of 57 to 59 bytes, such as an event packet with no events.
 
-        LiteEth does not pad the frame after such a one, and a host drops that as a runt.
+        After such a frame LiteEth fails to pad the next one, which a host then drops as a runt.
         """
         words = Signal(max=SHORTEST_FRAME + 1)
         self.comb += If(leaving.last & (words == SHORTEST_FRAME - 1), leaving.last_be.eq(0b1000))
@@ -103,7 +103,7 @@ class EtherboneBridge(LiteXModule):
 
 
 def _registered(module: Module, master: wishbone.Interface) -> wishbone.Interface:
-    """`master` through registers, or its block RAM starts the system clock's longest path."""
+    """`master` behind a register stage. Without it, its block RAM starts the critical path."""
     bus = wishbone.Interface.like(master)
     module.comb += bus.cyc.eq(bus.stb)
     module.sync += [

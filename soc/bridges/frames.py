@@ -3,12 +3,12 @@
     to the board:  `PREAMBLE`, then packed: a tag, the command's 6 bytes, their CRC, a write's words
     back:          a read's words, and the CRC continued over them
 
-The CRC is CRC-32's register, low byte first. A write's words have none here, since they are a
-message to the courier, which checks them.
+The CRC is CRC-32's register, low byte first. It does not cover a write's words, since they are
+an acknowledged write (`messages.py`) with a CRC of its own.
 
 Packing is MIDI's: each 7 bytes follow one that holds their top bits. Every byte then has its own
 top bit set, so that no part of a frame reads as typed text or as a plain command, wherever a
-pause may cut it. One flipped bit leaves the preamble's first byte such a byte, or makes it `FLAG`.
+pause may cut it. With one bit flipped, the preamble's first byte keeps its top bit or is `FLAG`.
 """
 
 import zlib

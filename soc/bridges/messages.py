@@ -1,9 +1,9 @@
-"""The messages in which a host sends checked writes to a board's courier:
+"""The message format of an acknowledged write:
 
     count << 24 | the present nonce, a new nonce, an address, `count` words, a CRC
 
 The words go to that address only if the CRC and the nonce are right, and the new nonce then
-takes the old one's place. So a copy that comes later, however much later, does nothing.
+replaces the old one. So a duplicate has no effect, however late it arrives.
 """
 
 import zlib

@@ -1,4 +1,4 @@
-"""Receive buffers, which let only whole and sound frames and packets through to LiteEth."""
+"""Receive buffers, which pass only complete, valid frames and packets on to LiteEth."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -29,7 +29,7 @@ class FrameBuffer(LiteXModule):
     room is dropped whole too.
 
     Interface (`sys` domain):
-        sink, source: streams of frames. `sink` never stalls, and rests a clock between frames.
+        sink, source: streams of frames. `sink` never stalls, and idles a clock between frames.
         damaged:      out, pulse: a frame was dropped as bad or too short.
     """
 
@@ -66,7 +66,7 @@ class FrameBuffer(LiteXModule):
 class PacketBuffer(LiteXModule):
     """Stands in for LiteEth's `udp`, with one port for Etherbone packets of up to `longest` bytes.
 
-    Etherbone hangs for good on a record that does not fit what is left of its buffer, and a PHY
+    Etherbone deadlocks on a record that does not fit what is left of its buffer, and a PHY
     cannot be told to wait. So packets wait here until it is idle. One that finds no room is dropped
     whole, and the host sends it again. Etherbone also takes the next packet's words for those that
     a record lacks, so a packet passes only if it is a probe, or exactly one write or one read.
@@ -122,7 +122,7 @@ class PacketBuffer(LiteXModule):
         return SimpleNamespace(sink=port.sink, source=source)
 
     def _add_check(self, arriving: stream.Endpoint) -> Signal:
-        """Returns whether the packet is well formed, which holds at its last word."""
+        """Returns a signal, valid at the packet's last word, that says it is well formed."""
         words, expected = Signal(9, reset=1), Signal(9)  # with the present word; 0 for no record
         is_probe, length, sound = register(1, "is_probe"), register(16, "length"), Signal()
         writes, reads = arriving.data[16:24], arriving.data[24:32]

@@ -47,7 +47,7 @@ class SerialDeframer(LiteXModule):
         self.comb += [
             in_crc.eq((at >= crc_at) & ~self.verified),
             self.verified.eq(at == words_at),
-            # The command is done, or the bridge's own timer has given it up.
+            # The command is done, or the bridge has timed out.
             ended.eq((at > 1) & bridge.fsm.ongoing("RECEIVE-CMD")),
             sink.ready.eq((bridge.sink.ready | in_crc) & ~trailer[0] & ~self.restart),
             taken.eq(sink.valid & sink.ready),
@@ -125,7 +125,7 @@ class SharedPort(LiteXModule):
             If(
                 typing,
                 self.source.valid.eq(byte.valid & ~fresh),
-                # A CPU that takes nothing must not keep the port from the bridge.
+                # A CPU that never reads its UART must not block the bridge.
                 byte.ready.eq((self.source.ready | self.silent) & ~fresh),
                 self.sink.connect(phy.sink, omit={"ready"}),
             )
@@ -158,7 +158,7 @@ class SharedPort(LiteXModule):
                 taken,
                 address_next.eq(bridge.fsm.ongoing("RECEIVE-LENGTH")),
                 If(typing, dropped.eq(~self.source.ready)),
-                # A stray byte may have come before a preamble. No word's address is that high.
+                # A preamble may follow a stray byte. No valid command has such a high address.
                 If(
                     Mux(typing, byte.data == FLAG, address_next & byte.data[7]),
                     *(framed.eq(1), typing.eq(0)),
@@ -189,8 +189,8 @@ def add_console(soc: SoC, terminals: Sequence[Any], first: Any = None) -> None:
     """
     soc.uart = console = uart.UART()
     console.xover = uart.UART(rx_fifo_rx_we=True)
-    # Reading `rxtx` takes the byte, which would be lost with a damaged answer.
-    # This one shows it, plus 256 if there is one, and a write takes it.
+    # Reading `rxtx` pops the byte, which would be lost if the answer were damaged.
+    # This register peeks at it, with bit 8 set if there is one. A write pops it.
     console.next, waiting = CSR(9, name="next"), console.xover.rx_fifo.source
     console.xover.comb += [
         console.next.w.eq(Cat(waiting.data, waiting.valid)),

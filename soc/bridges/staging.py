@@ -1,4 +1,4 @@
-"""A queue for packets that are judged only at their end."""
+"""A FIFO with commit and rollback, for packets that are known to be valid only at their end."""
 
 from typing import Any
 
@@ -10,11 +10,12 @@ from litespike.cores.lib.logic import log2
 
 
 class Staging(LiteXModule):
-    """A queue whose newest items count only from `commit`. `clear` empties it.
+    """A FIFO whose new items reach `source` only after `commit`. `clear` empties it.
 
     Interface (`sys` domain):
-        sink:   stream in, with no `ready`: watch `level`, which is that of the committed ones.
-        forget: in, drop what has not been committed.
+        sink:   stream in, with no `ready`: watch `level`, the number of committed items.
+        commit: in, release the items written so far.
+        forget: in, drop those that have not been committed.
         source: stream out.
     """
 

@@ -13,11 +13,11 @@ _RECORD_BITS = 8 * RECORD_BYTES
 
 
 class Storage(LiteXModule):
-    """`size` bytes that are written in whole lines, since some boards ground their byte masks.
+    """`size` bytes, written only in whole lines because some boards tie the DRAM's DM pins low.
 
     Interface (`sys` domain):
         sink:   stream in, `address` of a line and its `data`.
-        stored: out, pulse: the oldest line taken can now be read.
+        stored: out, pulse: the oldest pending line has been written, and can be read.
         bus:    Wishbone slave, for reading only.
     """
 
@@ -56,7 +56,7 @@ class BlockStorage(Storage):
 
 
 class DramStorage(Storage):
-    """DRAM from byte `offset` on. Both ports are native: through the L2 cache, reads are stale."""
+    """DRAM from byte `offset` on. Both ports are native, as the L2 cache would read stale data."""
 
     def __init__(self, crossbar: LiteDRAMCrossbar, offset: int, size: int) -> None:
         native = crossbar.controller.data_width
@@ -98,15 +98,15 @@ class DramStorage(Storage):
 
 
 class RingWriter(LiteXModule):
-    """Append records to a storage. A line that is partly filled is written, and again later.
+    """Appends records to a storage. A partly filled line is written, and rewritten as it fills.
 
     `head` and `tail` count bytes and only advance; modulo the size they are offsets.
 
     Interface (`sys` domain):
         sink:    stream in, records. It stalls while the buffer is `full`.
-        head:    out, all before it can be read.
+        head:    out, the write pointer: all bytes before it can be read.
         short:   out, fewer than `reserve` bytes are free.
-        tail:    in, all before it may be overwritten.
+        tail:    in, the read pointer: all bytes before it may be overwritten.
         discard: in, drop what comes, and start again at 0.
         busy:    out, a record was taken and is not yet before `head`.
     """
@@ -134,7 +134,7 @@ class RingWriter(LiteXModule):
         places = {n: line.data[n * _RECORD_BITS : (n + 1) * _RECORD_BITS] for n in range(slots)}
         self.sync += [
             used.eq(position - self.tail),
-            # Short of the size by the line being written, and by the clocks this takes.
+            # The margin covers the line being written, and the latency of these flags.
             self.full.eq(used >= storage.size - storage.line_bytes - 2 * RECORD_BYTES),
             self.short.eq(used >= storage.size - storage.line_bytes - reserve),
             If(

@@ -1,4 +1,4 @@
-"""The ways between the `sys` clock and the core's."""
+"""Clock domain crossings between `sys` and the core's clock."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from litespike.cores.lib.logic import log2
 
 
 class Crossing(LiteXModule):
-    """A stream from one domain to another, with a queue and a register even if they are one."""
+    """A stream from one domain to another, with a FIFO and a register even within one domain."""
 
     def __init__(self, layout: Any, source: str, target: str, depth: int = 16) -> None:
         if source == target:
@@ -24,7 +24,7 @@ class Crossing(LiteXModule):
 
 
 class Snapshot(LiteXModule):
-    """`values` in `sys`: copies of signals of `domain`, all from one clock, a few clocks old.
+    """`values` are a coherent copy in `sys` of signals of `domain`, a few clocks old.
 
     LiteX's BusSynchronizer does this with twice the flip-flops.
     """
@@ -48,7 +48,7 @@ class Snapshot(LiteXModule):
 
 
 class WindowBridge(LiteXModule):
-    """The core's window as a Wishbone slave of whole words. Writes are posted; reads follow them.
+    """The core's window as a Wishbone slave of whole words. Writes are posted, and order is kept.
 
     Interface:
         bus: `sys` domain.

@@ -1,4 +1,4 @@
-"""A core's lines in DRAM: the port that serves them, and the host's way to them."""
+"""A core's 128-bit lines in DRAM: the ports that serve them, and the host's access to them."""
 
 from litedram.common import LiteDRAMNativePort
 from litedram.core.crossbar import LiteDRAMCrossbar
@@ -20,13 +20,13 @@ _HOST_REQUEST = [("write", 1), ("address", ADDRESS_BITS), ("data", LINE_BITS)]
 class DramLines(LiteXModule):
     """Lines from byte `offset` of the DRAM on, in the order of the requests.
 
-    A native port finishes with one bank before it opens a row in the next. So reads change
+    A native port finishes with one bank before it opens a row in the next. So reads alternate
     between two ports, and one opens its row while the other's last lines come. LiteDRAM gives
     each bank to its ports in turn, so the recorder waits for one row's lines at most.
 
     Interface (`sys` domain):
         requests, lines:           the core's streams in and out.
-        host_requests, host_lines: the same for single, whole lines. They give way to the core.
+        host_requests, host_lines: the same for single, whole lines. The core has priority.
     """
 
     def __init__(self, crossbar: LiteDRAMCrossbar, offset: int) -> None:
@@ -132,7 +132,7 @@ class DramLines(LiteXModule):
 
 
 class OuterBlock(LiteXModule):
-    """Serves the window's block that lies in DRAM as the core serves the others, its sum too.
+    """Serves the one block of the window that is in DRAM: reads, writes and its CRC.
 
     Interface (`sys` domain):
         bus:   Wishbone slave, the whole window. What is not for the block goes on to `inner`.

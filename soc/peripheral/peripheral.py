@@ -33,7 +33,7 @@ class Peripheral(LiteXModule):
     """An engine in `clock_domain`, with its registers, window and ring buffer in `sys`.
 
     Each register of `REGISTERS` is an attribute. Reset the two domains together, for at least
-    100 clocks: pipelines have no reset, and must run empty.
+    100 clocks: pipelines have no reset, and must drain.
 
     Interface (`sys` domain):
         ev:        interrupts: `done`, `records` and `overrun`.
@@ -116,7 +116,7 @@ class Peripheral(LiteXModule):
             self.comb += getattr(self, name).status.eq(count)
 
     def _add_ring_registers(self, domain: str) -> None:
-        """These cross beside the commands, which wait behind a reset for a step to end."""
+        """These bypass the command FIFO, in which a reset waits for the present step to end."""
         ring_interface, role = self.engine.ring_interface, self.ring_role
         self.specials += [
             MultiReg(self.ring_key.storage, ring_interface.key, domain),
@@ -124,7 +124,7 @@ class Peripheral(LiteXModule):
             MultiReg(role.storage[0], ring_interface.joined, domain),
             MultiReg(role.storage[1], ring_interface.leads, domain),
         ]
-        # Whoever takes the board need not know of the ring, which could hold it for good.
+        # A host that takes the board over may not know of the ring, which would stall it forever.
         self.comb += role.we.eq(self.session.re | (self.reset.re & self.reset.storage))
 
     def _add_dram(self, lines: DramLines, domain: str) -> None:

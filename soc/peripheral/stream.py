@@ -16,13 +16,14 @@ _QUIET = 16  # clocks with no event, after which a step has sent all
 
 
 class StreamReceiver(LiteXModule):
-    """Take a packet's events whole, or drop it and count that. It never stalls the port for long.
+    """Queues all events of a packet, or drops and counts it. It stalls the port only briefly.
 
     Interface (`sys` domain):
-        now, timed: streams out.
-        heard:      out, pulse: a well-formed packet has come from `ip` and `port`.
-        listens, greets: out, with `host_seen`: it asks for the outputs; and it has no events.
-        counters:   out, by name, from `clear`.
+        now, timed: streams out, of events without and with a step number.
+        host_seen:  out, pulse: a well-formed packet has come from `ip` and `port`.
+        listens:    out, with `host_seen`: the packet subscribes to the outputs.
+        greets:     out, with `host_seen`: the packet has no events.
+        counters:   out, by name, counted since `clear`.
     """
 
     def __init__(self, arriving: stream.Endpoint, step: Signal, clear: Signal) -> None:
@@ -56,11 +57,11 @@ class StreamReceiver(LiteXModule):
         }
 
     def _add_parser(self, arriving: stream.Endpoint) -> Signal:
-        """Returns a pulse that comes when all is known of a packet."""
+        """Returns a pulse that comes once a packet has been parsed and checked."""
         count, good, fits = self._count, self._good, self._fits
         word, length = register(32, "word"), register(16, "length")
         came, last, damaged, first = Signal(), register(1, "last"), register(1), Signal(reset=1)
-        at, end = Signal(10), register(10, "end")  # in words; `at` sticks beyond any packet
+        at, end = Signal(10), register(10, "end")  # in words; `at` saturates
         channel, is_current = register(16, "channel"), register(1, "is_current")
         ended = delay_line(self, came & last, 4)
         self.comb += arriving.ready.eq(Cat(ended) == 0)
@@ -113,7 +114,7 @@ class StreamReceiver(LiteXModule):
         return ended[3]
 
     def _add_sequence(self, counts: Signal, stale: Signal) -> Signal:
-        """Follow the numbers of the latest sender. Returns how many were skipped, at `counts`."""
+        """Track the latest sender's sequence numbers. Returns the number skipped, at `counts`."""
         sender, expected = Signal(48), register(32, "expected")
         gap, follows = register(32, "gap"), register(1, "follows")
         low, near = log2(packets.LONGEST_GAP), log2(packets.STALE)
@@ -131,12 +132,12 @@ class StreamReceiver(LiteXModule):
 
 
 class StreamSender(LiteXModule):
-    """Send the events of each step to the listener, and answer its greetings with none.
+    """Sends each step's events to the subscriber, and answers an empty packet with an empty one.
 
     Interface (`sys` domain):
         sink:     stream in.
         unsent:   in, a count of lost events. When it grows, a sequence number is skipped.
-        counters: out, by name, from `clear`.
+        counters: out, by name, counted since `clear`.
     """
 
     def __init__(
@@ -155,7 +156,7 @@ class StreamSender(LiteXModule):
         quiet, stepped, greeted, skips = Signal(max=_QUIET + 1), Signal(), Signal(), Signal()
         sequence, now = Signal(32), register(32, "now")
         count, left, at = register(8, "count"), register(9, "left"), register(3, "at")
-        # The level is older than the queue's first word, so a packet never runs dry.
+        # The level is delayed by the FIFO's latency, so a packet never underruns.
         level, sending = delayed(self, queue.level, 2), Signal()
         rested = delayed(self, ~sending & served, 2) & ~sending
         ripe = (stepped & (quiet == _QUIET) & (level != 0)) | (level >= packets.MOST_EVENTS)

@@ -33,7 +33,7 @@ def base_soc(target: Target, options: Options, refresh_ns: float | None = None) 
         "integrated_rom_size": 0x8000,
         "integrated_sram_size": 0x1000,
         "l2_size": 0,
-        # The port is ours to add. Some boards look at this name, and claim pins for the default.
+        # We add the serial port ourselves. With the default name, some boards claim its pins.
         "with_uart": False,
         "uart_name": "crossover",
         "sys_clk_freq": options.sys_clk_freq and int(options.sys_clk_freq),
@@ -98,7 +98,7 @@ def check_clocks(target: Target, options: Options) -> None:
 def _can_make(first: ECP5PLL, hz: float) -> bool:
     pll = _second_pll(first)
     try:
-        pll.create_clkout(ClockDomain("trial"), hz, margin=_EXACT)
+        pll.create_clkout(ClockDomain("probe"), hz, margin=_EXACT)
         pll.compute_config()
     except (AssertionError, ValueError):  # LiteX asserts the output's range
         return False

@@ -18,7 +18,7 @@ class BoardDram:
 
 
 def refreshing_in(chip: Any, nanoseconds: float | None) -> Any:
-    """A LiteDRAM module, with a refresh that takes its data sheet's time if that is given.
+    """A LiteDRAM module, with the data sheet's tRFC in ns if that is given.
 
     LiteDRAM counts it in clocks of a DDR3 chip's top speed, which at an ECP5's 100 MHz is eight
     times too long, and over a quarter of all time.

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Extras:
     """`image` is a network that starts at power-on, and `analyzer` LiteScope on the core.
 
-    `lane_config` is that of the lanes of a design with a ring.
+    `lane_config` is for a design with a ring.
     """
 
     image: Image | None = None

@@ -22,7 +22,7 @@ _SLOWEST_BAUD = 1e6
 
 
 def _header(*lanes: tuple[str, str]) -> Callable[[Any], list[Any]]:
-    """From each lane's output and input."""
+    """Lanes on a pin header, from each lane's output and input pin."""
 
     def request(platform: Any) -> list[Any]:
         for at, (tx, rx) in enumerate(lanes):
@@ -77,7 +77,7 @@ def phys_of(target: Target | None) -> dict[str, int]:
 def lane_config_of(
     target: Target | None, clock_hz: float, phy: str | None, baud: float | None
 ) -> LaneConfig:
-    """The line that `--ring` and `--ring-baud` ask for, checked against the core's clock."""
+    """The lanes that `--ring` and `--ring-baud` ask for, checked against the core's clock."""
     known, board = phys_of(target), target.name if target else "the virtual board"
     if not known:
         raise InputError(f"{board} has no pins for a ring; `litespike targets` lists those that do")

@@ -8,10 +8,10 @@ from litespike.cores.engine.design import LUT_RAM_DEPTH, Design
 
 @dataclass(frozen=True)
 class Family:
-    """block_bits: of a block RAM, parity aside.
-    lut_share: its LUTs for each one with four inputs.
+    """block_bits: the size of a block RAM, without parity bits.
+    lut_share: how many of its LUTs do the work of one LUT4.
     lut_ram: the depth and width of a piece of LUT RAM, and its LUTs; None if it has none.
-    block_worth: synthesis takes block RAMs where each saves more LUTs than these.
+    block_worth: synthesis uses a block RAM where that saves more than this many LUTs.
     """
 
     block_bits: int
@@ -35,7 +35,7 @@ class Part:
     dsps: int
 
 
-# By a piece of the name. nextpnr gives the 12F all of the 25F, whose die it shares.
+# By a substring of the name. nextpnr gives the 12F all of the 25F, whose die it shares.
 _PARTS = {
     "-12f": Part(_ECP5, 24288, 56, 28),
     "-25f": Part(_ECP5, 24288, 56, 28),
@@ -72,7 +72,7 @@ def estimate(design: Design, part: Part, around: tuple[int, int]) -> dict[str, i
             memory_luts += int(in_luts)
         else:
             blocks, layers = blocks + count, block_layers
-        logic += width * (layers - 1) * 3 // 4  # to choose among the layers
+        logic += width * (layers - 1) * 3 // 4  # the multiplexer between layers
     return {
         "luts": round(logic * family.lut_share) + memory_luts,
         "block_rams": blocks,

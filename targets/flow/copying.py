@@ -1,7 +1,7 @@
-"""Giving each region of the chip its own driver of a net that has many loads.
+"""Replicating the drivers of high-fanout nets, one for each region of the chip.
 
-nextpnr's router seeks every load from the net's driver, and routes them all anew whenever another
-net takes a wire of their trunk. With a reset of thousands of loads, that all but stops it.
+nextpnr's router searches for every load from the net's driver, and reroutes them all whenever
+another net takes a wire of their trunk. A reset with thousands of loads nearly stops it.
 """
 
 from collections import defaultdict
@@ -63,7 +63,7 @@ def _regions(places: Floats, members: Ints) -> Iterator[Ints]:
 
 
 def _can_be_copied(cell: Cell, drivers: dict[int, Cell]) -> bool:
-    """Not so the two stages of a synchroniser, whose copies could settle differently."""
+    """False for a synchroniser's two stages, whose copies could resolve differently."""
     if cell["type"] != "TRELLIS_FF":
         return bool(cell["type"] == "LUT4")  # a wider one is several cells
     for _ in range(2):

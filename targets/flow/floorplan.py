@@ -1,6 +1,6 @@
 """Choosing the sites of an ECP5's block RAMs and multipliers, before nextpnr places the rest.
 
-Its static placer gives each block the nearest free site in turn, which strews the blocks of one
+Its static placer gives each block the nearest free site in turn, which scatters the blocks of one
 memory across the chip. Their buses then crowd the rows of blocks, and the router jams.
 
 As a program it takes the netlist, the constraints, nextpnr's size and package, and a seed.
@@ -34,7 +34,7 @@ def fix_blocks(netlist: Path, constraints: Path, fabric: Fabric, seed: int) -> N
         return
     problem = _problem(cells, _ports(top, constraints, fabric), fabric)
     if any(len(blocks) > sites.shape[1] for blocks, sites in problem.blocks):
-        return  # nextpnr says what is short
+        return  # nextpnr reports which resource is short
     attempts = (spread(problem, _ATTEMPTS * seed + attempt) for attempt in range(_ATTEMPTS))
     places, chosen = min(attempts, key=lambda attempt: _crowding(problem, attempt[0]))
     for (blocks, _), taken, sites in zip(

@@ -80,7 +80,7 @@ def is_open(script: Path) -> bool:
 def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
     """Synthesise, floorplan, place, route and pack. The script is rewritten to say what was run.
 
-    A placement that jams the router gives way to that of the next seed. Returns the seed used.
+    If the router stalls on a placement, the next seed is tried. Returns the seed used.
     """
     synthesise, route, pack = commands(script)
     route += ["--report", REPORT]

@@ -12,7 +12,7 @@ from migen import Memory, Mux, Replicate, Signal
 from litespike.targets.common.dram import refreshing_in
 from litespike.util.errors import InputError, suggest
 
-# Below this LiteDRAM refuses to refresh. The model never forgets, so it can be timed for more.
+# Below this LiteDRAM refuses to refresh. The model keeps its data, so it is timed as if faster.
 _SLOWEST_HZ = 25e6
 # Address line 10 tells a precharge to close all banks.
 _FEWEST_ROWS = 2048

@@ -84,7 +84,7 @@ def test_no_flipped_bit_acts_on_a_serial_link(board, port, monkeypatch):
             assert link.read(details["scratch"]) == SCRATCH
 
         write = len(frames.frame(bytes(7), bytes(20)))
-        for _ in line.flips("out", read, write):  # it follows a read of the courier's nonce
+        for _ in line.flips("out", read, write):  # it follows a read of the mailbox's nonce
             driver.write("run", 1)
         assert steps_of(driver) == 8 * write
         assert driver.link_faults()["corrupt"] >= counted + 8 * (write - 5)

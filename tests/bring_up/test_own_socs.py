@@ -68,7 +68,7 @@ EMBEDDED = mixed(5, 6, duration=20, longest_delay=1.5).replace({"record.traces":
 
 @pytest.fixture(scope="module")
 def alone():
-    """An embedded network and LiteScope, behind a shallow Etherbone with no courier."""
+    """An embedded network and LiteScope, behind a shallow Etherbone with plain writes."""
 
     def make_soc():
         bare = {"with_cpu": False, "with_dram": False, "etherbone_depth": 16}
@@ -118,7 +118,7 @@ def test_stock_litescope_cli_reads_the_analyzer(alone, tmp_path):
     assert {row[names.index("snn_spike")].strip() for row in rows} == {"0", "1"}
 
 
-def test_a_shallow_etherbone_with_no_courier_bears_loss(alone):
+def test_a_shallow_etherbone_with_plain_writes_bears_loss(alone):
     with VirtualBoard(alone, transport=None, faults={"lose": 0.05}) as board:
         where = board.links()["udp"]
         with pytest.warns(litespike.LiteSpikeWarning, match="link is poor"):

@@ -73,7 +73,7 @@ def test_a_stock_clients_write_never_runs_steps_twice():
             assert client.regs.snn_step.read() == 120
 
 
-def test_the_courier_ignores_a_copy_a_damaged_message_and_half_a_message(board):
+def test_the_mailbox_ignores_a_copy_a_damaged_message_and_half_a_message(board):
     with closing(open_driver(board.links()["udp"]).bus) as bus:
         details = manifest.Manifest.read(
             lambda at, n: bus.read(at, n).tobytes(), manifest.ADDRESS

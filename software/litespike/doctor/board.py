@@ -1,4 +1,4 @@
-"""Checks of a board, each resting on those before it. They replace the network that it holds."""
+"""Checks of a board, each depending on those before it. They replace the network that it holds."""
 
 import time
 import warnings
@@ -38,7 +38,7 @@ _LINK_FAULTS = {
 def examine_board(
     reach: Callable[[], Driver], take_over: bool = False, close: bool = True
 ) -> Iterator[Check]:
-    """A poor link does not end the checks, since the protocol bears it. Any other failure does."""
+    """Any failure ends the checks, except a poor link, which the protocol tolerates."""
     try:
         driver = reach()
     except BadManifest as error:

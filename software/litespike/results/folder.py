@@ -1,7 +1,7 @@
 """Writing a run's folder, which grows during the run and is readable at any moment.
 
 Rows reach the disk before the `run.json` that counts them. Until the run is finished, that file
-also says how many `rows` of each table it vouches for, and readers take no more.
+also says how many `rows` of each table are complete, and readers take no more.
 """
 
 import os
@@ -198,7 +198,7 @@ class RunFolder:
                 raise
 
     def checkpoint(self, info: Mapping[str, Any], place: Mapping[str, Any] | None = None) -> None:
-        """Vouch for all that has been added. From a `place`, the run can be resumed."""
+        """Commit all that has been added to the disk. From a `place`, the run can be resumed."""
         with self._writing():
             self._describe(info)
             if place:
@@ -248,7 +248,7 @@ class RunFolder:
                 self.unmark()
                 self._earlier.discard()
             with (
-                suppress(*[LiteSpikeError] * self._failed),  # the cause has been told
+                suppress(*[LiteSpikeError] * self._failed),  # the cause has been reported
                 replacing(self.path / "raster.png") as draft,
             ):
                 self._raster.save(draft, self.step)

@@ -40,7 +40,7 @@ _ROUNDED = {
 
 
 def faults(info: Mapping[str, Any]) -> list[str]:
-    """All that someone who analyses a run later must be told of it."""
+    """The warnings about a run that its later analysis must show."""
     rounded, pauses = info["rounding"], info.get("pauses", [])
     return [
         *["the run was interrupted, or is still going"] * (not info["complete"]),

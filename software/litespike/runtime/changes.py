@@ -67,7 +67,7 @@ def _synapses(
 
 
 def setting_of(compiled: Compiled, variable: Variable) -> Floats:
-    """Of a parameter, a weight or a coupling."""
+    """The present value of a parameter, a weight or a coupling."""
     owner, which, key, _ = variable
     if isinstance(owner, Population):
         return compiled.parameters[owner.name][key][which]
@@ -154,6 +154,6 @@ def _spread(item: Input, count: int) -> Floats:
 
 
 def _with_own_account(compiled: Compiled) -> Compiled:
-    """So that a change which the board refuses is not counted among the roundings."""
+    """A copy with its own rounding totals, so a change that the board refuses is not counted."""
     rounding = compiled.rounding
     return replace(compiled, rounding=replace(rounding, notes=list(rounding.notes)))

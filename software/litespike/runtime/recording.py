@@ -50,7 +50,7 @@ class Recorder:
 
     @contextmanager
     def finishing(self, warn: bool = True) -> Iterator[None]:
-        """On leaving, what was learned is read, all is stored, and the losses are told."""
+        """On leaving, what was learned is read, all is stored, and losses are reported."""
         try:
             yield
         except BaseException as error:
@@ -153,12 +153,12 @@ class FolderRecorder(Recorder):
         self._wait()
 
     def catch_up(self) -> None:
-        """While the network stands still: store the inputs that have been logged since."""
+        """While the network is paused: store the inputs that have been logged since."""
         if self._size:
             self.checkpoint()
 
     def keep_weights(self, now: bool = False) -> None:
-        """While the network stands still: save what it has learned, `now` or if that is due."""
+        """While the network is paused: save what it has learned, `now` or if that is due."""
         if self._weights_are_due() or (now and learns(self._session.compiled)):
             began = time.monotonic()
             self._read_weights()

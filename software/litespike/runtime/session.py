@@ -1,4 +1,4 @@
-"""One network on one backend: running it, and the account that becomes `run.json`."""
+"""One network on one backend: running it, and the statistics that become `run.json`."""
 
 import queue
 import signal
@@ -52,7 +52,7 @@ class Session:
     """Uploads when it is made, unless it takes up the run of a `checkpoint`."""
 
     _gaps: list[tuple[int, int]]
-    pauses: list[int]  # the steps at which a real-time run stood still
+    pauses: list[int]  # the steps at which a real-time run was paused
     realtime = False  # of the last `start`
 
     def __init__(
@@ -88,7 +88,7 @@ class Session:
         }
 
     def clear(self) -> None:
-        """Start the account anew."""
+        """Reset the statistics."""
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
         self._spikes, self._run_seconds = 0, 0.0
         self._gaps, self.pauses = [], []
@@ -138,7 +138,7 @@ class Session:
 
     @contextmanager
     def held(self, sink: Callable[[Records], None]) -> Iterator[None]:
-        """For the thread that follows a free run: stand still between two steps."""
+        """For the thread that follows a free run: pause between two steps."""
         backend = self.backend
         backend.stop()
         while backend.running:

@@ -1,4 +1,4 @@
-"""The host's way to a board's bus: `litex_server`'s protocol, and the links behind it."""
+"""The host's access to a board's bus: `litex_server`'s protocol, and the links behind it."""
 
 from litespike.transport.acknowledged import AcknowledgedWrites
 from litespike.transport.bus import Bus, Words

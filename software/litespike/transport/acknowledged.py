@@ -1,4 +1,4 @@
-"""Writes that land exactly once, through the board's courier."""
+"""Writes that happen exactly once, through the board's `AcknowledgedWriter`."""
 
 import random
 import time
@@ -14,7 +14,7 @@ _DELIVERY_S = 60.0
 
 
 class AcknowledgedWrites:
-    """`link`, with each write sent as a message to the `mailbox` until its nonce shows."""
+    """A bus over `link` that repeats each write's message until the board's nonce confirms it."""
 
     loses_writes = False
 
@@ -24,14 +24,14 @@ class AcknowledgedWrites:
 
     def write(self, address: int, words: ArrayLike) -> None:
         data, done = as_words(words), 0
-        bursts(address, len(data))  # which checks them
+        bursts(address, len(data))  # validates the range
         nonce, _ = self._nonces()
         while done < len(data):
             nonce, count = self._deliver(nonce, address + 4 * done, data[done:])
             done += count
 
     def _deliver(self, nonce: int, address: int, words: Words) -> tuple[int, int]:
-        """Send the first of `words`. Returns the nonce after that, and how many went."""
+        """Write as many of `words` as fit a message. Returns the new nonce, and that count."""
         posted: dict[int, int] = {}  # only one of them can be accepted, and its nonce says which
         for _ in range(_ATTEMPTS):
             part = words[: max(self._link.burst - OVERHEAD, 2)]

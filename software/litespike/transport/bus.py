@@ -28,7 +28,7 @@ class Bus(Protocol):
 
 
 class Link(Bus, Protocol):
-    """A Bus on which a write may go astray. `burst` is the most words that one can hold."""
+    """A Bus on which a write may be lost. `burst` is the most words that one can hold."""
 
     burst: int
     loses_writes: bool
@@ -37,10 +37,10 @@ class Link(Bus, Protocol):
         """Send one burst, once."""
 
     def write_missed(self) -> None:
-        """Hear that a burst which was posted did not land."""
+        """Called when a posted burst did not arrive."""
 
     def faults(self) -> dict[str, int]:
-        """How often each kind of trouble was met and overcome."""
+        """The count of each kind of link error that was recovered from."""
 
 
 def loses_writes(bus: Bus) -> TypeGuard[Link]:

@@ -61,7 +61,7 @@ class ServerBus:
         """It may only be late, so it is not counted."""
 
     def faults(self) -> dict[str, int]:
-        """Those behind a LiteSpike server since this bus was made. Its greeting has the counts."""
+        """A LiteSpike server's link errors since this bus was made, read from its greeting."""
         if self._greeting.startswith(b"LiteSpike") and not self._closed:
             with suppress(OSError):
                 self._connect().close()
@@ -147,7 +147,7 @@ class _BorrowedBus(ServerBus):
     def __init__(self, client: Any, timeout_s: float) -> None:
         self._client = client
         super().__init__(client.host, int(client.port), timeout_s)
-        # The client has swallowed the greeting, so the server may be a stock one on UDP.
+        # The client has consumed the greeting, so assume the worst: a stock server on UDP.
         self.loses_writes, self.burst = True, STOCK_UDP_BURST
 
     def read(self, address: int, count: int = 1) -> Words:

@@ -29,7 +29,7 @@ def open_link(where: str, others: tuple[str, ...] = ()) -> Bus:
 
 
 def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
-    """Checks the form of `where`, and reaches nothing until the result is called."""
+    """Checks the form of `where`, and returns a function that opens the link."""
     scheme, has_scheme, rest = where.partition("://")
     if not has_scheme:
         if is_server(where):
@@ -66,7 +66,7 @@ def protect(bus: Bus, address: int) -> tuple[Bus, Manifest]:
     details = manifest.soc
     if isinstance(bus, UartLink):
         if "serial_frames" in details:
-            bus.use_frames()  # even if the trial was lost
+            bus.use_frames()  # even if the probe frame was lost
         elif ports := [details[key] for key in ("serial_crc", "usb_crc") if key in details]:
             bus.guard(_own_port(bus, ports))
     elif isinstance(bus, UdpLink | ServerBus) and bus.loses_writes:
@@ -90,7 +90,7 @@ def read_manifest(bus: Bus, address: int) -> Manifest:
     except BadManifest:
         if not isinstance(bus, UartLink) or bus.framed:
             raise
-    try:  # Nothing checks plain commands, so damage is outvoted.
+    try:  # Nothing checks plain commands, so take a majority vote.
         return Manifest.read(lambda at, count: _as_bytes(_agreed(bus, at, count)), address)
     except BadManifest as error:
         hint = f". Or the board was not built for {bus.baud} baud" if bus.baud else ""

@@ -1,4 +1,4 @@
-"""A stand-in for `litex_server` that keeps bursts whole and never invents an answer."""
+"""A stand-in for `litex_server` that keeps bursts whole and never answers a failed read."""
 
 import errno
 import select

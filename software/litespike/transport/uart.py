@@ -25,7 +25,7 @@ _WRITE, _READ = 1, 2
 _COMMAND_S = 0.1
 # Writes get no answer. A read after this many bursts keeps the backlog inside the timeout.
 _BURSTS_IN_FLIGHT = 4
-_SHORTEST_BURST = 6  # a checked write with a wide register in it
+_SHORTEST_BURST = 6  # an acknowledged write with a wide register in it
 _CLEAN_READS = 16  # before bursts grow again
 _TRIAL_FRAMES = 3
 _CLEAR_LINE = b"\x15"  # for a console that knows no frames, and took them for typing
@@ -55,7 +55,7 @@ class UartLink:
         self._on_socket = url.startswith("socket://")
         self.url, self.baud = url, None if self._on_socket else baud
         self.timeout_s, self.retry_s = timeout_s, retry_s
-        # A word is 40 bits on the wire; half of the gateware's patience is kept in reserve.
+        # A word is 40 bits on the wire; half of the gateware's timeout is kept as margin.
         fitting = int(self.baud * _COMMAND_S / 2 / 40) if self.baud else MAX_BURST
         self.burst = self._longest = min(MAX_BURST, fitting)
         self.framed, self._tag, self._round_trip = False, random.randrange(256), 0.0
@@ -90,7 +90,7 @@ class UartLink:
         self._guard = address
 
     def read(self, address: int, count: int = 1) -> Words:
-        bursts(address, count)  # which checks them
+        bursts(address, count)  # validates the range
         words, done = np.empty(count, np.uint32), 0
         while done < count:
             part = self._read_some(address + 4 * done, count - done)
@@ -128,7 +128,7 @@ class UartLink:
         self._port.close()
 
     def _header(self, action: int, count: int, address: int) -> bytes:
-        """A new tag, which only a frame bears, and the command."""
+        """A new tag, which is sent only in a frame, and the command."""
         self._tag = (self._tag + 1) % 256
         return bytes([self._tag]) + _COMMAND.pack(action, count, address // 4)
 

@@ -1,4 +1,4 @@
-"""Etherbone over UDP, where packets may be lost, late or doubled."""
+"""Etherbone over UDP, where packets may be lost, late or duplicated."""
 
 import errno
 import ipaddress
@@ -184,7 +184,7 @@ def _open(host: str, port: int, local_port: int | None) -> socket.socket:
         local_port = 0 if ipaddress.ip_address(board[0]).is_loopback else port
     link = socket.socket(type=socket.SOCK_DGRAM)
     try:
-        # Links to several boards share the port; being connected, each hears only its own.
+        # Links to several boards share the port; being connected, each receives only its own.
         link.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(local_port))
         link.bind((local_ip, local_port))
         link.connect(board)

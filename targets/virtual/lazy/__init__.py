@@ -1,4 +1,4 @@
-"""LiteX's Verilog, rearranged so that a simulator skips the logic whose inputs stand still.
+"""LiteX's Verilog, rearranged so that a simulator skips the logic whose inputs are unchanged.
 
 Verilator evaluates all of a clock's logic at each edge, and in a SoC nearly all of it is idle.
 Here the statements are sorted into small regions, each with a flag that a change of its inputs

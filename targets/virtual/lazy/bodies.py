@@ -1,4 +1,4 @@
-"""A region's statements as they run: private logic where it is needed, and changes noticed."""
+"""A region's final statements, with private logic computed on demand and change detection."""
 
 import re
 from collections import Counter, defaultdict
@@ -74,7 +74,7 @@ def _renamed_target(left: str, new: Mapping[str, str]) -> str:
 
 
 def _joined(body: Body) -> Body:
-    """Neighbours with one test become one branch. Clocked statements cannot change a test."""
+    """Merge adjacent branches on one condition, which clocked statements cannot change."""
     joined: list[Statement] = []
     for x in body:
         last = joined[-1] if joined else None

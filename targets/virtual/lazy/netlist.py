@@ -103,7 +103,7 @@ def _comes_in(module: Module, name: str) -> bool:
 
 
 def _sets(groups: Iterable[Names]) -> dict[str, set[str]]:
-    """For each name, all that it shares a group with, however indirectly."""
+    """For each name, its connected component: all names that the groups link it to."""
     joined: dict[str, set[str]] = {}
     for group in groups:
         whole = set(group).union(*(joined.get(name, ()) for name in group))
@@ -153,7 +153,7 @@ def _add_comb(netlist: Netlist, nodes: list[Node], new: dict[str, str]) -> None:
 
 
 def _decided(body: Body, netlist: Netlist) -> Body:
-    """Without the `if`s on a constant bit, such as a reset that is tied low."""
+    """Fold the `if`s on a constant bit, such as a reset that is tied low."""
     kept: list[Statement] = []
     for x in body:
         if not isinstance(x, Branch):
@@ -182,7 +182,7 @@ def _nodes(body: list[Statement], clock: str = "") -> list[Node]:
 
 
 def _separate_clocks(netlist: Netlist) -> None:
-    """Give a memory that another clock writes a combinational read, which no order can spoil."""
+    """Give a memory that another clock writes a combinational read, so that order is irrelevant."""
     clocks = defaultdict[str, set[str]](set)
     for node in netlist.sync:
         for name in node.writes - {"$"}:

@@ -1,11 +1,11 @@
-"""Puts numbered things in an order that grants the weightiest of conflicting wishes."""
+"""A topological sort of a weighted graph, which drops the lightest edges to break cycles."""
 
 import heapq
 from collections.abc import Mapping
 
 
 def best_order(count: int, edges: Mapping[tuple[int, int], float]) -> list[int]:
-    """A wish `(a, b)` is for `a` before `b`. Where there is a choice, lower numbers come first."""
+    """An edge `(a, b)` puts `a` before `b`. Where there is a choice, lower numbers come first."""
     later: list[list[int]] = [[] for _ in range(count)]
     waits = [0] * count
     for first, second in sorted(edges, key=lambda pair: (-edges[pair], pair)):

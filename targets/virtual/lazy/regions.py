@@ -34,7 +34,7 @@ class Region:
 
     It wakes when anything that it reads changes. With `strobes`, it does nothing unless one of
     those conditions holds: then only they wake it, and it stays awake while one holds. So data
-    can flow through a pipeline with nobody looking for changes.
+    can flow through a pipeline without change detection.
     """
 
     body: Body
@@ -158,7 +158,7 @@ def _readers_first(regions: list[Region], netlist: Netlist) -> list[Region]:
         for name in sorted(region.reads & writers.keys()):
             net = netlist.nets[name]
             for writer in writers[name]:
-                # What a strobe moves changes often, and so would its copy.
+                # A strobed register changes often, so a copy of it would be costly.
                 busy = bool(region.strobes) + bool(regions[writer].strobes)
                 edges[at, writer] += math.inf if net.depth else net.width << 4 * busy
         for name in region.writes - {"$"}:
@@ -190,7 +190,7 @@ def _keep_old_values(ordered: list[Region], netlist: Netlist) -> list[Region]:
 
 
 def _by_cause(comb: list[Region], clocked: list[Region]) -> list[Region]:
-    """Side by side if the same clocks wake them. A driver's are among its reader's, so it leads."""
+    """Group regions by the clocks that wake them. A driver has a subset, so it comes first."""
     causes = defaultdict[str, Names](frozenset)
     for region in clocked:
         for name in region.writes:

@@ -124,7 +124,7 @@ def reading(body: Body, new: Mapping[str, str]) -> Body:
 
 
 def seldom(test: str, *body: Statement) -> Branch:
-    """An `if` whose body the C++ compiler moves aside. Jumping over it would cost far more."""
+    """An `if` marked as unlikely, so the C++ compiler moves its body off the hot path."""
     return Branch(f'$c1("VL_UNLIKELY(", {test}, ")")', (body, ()))
 
 

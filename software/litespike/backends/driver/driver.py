@@ -75,7 +75,7 @@ class Driver:
         if not loses_writes(self.bus):
             self.bus.write(address, words)
             return
-        # With no courier, only a register that changes shows that a write has landed.
+        # Without acknowledged writes, only a change in a register confirms a write.
         if name in _ACTIONS:
             self._insist(address, [value ^ 1])
         self._insist(address, words)
