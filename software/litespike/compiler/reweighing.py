@@ -24,9 +24,8 @@ def weights_of(compiled: Compiled, projection: Projection) -> Floats:
     places = _places(compiled, projection)
     integers = np.zeros(len(places))
     integers[places >= 0] = compiled.circuit.synapses.weight[places[places >= 0]]
-    return integers * compiled.scales_of(projection.target).at(
-        _sums(compiled, projection), projection.post
-    )
+    scales = compiled.scales_of(projection.target)
+    return integers * scales.at(_sums(compiled, projection), projection.post)
 
 
 def with_weights(
@@ -58,16 +57,12 @@ def with_weights(
     integers = circuit.synapses.weight.copy()
     moved = any(new is not old for new, old in zip(scales.sets, before.sets, strict=True))
     for other in _onto(compiled, target) if moved else [projection]:
-        theirs, sums = (
-            places if other is projection else _places(compiled, other),
-            _sums(compiled, other),
-        )
+        theirs = places if other is projection else _places(compiled, other)
+        sums = _sums(compiled, other)
         anew = scales.at(sums, other.post) != before.at(sums, other.post)
         anew = (anew | (changed if other is projection else False)) & (theirs >= 0)
-        given, scale = (
-            _wanted(compiled, other).weight[anew],
-            scales.at(sums[anew], other.post[anew]),
-        )
+        given = _wanted(compiled, other).weight[anew]
+        scale = scales.at(sums[anew], other.post[anew])
         integers[theirs[anew]] = np.rint(given / scale)
         error = float(np.abs(integers[theirs[anew]] * scale - given).max(initial=0))
         if error >= model.least_weight / 2:
