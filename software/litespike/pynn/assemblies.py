@@ -1,6 +1,6 @@
 """Assemblies, whose cells are numbered through their populations and views in turn."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -64,10 +64,12 @@ class Assembly(common.Assembly):
         return Assembly(*([view[::-1] for view in reversed(views)] if backwards else views))
 
     def set(self, **parameters: Any) -> None:
+        self._require_in_all(parameters, lambda cell: cell.default_parameters)
         for part, first in self._parts():
             part.set(**self._values_for(part, first, parameters))
 
     def initialize(self, **initial_values: Any) -> None:
+        self._require_in_all(initial_values, lambda cell: cell.default_initial_values)
         for part, first in self._parts():
             part.initialize(**self._values_for(part, first, initial_values))
 
@@ -109,6 +111,12 @@ class Assembly(common.Assembly):
         elif not shared.all():
             cause = f"{shared.sum():,} of its {element.size:,} cells are in the assembly already"
             raise errors.InvalidDimensionsError(f"{element.label}: {cause}; add only the others")
+
+    def _require_in_all(self, keys: Iterable[str], known: Callable[[Any], Any]) -> None:
+        """Refuse a key that one cell type lacks, before the parts that have it are changed."""
+        for cell in (part.celltype for part in self.populations):
+            if unknown := [key for key in keys if key not in known(cell)]:
+                raise errors.NonExistentParameterError(unknown[0], type(cell).__name__, known(cell))
 
     def _parts(self) -> Iterator[tuple[Any, int]]:
         """Each with the index of its first cell."""

@@ -11,7 +11,7 @@ from pyNN.parameters import ArrayParameter, LazyArray, ParameterSpace, simplify
 from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import simulator, translation
 from litespike.pynn.assemblies import Assembly, index_among, selected
-from litespike.pynn.cells import Cell, Neuron, Values
+from litespike.pynn.cells import Cell, Values
 from litespike.pynn.recording import Recorder
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
@@ -69,7 +69,7 @@ class _Cells:
 
 
 class Population(_Cells, common.Population):
-    """Cells of one type. A network has one type of neuron, besides its spike sources."""
+    """Cells of one type."""
 
     _recorder_class = Recorder
 
@@ -93,12 +93,6 @@ class Population(_Cells, common.Population):
         kind, others = type(self.celltype).__name__, state.populations
         if not issubclass(type(self.celltype), Cell):
             raise Unavailable(f"{self.label}: this {kind} is not a cell type of litespike.pynn")
-        for other in others if isinstance(self.celltype, Neuron) else ():
-            if isinstance(other.celltype, Neuron) and other.celltype._model != self.celltype._model:
-                raise Unavailable(
-                    f"{self.label}: in LiteSpike a network has one type of neuron, and this one "
-                    f"has {type(other.celltype).__name__}, so it cannot have {kind} too"
-                )
         if self.size < 1:
             raise errors.InvalidDimensionsError(f"{self.label}: needs a cell, got {self.size}")
         self._name = translation.name_for(self.label, (other._name for other in others))

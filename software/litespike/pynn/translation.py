@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from litespike.compiler.rounding import first_step_from, first_steps_from
 from litespike.cores.ir.models import Floats, Ints
+from litespike.cores.registry import MODELS
 from litespike.network import Network, Stimulus
 from litespike.results import times
 
@@ -89,9 +90,21 @@ def wiring(
             table = {"pre": ids[0, mine] - firsts[source], "post": ids[1, mine] - firsts[target]}
             table |= {key: columns[key][mine] for key in ("weight", "delay")}
             names = populations[source]._name, populations[target]._name
-            added = network.add_projection(*names, connections=table)
-            network.projections[-1] = replace(added, place=f"projection {projection.label!r}")
+            receptor = _receptor(
+                projection.receptor_type, populations[target].celltype._model, table["weight"]
+            )
+            added = network.add_projection(*names, connections=table, receptor=receptor)
+            network.projections[-1] = added.changed(place=f"projection {projection.label!r}")
     return network
+
+
+def _receptor(receptor_type: str, model: str, weights: Floats) -> str | None:
+    """None if a weight has the wrong sign, which PyNN lets through in a list or by `set`.
+
+    Each weight's sign then chooses its receptor, as in NEST.
+    """
+    [receptor] = MODELS[model].receptors_for(receptor_type)
+    return None if np.any(weights * receptor.sign < 0) else receptor.name
 
 
 def spikes_of(population: Any) -> tuple[Floats, Ints]:

@@ -70,6 +70,61 @@ def test_neurons_and_spike_arrays(sim, nest, kind):
         assert error.shape == (3000, 25) and error.max() < (0.1 if kind == "Izhikevich" else 1e-3)
 
 
+def mixed_script(sim, whole_assembly, **setup):
+    """Each type excites and inhibits each other, and one comes twice."""
+    sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid", **setup)
+    kinds, rng, parts = [*CELLS, "Izhikevich"], sim.NumpyRNG(seed=11), []
+    source = sim.Population(1, sim.SpikeSourceArray(spike_times=[5.0, 20.3, 61.0, 170.5]))
+    for size, kind in enumerate(kinds, 5):
+        parameters, current, _ = CELLS[kind]
+        cell = getattr(sim, kind)(i_offset=np.linspace(0.5, 1.1, size) * current, **parameters)
+        parts.append(sim.Population(size, cell, initial_values={"v": -70.0}))
+    everyone = sim.Assembly(*parts)
+    for part, kind in zip(parts, kinds, strict=True):
+        for pre, factor, delay, receptor in [
+            (sim.Assembly(source) + everyone[:15], 0.5, 1.3, "excitatory"),
+            (everyone[8:], -0.25, 0.4, "inhibitory"),
+        ]:
+            synapse = sim.StaticSynapse(weight=factor * CELLS[kind][2], delay=delay)
+            connector = sim.FixedProbabilityConnector(0.3, rng=rng)
+            sim.Projection(pre, part, connector, synapse, receptor_type=receptor)
+    # pyNN.nest scales the weights onto an assembly wrongly, so there each part has a projection.
+    for post in [everyone] if whole_assembly else parts:
+        for pre, weight, receptor in (
+            (source, 1.5, "excitatory"),
+            (parts[1][4:], -0.5, "inhibitory"),
+        ):
+            synapse = sim.StaticSynapse(weight=weight, delay=2.0)
+            sim.Projection(pre, post, sim.AllToAllConnector(), synapse, receptor_type=receptor)
+    # The sign decides where it contradicts the receptor, and the two have other time constants.
+    rows = sim.FromListConnector([(0, 0, -2.0, 1.0), (1, 1, -2.0, 1.0)], safe=False)
+    sim.Projection(parts[0], parts[1], rows, sim.StaticSynapse(), receptor_type="excitatory")
+    everyone[3:13].inject(sim.DCSource(amplitude=0.004, start=30.0, stop=160.0))
+    everyone.record("spikes")
+    traced = parts[0][:2] + parts[1]
+    traced.record("v")
+    sim.run(100.0)
+    sim.run(200.0)
+    segments = [part.get_data().segments[0] for part in parts]
+    trains = [np.round(x.magnitude, 6).tolist() for s in segments for x in s.spiketrains]
+    v = np.hstack([s.analogsignals[0].magnitude for s in segments[:2]])
+    if whole_assembly:
+        together = everyone.get_data().segments[0]
+        assert [np.round(x.magnitude, 6).tolist() for x in together.spiketrains] == trains
+        assert np.array_equal(together.analogsignals[0].magnitude, v)
+    sim.end()
+    return trains, v
+
+
+def test_mixed_cell_types_and_receptors(sim, nest):
+    (ours, v), (theirs, reference) = mixed_script(sim, True), mixed_script(nest, False)
+    error = np.abs(v - reference)
+    print(f"mixed: {sum(map(len, ours))} spikes; v differs by at most {error.max():.2g} mV")
+    assert ours == theirs
+    assert all(sum(map(len, x)) > 20 for x in (ours[:5], ours[5:11], ours[11:18], ours[18:]))
+    assert error[:, :2].max() < 0.1 and error[:, 2:].max() < 1e-3
+
+
 def setting_script(sim, time):
     sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid")
     cells = sim.Population(3, sim.IF_curr_exp())

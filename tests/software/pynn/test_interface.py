@@ -226,7 +226,6 @@ def test_what_is_lacking_raises_pynns_errors(sim):
         (lambda: sim.NativeRNG(seed=1), "use NumpyRNG"),
         (sim.DCSource().record, "cannot record"),
         (lambda: sim.Population(1, standard.HH_cond_exp()), "not a cell type"),
-        (lambda: sim.Population(1, sim.IF_curr_exp()), "one type of neuron"),
     ]:
         with pytest.raises(sim.errors.NoModelAvailableError, match=message) as caught:
             attempt()
