@@ -41,6 +41,7 @@ IN_DRAM = Design(
     elastic=True,
 )
 LIF_ON_CHIP = replace(ON_CHIP, core=replace(ON_CHIP.core, model="lif", units=4))
+LIF_IN_DRAM = replace(IN_DRAM, core=replace(IN_DRAM.core, model="lif"))
 BUFFER = 8 << 20  # of which the records get half
 
 
