@@ -4,6 +4,7 @@ import pytest
 from migen.fhdl import tracer
 
 import litespike
+from litespike.targets.virtual.processor import processors
 from support.runs import tight_board
 
 gc.set_threshold(50_000)  # a SoC is a million small objects, none of them garbage
@@ -44,6 +45,35 @@ def board(request):
             yield model
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail if any test is skipped")
+
+
+def pytest_configure(config):
+    """Without a path or `-m`, leave out the slow tests too."""
+    if not config.option.file_or_dir and config.option.markexpr == "not full":
+        config.option.markexpr = "not (slow or full)"
+
+
+def pytest_xdist_auto_num_workers(config):
+    """A few named tests start sooner with no workers, and `-s` shows nothing from one."""
+    if config.option.file_or_dir or config.option.capture == "no":
+        return 0
+    return min(processors(), 4)  # more would wait for the same simulators
+
+
+def pytest_itemcollected(item):
+    if item.get_closest_marker("synthesis") or item.get_closest_marker("route"):
+        item.add_marker("full")
+
+
 def pytest_collection_modifyitems(items):
-    """Synthesis first: it takes ten minutes, in which a second worker can do the rest."""
-    items.sort(key=lambda item: item.path.parts[-2:] != ("flow", "test_bitstream.py"))
+    """Begin with tests that build no simulator, so that progress shows at once."""
+    items.sort(key=lambda item: item.path.parent.name != "network")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.option.no_skips and reporter and reporter.stats.get("skipped"):
+        session.shouldfail = "--no-skips: tests were skipped; .ci/install --all gets what they need"
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED

@@ -161,7 +161,7 @@ def test_a_target_with_a_ring_lints(name, phy, tmp_path):
     assert "snn_ring_next_errors" in (tmp_path / "csr.csv").read_text()
 
 
-@pytest.mark.full
+@pytest.mark.route
 @pytest.mark.parametrize(
     ("name", "phy"), [("radiona_ulx3s", "pins"), ("lambdaconcept_ecpix5", "serdes")]
 )

@@ -31,20 +31,15 @@ def test_floats_equal_integers(name):
     assert in_tiles(function, words) == expected
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        name if name == "lif" else pytest.param(name, marks=pytest.mark.full)
-        for name in sorted(BUILT_IN)
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(BUILT_IN))
 def test_the_pipeline_equals_integers(name, tmp_path):
     function, words, expected = vectors(name)
     got = in_gateware(function, words, tmp_path)
     assert got == expected
 
 
-@pytest.mark.full
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "keys", "unit"),
     [

@@ -77,7 +77,7 @@ def with_file():
     return os.environ | {"LITESPIKE_NEURONS": "adex.py"}
 
 
-@pytest.mark.full
+@pytest.mark.slow
 def test_on_the_virtual_board(network):
     cli("run", "network.toml", "--out", "run", env=with_file())
     assert_same(Result.load("run"), on_model(network))

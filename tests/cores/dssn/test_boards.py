@@ -76,7 +76,7 @@ def test_512_neurons_keep_real_time_with_the_85fs_shape_and_clocks():
     assert cycles["max"] <= cycles["budget"]
 
 
-@pytest.mark.full
+@pytest.mark.route
 def test_512_neurons_route_on_an_85f(tmp_path):
     cli("build", "--target", "ecpix5", "--for", LARGE, "--out", tmp_path)
     info = json.loads((tmp_path / "build.json").read_text())
@@ -87,7 +87,7 @@ def test_512_neurons_route_on_an_85f(tmp_path):
     assert_as_planned(info["resources"], planned["resources"])
 
 
-@pytest.mark.full
+@pytest.mark.synthesis
 def test_256_neurons_fit_the_atlys_under_yosys(tmp_path):
     sizer = sizer_of("atlys", neurons=256)
     design = sizer.for_device("dssn")

@@ -19,9 +19,8 @@ from support.columns import DT, tangle
 from support.runs import assert_same, cli, on_model
 from support.synthesis import assert_as_planned, yosys
 
-pytestmark = pytest.mark.full
 
-
+@pytest.mark.route
 def test_1024_neurons_meet_timing_on_an_85f(tmp_path):
     ring().save(file := tmp_path / "ring.toml")
     cli("build", "--target", "ecpix5", "--for", file, "--out", folder := tmp_path / "build")
@@ -34,6 +33,7 @@ def test_1024_neurons_meet_timing_on_an_85f(tmp_path):
     assert_as_planned(info["resources"], plan["resources"])
 
 
+@pytest.mark.synthesis
 @pytest.mark.filterwarnings("ignore:this virtual board evaluates idle logic")  # Yosys printed it
 def test_the_fpgas_form_as_yosys_reads_it_equals_the_model(tmp_path):
     """Unlike on the virtual board, every stage is clocked, whether or not it holds a neuron."""

@@ -39,6 +39,7 @@ def test_100_elements_take_under_half_of_the_papers_cycles(virtual, name):
     )
 
 
+@pytest.mark.synthesis
 def test_100_elements_fit_the_kc705_under_yosys(tmp_path):
     circuits = [compile_network(full_size(name)).circuit for name in PAPER]
     sizer = Sizer(*find_target("kc705", Options()), {"elements": 100})
@@ -87,6 +88,7 @@ def test_an_embedded_network_on_a_tight_shape_with_no_collision():
                 assert_equals_model(board, each)
 
 
+@pytest.mark.route
 @pytest.mark.parametrize(("example", "elements"), [("synfire", 16), ("float-izhikevich", 10)])
 def test_both_lanes_meet_timing_on_an_85f(tmp_path, example, elements):
     network = write_example(example, tmp_path)

@@ -63,7 +63,7 @@ def test_izhikevich_cells_on_a_board(sim):
         assert_same_on_the_board(sim, "Izhikevich", 0.02, board.server)
 
 
-@pytest.mark.full
+@pytest.mark.slow
 def test_if_curr_exp_on_the_virtual_board(sim):
     assert_same_on_the_board(sim, "IF_curr_exp", 2.0, "virtual")
 

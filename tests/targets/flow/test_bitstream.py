@@ -33,6 +33,7 @@ from support.synthesis import assert_as_planned, series_7_resources, xilinx_cell
 GUIDE = Path(__file__).parents[3] / "docs" / "adding-a-board.md"
 
 
+@pytest.mark.route
 def test_the_guides_board_reaches_a_bitstream(tmp_path):
     (tmp_path / "my_board.py").write_text(
         re.search(r"```python\n(.*?)```", GUIDE.read_text(), re.S)[1]
@@ -60,7 +61,7 @@ def test_the_guides_board_reaches_a_bitstream(tmp_path):
     )
 
 
-@pytest.mark.full
+@pytest.mark.synthesis
 @pytest.mark.filterwarnings("ignore:this virtual board evaluates idle logic")  # Yosys printed it
 def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path, monkeypatch):
     network = cell(6, duration=8, current={"uniform": [10, 60]}, d={"uniform": [2, 8]})
@@ -136,7 +137,7 @@ def multiplier_model():
     """
 
 
-@pytest.mark.full
+@pytest.mark.synthesis
 def test_the_papers_array_fits_the_kc705_under_yosys(tmp_path):
     circuit = compile_network(cortex(1440)).circuit
     sizer = Sizer(*find_target("kc705", Options()), {"weight_bits": 7})
