@@ -84,7 +84,7 @@ RING = (
     Register(
         "ring_patience",
         TIMEOUT_BITS,
-        "Unless 0, give up a step that stands still for longer, in units of 65,536 clocks.",
+        "Unless 0, abort a step that stalls for longer, in units of 65,536 clocks.",
         writable=True,
     ),
     Register(
@@ -95,7 +95,7 @@ RING = (
     ),
     Register("ring_number", NUMBER_BITS, "This board's place, counted from board 0."),
     Register("ring_boards", NUMBER_BITS, "The boards in the ring; 0 until they are numbered."),
-    Register("ring_broken", 1, "A step was given up. No more start until it joins again."),
+    Register("ring_broken", 1, "A step was aborted. None starts until the board joins again."),
     Register("ring_resends", 24, "Times that it has sent items again, since power-on."),
     *(
         Register(f"ring_{side}_{name}", bits, f"The lane to the {side} board: {text}.")

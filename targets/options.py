@@ -1,4 +1,4 @@
-"""The options of a board, which bear litex-boards' names."""
+"""The options of a board, named as in litex-boards."""
 
 import math
 import re

@@ -193,7 +193,7 @@ class Core(ABC):
         return self
 
     def with_remote_neurons(self, remote: int) -> Self:
-        """The same, with room to hear that many neurons on the other boards of a ring."""
+        """The same, with room for synapses from that many neurons on a ring's other boards."""
         return replace(self, **{name: getattr(self, name) + remote for name in self.per_remote})
 
     def rounded_up(self) -> Self:

@@ -29,7 +29,7 @@ class LinkTransmitter(LiteXModule):
     def __init__(self, framer: Framer, deframer: Deframer, tick: Signal, resend_after: int) -> None:
         self.push, self.item = Signal(), register(len(framer.item), "item")
         self.room, self.spare, self.resends = Signal(), Signal(), Signal()
-        self.ram = ram = Ram("outbox", len(self.item), wire.BUFFER)
+        self.ram = ram = Ram("tx_buffer", len(self.item), wire.BUFFER)
         head, received, freed, level, unanswered = (Signal(COUNT_BITS) for _ in range(5))
         waited, number = Signal(log2(resend_after) + 1), framer.number
         ram.write(self.push, head[:_ADDRESS], self.item)
@@ -67,7 +67,7 @@ class LinkReceiver(LiteXModule):
 
     def __init__(self, framer: Framer, deframer: Deframer, reminds: Signal) -> None:
         self.valid, self.pop = Signal(), Signal()
-        self.ram = ram = Ram("inbox", len(deframer.item), wire.BUFFER)
+        self.ram = ram = Ram("rx_buffer", len(deframer.item), wire.BUFFER)
         received, freed = framer.received, framer.freed
         ram.write(deframer.write, deframer.place[:_ADDRESS], deframer.item)
         fetch, taken = Signal(), Signal()

@@ -31,7 +31,7 @@ class Wire {
         to_flip = next_flip();
     }
 
-    // An open input may hear noise, or nothing.
+    // An open input may pick up noise, or nothing.
     void cut(double until, bool noisy) {
         dead_until = until, noise = noisy ? MASK : 0;
         slip();

@@ -17,7 +17,7 @@ struct Datagram {
     Bytes payload;
 };
 
-// One direction of a network that may be poor.
+// One direction of a network that may lose, repeat and reorder packets.
 class Path {
   public:
     std::deque<Datagram> due;
@@ -39,12 +39,12 @@ class Path {
     }
 
   private:
-    std::vector<std::pair<int, Datagram>> late;  // with the packets that are to pass it
+    std::vector<std::pair<int, Datagram>> late;  // each with the packets that will overtake it
 };
 
 class Ethernet {
   public:
-    // One for each loopback address that the board has had, all on one port. A frame bears the
+    // One for each loopback address that the board has had, all on one port. A frame carries the
     // address of its socket, so it is the gateware that ignores the old ones.
     std::vector<Loopback> sockets{Loopback(SOCK_DGRAM)};
 

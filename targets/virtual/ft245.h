@@ -1,7 +1,7 @@
 // The chip's side of an FT245 asynchronous FIFO, timed as FTDI's FT232H data sheet has it.
 //
 // The flags take their longest to rise and stay high their shortest, which is the hardest on the
-// gateware. Data is wrong until it is due. A broken rule ends the simulation.
+// gateware. Data is wrong until it is due. A timing violation ends the simulation.
 #pragma once
 
 #include "faults.h"
@@ -15,7 +15,7 @@ class Ft245 {
 
     explicit Ft245(Faults& faults) : faults(faults) {}
 
-    // A strobe that a loss of power cuts short breaks no rule.
+    // A strobe cut short by a loss of power is no violation.
     void power_on() { read_since = write_since = -1; }
 
     // The FPGA's pins, as they have been for the last `period` ns. Returns whether they are busy.

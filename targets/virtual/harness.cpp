@@ -99,7 +99,7 @@ class Bench {
         if (poll(fds.data(), fds.size(), all(&Board::asleep) ? SLEEP_MS : 0) <= 0) return;
         if (fds[0].revents) stopping = 1;
         for (size_t at = 0; at < boards.size(); at++)
-            boards[at].hear(&fds[starts[at]], starts[at + 1] - starts[at]);
+            boards[at].handle_poll(&fds[starts[at]], starts[at + 1] - starts[at]);
     }
 };
 

@@ -185,7 +185,7 @@ struct Terminal : Stream {
 
     void used() { last_used = std::chrono::steady_clock::now(); }
 
-    // Whether it has rested for as long as a board waits for the rest of a command.
+    // Whether it has been idle for longer than the bridge's timeout.
     bool rested() const {
         return std::chrono::steady_clock::now() - last_used > std::chrono::milliseconds(100);
     }

@@ -17,13 +17,13 @@
 #include "verilated_fst_c.h"
 #endif
 
-// `sys` cycles between two looks at the host: few while it may be waiting on a small access.
+// `sys` cycles between two polls of the host: few while it may be waiting on a small access.
 constexpr int SHORT_BURST = 48, LONG_BURST = 256;
-// Work crosses clock domains unseen, so the board runs this many `core` cycles before it sleeps.
+// Work inside a clock crossing does not show as busy, so the board runs this many `core` cycles before it sleeps.
 constexpr int64_t LINGER_CYCLES = SYS_HZ > CORE_HZ ? 512 * SYS_HZ / CORE_HZ : 512;
 constexpr int USB_LINGER_CYCLES = 256;
 // A damaged address that nothing decodes costs a board 0.1 s, but the simulator minutes.
-constexpr int64_t ASTRAY_CYCLES = 20000;
+constexpr int64_t BUS_TIMEOUT_CYCLES = 20000;
 constexpr uint64_t NEVER = (uint64_t(1) << 48) - 1;
 
 class Board {
@@ -68,7 +68,7 @@ class Board {
   private:
     std::unique_ptr<Vboard> soc;
     Faults faults;
-    // Two cables to the one serial port, which serves the one that spoke last.
+    // Two cables to the one serial port, which serves the one that sent last.
     TcpPort socket;
     Terminal serial;
     Stream* bridge = &socket;
@@ -113,9 +113,9 @@ class Board {
         if (!console.out.empty()) console.send();
         console.out.clear();  // What the terminal has no room for is lost, as on a real one.
         if (bridge_active) serial.used();
-        if (faults.corrupt > 0 && bus_wait > ASTRAY_CYCLES) {
+        if (faults.corrupt > 0 && bus_wait > BUS_TIMEOUT_CYCLES) {
             bridge->discard();
-            start_afresh(*bridge);
+            reset_bridge(*bridge);
         }
         if (usb_active) usb.host.used();
         if (reached(faults.reset)) {
@@ -143,17 +143,17 @@ class Board {
         return fds;
     }
 
-    void hear(const pollfd* fds, size_t count) {
+    void handle_poll(const pollfd* fds, size_t count) {
         if (std::any_of(fds, fds + count, [](const pollfd& fd) { return fd.revents; }))
             idle_cycles = 0;
         if (fds[0].revents) {
             socket.connect();
-            start_afresh(socket);
+            reset_bridge(socket);
         } else if (fds[1].revents) {
-            if (bridge != &socket) start_afresh(socket);
+            if (bridge != &socket) reset_bridge(socket);
             socket.receive();
         } else if (fds[2].revents) {
-            if (bridge != &serial || serial.rested()) start_afresh(serial);
+            if (bridge != &serial || serial.rested()) reset_bridge(serial);
             serial.receive();
             serial.used();
         }
@@ -172,7 +172,7 @@ class Board {
 
   private:
     // The last user may have left half a command.
-    void start_afresh(Stream& cable) {
+    void reset_bridge(Stream& cable) {
         pulse(soc->pin_bridge_abandon);
         bridge = &cable;
         cable.out.clear();

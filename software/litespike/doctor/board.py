@@ -90,11 +90,11 @@ def _link(driver: Driver) -> str:
     driver.fetch_link_faults()
     if faults := driver.link_faults():
         found = ", ".join(f"{n} {_LINK_FAULTS.get(kind, kind)}" for kind, n in faults.items())
-        advice = "Runs bear this, but are slower. Try another cable, with no switch between"
+        advice = "Runs survive this, but are slower. Try another cable, with no switch between"
         if "corrupt" in faults:
-            advice = "Runs bear this, but are slower. Try a shorter cable or a lower baud rate"
+            advice = "Runs survive this, but are slower. Try a shorter cable or a lower baud rate"
             if "serial_frames" not in driver.manifest.soc:
-                advice = "With this bitstream a corrupt write can go astray. Rebuild it"
+                advice = "With this bitstream a corrupt write can land elsewhere. Rebuild it"
         raise Finding(f"in {_PROBES} reads, {found}", advice)
     return f"{_PROBES} reads with no fault seen, {1000 * took:.2g} ms each"
 
@@ -119,18 +119,18 @@ def _scratch(driver: Driver) -> str:
 def _clock(driver: Driver) -> str:
     built = {"core": driver.manifest.clock_hz, "bus": driver.manifest.soc["bus_hz"]}
     virtual = driver.manifest.soc["name"] == "virtual"
-    rates, doubt = _rates(driver, 0 if virtual else _CLOCK_S)
+    rates, uncertainty = _rates(driver, 0 if virtual else _CLOCK_S)
     for (name, hz), rate in zip(built.items(), rates, strict=True):
         if not rate:
             raise Finding(f"the {name} clock stands still", f"Its PLL has not locked. {_REBUILD}")
-        if not virtual and abs(rate / hz - 1) > _CLOCK_TOLERANCE + doubt:
+        if not virtual and abs(rate / hz - 1) > _CLOCK_TOLERANCE + uncertainty:
             raise Finding(
                 f"the {name} clock runs at {rate / 1e6:.4g} MHz, and was built for {hz / 1e6:g}",
                 "Check --target and --revision: this board's oscillator is another",
             )
     if virtual:
         return "both tick; simulated time is not the wall clock's"
-    return f"core {rates[0] / 1e6:.4g} MHz, bus {rates[1] / 1e6:.4g} MHz, within {doubt:.1%}"
+    return f"core {rates[0] / 1e6:.4g} MHz, bus {rates[1] / 1e6:.4g} MHz, within {uncertainty:.1%}"
 
 
 def _rates(driver: Driver, wait_s: float) -> tuple[list[float], float]:

@@ -13,7 +13,7 @@ from litespike.doctor.board import examine_board, failed, try_trials
 from litespike.doctor.check import Check, Finding
 from litespike.util.errors import BoardError
 
-_POOR = "Runs bear this, but are slower. Try a shorter cable with a ground wire, or a lower baud"
+_POOR = "Runs survive this, but are slower. Try a shorter cable with a ground wire, or a lower baud"
 
 
 class _Borrowed(RingBackend):

@@ -41,7 +41,7 @@ class RunController:
 
     def serve(self, viewer: Viewer, ready: Callable[[], None]) -> dict[str, Any]:
         """Carry out orders until Ctrl-C or `ending`. Returns the content of `run.json`."""
-        with self._recorder.finishing(), self._live.attending():
+        with self._recorder.finishing(), self._live.console_open():
             try:
                 self._serve(viewer, ready)
             finally:
@@ -59,7 +59,7 @@ class RunController:
     def _advance(self) -> float:
         """Run a slice if one is due. Returns the seconds until the next."""
         self._live.check()
-        self._live.attend()
+        self._live.serve_console()
         if not self._running:
             self._recorder.catch_up()
         if self._realtime or not self._running:

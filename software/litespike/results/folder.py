@@ -205,7 +205,7 @@ class RunFolder:
                 mark = {**place, "format": FORMAT, "sizes": self._sizes()}
                 stored.write(self.path / CHECKPOINT, mark)
 
-    def unmark(self) -> None:
+    def forbid_resume(self) -> None:
         """The run can no longer be resumed."""
         with self._writing():
             (self.path / CHECKPOINT).unlink(missing_ok=True)
@@ -245,7 +245,7 @@ class RunFolder:
                 info = self.described(info)
                 stored.write(self.path / "run.json", info)
             if info["complete"]:
-                self.unmark()
+                self.forbid_resume()
                 self._earlier.discard()
             with (
                 suppress(*[LiteSpikeError] * self._failed),  # the cause has been reported

@@ -44,13 +44,13 @@ def faults(info: Mapping[str, Any]) -> list[str]:
     rounded, pauses = info["rounding"], info.get("pauses", [])
     return [
         *["the run was interrupted, or is still going"] * (not info["complete"]),
-        *complaints(info),
+        *counter_warnings(info),
         *[f"real time has {len(pauses):,} pause(s); `pauses` in run.json says when"] * bool(pauses),
         *(f"{rounded[key]:,} {text}" for key, text in _ROUNDED.items() if rounded.get(key)),
     ]
 
 
-def complaints(info: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> list[str]:
+def counter_warnings(info: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> list[str]:
     """A line for each counter of `run.json` that has grown since `before`."""
     counts = {key: info.get(key, 0) - (before or {}).get(key, 0) for key in LOSSES | _WARNINGS}
     earlier = (before or {}).get("link_faults", {})

@@ -96,7 +96,7 @@ def assigned(compiled: Compiled, item: Input) -> tuple[Compiled, list[StateWrite
     owner, which, key, _ = find_variable(compiled.network, item.target, item.origin)
     if item.duration is not None:
         raise InputError(f"{item.place}: set takes no duration")
-    values, compiled = _spread(item, len(which)), _with_own_account(compiled)
+    values, compiled = _spread(item, len(which)), _with_own_rounding(compiled)
     if isinstance(owner, Projection):
         if owner.coupling is not None:
             return with_coupling(compiled, owner, float(values[0]), item.place), []
@@ -112,7 +112,7 @@ def assigned(compiled: Compiled, item: Input) -> tuple[Compiled, list[StateWrite
 
 def injected(compiled: Compiled, items: Sequence[Input], now: int = 0) -> Compiled:
     """The network with these injections, none of which comes before step `now`."""
-    compiled, network = _with_own_account(compiled), compiled.network
+    compiled, network = _with_own_rounding(compiled), compiled.network
     volleys, stimuli, held = [], [], []
     for item in items:
         population, neurons = injection_target(network, item)
@@ -153,7 +153,7 @@ def _spread(item: Input, count: int) -> Floats:
     return np.broadcast_to(numbers(item.place, given, count), count)
 
 
-def _with_own_account(compiled: Compiled) -> Compiled:
+def _with_own_rounding(compiled: Compiled) -> Compiled:
     """A copy with its own rounding totals, so a change that the board refuses is not counted."""
     rounding = compiled.rounding
     return replace(compiled, rounding=replace(rounding, notes=list(rounding.notes)))

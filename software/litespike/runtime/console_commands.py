@@ -17,7 +17,7 @@ class _Live(Protocol):
     def inject(self, selector: str, current: float, duration: float, via: str) -> float: ...
 
 
-def obey(live: _Live, line: str) -> tuple[bool, str]:
+def execute(live: _Live, line: str) -> tuple[bool, str]:
     """Whether the command succeeded, and what the console is to print."""
     try:
         return True, f"from {_carry_out(live, line.split()):.15g} ms\n"

@@ -28,7 +28,7 @@ from litespike.runtime.changes import (
     numbers,
     setting_of,
 )
-from litespike.runtime.console_commands import obey
+from litespike.runtime.console_commands import execute
 from litespike.runtime.session import Session, steps_in, tell
 from litespike.util.errors import BoardError, LiteSpikeWarning
 
@@ -47,7 +47,7 @@ class LiveRun:
         self.session, self._backend, self.uploaded = session, session.backend, session.compiled
         self._sink, self._log = sink, log
         self._background: Future[None] | None = None
-        self._realtime = self._attending = False
+        self._realtime = self._console_is_open = False
         self._mailbox = self._backend.mailbox if log else None
         self._changing = threading.RLock()  # the console's changes come from the run's thread
         self._follower: threading.Thread | None = None
@@ -71,23 +71,23 @@ class LiveRun:
         worker.shutdown(wait=False)
 
     @contextmanager
-    def attending(self) -> Iterator[None]:
-        """Let the console ask between runs too. The caller must then `attend` now and then."""
-        if not self._mailbox or self._attending:
+    def console_open(self) -> Iterator[None]:
+        """Let the console ask between runs too. The caller must then poll `serve_console`."""
+        if not self._mailbox or self._console_is_open:
             yield
             return
-        self._attending = True
+        self._console_is_open = True
         self._mailbox.listen(True)
         try:
             self.session.count_unlogged()
             yield
         finally:
-            self._attending = False
+            self._console_is_open = False
             if not self._backend.failed:  # or the board may be another host's, or out of reach
                 with suppress(BoardError):
                     self._mailbox.listen(False)
 
-    def attend(self) -> None:
+    def serve_console(self) -> None:
         """Serve the console, unless a run in the background does."""
         if not self._background:
             self._serve()
@@ -99,7 +99,7 @@ class LiveRun:
     def _follow(self, outlives: bool) -> None:
         self._follower = threading.current_thread()
         try:
-            with self.attending():
+            with self.console_open():
                 self.session.follow(self._sink, outlives, self._serve)
         finally:
             self._follower = None
@@ -107,7 +107,7 @@ class LiveRun:
     def _serve(self) -> None:
         if self._mailbox and self._changing.acquire(blocking=False):
             try:
-                self._mailbox.serve(lambda line: obey(self, line))
+                self._mailbox.serve(lambda line: execute(self, line))
             finally:
                 self._changing.release()
 

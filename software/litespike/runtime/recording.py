@@ -201,15 +201,15 @@ class FolderRecorder(Recorder):
         if not (last or (place and self._backend.running)) and step in records.spikes[0, -1:]:
             records, later = records.split(step - 1)
             step, place, rest = max(step - 1, self._folder.step), None, [later]
-        unmark = not self._place and not self._backend.failed  # the network has been changed
-        if unmark:
+        forbid_resume = not self._place and not self._backend.failed  # the network has been changed
+        if forbid_resume:
             self._backend.retain(None)
         info = self._session.info()
         self._pending, self._size, self._began = rest, 0, time.monotonic()
 
         def write() -> dict[str, Any] | None:
-            if unmark:
-                self._folder.unmark()
+            if forbid_resume:
+                self._folder.forbid_resume()
             self._folder.add(records, step)
             self._folder.checkpoint(info, place)
             return place

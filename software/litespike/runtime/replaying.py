@@ -61,7 +61,7 @@ class Replay:
             "CHANGELOG.md lists the wrong results that have been corrected since"
         )
 
-    def doubts(self) -> list[str]:
+    def caveats(self) -> list[str]:
         """What the run lost that can make its replay differ."""
         live = any(population.input for population in self._network.populations.values())
         texts = {
@@ -96,7 +96,7 @@ class Replay:
 
         with closing(backend()) as opened:
             session = self._upload(opened, progress)
-            session.hush()
+            session.hide_progress()
             folder, live = RunFolder(out, self._network), LiveRun(session, sink, None)
             folder.begin(session.info() | {"first_step": first} if first else session.info(), force)
             recorder = FolderRecorder(session, folder)

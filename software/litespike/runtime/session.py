@@ -20,7 +20,7 @@ from litespike.compiler.rounding import LAST_STEP
 from litespike.cores.engine.directory import members_of
 from litespike.results import times
 from litespike.results.folder import FORMAT
-from litespike.results.losses import complaints
+from litespike.results.losses import counter_warnings
 from litespike.results.records import Records
 from litespike.util.errors import BoardError, InputError, LiteSpikeWarning
 from litespike.util.progress import Progress, quiet
@@ -95,7 +95,7 @@ class Session:
         self.complete, self._unlogged = True, 0
         self._before: dict[str, Any] = {}
 
-    def hush(self) -> None:
+    def hide_progress(self) -> None:
         """Show no progress from here on, for a run that goes in many parts."""
         self._progress = quiet
 
@@ -161,11 +161,11 @@ class Session:
         self,
         sink: Callable[[Records], None],
         outlives: bool = False,
-        attend: Callable[[], None] = lambda: None,
+        between_polls: Callable[[], None] = lambda: None,
     ) -> None:
         """Hand all records to `sink`. At Ctrl-C the last ones are fetched before it is raised.
 
-        A run that `outlives` its host is left going at SIGTERM. `attend` is called between polls.
+        A run that `outlives` its host is left going at SIGTERM.
         """
         backend, stopping, leaving = self.backend, False, threading.Event()
         leaves = deferred(signal.SIGTERM, leaving) if outlives else nullcontext()
@@ -181,7 +181,7 @@ class Session:
                     if not stopping and not self._tasks.empty():
                         self._do(*self._tasks.get())
                     if not stopping:
-                        attend()
+                        between_polls()
                     sink(self._count(backend.poll()))
                     if self._steps:
                         self._progress("run", backend.step - self._first, self._steps)
@@ -211,7 +211,7 @@ class Session:
 
     def warn(self, since_reset: bool = False) -> None:
         """Warn of what the last run lost or clamped."""
-        for line in complaints(self._health(), None if since_reset else self._before):
+        for line in counter_warnings(self._health(), None if since_reset else self._before):
             warnings.warn(line, LiteSpikeWarning, stacklevel=3)
 
     def info(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from litespike.backends.where import Where, open_backend
 from litespike.compiler import compile_network
 from litespike.network import Network
 from litespike.results import times
-from litespike.results.losses import complaints
+from litespike.results.losses import counter_warnings
 from litespike.results.records import Records
 from litespike.results.result import Result
 from litespike.runtime.recording import Recorder
@@ -70,7 +70,7 @@ def run_trial(document: dict[str, Any], method: Method, neuron: OwnNeuron | None
     counts = np.bincount(result._records.spikes[1], minlength=len(network.populations)).tolist()
     account = {
         "run": result.info,
-        "warnings": [*notes, *complaints(result.info)],
+        "warnings": [*notes, *counter_warnings(result.info)],
         "rates": {
             name: 1000 * count / (population.size * ms)
             for (name, population), count in zip(network.populations.items(), counts, strict=True)

@@ -80,7 +80,7 @@ def _drive(
         with closing(open_backend(*where)) as backend:
             with progress_bars() as progress:
                 session = Session(backend, compiled, progress)
-            session.hush()
+            session.hide_progress()
             realtime = session.in_real_time(keys["realtime"])
             say_ports(backend)
             if realtime and (risk := backend.deadline_risk()):

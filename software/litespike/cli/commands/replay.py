@@ -35,8 +35,8 @@ def replay(
 
     options = VirtualOptions(common.take_sizer(target))
     backend, source = partial(open_backend, on, csr_csv, name, options, take_over), Replay(run)
-    for doubt in source.doubts():
-        say(f"warning: {doubt}")
+    for caveat in source.caveats():
+        say(f"warning: {caveat}")
     with runs.run_folder(out) as folder, progress_bars() as progress:
         info = source.into(folder, backend, force, progress)
     click.echo(runs.summary(info, folder))
