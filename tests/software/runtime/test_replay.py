@@ -119,7 +119,7 @@ def test_a_run_whose_host_was_killed(run):
         ("1,set,cell.v,999,,x", "inputs.csv:2: 'cell.v': 999 is outside"),
         ("1,set,cell.a,1", "inputs.csv:2: this row has 4 cell(s)"),
         ("1,inject,cell,1,-2,x", "inputs.csv:2: 'cell': a duration"),
-        ("1,inject,input,,,x\n3,inject,input,,,x", "inputs.csv:3: 'input': a source fires at most"),
+        pytest.param("1,inject,input,,,x\n" * 256, "'input': a source has more than", id="repeats"),
     ],
 )
 def test_a_wrong_row_is_named_before_anything_is_written(run, rows, message):
