@@ -142,7 +142,7 @@ class PoissonInputs:
     place: str = field(repr=False)
 
     def mean(self, dt: float) -> float:
-        """Of the events in a step."""
+        """The mean number of events in a step."""
         return self.inputs * self.rate * dt / 1000
 
 
@@ -164,7 +164,7 @@ class Stimulus:
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """It fires when one of its neurons does or, with a `window` in ms, at a burst of `spikes`."""
+    """A live output: it fires at each spike, or at `spikes` within a `window` in ms."""
 
     source: str
     neurons: Ints = field(repr=False)

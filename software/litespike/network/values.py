@@ -89,7 +89,7 @@ class Numbers:
         return cls(values, place, lambda index: f"{place}[{index}]", shuffled).finite()
 
     def in_order(self) -> "Numbers":
-        """For values that go to neurons by their position."""
+        """Refuse a shuffled index, for values that go to neurons by position."""
         if self.shuffled:
             raise InputError(
                 f"{self.place}: its index numbers the rows out of order, so which neuron a row is "

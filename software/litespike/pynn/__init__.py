@@ -81,6 +81,6 @@ __all__ = [
 ]  # fmt: skip
 
 # PyNN's other models have their names here too, and say why they cannot be used.
-_lacking = _unavailable.stand_ins(but=__all__)
+_lacking = _unavailable.placeholders(but=__all__)
 globals().update(_lacking)
 __all__ += list(_lacking)

@@ -14,7 +14,7 @@ from litespike.pynn.simulator import state
 
 
 def index_among(cells: Any, ids: Any) -> Any:
-    """Of one id or of several, in a view or an assembly. PyNN gives a stranger some index too."""
+    """The index of each id in a view or an assembly. Unlike PyNN's, it refuses a non-member."""
     own = cells.all_cells.astype(np.int64)
     wanted = np.array(list(ids) if np.iterable(ids) else ids, np.int64)
     order = np.argsort(own)
@@ -42,12 +42,12 @@ class Assembly(common.Assembly):
 
     @property
     def receptor_types(self) -> list[str]:
-        # PyNN takes the first for excitatory, and its own order is that of a set.
+        # PyNN treats the first as excitatory, but returns them in a set's arbitrary order.
         return sorted(super().receptor_types)
 
     @property
     def position_generator(self) -> Callable[[Any], Any]:
-        # PyNN's has the axes of a population's the other way round.
+        # PyNN's version returns the transpose of what a population's does.
         positions = self.positions.T
         return lambda index: positions[index]
 
@@ -101,7 +101,7 @@ class Assembly(common.Assembly):
         return block
 
     def _insert(self, element: Any) -> None:
-        """Of parts that overlap, PyNN drops one whole or keeps the shared cells twice."""
+        """Refuse a partial overlap, where PyNN drops the part or keeps shared cells twice."""
         if not isinstance(element, common.BasePopulation):
             raise TypeError(f"an assembly is of populations, got a {type(element).__name__}")
         own = self.all_cells.astype(np.int64) if self.populations else []
@@ -119,7 +119,7 @@ class Assembly(common.Assembly):
                 raise errors.NonExistentParameterError(unknown[0], type(cell).__name__, known(cell))
 
     def _parts(self) -> Iterator[tuple[Any, int]]:
-        """Each with the index of its first cell."""
+        """Each population or view, with the assembly's index of its first cell."""
         first = 0
         for part in self.populations:
             yield part, first

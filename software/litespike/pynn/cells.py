@@ -51,7 +51,7 @@ class Neuron(Cell):
         return nanoamperes * self._per_na
 
     def _keys(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
-        """As the network file has them."""
+        """The values under the network file's keys, and in its units."""
         keys = {key: array.copy() for key, array in values.items()}
         if "i_offset" in keys:
             keys["current"] = keys.pop("i_offset") * self._per_na

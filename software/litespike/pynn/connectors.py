@@ -1,4 +1,4 @@
-"""PyNN's connectors, mended where their shared code drops an option or misreads a value.
+"""PyNN's connectors, corrected where their shared code drops an option or misreads a value.
 
 Wherever that code is right, a seed draws the synapses that it draws on other backends.
 """
@@ -40,7 +40,7 @@ class DisplacementDependentProbabilityConnector(
 
 
 def connect(connector: Any, projection: Any) -> None:
-    """Make the projection's synapses. A script's own `connect` is left to do so."""
+    """Make the projection's synapses. A subclass's own `connect` is called unchanged."""
     clone = copy.copy(connector)
 
     def standard(projection: Any, columns: Any, distance_map: Any = None) -> None:
@@ -51,15 +51,15 @@ def connect(connector: Any, projection: Any) -> None:
         chosen = arrays if projection.pre.size == 1 else columns
         type(connector)._standard_connect(clone, projection, chosen, distance_map)
 
-    clone._standard_connect, clone._get_connection_map_no_mutual_connections = standard, _one_way
-    _MENDED.get(type(connector).connect, type(connector).connect)(clone, projection)
+    clone._standard_connect, clone._get_connection_map_no_mutual_connections = standard, _no_mutual
+    _OVERRIDES.get(type(connector).connect, type(connector).connect)(clone, projection)
 
 
 def _ids(projection: Any) -> tuple[Ints, Ints]:
     return projection.pre.all_cells.astype(np.int64), projection.post.all_cells.astype(np.int64)
 
 
-def _one_way(projection: Any) -> Any:
+def _no_mutual(projection: Any) -> Any:
     """For "NoMutual": of two cells that are both on both sides, only the later one projects."""
     pre, post = _ids(projection)
     also_post, also_pre = np.isin(pre, post), np.isin(post, pre)
@@ -68,7 +68,7 @@ def _one_way(projection: Any) -> Any:
     )
 
 
-def _barred(connector: Any, projection: Any) -> tuple[Ints, Ints]:
+def _forbidden_self_pairs(connector: Any, projection: Any) -> tuple[Ints, Ints]:
     """The indices of the sources and targets that are one cell, if those must not be joined."""
     _, pre, post = np.intersect1d(*_ids(projection), return_indices=True)
     if connector.allow_self_connections == "NoMutual" and len(pre):
@@ -95,15 +95,15 @@ def _uniform(rng: Any, count: int, size: int) -> Ints:
     return np.asarray(rng.next(count, "uniform_int", {"low": 0, "high": size}), np.int64)
 
 
-def _partners(connector: Any, projection: Any, n: Any, size: int, barred: int | None) -> Ints:
+def _partners(connector: Any, projection: Any, n: Any, size: int, excluded: int | None) -> Ints:
     """`n` of `size` cells. With no replacement, all are taken before any is taken again."""
-    count = _number(n, size - (barred is not None), projection)
+    count = _number(n, size - (excluded is not None), projection)
     if connector.with_replacement or not count:
         chosen = _uniform(connector.rng, count, size)
-        while len(again := np.flatnonzero(chosen == barred)):
+        while len(again := np.flatnonzero(chosen == excluded)):
             chosen[again] = _uniform(connector.rng, len(again), size)
         return chosen
-    cells = np.delete(np.arange(size), [] if barred is None else [barred])
+    cells = np.delete(np.arange(size), [] if excluded is None else [excluded])
     rounds, rest = divmod(count, len(cells))
     last = connector.rng.permutation(cells)[:rest] if rest else cells[:0]
     return np.concatenate([np.tile(cells, rounds), last])
@@ -111,7 +111,7 @@ def _partners(connector: Any, projection: Any, n: Any, size: int, barred: int | 
 
 def _fixed_number_pre(connector: Any, projection: Any) -> None:
     sources, targets = projection.shape
-    pre, post = _barred(connector, projection)
+    pre, post = _forbidden_self_pairs(connector, projection)
     itself = dict(zip(post.tolist(), pre.tolist(), strict=True))
 
     def columns(mask: Any = None) -> Iterator[Ints]:
@@ -124,7 +124,9 @@ def _fixed_number_pre(connector: Any, projection: Any) -> None:
 
 def _fixed_number_post(connector: Any, projection: Any) -> None:
     sources, targets = projection.shape
-    itself = dict(zip(*(x.tolist() for x in _barred(connector, projection)), strict=True))
+    itself = dict(
+        zip(*(x.tolist() for x in _forbidden_self_pairs(connector, projection)), strict=True)
+    )
     rows = [
         _partners(connector, projection, _next_n(connector), targets, itself.get(source))
         for source in range(sources)
@@ -134,12 +136,14 @@ def _fixed_number_post(connector: Any, projection: Any) -> None:
 
 
 def _fixed_total_number(connector: Any, projection: Any) -> None:
-    barred = np.sort(np.ravel_multi_index(_barred(connector, projection), projection.shape))
-    pairs, rng = projection.pre.size * projection.post.size - len(barred), connector.rng
+    excluded = np.sort(
+        np.ravel_multi_index(_forbidden_self_pairs(connector, projection), projection.shape)
+    )
+    pairs, rng = projection.pre.size * projection.post.size - len(excluded), connector.rng
     connector.n = count = _number(_next_n(connector), pairs, projection)
     if not count:
         return
-    if connector.with_replacement and not len(barred) and rng.parallel_safe:
+    if connector.with_replacement and not len(excluded) and rng.parallel_safe:
         connectors.FixedTotalNumberConnector.connect(connector, projection)
         return
     if connector.with_replacement or 4 * count > pairs:
@@ -148,7 +152,7 @@ def _fixed_total_number(connector: Any, projection: Any) -> None:
         chosen = np.zeros(0, np.int64)
         while len(chosen) < count:
             chosen = np.union1d(chosen, _uniform(rng, count - len(chosen), pairs))
-    chosen += np.searchsorted(barred - np.arange(len(barred)), chosen, "right")
+    chosen += np.searchsorted(excluded - np.arange(len(excluded)), chosen, "right")
     _connect_pairs(connector, projection, *np.divmod(chosen, projection.post.size))
 
 
@@ -219,7 +223,7 @@ def _small_world(connector: Any, projection: Any) -> None:
     raise Unavailable(f"{projection.label}: PyNN does not implement its SmallWorldConnector")
 
 
-_MENDED: dict[Any, Callable[[Any, Any], None]] = {
+_OVERRIDES: dict[Any, Callable[[Any, Any], None]] = {
     connectors.ArrayConnector.connect: _from_array,
     connectors.FixedNumberPostConnector.connect: _fixed_number_post,
     connectors.FixedNumberPreConnector.connect: _fixed_number_pre,

@@ -70,7 +70,7 @@ def setup(
 
 
 def end(compatible_output: bool = True) -> None:
-    """Write the files that `record` was given, and let go of the board. The records stay."""
+    """Write the files that `record` was given, and release the board. The records stay."""
     try:
         while state.write_on_end:
             group, _, filename = state.write_on_end[0]

@@ -41,7 +41,7 @@ class _Source:
             if not population.injectable:
                 raise TypeError(f"{population.label}: a spike source takes no current")
         state.injections += [(self, p, np.unique(x)) for p, x in by_population.items()]
-        state.restimulated = True
+        state.currents_changed = True
 
     def get_parameters(self) -> dict[str, Any]:
         return dict(self._values)
@@ -58,7 +58,7 @@ class _Source:
                 changes[key] = float(value)
             self._check(key, np.atleast_1d(changes[key]), f"{type(self).__name__}.{key}")
         self._values |= changes
-        state.restimulated = True
+        state.currents_changed = True
 
     def record(self) -> None:
         raise Unavailable("LiteSpike cannot record a current source")

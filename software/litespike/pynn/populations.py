@@ -84,7 +84,7 @@ class Population(_Cells, common.Population):
             state.recorders.discard(vars(self).get("recorder"))
             raise
         state.populations.append(self)
-        state.rewired = f"the population {self.label!r} was made"
+        state.structure_change = f"the population {self.label!r} was made"
 
     def _members(self) -> tuple["Population", Ints]:
         return self, np.arange(self.size)
@@ -110,15 +110,15 @@ class Population(_Cells, common.Population):
         for key, values in changes.items():
             self.celltype._check(key, values, f"{self._name}.{key}", state.dt)
         if "spike_times" in changes and self._values:
-            self._warn_of_the_past(neurons, changes["spike_times"])
+            self._warn_of_past_spikes(neurons, changes["spike_times"])
         for key, values in changes.items():
             self._values.setdefault(key, np.empty(self.size, values.dtype))[neurons] = values
 
-    def _warn_of_the_past(self, neurons: Ints, trains: NDArray[Any]) -> None:
+    def _warn_of_past_spikes(self, neurons: Ints, trains: NDArray[Any]) -> None:
         missed = 0
         for old, new in zip(self._values["spike_times"][neurons], trains, strict=True):
             added = np.setdiff1d(new.value, old.value)
-            missed += int(np.sum(~translation.still_to_come(added, state.dt, state.step)))
+            missed += int(np.sum(~translation.in_future(added, state.dt, state.step)))
         if missed:
             warnings.warn(
                 f"{self._name}.spike_times: {missed:,} new time(s) are not after the present, "

@@ -100,7 +100,7 @@ class Projection(common.Projection):
             self._check(name, self._columns[name])
         self._warn_of_excitation(self._columns["weight"])
         state.projections.append(self)
-        state.rewired = f"the projection {self.label!r} was made"
+        state.structure_change = f"the projection {self.label!r} was made"
 
     def __len__(self) -> int:
         return len(self._columns["weight"])
@@ -200,7 +200,7 @@ class Projection(common.Projection):
         if name == "weight":
             self._warn_of_excitation(values)
         self._columns[name][where] = values
-        state.rewired = f"a {name} of the projection {self.label!r} was set"
+        state.structure_change = f"a {name} of the projection {self.label!r} was set"
 
     def _check(self, name: str, values: Floats) -> None:
         self._require(np.isfinite(values), name, "finite", values)

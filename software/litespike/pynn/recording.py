@@ -16,7 +16,7 @@ from pyNN.errors import InvalidParameterValueError, NothingToWriteError
 from litespike.compiler.rounding import nearest_steps
 from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import simulator
-from litespike.pynn.segments import SegmentRecords, Share, segment_of
+from litespike.pynn.segments import SegmentRecords, Selection, segment_of
 from litespike.pynn.simulator import state
 from litespike.pynn.unavailable import Unavailable
 from litespike.results.records import Records
@@ -30,8 +30,8 @@ def block_of(parts: Sequence[Part], variables: Any, clear: bool, label: str) -> 
     by_number = defaultdict(list)
     for recorder, neurons, channels in parts:
         state.check_present(recorder.population)
-        for share in recorder._shares(neurons, channels):
-            by_number[share.trial.number].append(share)
+        for selection in recorder._selections(neurons, channels):
+            by_number[selection.trial.number].append(selection)
     if not by_number:
         raise NothingToWriteError(f"{label}: has no records; call run() first")
     block = neo.Block(name=label)
@@ -78,7 +78,7 @@ class Recorder(recording.Recorder):
         self._clear(self._indices(None))
 
     def store_to_cache(self, annotations: dict[str, Any] | None = None) -> None:
-        """Before a reset."""
+        """Keep the present segment. PyNN calls this before a reset."""
         trial = self._present()
         trial.annotations = dict(annotations or {})
         if len(left := np.flatnonzero(trial.since < trial.end)):
@@ -88,16 +88,16 @@ class Recorder(recording.Recorder):
         self._trial.end, self._trial.recorded = state.step, self._wanted()
         return self._trial
 
-    def _shares(self, neurons: Ints, channels: Ints) -> Iterator[Share]:
+    def _selections(self, neurons: Ints, channels: Ints) -> Iterator[Selection]:
         for trial, left in self._earlier:
-            if len((share := Share(trial, neurons, channels).among(left)).neurons):
-                yield share
+            if len((selection := Selection(trial, neurons, channels).among(left)).neurons):
+                yield selection
         if state.running:
-            yield Share(self._present(), neurons, channels)
+            yield Selection(self._present(), neurons, channels)
 
     def _clear(self, neurons: Ints) -> None:
         def widened(trial: SegmentRecords) -> Ints:
-            """Once no recorded neuron is left, the others go too."""
+            """`neurons`, or the whole population if they include every recorded neuron."""
             whole = all(np.isin(x, neurons).all() for x in trial.recorded.values())
             return self._indices(None) if whole else neurons
 
@@ -154,14 +154,16 @@ class Recorder(recording.Recorder):
         return self._neurons
 
     def _begin(self, read: Callable[[str], Floats]) -> None:
-        """Before a run. A board samples after each step, and PyNN before the first too."""
+        """Take PyNN's sample before the first step, as a board samples only after a step."""
         for variable, neurons in self._wanted().items():
             if variable != "spikes" and not (self._begun and state.step):
                 values = read(variable)[None, neurons]
                 self._trial.keep(variable, np.array([state.step]), neurons, values)
         self._begun = True
 
-    def _take(self, records: Records, place: int, columns: Callable[[str, Ints], Ints]) -> None:
+    def _store_records(
+        self, records: Records, place: int, columns: Callable[[str, Ints], Ints]
+    ) -> None:
         for variable, neurons in self._wanted().items():
             if variable == "spikes":
                 _, population, neuron = records.spikes
@@ -179,7 +181,7 @@ class Recorder(recording.Recorder):
         return dict(zip(ids.tolist(), counts[neurons].tolist(), strict=True))
 
     def _indices(self, ids: Iterable[Any] | None) -> Ints:
-        """Of those cells, or of all."""
+        """The indices of these cells in the population; of all for None."""
         if ids is None:
             return np.arange(self.population.size)
         return np.fromiter(map(int, ids), np.int64) - int(self.population.first_id)

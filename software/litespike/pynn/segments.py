@@ -17,7 +17,7 @@ from litespike.results import times
 
 @dataclass(eq=False)
 class SegmentRecords:
-    """Neurons are numbered within the population.
+    """One population's records between two resets. Neurons are numbered within it.
 
     since: by neuron, the step at which its records were last cleared, or else 0.
     recorded: by variable, its neurons. `end` is the last step, and `every` the sampling interval.
@@ -62,16 +62,16 @@ class SegmentRecords:
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class Selection:
     """Some neurons of a trial, and the `channel_index` of each."""
 
     trial: SegmentRecords
     neurons: Ints
     channels: Ints
 
-    def among(self, neurons: Ints) -> "Share":
+    def among(self, neurons: Ints) -> "Selection":
         mine = np.isin(self.neurons, neurons)
-        return Share(self.trial, self.neurons[mine], self.channels[mine])
+        return Selection(self.trial, self.neurons[mine], self.channels[mine])
 
     @property
     def ids(self) -> Ints:
@@ -82,20 +82,22 @@ class Share:
         return int(self.trial.since[self.neurons].min())
 
 
-def segment_of(shares: Sequence[Share], variables: Collection[str] | None, dt: float) -> Any:
-    """Of trials that have one number. Trains and columns are in the order of the neurons."""
-    first = shares[0].trial
+def segment_of(
+    selections: Sequence[Selection], variables: Collection[str] | None, dt: float
+) -> Any:
+    """One Neo segment from several populations' records, in the order of the selections."""
+    first = selections[0].trial
     segment = neo.Segment(
         name=f"segment{first.number:03d}",
         description=first.population.describe(),
         rec_datetime=first.made,
     )
     segment.annotate(**first.annotations)
-    groups: dict[tuple[str, int], list[Share]] = defaultdict(list)
-    for share in shares:
-        trial = share.trial
+    groups: dict[tuple[str, int], list[Selection]] = defaultdict(list)
+    for selection in selections:
+        trial = selection.trial
         for name in trial.population.celltype.recordable:
-            mine = share.among(trial.recorded.get(name, share.neurons[:0]))
+            mine = selection.among(trial.recorded.get(name, selection.neurons[:0]))
             if len(mine.neurons) and (variables is None or name in variables):
                 groups[name, 0 if name == "spikes" else trial.every].append(mine)
     for (name, every), group in groups.items():
@@ -111,39 +113,41 @@ def _time(step: int, dt: float) -> Any:
     return times.values(np.array([step]), dt)[0] * ms
 
 
-def _trains(shares: Sequence[Share], dt: float) -> Any:
+def _trains(selections: Sequence[Selection], dt: float) -> Any:
     parts = []
-    for share in shares:
-        spikes = share.trial.all_spikes()
-        first_id = int(share.trial.population.first_id)
-        parts.append(spikes[:, np.isin(spikes[1], share.neurons)] + [[0], [first_id]])
+    for selection in selections:
+        spikes = selection.trial.all_spikes()
+        first_id = int(selection.trial.population.first_id)
+        parts.append(spikes[:, np.isin(spikes[1], selection.neurons)] + [[0], [first_id]])
     steps, ids = np.hstack(parts)
     return SpikeTrainList.from_spike_time_array(
         times.values(steps, dt) * ms,
         ids,
-        np.concatenate([share.ids for share in shares]),
-        t_start=_time(min(share.since for share in shares), dt),
-        t_stop=_time(shares[0].trial.end, dt),
+        np.concatenate([selection.ids for selection in selections]),
+        t_start=_time(min(selection.since for selection in selections), dt),
+        t_stop=_time(selections[0].trial.end, dt),
         units="ms",
-        source_population=[x.trial.population.label for x in shares for _ in x.neurons],
-        source_index=np.concatenate([share.neurons for share in shares]),
+        source_population=[x.trial.population.label for x in selections for _ in x.neurons],
+        source_index=np.concatenate([selection.neurons for selection in selections]),
     )
 
 
-def _signal(shares: Sequence[Share], name: str, every: int, dt: float) -> Any:
-    """Samples are at multiples of the interval, wherever a clear has fallen. None with none."""
-    first = -(-min(share.since for share in shares) // every)
-    values = np.hstack([share.trial.signal(name, share.neurons, first) for share in shares])
+def _signal(selections: Sequence[Selection], name: str, every: int, dt: float) -> Any:
+    """None if there is no sample. Samples stay at multiples of the interval after a clear."""
+    first = -(-min(selection.since for selection in selections) // every)
+    values = np.hstack(
+        [selection.trial.signal(name, selection.neurons, first) for selection in selections]
+    )
     if np.isnan(values).all():
         return None
-    labels = dict.fromkeys(share.trial.population.label for share in shares)
+    labels = dict.fromkeys(selection.trial.population.label for selection in selections)
     return neo.AnalogSignal(
         values,
-        units=shares[0].trial.population.celltype.units[name],
+        units=selections[0].trial.population.celltype.units[name],
         t_start=_time(first * every, dt),
         sampling_period=_time(every, dt),
         name=name,
-        channel_ids=np.concatenate([share.ids for share in shares]),
+        channel_ids=np.concatenate([selection.ids for selection in selections]),
         source_population=";".join(labels),
-        array_annotations={"channel_index": np.concatenate([x.channels for x in shares])},
+        array_annotations={"channel_index": np.concatenate([x.channels for x in selections])},
     )

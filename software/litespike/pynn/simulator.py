@@ -13,7 +13,7 @@ from litespike.compiler.rounding import first_step_from
 from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network
 from litespike.pynn import translation
-from litespike.pynn.machine import Leg, Machine
+from litespike.pynn.runner import Phase, Runner
 from litespike.pynn.translation import Probes
 from litespike.pynn.unavailable import Unavailable
 from litespike.results import times
@@ -26,14 +26,14 @@ name = "LiteSpike"
 class State(common.control.BaseState):
     """A script's changes are collected, and reach the board when it next runs.
 
-    The legs since time 0 are kept. What a board records is fixed by an upload, so a `record()` in
+    The phases since time 0 are kept. What a board records is fixed by an upload, so a `record()` in
     mid-run uploads again and repeats them, which ends in the very same state.
     """
 
     mpi_rank, num_processes = 0, 1
 
     def __init__(self) -> None:
-        self._machine: Machine | None = None
+        self._runner: Runner | None = None
         self._open: Callable[[], Backend] | None = None
         self.dt = common.control.DEFAULT_TIMESTEP
         self.start(None, {"dt": self.dt}, "auto", "auto")
@@ -54,24 +54,24 @@ class State(common.control.BaseState):
         self.projections: list[Any] = []
         self.injections: list[tuple[Any, Any, Ints]] = []  # source, population, neurons
         self.health: dict[str, Any] = {}
-        self.rewired: str | None = None  # what has changed in the wiring since it was loaded
-        self.restimulated = False
+        self.structure_change: str | None = None  # to populations or synapses, since the upload
+        self.currents_changed = False
         self.segment_counter = -1
         self.reset()
 
     def reset(self) -> None:
         self.step, self.running, self._failed = 0, False, False
         self.segment_counter += 1
-        self._legs: list[Leg] = []
+        self._phases: list[Phase] = []
         self._rates: dict[str, Floats] = {}
         for recorder in self.recorders:
             recorder._clear_simulator()
 
     def close(self) -> None:
-        machine, self._machine = self._machine, None
+        runner, self._runner = self._runner, None
         self._probes: Probes | None = None  # of the network that is loaded
-        if machine:
-            machine.backend.close()
+        if runner:
+            runner.backend.close()
 
     @property
     def t(self) -> float:
@@ -102,18 +102,18 @@ class State(common.control.BaseState):
         until = max(first_step_from(time, self.dt), self.step)
         if self._failed:
             raise BoardError("the last run failed, and records may be lost; call reset()")
-        if self.rewired and self.step:
+        if self.structure_change and self.step:
             raise Unavailable(
-                f"{self.rewired} after the network had run; in LiteSpike, populations and "
+                f"{self.structure_change} after the network had run; in LiteSpike, populations and "
                 "synapses can change only at time 0, so call reset() first"
             )
         if not self.populations:
             self.step = until
             return
         try:
-            self._run_leg(until)
+            self._run_phase(until)
             while self.step < until:
-                self._run_leg(until)
+                self._run_phase(until)
         except BoardError:
             self.close()  # Its state is unknown, so the next run loads it afresh.
             raise
@@ -124,84 +124,84 @@ class State(common.control.BaseState):
                 raise
             raise errors.InvalidParameterValueError(str(error)) from None
 
-    def _run_leg(self, until: int) -> None:
+    def _run_phase(self, until: int) -> None:
         if self.step == 0:
-            self._legs, self._rates = [], {}
-        leg, rates = self._next_leg(until)
-        machine = self._ready(leg)
+            self._phases, self._rates = [], {}
+        phase, rates = self._next_phase(until)
+        runner = self._prepare(phase)
         for population in self.populations:
             population._changed, population._states = set(), []
-            population.recorder._begin(partial(machine.read, population._name))
-        self._rates, self.restimulated, self.running = rates, False, True
-        self._legs.append(leg)
+            population.recorder._begin(partial(runner.read, population._name))
+        self._rates, self.currents_changed, self.running = rates, False, True
+        self._phases.append(phase)
         try:
-            machine.go(leg.until, self._take)
+            runner.run_until(phase.until, self._store_records)
         except Exception:
             self._failed = True
             raise
-        finally:  # also after Ctrl-C, which ends the leg early
-            self.step = leg.until = machine.backend.step
-            self.health = machine.health()
-        machine.session.warn()
+        finally:  # also after Ctrl-C, which ends the phase early
+            self.step = phase.until = runner.backend.step
+            self.health = runner.health()
+        runner.session.warn()
 
-    def _next_leg(self, until: int) -> tuple[Leg, dict[str, Floats]]:
-        """It ends early if a Poisson source starts or stops."""
-        leg, first, rates = Leg(until), self.step == 0, {}
+    def _next_phase(self, until: int) -> tuple[Phase, dict[str, Floats]]:
+        """The changes since the last phase. It ends early if a Poisson source starts or stops."""
+        phase, first, rates = Phase(until), self.step == 0, {}
         for population in self.populations:
             name, cell, values = population._name, population.celltype, population._values
             changed = values.keys() if first else population._changed
             if cell._model == "poisson":
                 rates[name], edge = translation.rates_from(population, self.dt, self.step)
-                leg.until = int(min(leg.until, edge))
+                phase.until = int(min(phase.until, edge))
                 if first or not np.array_equal(rates[name], self._rates[name]):
-                    leg.parameters[name] = {"rate": rates[name]}
+                    phase.parameters[name] = {"rate": rates[name]}
             elif changed and cell._model == "spike_source":
                 spike_times, neurons = translation.spikes_of(population)
-                coming = translation.still_to_come(spike_times, self.dt, self.step)
-                leg.spikes[name] = spike_times[coming], neurons[coming]
+                coming = translation.in_future(spike_times, self.dt, self.step)
+                phase.spikes[name] = spike_times[coming], neurons[coming]
             elif changed:
-                leg.parameters[name] = cell._keys({key: values[key] for key in changed})
+                phase.parameters[name] = cell._keys({key: values[key] for key in changed})
             if not first:
-                leg.states += [(name, *state) for state in population._states]
-        if first or self.restimulated:
-            leg.stimuli = list(translation.stimuli_from(self.injections, self.dt, self.step))
-        return leg, rates
+                phase.states += [(name, *state) for state in population._states]
+        if first or self.currents_changed:
+            phase.stimuli = list(translation.stimuli_from(self.injections, self.dt, self.step))
+        return phase, rates
 
-    def _ready(self, leg: Leg) -> Machine:
-        """The board at the present step, with the leg's changes made."""
+    def _prepare(self, phase: Phase) -> Runner:
+        """Bring the backend to the present step, uploading if needed, and apply the changes."""
         assert self._open is not None
-        machine = self._machine = self._machine or Machine(self._open())
+        runner = self._runner = self._runner or Runner(self._open())
         wanted, loaded = Probes.wanted_by(self.populations), self._probes
-        stale = self.rewired or not loaded or not loaded.covers(wanted)
+        stale = self.structure_change or not loaded or not loaded.covers(wanted)
         if stale or (self.step == 0 and loaded and not wanted.covers(loaded)):
             self._probes = None
-            machine.load(self.network(wanted))
-            if self._legs:
-                self._repeat(machine)
-            self._probes, self.rewired = wanted, None
-        if self._legs:
-            machine.change(leg)
+            runner.load(self.network(wanted))
+            if self._phases:
+                self._replay(runner)
+            self._probes, self.structure_change = wanted, None
+        if self._phases:
+            runner.apply(phase)
         else:
-            machine.begin(leg, self.segment_counter)
-        return machine
+            runner.restart(phase, self.segment_counter)
+        return runner
 
     def network(self, probes: Probes, whole: bool = False) -> Network:
-        network = translation.wiring(self.populations, self.projections, whole, **self.settings)
-        probes.put_on(network)
+        network = translation.to_network(self.populations, self.projections, whole, **self.settings)
+        probes.add_to(network)
         return network
 
-    def _repeat(self, machine: Machine) -> None:
-        machine.begin(self._legs[0], self.segment_counter)
-        for place, leg in enumerate(self._legs):
+    def _replay(self, runner: Runner) -> None:
+        runner.restart(self._phases[0], self.segment_counter)
+        for place, phase in enumerate(self._phases):
             if place:
-                machine.change(leg)
-            machine.go(leg.until, lambda records: None)
+                runner.apply(phase)
+            runner.run_until(phase.until, lambda records: None)
 
-    def _take(self, records: Records) -> None:
+    def _store_records(self, records: Records) -> None:
         assert self._probes is not None
         for place, population in enumerate(self.populations):
             columns = partial(self._probes.columns, population._name)
-            population.recorder._take(records, place, columns)
+            population.recorder._store_records(records, place, columns)
 
     def _delay(self, extreme: Any) -> float:
         if self._delays[extreme] != "auto":

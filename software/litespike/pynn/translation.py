@@ -43,11 +43,11 @@ class Probes:
         )
 
     def columns(self, name: str, variable: str, neurons: Ints) -> Ints:
-        """Of those traces, among the samples."""
+        """The columns of the samples that hold these traces."""
         before = list(self.traces.values())[: list(self.traces).index((name, variable))]
         return sum(map(len, before)) + np.searchsorted(self.traces[name, variable], neurons)
 
-    def put_on(self, network: Network) -> None:
+    def add_to(self, network: Network) -> None:
         names = [f"{p}[{n}].{key}" for (p, key), neurons in self.traces.items() for n in neurons]
         network.record(traces=names, interval=self.every * network.dt, spikes=self.spikes)
 
@@ -63,7 +63,7 @@ def name_for(label: object, taken: Iterable[str]) -> str:
     return name
 
 
-def wiring(
+def to_network(
     populations: Sequence[Any], projections: Sequence[Any], whole: bool = False, **settings: Any
 ) -> Network:
     """The populations and their synapses; only if `whole`, with parameters and spikes."""
@@ -82,9 +82,9 @@ def wiring(
     firsts = np.array([int(population.first_id) for population in populations])
     for projection in projections:
         ids, columns = projection._ids(), projection._columns
-        homes = np.searchsorted(firsts, ids, side="right") - 1
-        pairs = homes[0] * len(firsts) + homes[1]
-        # One of an assembly becomes one for each pair of populations.
+        owners = np.searchsorted(firsts, ids, side="right") - 1
+        pairs = owners[0] * len(firsts) + owners[1]
+        # A projection between assemblies is split by pair of populations.
         for pair in np.unique(pairs).tolist():
             (source, target), mine = divmod(pair, len(firsts)), pairs == pair
             table = {"pre": ids[0, mine] - firsts[source], "post": ids[1, mine] - firsts[target]}
@@ -113,8 +113,8 @@ def spikes_of(population: Any) -> tuple[Floats, Ints]:
     return np.concatenate(trains), np.repeat(np.arange(len(trains)), list(map(len, trains)))
 
 
-def still_to_come(spike_times: Floats, dt: float, step: int) -> Any:
-    """Which spike times lie after `step`. Before the first, none has passed."""
+def in_future(spike_times: Floats, dt: float, step: int) -> Any:
+    """Which spike times lie after `step`. At step 0 all do, even a spike at time 0."""
     return first_steps_from(spike_times, dt) > (step or -1)
 
 
@@ -133,7 +133,7 @@ def rates_from(population: Any, dt: float, step: int) -> tuple[Floats, float]:
 def stimuli_from(
     injections: Sequence[tuple[Any, Any, Ints]], dt: float, step: int
 ) -> Iterator[Stimulus]:
-    """The currents that are not over at `step`, from then on."""
+    """The currents from `step` on, as stimuli."""
     for source, population, neurons in injections:
         place = f"{type(source).__name__} into {population._name!r}"
         starts, stops, amplitudes = source._pulses()

@@ -12,14 +12,14 @@ class Unavailable(errors.NoModelAvailableError, NotImplementedError):
 
 
 class NativeRNG(random.NativeRNG):
-    """PyNN's own is only a mark for a backend to act on, and fails obscurely where none does."""
+    """PyNN's class relies on support from the backend, and fails obscurely without it."""
 
     def __init__(self, *arguments: Any, **keys: Any) -> None:
         raise Unavailable("NativeRNG is not available in LiteSpike; use NumpyRNG")
 
 
-def stand_ins(but: Collection[str]) -> dict[str, type]:
-    """A class for each of PyNN's other standard models."""
+def placeholders(but: Collection[str]) -> dict[str, type]:
+    """A class that raises `Unavailable` for each standard model not named in `but`."""
     found: dict[str, type] = {}
     for module in (cells, electrodes, ion_channels, receptors, synapses):
         defined = [
@@ -31,11 +31,11 @@ def stand_ins(but: Collection[str]) -> dict[str, type]:
         ]
         ours = ", ".join(name for name in defined if name in but)
         advice = f"it has {ours}" if ours else "it has no cells that are built from parts"
-        found |= {name: _stand_in(name, advice) for name in defined if name not in but}
+        found |= {name: _placeholder(name, advice) for name in defined if name not in but}
     return found
 
 
-def _stand_in(name: str, advice: str) -> type:
+def _placeholder(name: str, advice: str) -> type:
     def refuse(*arguments: Any, **keys: Any) -> None:
         raise Unavailable(f"{name} is not available in LiteSpike; {advice}")
 

@@ -1,4 +1,4 @@
-"""Reading users' files, whatever saved them."""
+"""Reading users' files as bytes, or as text in any common encoding."""
 
 import stat
 from pathlib import Path

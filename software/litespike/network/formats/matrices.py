@@ -73,12 +73,12 @@ def read_matrix(path: Path, place: str, shape: tuple[int, int]) -> NDArray[Any]:
 
 
 def _has_a_number(lines: list[str]) -> bool:
-    """Which a workbook's sheet of notes does not."""
+    """Whether a sheet holds numbers, and not only notes."""
     return any(NUMBER.fullmatch(cell) for line in lines for cell in line.split("\t"))
 
 
 def _from_lines(lines: list[str], place: str, shape: tuple[int, int]) -> Floats:
-    """Only what lies beyond `shape` is taken for a title or for labels, so no weight ever is."""
+    """Drop a title and labels. Only cells beyond `shape` count as such, so no weight is lost."""
     rows, (height, width) = data_rows(lines), shape
     last = next((row for row in reversed(rows) if _NUMERIC_ROW.match(lines[row])), rows[-1])
     delimiter = next((d for d in DELIMITERS if d in lines[last].strip(" ")), "\t")

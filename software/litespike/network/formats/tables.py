@@ -97,7 +97,7 @@ def read_table(path: Path, place: str, known: Sequence[str]) -> Table:
     def place_in(name: str) -> Callable[[int], str]:
         return lambda row: f"{place}, row {rows[row]}, column {name}"
 
-    # Only where no column says which neuron a row is for does the order of the rows matter.
+    # The order of the rows matters only if no column says which neuron a row is for.
     unnamed = [i for i in range(names.index(named[0])) if titles[i] == ""]
     by_position = "neuron" in known and "neuron" not in named
     shuffled = by_position and any(is_shuffled(_index(body, delimiter, i)) for i in unnamed)

@@ -1,4 +1,4 @@
-"""Reading TOML, with the line of each key and the cause of a slip."""
+"""Reading TOML, with the line of each key and the cause of a syntax error."""
 
 import os
 import re

@@ -44,8 +44,8 @@ def read_input(
         raise section.error("blank", "only spikes are blanked")
     channels = _read_channels(section, population.size, via)
     for other in others.values():
-        rival = other.input
-        if rival and rival.via == via and len(both := np.intersect1d(rival.channels, channels)):
+        theirs = other.input
+        if theirs and theirs.via == via and len(both := np.intersect1d(theirs.channels, channels)):
             cause = f"{other.name!r} has the channel {both[0]} too; give other channels"
             raise section.error("channels" if "channels" in section else "input", cause)
     return LiveInput(via, channels, read_span(section, "blank", dt, LONGEST_SPAN))
@@ -105,8 +105,8 @@ def read_output(
     for other in earlier:
         if via == other.via == PINS and other.channel == channel:
             raise section.error("channel", f"pin {channel} is that of {other.place} too")
-        rival = output.streams and other.streams and other.source == source.name
-        if rival and len(both := np.intersect1d(other.neurons, neurons)):
+        same_source = output.streams and other.streams and other.source == source.name
+        if same_source and len(both := np.intersect1d(other.neurons, neurons)):
             cause = f"the spikes of {source.name}[{both[0]}] are sent by {other.place} already"
             raise section.error("from", cause)
     return output

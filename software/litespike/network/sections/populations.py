@@ -79,7 +79,7 @@ def find_target(populations: Mapping[str, Population], section: Section) -> Popu
 
 
 def read_neurons(section: Section, population: Population) -> Ints:
-    """Those of the key `neurons`, or else all."""
+    """The neurons that the key `neurons` lists; by default all."""
     if "neurons" not in section:
         return np.arange(population.size, dtype=np.int64)
     neurons = section.listed("neurons").distinct().indices(population.name, population.size)

@@ -24,9 +24,9 @@ from litespike.network.sections.synapses import SynapseReader, read_receptor, sy
 from litespike.network.values import Numbers
 from litespike.util.errors import InputError
 
-_RANDOM_WAYS = ("probability", "indegree", "outdegree", "total")
-_WAYS = ("connections", "matrix", *_RANDOM_WAYS, "one_to_one")
-_KEYS = ("name", "from", "to", *_WAYS, "self_connections", "receptor", "weight", "scale", "delay")
+_RANDOM_RULES = ("probability", "indegree", "outdegree", "total")
+_RULES = ("connections", "matrix", *_RANDOM_RULES, "one_to_one")
+_KEYS = ("name", "from", "to", *_RULES, "self_connections", "receptor", "weight", "scale", "delay")
 _POOLED_KEYS = ("name", "from", "to", "coupling")
 
 
@@ -62,35 +62,35 @@ def read_projection(
     def stream_key(key: str) -> int:
         return key_for(seed, "projection", *identity, key)
 
-    way = _way(section)
+    kind = _rule_key(section)
 
     def reserve(count: float) -> None:
         if count > room:
             cause = f"{count:,.0f} synapses take the network over its limit of {MAX_SYNAPSES:,}"
-            raise section.error(way, cause)
+            raise section.error(kind, cause)
 
     rule: Rule
     given: dict[str, Numbers] = {}
-    if way == "connections":
-        table = section.table(way, ("pre", "post", "weight", "delay", *own), ("pre", "post"))
+    if kind == "connections":
+        table = section.table(kind, ("pre", "post", "weight", "delay", *own), ("pre", "post"))
         reserve(table.rows)
         given = dict(table.columns)
         pre = given["pre"].indices(source.name, source.size).astype(np.int32)
         post = given["post"].indices(target.name, target.size).astype(np.int32)
         rule = Listed(pre, post)
-    elif way == "matrix":
-        matrix, place = _matrix(section, source, target, reserve), section.place_of(way)
+    elif kind == "matrix":
+        matrix, place = _matrix(section, source, target, reserve), section.place_of(kind)
         rule = Listed(matrix.pre, matrix.post)
         given["weight"] = Numbers(
             matrix.weight, place, lambda i: f"{place}[{matrix.pre[i]}, {matrix.post[i]}]"
         )
     else:
-        rule = _read_rule(section, way, source, target, stream_key("pairs"))
+        rule = _read_rule(section, kind, source, target, stream_key("pairs"))
         reserve(rule.expected)
 
     if graded and ("delay" in section or "delay" in given):
-        raise section.error("delay" if "delay" in section else way, _no_delay(target.model))
-    reader = SynapseReader(section, rule, way, given, stream_key)
+        raise section.error("delay" if "delay" in section else kind, _no_delay(target.model))
+    reader = SynapseReader(section, rule, kind, given, stream_key)
     receptor = read_receptor(section, model)
     return Projection(
         name,
@@ -140,18 +140,18 @@ def _identify(
     return name, (name,)
 
 
-def _way(section: Section) -> str:
-    ways = [way for way in _WAYS if way in section]
-    if "one_to_one" in ways and not section.flag("one_to_one", False):
-        ways.remove("one_to_one")
-    if not ways:
-        raise InputError(f"{section.place}: needs one of the keys {', '.join(_WAYS)}")
-    if len(ways) > 1:
-        raise section.error(ways[1], f"cannot go with {ways[0]!r}; keep one")
+def _rule_key(section: Section) -> str:
+    present = [kind for kind in _RULES if kind in section]
+    if "one_to_one" in present and not section.flag("one_to_one", False):
+        present.remove("one_to_one")
+    if not present:
+        raise InputError(f"{section.place}: needs one of the keys {', '.join(_RULES)}")
+    if len(present) > 1:
+        raise section.error(present[1], f"cannot go with {present[0]!r}; keep one")
     loops = section.flag("self_connections", True)
-    if not loops and ways[0] not in _RANDOM_WAYS:
-        raise section.error("self_connections", f"applies only to {', '.join(_RANDOM_WAYS)}")
-    return ways[0]
+    if not loops and present[0] not in _RANDOM_RULES:
+        raise section.error("self_connections", f"applies only to {', '.join(_RANDOM_RULES)}")
+    return present[0]
 
 
 def _matrix(
@@ -175,28 +175,28 @@ def _matrix(
 
 
 def _read_rule(
-    section: Section, way: str, source: Population, target: Population, key: int
+    section: Section, kind: str, source: Population, target: Population, key: int
 ) -> Rule:
     sizes = source.size, target.size
     skip_self = source is target and not section.flag("self_connections", True)
-    if way == "one_to_one":
+    if kind == "one_to_one":
         if source.size != target.size:
-            raise section.error(way, f"needs populations of one size, got {sizes}")
+            raise section.error(kind, f"needs populations of one size, got {sizes}")
         return OneToOne(source.size)
-    if way == "probability":
-        probability = section.number(way)
+    if kind == "probability":
+        probability = section.number(kind)
         if not 0 <= probability <= 1:
-            raise section.error(way, f"must be from 0 to 1, got {probability:g}")
+            raise section.error(kind, f"must be from 0 to 1, got {probability:g}")
         return Probability(key, *sizes, skip_self, probability)
-    if way in ("outdegree", "total"):
-        count = section.integer(way, 0, MAX_SYNAPSES)
+    if kind in ("outdegree", "total"):
+        count = section.integer(kind, 0, MAX_SYNAPSES)
         if count and skip_self and source.size == 1:
             cause = (
                 f"{source.name!r} has one neuron, which self_connections = false leaves no target"
             )
-            raise section.error(way, cause)
-        return (Total if way == "total" else Outdegree)(key, *sizes, skip_self, count)
-    indegree = section.integer(way, 0, MAX_NEURONS)
+            raise section.error(kind, cause)
+        return (Total if kind == "total" else Outdegree)(key, *sizes, skip_self, count)
+    indegree = section.integer(kind, 0, MAX_NEURONS)
     if indegree > (pool := source.size - skip_self):
-        raise section.error(way, f"{source.name!r} offers only {pool} sources, got {indegree}")
+        raise section.error(kind, f"{source.name!r} offers only {pool} sources, got {indegree}")
     return Indegree(key, *sizes, skip_self, indegree)

@@ -36,18 +36,18 @@ def read_receptor(projection: Section, model: NeuronModel) -> Receptor | None:
 
 @dataclass(frozen=True)
 class SynapseReader:
-    """`columns` are the values that came with the pairs, in the table or matrix `way`."""
+    """`columns` are the values that came with the pairs, in the table or matrix `kind`."""
 
     section: Section
     rule: Rule
-    way: str
+    kind: str
     columns: Mapping[str, Numbers]
     stream_key: Callable[[str], int]
 
     def weights(self, receptor: Receptor | None) -> PerSynapse:
         section = self.section
         if (given := self._given(section, "weight")) is None:
-            column = ", and the table has no such column" if self.way == "connections" else ""
+            column = ", and the table has no such column" if self.kind == "connections" else ""
             raise InputError(f"{section.place}: the key 'weight' is missing{column}")
         scale = section.number("scale", 1.0)
         values = np.array(given.distribution.bounds) if isinstance(given, Drawn) else given.values
@@ -95,7 +95,7 @@ class SynapseReader:
         if key not in section:
             return self.columns.get(key)
         if key in self.columns:
-            raise section.error(key, f"is also given by {self.way!r}; keep one")
+            raise section.error(key, f"is also given by {self.kind!r}; keep one")
         value, place = section[key], section.place_of(key)
         if isinstance(value, dict):
             return Drawn(section.distribution(key), self.stream_key(prefix + key), place)

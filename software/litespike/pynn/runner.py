@@ -1,4 +1,4 @@
-"""A network on a backend, changed from one leg of a run to the next. PyNN is unknown here."""
+"""Runs a network on a backend in phases, with changes between them. It does not import PyNN."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -15,17 +15,17 @@ from litespike.results.records import Records
 from litespike.runtime.session import Session, tell
 from litespike.util.progress import quiet
 
-_CURRENTS = ""  # among the inputs by population
+_CURRENTS = ""  # the current sources' key among the timed inputs, as no population has it
 
 
 @dataclass
-class Leg:
-    """What changes at a step, by population, and the step until which the run then goes.
+class Phase:
+    """A part of a run: the changes at its start, by population, and the step at which it ends.
 
-    parameters: in the first leg, with the initial state.
+    parameters: those that change; in the first phase all, with the initial state.
     states: a population, its variable, and the new values, with NaN where it keeps its own.
     spikes: the times and neurons of a source's coming spikes.
-    stimuli: if any has changed, all that are not over.
+    stimuli: all that have not ended, or None if none has changed.
     """
 
     until: int
@@ -35,8 +35,8 @@ class Leg:
     stimuli: list[Stimulus] | None = None
 
 
-class Machine:
-    """`load`, then `begin` with a first leg, then `go` and `change` in turn."""
+class Runner:
+    """Call `load`, `restart` with the first phase, and then `run_until` and `apply` in turn."""
 
     _session: Session | None = None
 
@@ -44,10 +44,10 @@ class Machine:
         self.backend = backend
 
     def load(self, network: Network) -> None:
-        """Its parameters and inputs do not matter, as the first leg has them."""
+        """Compile the network. Its parameters and inputs are replaced by the first phase's."""
         self._loaded, self._session = compile_network(network), None
 
-    def begin(self, leg: Leg, trial: int) -> None:
+    def restart(self, phase: Phase, trial: int) -> None:
         """Go to time 0. Each `trial` has other Poisson spikes, as a reset gives them in NEST."""
         loaded = self._loaded
         streams = [
@@ -61,7 +61,7 @@ class Machine:
             circuit=replace(loaded.circuit, poisson_stream=stream),
             rounding=replace(loaded.rounding),
         )
-        compiled, self._inputs = _changed(fresh, {}, leg, 0)
+        compiled, self._inputs = _with_changes(fresh, {}, phase, 0)
         if self._session is None:
             self._session = Session(self.backend, compiled, quiet)
         else:
@@ -69,16 +69,18 @@ class Machine:
             self.backend.reset()
             self._session.clear()
 
-    def change(self, leg: Leg) -> None:
+    def apply(self, phase: Phase) -> None:
         """If a value is refused, nothing has changed."""
         before = self.session.compiled
-        compiled, timed = _changed(before, self._inputs, leg, self.backend.step)
+        compiled, timed = _with_changes(before, self._inputs, phase, self.backend.step)
         writes = []
-        for name, key, values in leg.states:
+        for name, key, values in phase.states:
             given = ~np.isnan(values)
             whole = np.where(given, values, compiled.parameters[name][key])
             ids = compiled.ids_of(compiled.network.populations[name])
-            words = _with(compiled, name, {key: whole}).circuit.words(key, ids.start, len(whole))
+            words = _with_parameters(compiled, name, {key: whole}).circuit.words(
+                key, ids.start, len(whole)
+            )
             writes.append((key, ids.start, given, words))
         if compiled is not before:
             self._update(compiled)
@@ -87,7 +89,7 @@ class Machine:
             present = self.backend.read_state(key, first, len(words))
             self.backend.write_state(key, first, np.where(given, words, present))
 
-    def go(self, until: int, sink: Callable[[Records], None]) -> None:
+    def run_until(self, until: int, sink: Callable[[Records], None]) -> None:
         if until > self.backend.step:
             self.session.start(until - self.backend.step, realtime=False)
             self.session.follow(sink)
@@ -114,23 +116,23 @@ class Machine:
         tell(compiled)
 
 
-def _with(compiled: Compiled, name: str, changes: dict[str, Floats]) -> Compiled:
+def _with_parameters(compiled: Compiled, name: str, changes: dict[str, Floats]) -> Compiled:
     # Merged here and not given as changes, so that a message names the key that is to blame.
     parameters = compiled.parameters | {name: compiled.parameters[name] | changes}
     population = replace(compiled.network.populations[name], place=name)
     return replace(compiled, parameters=parameters).with_parameters(population, {}, name)
 
 
-def _changed(
-    compiled: Compiled, timed: dict[str, Inputs], leg: Leg, step: int
+def _with_changes(
+    compiled: Compiled, timed: dict[str, Inputs], phase: Phase, step: int
 ) -> tuple[Compiled, dict[str, Inputs]]:
-    """The network after a leg's changes, and its timed inputs by their source."""
-    for name, changes in leg.parameters.items():
-        compiled = _with(compiled, name, changes)
-    if not leg.spikes and leg.stimuli is None:
+    """The network after a phase's changes, and its timed inputs by their source."""
+    for name, changes in phase.parameters.items():
+        compiled = _with_parameters(compiled, name, changes)
+    if not phase.spikes and phase.stimuli is None:
         return compiled, timed
     network, rounding, timed = compiled.network, compiled.rounding, dict(timed)
-    for name, (times, neurons) in leg.spikes.items():
+    for name, (times, neurons) in phase.spikes.items():
         steps = rounding.steps(times, network.dt, f"{name}.spike_times", upwards=True)  # as NEST
         source = replace(
             network.populations[name],
@@ -139,8 +141,8 @@ def _changed(
             place=name,
         )
         timed[name] = inputs.spike_inputs(source, compiled.first_id[name], network.dt, rounding)
-    if leg.stimuli is not None:
-        pulses, count = list(map(compiled._pulse, leg.stimuli)), compiled.circuit.neurons
+    if phase.stimuli is not None:
+        pulses, count = list(map(compiled._pulse, phase.stimuli)), compiled.circuit.neurons
         if step:  # A neuron keeps its current until it is given another.
             pulses.append(inputs.Pulse(np.arange(count), step, None, 0, "current sources"))
         timed[_CURRENTS] = inputs.current_inputs(pulses, compiled.circuit)
