@@ -10,7 +10,6 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
@@ -24,10 +23,7 @@ TILE = 64  # items, so that a word has a flag for each
 MOST_BITS = 52  # of an input or output, with its sign
 # One register's worth: eight lanes in two of AVX2's are slower than four in one.
 _LANES = 8 if "+avx512dq" in get_host_cpu_features() else 4
-_WORD = ir.IntType(64)
-_FLOATS, _WORDS, _FLAGS = (
-    ir.VectorType(x, _LANES) for x in (ir.DoubleType(), _WORD, ir.IntType(1))
-)
+_WORD, _MODE = ir.IntType(64), ir.IntType(32)
 # The last bit of a float near this is worth 1, so its low bits hold any word added to it.
 _ROUNDER, _ROUNDER_BITS = 1.5 * 2.0**52, 0x4338 << 48
 _NEAREST, _DOWNWARD = 1, 3  # LLVM's modes of rounding
@@ -44,35 +40,41 @@ class Rows(NamedTuple):
     flags: Sequence[str]  # written to `masks`, a bit for each item
 
 
-def tile_update(function: Function, rows: Rows) -> Any:
-    """The compiled function, whose `address` is for `update_tiles`."""
+def tile_update(function: Function, rows: Rows, *, in_floats: bool = True) -> Any:
+    """The compiled function, whose `address` is for `update_tiles`.
+
+    Without `in_floats` it computes in integers, which is faster where most values fit 32 bits.
+    """
+    lanes = _LANES if in_floats else 8
+    floats = ir.VectorType(ir.DoubleType(), lanes)
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        *arrays, results = cgutils.unpack_tuple(builder, arguments[0])
+        *arrays, results, items = cgutils.unpack_tuple(builder, arguments[0])
         masks = [cgutils.alloca_once_value(builder, _WORD(0)) for _ in rows.flags]
 
         def word(address: Any, kind: Any, index: Any) -> Any:
             return builder.gep(builder.inttoptr(address, kind.as_pointer()), [index])
 
-        with cgutils.for_range(builder, _WORD(TILE // _LANES)) as loop:
+        vectors = builder.udiv(builder.add(items, _WORD(lanes - 1)), _WORD(lanes))
+        with cgutils.for_range(builder, vectors) as loop:
             places = {
-                name: word(array, _FLOATS, builder.add(loop.index, _WORD(at * TILE // _LANES)))
+                name: word(array, floats, builder.add(loop.index, _WORD(at * TILE // lanes)))
                 for array, names in zip(arrays[:3], rows[:3], strict=True)
                 for at, name in enumerate(names)
             }
             for at, name in enumerate(rows.constants):
                 places[name] = word(arrays[3], ir.DoubleType(), _WORD(at))
             inputs = {name: builder.load(places[name], align=8) for name in function.inputs}
-            values = _Values(builder, function, inputs)
+            values = _Values(builder, function, inputs, lanes, in_floats)
             for name, node in function.outputs.items():
                 if name not in rows.flags:
                     builder.store(values.get(node, _Kind.FLOAT), places[name], align=8)
             for name in rows.taken:
-                builder.store(_FLOATS(0.0), places[name], align=8)
+                builder.store(floats(0.0), places[name], align=8)
             for name, mask in zip(rows.flags, masks, strict=True):
                 flags = values.get(function.outputs[name], _Kind.FLAG)
-                bits = builder.zext(builder.bitcast(flags, ir.IntType(_LANES)), _WORD)
-                placed = builder.shl(bits, builder.mul(loop.index, _WORD(_LANES)))
+                bits = builder.zext(builder.bitcast(flags, ir.IntType(lanes)), _WORD)
+                placed = builder.shl(bits, builder.mul(loop.index, _WORD(lanes)))
                 builder.store(builder.or_(builder.load(mask), placed), mask)
         for at, mask in enumerate(masks):
             builder.store(builder.load(mask), word(results, _WORD, _WORD(at)))
@@ -82,46 +84,47 @@ def tile_update(function: Function, rows: Rows) -> Any:
     def update(_context: Any, addresses: Any) -> Any:
         return numba.void(addresses), generate
 
-    signature = numba.void(*[numba.int64] * 5)
-    return numba.cfunc(signature)(lambda a, b, c, d, e: update((a, b, c, d, e)))
+    signature = numba.void(*[numba.int64] * 6)
+    return numba.cfunc(signature, _nrt=False)(lambda a, b, c, d, e, f: update((a, b, c, d, e, f)))
 
 
 @intrinsic
-def _set_rounding(_context: Any, _mode: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(32)])
-        called = cgutils.get_or_insert_function(builder.module, kind, "llvm.set.rounding")
-        builder.call(called, arguments)
-        return context.get_dummy_value()
-
-    return numba.void(numba.int32), generate
-
-
-@intrinsic
-def _call(_context: Any, _function: Any, arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        words = cgutils.unpack_tuple(builder, given[1])
-        kind = ir.FunctionType(ir.VoidType(), [_WORD] * len(words))
-        builder.call(builder.inttoptr(given[0], kind.as_pointer()), words)
-        return context.get_dummy_value()
-
-    return numba.void(numba.int64, arguments), generate
-
-
-@numba.njit
-def update_tiles(calls: Any, taken: Any, masks: Any) -> None:
-    """Compute every tile.
+def update_tiles(_context: Any, calls: Any, taken: Any, masks: Any) -> Any:
+    """Compute every tile, inside numba code.
 
     Its row of `calls` has the addresses of its `tile_update`, and of its own rows, its shared rows
-    and its constants. Those and `taken` are float64 in C order, with a row of items for each name.
+    and its constants; then how many items it has. The rows, and those of `taken`, are float64 in
+    C order. Only an input of more than `MOST_BITS` is an int64.
     """
-    # Set out here, where the compiler cannot move any of the update to the wrong side of it.
-    _set_rounding(_DOWNWARD)
-    for tile in range(len(calls)):
-        sums = np.int64(taken.ctypes.data) + tile * taken.strides[0]
-        flags = np.int64(masks.ctypes.data) + tile * masks.strides[0]
-        _call(calls[tile, 0], (calls[tile, 1], calls[tile, 2], sums, calls[tile, 3], flags))
-    _set_rounding(_NEAREST)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays = [
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        ]
+        kind = ir.FunctionType(ir.VoidType(), [_MODE])
+        set_rounding = cgutils.get_or_insert_function(builder.module, kind, "llvm.set.rounding")
+        # Set out here, where the compiler cannot move any of the update to the wrong side of it.
+        builder.call(set_rounding, [_MODE(_DOWNWARD)])
+        with cgutils.for_range(builder, builder.extract_value(arrays[0].shape, 0)) as loop:
+            call, sums, flags = (
+                cgutils.pointer_add(
+                    builder, x.data, builder.mul(loop.index, builder.extract_value(x.strides, 0))
+                )
+                for x in arrays
+            )
+            update, own, shared, constants, items = (
+                builder.load(builder.gep(call, [_WORD(at)])) for at in range(5)
+            )
+            sums, flags = (builder.ptrtoint(x, _WORD) for x in (sums, flags))
+            kind = ir.FunctionType(ir.VoidType(), [_WORD] * 6).as_pointer()
+            builder.call(
+                builder.inttoptr(update, kind), [own, shared, sums, constants, flags, items]
+            )
+        builder.call(set_rounding, [_MODE(_NEAREST)])
+        return context.get_dummy_value()
+
+    return numba.void(calls, taken, masks), generate
 
 
 class _Kind(Enum):
@@ -133,14 +136,23 @@ class _Kind(Enum):
 class _Values:
     """Each node of a function, computed in the kind that suits it and converted on demand."""
 
-    def __init__(self, builder: Any, function: Function, inputs: Mapping[str, Any]) -> None:
-        self._builder = builder
+    def __init__(
+        self,
+        builder: Any,
+        function: Function,
+        inputs: Mapping[str, Any],
+        lanes: int,
+        in_floats: bool,
+    ) -> None:
+        self._builder, self._lanes, self._prefers_floats = builder, lanes, in_floats
+        self._floats, self._words = (ir.VectorType(x, lanes) for x in (ir.DoubleType(), _WORD))
         self._kinds: dict[Node, _Kind] = {}
         self._values: dict[tuple[Node, _Kind], Any] = {}
         for node in graph.walk(function.outputs.values()):
             if node.op is Op.INPUT:
-                assert node.bits <= MOST_BITS, node.name
                 kind, value = _Kind.FLOAT, self._spread(inputs[node.name])
+                if node.bits > MOST_BITS:
+                    kind, value = _Kind.INTEGER, builder.bitcast(value, self._words)
             else:
                 kind, value = self._compute(node)
             self._kinds[node], self._values[node, kind] = kind, value
@@ -151,28 +163,28 @@ class _Values:
         return self._values[node, kind]
 
     def _spread(self, value: Any) -> Any:
-        if value.type == _FLOATS:
+        if value.type == self._floats:
             return value
-        first = self._builder.insert_element(_FLOATS(None), value, _WORD(0))
+        first = self._builder.insert_element(self._floats(None), value, _WORD(0))
         return self._builder.shuffle_vector(
-            first, first, ir.VectorType(ir.IntType(32), _LANES)(None)
+            first, first, ir.VectorType(ir.IntType(32), self._lanes)(None)
         )
 
     def _converted(self, node: Node, kind: _Kind) -> Any:
         b, had = self._builder, self._kinds[node]
-        value, integers = self._values[node, had], software.kind_of(node, _LANES)
+        value, integers = self._values[node, had], software.kind_of(node, self._lanes)
         if had is _Kind.FLAG:
             if kind is _Kind.INTEGER:
                 return b.zext(value, integers)
-            return b.select(value, _FLOATS(1.0), _FLOATS(0.0))
+            return b.select(value, self._floats(1.0), self._floats(0.0))
         if kind is _Kind.FLAG:
             compare = b.fcmp_ordered if had is _Kind.FLOAT else b.icmp_signed
             return compare("!=", value, value.type(None))
         if kind is _Kind.INTEGER:
-            shifted = b.bitcast(b.fadd(value, _FLOATS(_ROUNDER)), _WORDS)
-            return b.trunc(b.sub(shifted, _WORDS(_ROUNDER_BITS)), integers)
-        shifted = b.add(b.sext(value, _WORDS), _WORDS(_ROUNDER_BITS))
-        return b.fsub(b.bitcast(shifted, _FLOATS), _FLOATS(_ROUNDER))
+            shifted = b.bitcast(b.fadd(value, self._floats(_ROUNDER)), self._words)
+            return b.trunc(b.sub(shifted, self._words(_ROUNDER_BITS)), integers)
+        shifted = b.add(b.sext(value, self._words), self._words(_ROUNDER_BITS))
+        return b.fsub(b.bitcast(shifted, self._floats), self._floats(_ROUNDER))
 
     def _compute(self, node: Node) -> tuple[_Kind, Any]:
         b, operands = self._builder, node.operands
@@ -184,10 +196,10 @@ class _Values:
         if narrow and node.op is Op.NARROW and _Kind.FLOAT in kinds:
             return _Kind.FLOAT, self.get(operands[0], _Kind.FLOAT)
         wanted = kinds != {_Kind.INTEGER} or node.op is Op.MUL
-        if narrow and node.op in _IN_FLOATS and wanted:
+        if narrow and node.op in _IN_FLOATS and wanted and self._prefers_floats:
             return _Kind.FLAG if node.op is Op.LESS else _Kind.FLOAT, self._in_floats(node)
         words = [self.get(x, _Kind.INTEGER) for x in operands]
-        return _Kind.INTEGER, software.emit(b, node, words, _LANES)
+        return _Kind.INTEGER, software.emit(b, node, words, self._lanes)
 
     def _in_floats(self, node: Node) -> Any:
         b = self._builder
@@ -203,18 +215,18 @@ class _Values:
             case Op.LESS:
                 return b.fcmp_ordered("<", *x)
             case Op.SHL:
-                return b.fmul(x[0], _FLOATS(2.0**node.amount))
+                return b.fmul(x[0], self._floats(2.0**node.amount))
             case Op.SHR:
-                return self._call("floor", b.fmul(x[0], _FLOATS(2.0**-node.amount)))
+                return self._call("floor", b.fmul(x[0], self._floats(2.0**-node.amount)))
         if not node.amount:
             return b.fmul(*x)
         # Rounded downward, the sum cannot pass a whole number, so its floor is the true one.
-        factor = b.fmul(x[0], _FLOATS(2.0**-node.amount))
-        return self._call("floor", self._call("fma", factor, x[1], _FLOATS(0.5)))
+        factor = b.fmul(x[0], self._floats(2.0**-node.amount))
+        return self._call("floor", self._call("fma", factor, x[1], self._floats(0.5)))
 
     def _call(self, name: str, *arguments: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
+        kind = ir.FunctionType(self._floats, [self._floats] * len(arguments))
         called = cgutils.get_or_insert_function(
-            self._builder.module, kind, f"llvm.{name}.v{_LANES}f64"
+            self._builder.module, kind, f"llvm.{name}.v{self._lanes}f64"
         )
         return self._builder.call(called, arguments)

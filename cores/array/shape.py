@@ -116,9 +116,8 @@ class Shape(Core):
 
     @staticmethod
     def software_model(circuit: Circuit) -> SoftwareModel:
-        from litespike.cores.array.software_model import (
-            ArraySoftwareModel,  # numba is slow to import
-        )
+        # numba is slow to import
+        from litespike.cores.array.software_model import ArraySoftwareModel
 
         return ArraySoftwareModel(circuit)
 

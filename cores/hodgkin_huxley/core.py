@@ -59,11 +59,10 @@ class HodgkinHuxley(Shape, Exporter):
 
     @staticmethod
     def software_model(circuit: Circuit) -> SoftwareModel:
-        from litespike.cores.hodgkin_huxley.software_model import (
-            ColumnsSoftwareModel,  # numba is slow to import
-        )
+        # numba is slow to import
+        from litespike.cores.hodgkin_huxley.software_model import MiniColumnsSoftwareModel
 
-        return ColumnsSoftwareModel(circuit)
+        return MiniColumnsSoftwareModel(circuit)
 
     def cost(self) -> Cost:
         return (

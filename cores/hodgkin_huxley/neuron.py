@@ -17,7 +17,13 @@ from litespike.cores.hodgkin_huxley import stability
 from litespike.cores.hodgkin_huxley.rates import GATE, Rates
 from litespike.cores.ir.circuit import Pools
 from litespike.cores.ir.models import Field, Floats, Ints, NeuronModel, Scope, Setting, Transmission
-from litespike.cores.neurons.neuron import COMMON_DEFAULTS, COMMON_FIELDS, ID, encode_common
+from litespike.cores.neurons.neuron import (
+    COMMON_DEFAULTS,
+    COMMON_FIELDS,
+    ID,
+    add_noise,
+    encode_common,
+)
 
 V = Format(32, 23)
 OPEN = Format(28, 28, signed=False)  # n and s
@@ -158,22 +164,21 @@ HODGKIN_HUXLEY = NeuronModel(
 def step_function(noisy: bool = True) -> Function:
     """One step of one neuron, from its fields, `id`, `step`, `ampa` and `gaba`.
 
-    The results do not depend on `noisy` where no neuron has noise.
+    Unless it is `noisy`, it draws no noise and leaves `noise_age` alone.
     """
     model = HODGKIN_HUXLEY
 
     def body(x: SimpleNamespace) -> dict[str, Value]:
-        draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
-        age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
-        x.current = (x.current + x.stimulus) + (draw * x.noise).round(x.current.fraction)
-        return {**update(x), "noise_age": age.wrap(model.fields["noise_age"].format.bits)}
+        x.current = x.current + x.stimulus
+        results = add_noise(x) if noisy else {}
+        return update(x) | results
 
-    inputs: dict[str, Format | int] = {**model.fields_in(*Scope)}
+    inputs = model.fields_in(*Scope)
     inputs |= {"id": ID, "step": random.STEP, "ampa": CONDUCTANCE, "gaba": CONDUCTANCE}
-    if not noisy:
-        inputs["noise"] = 0
     state = model.fields_in(Scope.STATE)
     del state["stimulus"]
+    if not noisy:
+        del state["noise_age"]
     return Function(body, inputs, {**state, "spike": FLAG})
 
 

@@ -1,52 +1,74 @@
-"""The core's bit-exact software model."""
+"""The Hodgkin-Huxley core's bit-exact software model."""
 
-from functools import cache, partial
 from typing import Any
 
-import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from litespike.cores.arith.function import SATURATED
-from litespike.cores.arith.software import column_update
-from litespike.cores.base.contract import Activity, SoftwareModel
-from litespike.cores.base.stepping import activity_of, probes_of, take_currents, take_sample
+from litespike.cores.arith.tiles import TILE
+from litespike.cores.base.stepping import BankModel, Step, TiledGroup, hook
 from litespike.cores.hodgkin_huxley.neuron import (
     CONDUCTANCE,
-    HODGKIN_HUXLEY,
     OUTPUT_SHIFT,
     pool_sums,
     step_function,
 )
 from litespike.cores.hodgkin_huxley.rates import GATE
-from litespike.cores.ir.circuit import STRENGTH, Circuit, Counts, Inputs
-from litespike.cores.ir.models import Ints, Scope
+from litespike.cores.ir.circuit import STRENGTH, Circuit, Pools
+from litespike.cores.ir.models import Ints
 
-_ROWS = [
-    *("ampa", "gaba", "spike", SATURATED, "id"),
-    *HODGKIN_HUXLEY.fields_in(Scope.STATE, Scope.NEURON, Scope.SHARED),
-]
-_CONSTANTS = ["step", *HODGKIN_HUXLEY.fields_in(Scope.NETWORK)]
-_AMPA, _GABA, _SPIKE, _SATURATED, _STIMULUS, _S = map(
-    _ROWS.index, ("ampa", "gaba", "spike", SATURATED, "stimulus", "s")
-)
-_LANES = 8  # neurons that the processor updates at once
 _PRODUCT_SHIFT = GATE + STRENGTH.fraction - CONDUCTANCE.fraction
 
 
-class ColumnsSoftwareModel(SoftwareModel):
+@hook
+def _give_conductances(wiring: Any, _tiles: Any) -> None:
+    inputs, _, spans, sums, conductances, couplings = wiring
+    for at in range(len(sums)):
+        conductances[at, 0] = conductances[at, 1] = 0
+    for at in range(len(couplings)):
+        product = sums[couplings[at, 0]] * couplings[at, 2]
+        conductances[couplings[at, 1], couplings[at, 3]] += product >> _PRODUCT_SHIFT
+    for at in range(len(spans)):
+        pool, tile = spans[at, 0], spans[at, 1]
+        ampa, gaba = conductances[pool, 0], conductances[pool, 1]
+        for item in range(spans[at, 2], spans[at, 3]):
+            inputs[tile, 0, item], inputs[tile, 1, item] = ampa, gaba
+
+
+@hook
+def _sum_outputs(wiring: Any, tiles: Any) -> None:
+    _, row, spans, sums, _, _ = wiring
+    for at in range(len(sums)):
+        sums[at] = 0
+    for at in range(len(spans)):
+        tile, total = spans[at, 1], 0
+        for item in range(spans[at, 2], spans[at, 3]):
+            total += np.int32(tiles[tile, row, item]) >> OUTPUT_SHIFT
+        sums[spans[at, 0]] += total
+
+
+def _spans(pools: Pools) -> NDArray[np.uint64]:
+    """Each run of neurons in one pool and one tile: the pool, the tile, and a range of items."""
+    ends = np.cumsum(pools.sizes)
+    edges = np.union1d([0, *ends], np.arange(0, pools.sizes.sum(), TILE))
+    (tile, first), pool = np.divmod(edges[:-1], TILE), np.searchsorted(ends, edges[:-1], "right")
+    return np.stack([pool, tile, first, first + np.diff(edges)], 1).astype(np.uint64)
+
+
+class MiniColumnsSoftwareModel(BankModel):
     """It needs no timetable: sums are exact, so their order cannot matter."""
 
+    gather, spread = _give_conductances, _sum_outputs
+
     def __init__(self, circuit: Circuit) -> None:
-        self._circuit, pools = circuit, circuit.pools
-        self._table = np.zeros((len(_ROWS), -(-circuit.neurons // _LANES) * _LANES), np.int64)
-        self._constants = np.zeros(len(_CONSTANTS), np.int64)
-        self.field("id")[:] = np.arange(circuit.neurons)
-        for name, words in circuit.group.fields.items():
-            self.field(name)[:] = words
-        self._sums = pool_sums(circuit.group.fields["s"], pools)
-        self._pool = np.repeat(np.arange(len(pools.sizes)), pools.sizes)
+        super().__init__(circuit, sums=2)
+        self._pool_sums = pool_sums(circuit.group.fields["s"], circuit.pools)
         self._connect(circuit)
-        self._probes = probes_of(circuit, _ROWS)
+
+    def step_of(self, group: TiledGroup) -> Step:
+        # Most of its values fit 32 bits, so a vector holds twice as many integers as floats.
+        noisy = bool(group.words["noise"].any())
+        return Step(step_function(noisy), ("ampa", "gaba"), in_floats=False)
 
     def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
         self._connect(circuit)
@@ -54,55 +76,11 @@ class ColumnsSoftwareModel(SoftwareModel):
     def _connect(self, circuit: Circuit) -> None:
         pools = circuit.pools
         inhibits = circuit.group.fields["inhibits"][pools.starts[pools.source]]
-        self._links = np.stack([pools.source, pools.target, pools.strength, inhibits], 1)
-
-    def field(self, name: str, group: int = 0) -> Ints:
-        if name in _CONSTANTS:
-            return self._constants[_CONSTANTS.index(name) :][:1]
-        return self._table[_ROWS.index(name), : self._circuit.neurons]
-
-    def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:
-        steps, currents = (first, last, self._circuit.probe_interval), inputs[inputs["is_current"]]
-        state, wiring = (self._table, self._constants, self._sums), (self._pool, self._links)
-        run = _kernel(bool(self.field("noise").any()))
-        kernel = partial(run, steps, state, wiring, currents, self._probes)
-        return activity_of(self._circuit, first, last, kernel)
-
-
-@cache
-def _kernel(noisy: bool) -> Any:
-    update = column_update(step_function(noisy), _ROWS, _CONSTANTS, _LANES)
-
-    @numba.njit(nogil=True)
-    def run(
-        steps: Any, state: Any, wiring: Any, currents: Any, probes: Any, spikes: Any, samples: Any
-    ) -> tuple[int, int]:
-        first, last, _ = steps
-        table, constants, sums = state
-        pool, links = wiring
-        conductances = np.zeros((len(sums), 2), np.int64)
-        taken = count = saturations = 0
-        for step in range(first, last):
-            taken = take_currents(table, _STIMULUS, currents, taken, step)
-
-            for at in range(len(links)):
-                product = sums[links[at, 0]] * links[at, 2]
-                conductances[links[at, 1], links[at, 3]] += product >> _PRODUCT_SHIFT
-            sums.fill(0)
-            constants[0] = step
-            for neuron in range(len(pool)):
-                table[_AMPA, neuron] = conductances[pool[neuron], 0]
-                table[_GABA, neuron] = conductances[pool[neuron], 1]
-            for neuron in range(0, len(pool), _LANES):
-                update(table, neuron, constants)
-            for neuron in range(len(pool)):
-                sums[pool[neuron]] += table[_S, neuron] >> OUTPUT_SHIFT
-                saturations += table[_SATURATED, neuron]
-                if table[_SPIKE, neuron]:
-                    spikes[0, count], spikes[1, count] = step + 1, neuron
-                    count += 1
-            conductances.fill(0)
-            take_sample(table, probes, samples, steps, step)
-        return count, saturations
-
-    return run
+        self.wiring = (
+            self.sums.reshape(-1, 2, TILE),
+            self.groups[0].rows.index("s"),
+            _spans(pools),
+            self._pool_sums,
+            np.zeros((len(pools.sizes), 2), np.int64),
+            np.stack([pools.source, pools.target, pools.strength, inhibits], 1),
+        )

@@ -118,16 +118,19 @@ def without(model: ArrayNeuron, extras: frozenset[str]) -> ArrayNeuron:
     return replace(model, fields={k: f for k, f in model.fields.items() if k not in absent})
 
 
+def add_noise(x: SimpleNamespace) -> dict[str, Value]:
+    """Add this step's draw to `x.current`. Returns the new state of the noise."""
+    draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
+    x.current = x.current + (draw * x.noise).round(x.current.fraction)
+    return {"noise_age": where(x.noise_age < x.noise_hold, x.noise_age + 1, 0).wrap(_STEPS.bits)}
+
+
 def step(model: ArrayNeuron, x: SimpleNamespace) -> dict[str, Value]:
     """One step of one neuron, from its fields, `id`, `step` and the `sum_inputs`."""
-    results, given = {}, vars(x)
+    given = vars(x)
     if "stimulus" in model.fields:
         x.current = x.current + x.stimulus
-    if "noise" in model.fields:
-        draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
-        age = where(x.noise_age < x.noise_hold, x.noise_age + 1, 0)
-        results["noise_age"] = age.wrap(_STEPS.bits)
-        x.current = x.current + (draw * x.noise).round(model.fields["current"].format.fraction)
+    results = add_noise(x) if "noise" in model.fields else {}
     for name, total, scale in zip(model.sums, sum_inputs(model), model.scales, strict=True):
         given[name] = (given[total] * given.get(scale, x.scale)).round(model.weight_fraction)
     if drive.WEIGHT in model.fields:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from litespike.cores.base.contract import Activity, SoftwareModel
-from litespike.cores.base.stepping import activity_of
 from litespike.cores.ir.circuit import MOST_REPEATS, Circuit, Counts, Inputs, split_variable
 from litespike.cores.ir.models import Ints
 from litespike.cores.simd import machine
@@ -104,10 +103,9 @@ class SimdSoftwareModel(SoftwareModel):
                 rows[-1][-1] = len(piece) * for_each  # how far back a further spike goes
         code = np.array(rows, np.int64).reshape(-1, 8), loops, lanes.floating, lanes.mixing
         state = self._neurons, self._synapses, self._wiring, self._fired
-        steps = first, last, circuit.probe_interval, watched
-
-        def kernel(spikes: Ints, samples: Ints) -> Any:
-            outputs = self._probes, spikes, samples, log
-            return machine.run(steps, code, state, (np.array(inputs), drawn), outputs)
-
-        return activity_of(circuit, first, last, kernel)
+        interval = circuit.probe_interval
+        spikes = np.empty((2, (last - first) * circuit.neurons), np.int64)
+        samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
+        steps, outputs = (first, last, interval, watched), (self._probes, spikes, samples, log)
+        count, saturations = machine.run(steps, code, state, (np.array(inputs), drawn), outputs)
+        return Activity(spikes[0, :count].copy(), spikes[1, :count].copy(), samples, saturations)

@@ -1,40 +1,49 @@
-"""A function of the arithmetic layer in floats, and as a pipeline under Verilator."""
+"""A function of the arithmetic layer in vectors, and as a pipeline under Verilator."""
 
 import subprocess
 from unittest.mock import patch
 
+import numba
 import numpy as np
 from litex.gen.fhdl import verilog
-from llvmlite import ir
 from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
 
 from litespike.cores.arith.pipeline import Pipeline, Schedule
-from litespike.cores.arith.tiles import TILE, Rows, tile_update, update_tiles
+from litespike.cores.arith.tiles import MOST_BITS, TILE, Rows, tile_update, update_tiles
 from litespike.cores.lib.logic import delay_line, index_bits
 
 
 def in_tiles(function, words):
-    """The raw results for lists of raw inputs, from the back end that computes in floats.
+    """The raw results for lists of raw inputs, from the back end that computes in vectors.
 
-    Both widths of vector are compiled and must agree, whichever one this processor would use.
+    Integers and both widths of floats must agree, whichever this processor would use.
     """
-    results = []
+    results = [_in_tiles(function, words, in_floats=False)]
     for lanes in 4, 8:
-        kinds = {"_FLOATS": ir.DoubleType(), "_WORDS": ir.IntType(64), "_FLAGS": ir.IntType(1)}
-        vectors = {name: ir.VectorType(kind, lanes) for name, kind in kinds.items()}
-        with patch.multiple("litespike.cores.arith.tiles", _LANES=lanes, **vectors):
-            results.append(_in_tiles(function, words))
-    assert results[0] == results[1]
+        with patch("litespike.cores.arith.tiles._LANES", lanes):
+            results.append(_in_tiles(function, words, in_floats=True))
+    assert results[0] == results[1] == results[2]
     return results[0]
 
 
-def _in_tiles(function, words):
+@numba.njit
+def _update(calls, none):
+    update_tiles(calls, none, none)
+
+
+def _in_tiles(function, words, in_floats):
     [count] = {len(column) for column in words.values()}
     names, tiles = list(dict.fromkeys([*words, *function.outputs])), -(-count // TILE)
-    columns = [np.resize(words.get(name, 0), (tiles, TILE)) for name in names]
-    own, none = np.stack(columns, 1).astype(float), np.zeros((tiles, 0, TILE))
-    update, which = tile_update(function, Rows(names, [], [], [], [])), np.zeros(tiles, int)
-    update_tiles(update.ctypes, own, none, which, none, np.zeros(0), np.zeros((tiles, 0), int))
+    integers = np.stack([np.resize(words.get(name, 0), (tiles, TILE)) for name in names], 1)
+    own = integers.astype(float)
+    for at in (names.index(name) for name, x in function.inputs.items() if x.bits > MOST_BITS):
+        own.view(np.int64)[:, at] = integers[:, at]
+    update = tile_update(function, Rows(names, [], [], [], []), in_floats=in_floats)
+    calls = [
+        (update.address, tile.ctypes.data, 0, 0, min(count - at * TILE, TILE))
+        for at, tile in enumerate(own)
+    ]
+    _update(np.array(calls), np.zeros((tiles, 0)))
     return {name: own[:, names.index(name)].ravel()[:count].tolist() for name in function.outputs}
 
 

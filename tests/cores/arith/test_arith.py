@@ -128,6 +128,12 @@ def test_the_back_end_in_floats(vectors):
     assert in_tiles(function, words) == {name: expected[name] for name in narrow}
 
 
+def test_tiles_take_an_input_that_is_too_wide_for_a_float():
+    function = Function(lambda x: {"y": x.a.wrap(8)}, {"a": Format(63)}, {"y": Format(9)})
+    a = [-(2**62), -1, 2**53 + 1, 2**62 - 3]
+    assert in_tiles(function, {"a": a})["y"] == [x % 256 for x in a]
+
+
 def test_floats_round_a_wide_product_on_and_beside_a_tie():
     wide, top = Format(45, 22), 2**43
     function = Function(
