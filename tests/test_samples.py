@@ -1,8 +1,10 @@
 """What the first release stored can still be opened, and what a later one stores is refused."""
 
+import json
 import re
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -10,7 +12,9 @@ import litespike
 from litespike import BoardError, FitError, Network, Result
 from litespike.compiler import compile_network
 from litespike.cores.engine.design import Design
-from litespike.cores.engine.image import signature
+from litespike.cores.engine.image import Image, signature
+from litespike.cores.neurons import catalogue
+from litespike.neurons import Format, define
 from litespike.soc.manifest import Manifest
 from litespike.targets.flow.build import read_build
 from support.commands import invoke
@@ -95,6 +99,28 @@ def test_a_build_and_its_manifest_still_hold_their_network():
     with pytest.raises(FitError, match=r"are not Poisson; build it again"):
         found.design.check(compile_network(Network.load(NETWORK)).circuit)
     assert "was it made with --no-route" in invoke("load", "board", status=2).output
+
+
+@pytest.mark.parametrize("index", range(9))
+def test_a_board_of_any_core_keeps_its_memories_and_takes_its_network(index):
+    stored, v = json.loads(Path("board/designs.json").read_text())[index], Format(32, 20)
+
+    def update(x):
+        return {
+            "v": (x.v + x.current + x.synaptic + 2 * x.inhibitory).saturate(v),
+            "spike": x.v > 9,
+        }
+
+    keys = {"parameters": {}, "constants": {}, "trial_current": 1, "channels": 2}
+    with patch.dict(catalogue.MODELS):
+        define("two", state={"v": (v, 0)}, update=update, **keys)
+        design = Design.from_description(stored["design"])
+        assert {k: [x.base, x.width, x.entries] for k, x in design.layout.items()} == stored[
+            "blocks"
+        ]
+        assert signature(design) == stored["signature"]
+        circuit = compile_network(Network.from_dict(stored["network"])).circuit
+        assert Image(circuit, []).segments(design, 1e8)
 
 
 @pytest.mark.parametrize(

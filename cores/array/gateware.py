@@ -21,7 +21,7 @@ class Store(LiteXModule):
     Interface (`sys` domain):
         start, clear, sink, busy, dram: as a core's, with `clear` for `restore`.
         valid, row, last: out, each row in turn. They cannot be stalled.
-        sums:    out, for each channel one per unit, `lead` clocks after their row.
+        sums:    out, for each of the neurons' sums, one per unit, `lead` clocks after their row.
         crowded: in, announce no more rows for now. Only if the shape's `queued_rows` are few.
     """
 

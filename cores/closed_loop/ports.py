@@ -13,7 +13,6 @@ from litespike.cores.ir.loop import (
     LONGEST_WAIT,
     MOST_INPUT_PINS,
     MOST_OUTPUTS,
-    PIN_EDGES,
     ClosedLoop,
     Way,
     whole,
@@ -100,7 +99,7 @@ class Ports:
             require(circuit, needs[name], getattr(self, name), what)
 
     def worst_cycles(self, loop: ClosedLoop) -> int:
-        events = loop.events_per_step + PIN_EDGES * len(loop.of_way(Way.PIN))
+        events = loop.events_per_step + loop.edges_per_step
         return LATENCY + self.pins_in + EVENT_CYCLES * events + OUTPUT_CYCLES * len(loop.outlets)
 
     def channel_fields(self, ids: int) -> Fields:

@@ -161,8 +161,7 @@ class Design:
         if _is_live(circuit):
             if not self.ports:
                 raise missing(circuit, "live inputs and outputs")
-            if not self.ports.repeats:
-                circuit = replace(circuit, loop=replace(circuit.loop, repeats=False))
+            circuit = self._as_taken(circuit)
             self.ports.check(circuit, self.core.ids)
         if len(circuit.poisson) and self.poisson and not self.tails:
             raise FitError(
@@ -256,7 +255,7 @@ class Design:
             raise FitError(
                 f"{circuit.place}: a clock of {clock_hz:g} Hz cannot time dt = {circuit.dt}"
             )
-        ports, ids = self.ports, self.core.ids
+        ports, ids, circuit = self.ports, self.core.ids, self._as_taken(circuit)
         return [
             Segment.of(self.layout[scheduler.PERIOD.name], period),
             *self.core.parameter_image(circuit, self.layout),
@@ -266,6 +265,11 @@ class Design:
             *(interface.image(self.core, circuit, self.layout) if self.ring else []),
             *(ports.image(circuit, self.layout, ids, clock_hz) if ports else []),
         ]
+
+    def _as_taken(self, circuit: Circuit) -> Circuit:
+        if self.ports and not self.ports.repeats:
+            return replace(circuit, loop=replace(circuit.loop, repeats=False))
+        return circuit
 
 
 def _tails_for(circuit: Circuit, least: int) -> int:

@@ -173,7 +173,7 @@ class Circuit:
         """That are recorded in any one step."""
         size = np.zeros(self.ids, np.int64)
         size[self.poisson_ids] = self.recorded[self.poisson_ids]
-        live = self.loop.events_per_step + PIN_EDGES * len(self.loop.of_way(Way.PIN))
+        live = self.loop.events_per_step + self.loop.edges_per_step
         return self.neurons + self.room_for(size) + live + self.busiest_inputs[1]
 
     @cached_property

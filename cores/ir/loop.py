@@ -62,7 +62,7 @@ class Outlet:
 class ClosedLoop:
     """`timeout` and `sync` are in steps; 0 is never, and the usual period.
 
-    Without `repeats`, it is as a board sees it that takes one live spike of a source in a step.
+    `repeats` is false on a board of LiteSpike 0.1, which merges a source's live spikes of one step.
     """
 
     channels: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, CHANNEL))
@@ -81,7 +81,12 @@ class ClosedLoop:
     def events_per_step(self) -> int:
         """The most that a step takes from the stream, so that no flood can make it late."""
         count = len(self.channels) - len(self.of_way(Way.PIN))
-        return count and count + _SPARE_EVENTS
+        return count and (count + _SPARE_EVENTS if self.repeats else max(count, _SPARE_EVENTS))
+
+    @property
+    def edges_per_step(self) -> int:
+        """The most that a step takes from all pins."""
+        return len(self.of_way(Way.PIN)) * (PIN_EDGES if self.repeats else 1)
 
     @property
     def stream_repeats(self) -> int:
@@ -96,8 +101,7 @@ class ClosedLoop:
     @property
     def most_records(self) -> int:
         """That a step adds for them, besides its spikes."""
-        edges = PIN_EDGES * len(self.of_way(Way.PIN))
-        return 2 * self.events_per_step + edges + len(self.outlets)
+        return 2 * self.events_per_step + self.edges_per_step + len(self.outlets)
 
 
 def whole(amount: float) -> int:

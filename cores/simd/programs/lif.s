@@ -24,13 +24,13 @@
 .local _v_rest q12
 
 ; The gain is a difference of two exponentials, in a form that holds as their rates meet.
-.macro channel tau, gain, decay, rest
+.macro receptor tau, gain, decay, rest
     .derived gain q13 = dt / cm * exp(-dt / max(tau, tau_m)) * -expm1(-max(abs(dt / tau - dt / tau_m), 1e-30)) / max(abs(dt / tau - dt / tau_m), 1e-30)
     .derived decay q15 = expm1(-dt / tau)
     .local rest q14
 .endm
-channel tau_syn_E, gain_exc, decay_exc, _exc_rest
-channel tau_syn_I, gain_inh, decay_inh, _inh_rest
+receptor tau_syn_E, gain_exc, decay_exc, _exc_rest
+receptor tau_syn_I, gain_inh, decay_inh, _inh_rest
 
 .if fine
     .local _exc_weights q16

@@ -290,7 +290,7 @@ class GatewareBackend(Backend):
         status = driver.status()
         self._check_mark(status["session"])
         before, self._status, self.step = self.step, status, status["step"]
-        fed = self._attend(status)
+        fed = self._service(status)
         words = self._drain(status)
         self._pause = 0.0
         caught_up = (
@@ -314,7 +314,7 @@ class GatewareBackend(Backend):
         self._delivered = max(self._delivered, coming - 1) if self.running else self.step
         return batch
 
-    def _attend(self, status: dict[str, int]) -> bool:
+    def _service(self, status: dict[str, int]) -> bool:
         """All of a poll that waits for the window. Returns whether it sent more inputs."""
         if self._circuit.loop.timeout:
             self._driver.write("heartbeat", status["heartbeat"] + 1 & 0xFF)

@@ -44,7 +44,7 @@ class ModelBackend(Backend):
     def reset(self) -> None:
         self._software_model = CORES[self._circuit.core].software_model(self._circuit)
         self._software_model.allow(int(self._circuit.repeats.max()))
-        self._wired = self._circuit  # whose weights the twin has
+        self._wired = self._circuit  # whose weights the software model has
         self.step = self._saturations = 0
         self._outputs = OutputSoftwareModel(self._circuit.loop)
         self._flying = np.zeros((2, 0), np.int64)  # the stamps and ids of the latest spikes

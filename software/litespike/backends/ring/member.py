@@ -78,7 +78,7 @@ class RingBoard(GatewareBackend):
         for name, value in ("stop", 1), ("ring_role", 0), ("record_wait", 0):
             self._driver.write(name, value)
 
-    def _attend(self, status: dict[str, int]) -> bool:
+    def _service(self, status: dict[str, int]) -> bool:
         # A free-running step may wait for the host's attention to another board, and the window is
         # shut until it ends. So the host must not wait on it; a core's fault breaks the ring.
         feeds = self._realtime and status["busy"]

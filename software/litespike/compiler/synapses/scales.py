@@ -55,11 +55,11 @@ def refined(
     projections: Sequence[Projection],
     scales: Scales,
     model: NeuronModel,
-    wishes: Sequence[Projection] = (),
+    changed: Sequence[Projection] = (),
 ) -> Scales:
     """`scales`, with others for the neurons that miss the bound; with more bits as a last resort.
 
-    `wishes` are some of those synapses, held to the bound alone if that takes no more bits.
+    `changed` are some of those synapses, held to the bound alone if that takes no more bits.
     """
     size = len(scales.of_neurons)
 
@@ -70,7 +70,7 @@ def refined(
     start = scales
     for bits in range(USUAL_WEIGHT_BITS, MOST_WEIGHT_BITS + 1):
         wary = bits == USUAL_WEIGHT_BITS
-        judged = [*projections, *wishes] if wary else projections
+        judged = [*projections, *changed] if wary else projections
         if not (missed := misses(scales, judged, wary)).any():
             return scales
         for candidate in _candidates(projections, missed, bits, model):
