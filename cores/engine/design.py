@@ -1,5 +1,6 @@
 """A core with the capacities of what surrounds it: all that a bitstream fixes."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,9 @@ LUT_RAM_DEPTH = 512
 _CONTROL_LUTS = 1900  # of scheduler, queues and checksum, as measured
 _DRAM_PORT_LUTS = 2000
 _USUAL_TAILS = 1024
+_TAILS_PER_SOURCE = 6  # a table for a mean of 0.1 spikes a step
+_MOST_SPARE_TAILS = 1 << 14  # a deeper memory needs a slow multiplexer
+_CHEAP_TAILS = 4096  # eight block RAMs
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,12 @@ class Design:
     @staticmethod
     def for_circuit(circuit: Circuit, **given: Any) -> "Design":
         """A small design that holds `circuit`, whose core has the `given` build parameters."""
+        least = Design.least_for(circuit, **given)
+        return least.with_spare_tails(lambda design: design.tails <= _CHEAP_TAILS)
+
+    @staticmethod
+    def least_for(circuit: Circuit, **given: Any) -> "Design":
+        """`for_circuit`, with no room kept for other Poisson rates."""
         sources = len(circuit.poisson)
         core = CORES[circuit.core].for_circuit(circuit, **given)
         elastic = core.dram_bytes > 0  # its steps wait for the DRAM anyway
@@ -95,7 +105,7 @@ class Design:
             probes=power_of_two(max(len(circuit.probes), 16)),
             records=power_of_two(max(recorder.reserve(circuit, elastic), 512)),
             elastic=elastic,
-            tails=_tails_for(circuit, _USUAL_TAILS // 2),
+            tails=power_of_two(max(len(circuit.poisson.further), _USUAL_TAILS // 2)),
             step_spikes=_step_spikes(circuit, core) * elastic,
             ring=isinstance(circuit, Partition),
             ports=Ports.for_circuit(circuit) if _is_live(circuit) else None,
@@ -115,7 +125,7 @@ class Design:
             probes=1 << 14,
             records=power_of_two(max(recorder.reserve(circuit, elastic), 1 << 16)),
             elastic=elastic,
-            tails=_tails_for(circuit, 16 * power_of_two(core.ids)),
+            tails=power_of_two(max(len(circuit.poisson.further) * 3 // 2, 16 * core.ids)),
             step_spikes=_step_spikes(circuit, core) * elastic,
             ring=isinstance(circuit, Partition),
         )
@@ -123,6 +133,15 @@ class Design:
             design = replace(design, ports=Ports.for_simulation(circuit))
         design.check(circuit)
         return design
+
+    def with_spare_tails(self, fits: Callable[["Design"], bool]) -> "Design":
+        """With room for each Poisson source to get a rate of its own, or as much as `fits`."""
+        tails = power_of_two(min(_TAILS_PER_SOURCE * self.poisson, _MOST_SPARE_TAILS))
+        while tails > self.tails:
+            if fits(larger := replace(self, tails=tails)):
+                return larger
+            tails //= 2
+        return self
 
     def describe(self) -> dict[str, Any]:
         parts = {"core": _described(self.core) | {"name": self.core.name}}
@@ -170,7 +189,7 @@ class Design:
             )
         self.core.check(circuit)
         require(circuit, len(circuit.poisson), self.poisson, "Poisson sources")
-        advice = "use fewer different rates, or build it --for this network"
+        advice = "use fewer different rates, or build it --for a network with these"
         require(
             circuit, len(circuit.poisson.further), self.tails, "words of Poisson tables", advice
         )
@@ -270,11 +289,6 @@ class Design:
         if self.ports and not self.ports.repeats:
             return replace(circuit, loop=replace(circuit.loop, repeats=False))
         return circuit
-
-
-def _tails_for(circuit: Circuit, least: int) -> int:
-    """The size of the Poisson tables, with room for the rates to change."""
-    return power_of_two(max(len(circuit.poisson.further) * 3 // 2, least))
 
 
 def _step_spikes(circuit: Circuit, core: Core) -> int:

@@ -26,7 +26,7 @@ class RingSizer(Sizer):
 
         def make(given: dict[str, Any]) -> Design:
             try:
-                return _holding([Design.for_circuit(x, **given) for x in self.parts], self.parts)
+                return _holding([Design.least_for(x, **given) for x in self.parts], self.parts)
             except FitError as error:  # a choice that suits one part may not suit another
                 raise TooLarge(str(error)) from None
 

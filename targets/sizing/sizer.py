@@ -28,6 +28,7 @@ _COMFORTABLE = _ROUTABLE | {"luts": 0.83, "block_rams": 0.955}  # for a board's 
 _STEP, _MOST = 32, 4096  # neurons, in the search for the largest network
 _UNKNOWN_PART_NEURONS = 128
 _STREAM_RAMS = 7  # of its queues in the system clock
+_FEW_TAILS = 512  # words of Poisson tables: one block RAM
 _QUIET_SHARE = 0.6  # of a step
 _AS_FAST = 1.2  # within this factor of the fastest, a smaller design is preferred
 
@@ -84,7 +85,7 @@ class Sizer:
             raise FitError(
                 f"{circuit.place}: {self._excess(designs)}; {self._advice(circuit, designs)}"
             )
-        return chosen
+        return chosen.with_spare_tails(lambda design: self._within(design, _COMFORTABLE))
 
     def checked(self, design: Design, place: str) -> Design:
         """`design`, or a `FitError` if the board cannot hold it."""
@@ -98,7 +99,7 @@ class Sizer:
             check_ports(self.target, Ports.for_circuit(circuit), circuit.place)
         try:
             choices = kind.choices(circuit, **self.given)
-            return self._variants(kind, lambda given: Design.for_circuit(circuit, **given), choices)
+            return self._variants(kind, lambda given: Design.least_for(circuit, **given), choices)
         except TooLarge as error:
             most = self.largest(kind.name, DEFAULT_WEIGHT_BITS)
             advice = f"; {self.target.name} takes {most} neurons, all to all" if most else ""
@@ -253,6 +254,10 @@ class Sizer:
         advice = f"it takes {most} neurons, all to all, with these {bits}-bit weights"
         if (cause := designs[0].core.waste(circuit)) is not None:
             advice = f"{cause}; {advice}"
+        if any(self._within(replace(design, tails=_FEW_TAILS), _ROUTABLE) for design in designs):
+            tails = len(circuit.poisson.further)
+            cause = f"each different Poisson rate takes a table, here {tails:,} words in all"
+            advice = f"{cause}, so use fewer different rates; {advice}"
         for fewer in range(bits - 1, 1, -1):
             if any(self._within(design, _ROUTABLE) for design in _narrowed(designs, fewer)):
                 return (

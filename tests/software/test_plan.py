@@ -42,6 +42,28 @@ def test_a_board_with_sixteen_bit_dram():
     assert result.info["cycles_per_step"]["max"] <= plan_for(network, "ulx3s")["cycles"]["worst"]
 
 
+def poisson_driven(sources, rate):
+    network = litespike.Network()
+    network.add_population("cells", "lif", 100)
+    network.add_population("drive", "poisson", sources, rate=rate)
+    network.add_projection("drive", "cells", indegree=100, weight=0.5)
+    return network
+
+
+def test_a_build_for_one_poisson_rate_lets_each_source_take_its_own():
+    built, changed = (
+        compile_network(poisson_driven(784, rate)).circuit for rate in (0, {"uniform": [0, 100]})
+    )
+    Sizer(*find_target("ecpix5", Options()), {}).for_circuit(built).check(changed)
+    Design.for_circuit(built).check(changed)
+
+
+def test_poisson_tables_take_only_what_a_small_board_can_spare():
+    rates = {"uniform": [1, 50]}
+    assert plan_for(poisson_driven(4000, rates), "ulx3s")["fits"]
+    assert "fewer different rates" in plan_for(poisson_driven(9000, rates), "ulx3s")["reason"]
+
+
 def test_a_network_that_does_not_fit_is_told_what_would(tmp_path):
     path = write_example("cortex", tmp_path)
     on_chip = "--target", "ecpix5", "--store", "dense"
