@@ -130,7 +130,7 @@ def test_another_sites_page_cannot_drive_read_or_frame_it(browser, tmp_path):
 
 
 def test_a_real_time_run_is_driven_from_the_page_and_replays(browser, tight_soc, tmp_path):
-    network, out = driven([], weight=100), tmp_path / "run"
+    network, out = driven([], weight=100).replace({"weight_bits": 7}), tmp_path / "run"
     network.record(interval=100)
     network.save(path := tmp_path / "network.toml")
     options = "--on", tight_soc.server, "--take-over", "--realtime", "--out", out

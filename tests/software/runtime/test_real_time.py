@@ -15,6 +15,7 @@ from support.networks import cell, driven, mixed
 from support.runs import TIGHT, assert_same, eventually, on_model, times_of
 
 LATE_HOST = "has a pause"
+FIRES_IN_EVERY_STEP = {"current": 1500, "d": 0.001}
 
 
 def pauses(board):
@@ -49,7 +50,7 @@ def test_changes_act_at_the_times_that_they_return(tight):
 @pytest.mark.parametrize("store", ["tight", "sparse"])
 def test_a_new_scale_of_weights_meets_spikes_in_every_step(store, request, tmp_path):
     board, network = request.getfixturevalue(store), cell()
-    network.add_population("input", "poisson", 1, rate=9000)
+    network.add_population("input", "izhikevich", 1, **FIRES_IN_EVERY_STEP)
     network.add_projection("input", "cell", name="p", one_to_one=True, weight=0.5)
     network.add_projection("input", "cell", one_to_one=True, weight=1, delay=0.3)
     network.record(spikes=["cell"], interval=10)
@@ -174,7 +175,7 @@ def test_a_jittery_run_replays_byte_for_byte(request, store, tmp_path):
 def test_a_new_weight_acts_from_the_step_after_the_one_that_takes_it(request, store):
     def network():
         made = cell(v=-70, duration=None)
-        made.add_population("drive", "poisson", 1, rate=10_000)  # in every step
+        made.add_population("drive", "izhikevich", 1, **FIRES_IN_EVERY_STEP)
         made.add_projection("drive", "cell", one_to_one=True, weight=0.125, delay=0.3)
         made.record(spikes=["cell"])
         return made
