@@ -1,4 +1,5 @@
 import gc
+import signal
 
 import pytest
 from migen.fhdl import tracer
@@ -8,6 +9,13 @@ from litespike.targets.virtual.processor import processors
 from support.runs import tight_board
 
 gc.set_threshold(50_000)  # a SoC is a million small objects, none of them garbage
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _hear_signals():
+    """Tests send these, and `nohup` or a script's `&` would have every process ignore them."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture(autouse=True)

@@ -70,7 +70,7 @@ def test_an_example_from_file_to_folder(tmp_path):
         (WIDE + "probability = 0.1\ndelay = 500", "keep every delay to 409.6 ms"),
         (
             WIDE + "probability = 1\ndelay = { uniform = [1, 20] }",
-            "each distinct delay of a source takes a column",
+            "each distinct delay and receptor of a source takes a column",
         ),
     ],
 )
