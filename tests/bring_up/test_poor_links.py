@@ -142,6 +142,18 @@ def test_a_reset_ends_the_run_and_keeps_what_was_recorded(transport, tmp_path):
     assert_kept(tmp_path / "run", network, 20)
 
 
+def test_the_virtual_boards_server_passes_on_why_its_link_failed(monkeypatch):
+    def fail(*_):
+        raise BoardError("cable out")
+
+    with litespike.connect("virtual") as board:
+        board.upload(cell())
+        with monkeypatch.context() as patch, pytest.raises(BoardError, match="cable out"):
+            patch.setattr("litespike.transport.UartLink.read", fail)
+            board.get("cell.v")
+        assert board.get("cell.v") == -65
+
+
 @pytest.mark.parametrize("link", ["udp", "serial"])
 def test_a_dead_link_ends_the_run_and_is_not_taken_for_zeros(link, tmp_path):
     network = all_firing(2, 1e6)

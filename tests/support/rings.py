@@ -66,8 +66,8 @@ def powered(boards, design=SMALL, lane_config=PINS, **faults):
 def cabled(boards, design=SMALL, lane_config=PINS, **faults):
     """The drivers of a running ring, by name and in the order of its cables."""
     with ExitStack() as stack:
-        servers = stack.enter_context(powered(boards, design, lane_config, **faults)).servers
-        yield {f"board {n}": reach(server, stack) for n, server in enumerate(servers)}
+        board = stack.enter_context(powered(boards, design, lane_config, **faults))
+        yield {f"board {n}": reach(board, n, stack) for n in range(boards)}
 
 
 def backend_of(drivers):

@@ -29,7 +29,6 @@ from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.faults import Faults
 from litespike.targets.virtual.spiking import CORE_HZ, simulator_for
-from litespike.transport import ServerBus
 from litespike.transport.opening import read_manifest
 from litespike.util.errors import InputError, LiteSpikeWarning, suggest
 from litespike.util.progress import Progress
@@ -134,10 +133,9 @@ def start_board(
     )
 
 
-def reach(server: str, stack: ExitStack) -> Driver:
+def reach(board: VirtualBoard, index: int, stack: ExitStack) -> Driver:
     """The board behind one of a virtual board's servers, until `stack` closes."""
-    host, _, port = server.rpartition(":")
-    bus = ServerBus(host, int(port), timeout_s=60)
+    bus = board.connect(index)
     stack.callback(bus.close)
     return Driver(bus, read_manifest(bus, manifest.ADDRESS))
 
@@ -156,7 +154,7 @@ class VirtualBackend(GatewareBackend):
             self.close()
             self.board = start_board(design, dt, self._options, progress)
             self._open.enter_context(self.board)
-            self._driver, self._design = reach(self.board.server, self._open), design
+            self._driver, self._design = reach(self.board, 0, self._open), design
         return self._driver
 
     def upload(self, circuit: Circuit, progress: Progress, members: Sequence[Member] = ()) -> None:

@@ -11,7 +11,7 @@ from typing import Literal, Self, get_args
 
 from litespike.soc import manifest
 from litespike.targets.virtual.simulator import Simulator
-from litespike.transport import Bus, Server, UartLink, UdpLink
+from litespike.transport import Bus, Server, ServerBus, UartLink, UdpLink
 from litespike.transport.opening import protect
 from litespike.util.errors import BoardError, InputError, suggest
 
@@ -67,7 +67,7 @@ class VirtualBoard:
             if "reset" in faults:
                 raise InputError("waveforms cannot be written across the fault 'reset'")
             command += _trace_arguments(simulator, Path(trace), trace_start, trace_end)
-        self.servers: list[str] = []
+        self._servers: list[Server] = []
         with ExitStack() as stack:
             self._errors = stack.enter_context(tempfile.TemporaryFile())
             try:
@@ -96,17 +96,23 @@ class VirtualBoard:
                 if (faults or transport != "uart") and self._has("memory_region,snn_manifest"):
                     link, _ = protect(link, manifest.ADDRESS)
                 server = Server(link, port and port + at)
-                self.servers.append(server.address)
+                self._servers.append(server)
                 stack.callback(server.close)
                 # First, so that no thread of the server is left waiting on a hung board.
                 stack.callback(self._stop)
             self._cleanup = stack.pop_all()
+        self.servers = [server.address for server in self._servers]
 
     @property
     def server(self) -> str:
         if not self.servers:
             raise BoardError("this virtual board was started without a server")
         return self.servers[0]
+
+    def connect(self, board: int = 0) -> ServerBus:
+        """A client of that board's server, whose errors say what went wrong on the link."""
+        server = self._servers[board]
+        return ServerBus(server.host, server.port, _TIMEOUT_S, server.take_error)
 
     def links(self) -> dict[str, str]:
         """What `--on` takes to reach it without its server, by scheme."""

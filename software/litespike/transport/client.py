@@ -2,6 +2,7 @@
 
 import re
 import socket
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -21,13 +22,20 @@ class ServerBus:
     """A board behind a `litex_server`. For one thread at a time.
 
     A write ends by reading its last word, and so returns only once the board has taken it.
-    After an error or a KeyboardInterrupt the next call connects anew.
+    After an error or a KeyboardInterrupt the next call connects anew. The protocol cannot say why
+    a server hung up, so for one in this process `cause` gives the reason, if it knows of one.
     """
 
-    def __init__(self, host: str, port: int, timeout_s: float = 10.0) -> None:
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        timeout_s: float = 10.0,
+        cause: Callable[[], Exception | None] = lambda: None,
+    ) -> None:
         if not 0 < port < 65536:
             raise InputError(f"a port must be 1..65535, got {port}")
-        self.host, self.port, self.timeout_s = host, port, timeout_s
+        self.host, self.port, self.timeout_s, self._cause = host, port, timeout_s, cause
         self._socket: socket.socket | None = None
         self._greeting = b""
         self._interrupted = self._closed = False
@@ -83,6 +91,8 @@ class ServerBus:
         except (OSError, BoardError) as error:
             self._interrupted = False
             self._disconnect()
+            if cause := self._cause():
+                raise BoardError(str(cause)) from None
             if isinstance(error, TimeoutError):
                 what = f"no answer in {self.timeout_s:g} s"
             else:

@@ -44,6 +44,11 @@ class Server:
     def address(self) -> str:
         return f"{self.host}:{self.port}"
 
+    def take_error(self) -> LiteSpikeError | None:
+        """Why the link last failed, once."""
+        error, self.error = self.error, None
+        return error
+
     def close(self) -> None:
         self._stop.close()
         self._acceptor.join()

@@ -59,7 +59,9 @@ class VirtualRing(RingBackend):
         if design != self._design:
             self.close()
             self.board = self._open.enter_context(start_board(design, dt, self._options, progress))
-            drivers = {f"board {n}": reach(x, self._open) for n, x in enumerate(self.board.servers)}
+            drivers = {
+                f"board {n}": reach(self.board, n, self._open) for n in range(self._options.boards)
+            }
             super().__init__(drivers, take_over=True)
             self.name, self._design = VirtualRing.name, design
         return dict(self._drivers)

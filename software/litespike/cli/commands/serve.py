@@ -27,6 +27,5 @@ def serve(on: str, port: int, bind: str, csr_csv: Path | None, name: str) -> Non
             click.echo(f"server: {server.address}\nCtrl-C ends it.")
             while True:
                 time.sleep(0.2)
-                if error := server.error:
-                    server.error = None
+                if error := server.take_error():
                     say(f"warning: {error}")
