@@ -1,4 +1,4 @@
-"""The unit array as the registry knows it: the choice among its synapse stores."""
+"""The unit array in the registry: it chooses among its synapse stores."""
 
 from typing import Any, ClassVar
 
@@ -14,8 +14,8 @@ from litespike.util.errors import InputError, suggest
 
 STORES: dict[str, type[Shape]] = {"dense": DenseArray, "sparse": SparseArray, "dram": SparseArray}
 _MOST_CELLS = 1 << 24  # of a dense store that any FPGA, or the virtual board, holds
-_FEW_CELLS = 1 << 22  # which load quickly however many are empty
-_EMPTY_CELLS = 16  # for each synapse, from which on the sparse store is much the smaller
+_FEW_CELLS = 1 << 22  # so few load quickly, even if most are empty
+_EMPTY_CELLS = 16  # per synapse: with more, the sparse store is much smaller
 
 
 class Array(Shape):
@@ -33,7 +33,9 @@ class Array(Shape):
         return list(dict.fromkeys(DenseArray.build_parameters() + SparseArray.build_parameters()))
 
     @classmethod
-    def choices(cls, circuit: Circuit, **given: Any) -> list[dict[str, Any]]:
+    def choices(cls, circuit: Circuit | None, **given: Any) -> list[dict[str, Any]]:
+        if circuit is None:
+            return _kind(given.get("store", "dense")).choices(None, **given)
         if (store := given.get("store", _implied(given))) is not None:
             return _kind(store).choices(circuit, **given)
         dense = [{"store": "dense", **speed} for speed in DenseArray.speeds]
@@ -63,7 +65,8 @@ class Array(Shape):
 
     @classmethod
     def without_sources(cls, neurons: int, **given: Any) -> Core:
-        return _kind(given.get("store", "dense")).without_sources(neurons, **_own(given))
+        """Always with the dense store, which holds the most neurons all to all."""
+        return DenseArray.without_sources(neurons, **_own(given | {"store": "dense"}))
 
 
 def _kind(store: str) -> type[Shape]:

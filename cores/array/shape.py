@@ -9,6 +9,7 @@ import numpy as np
 
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.datapath import MODEL_INDEX, Datapath, datapath_of, schedule_of
+from litespike.cores.base.bank import field_blocks, field_image
 from litespike.cores.base.contract import ID_BITS, Core, SoftwareModel, require
 from litespike.cores.base.cost import Cost
 from litespike.cores.base.limits import check_power, check_ranges
@@ -26,6 +27,9 @@ from litespike.util.errors import FitError
 @dataclass(frozen=True, kw_only=True)
 class Shape(Core):
     """Neuron i is row `i // units` of unit `i % units`.
+
+    A synapse store is a subclass that adds its build parameters. Besides the abstract members here
+    it gives those of `Core` that depend on it: sizing, `gateware`, cycles and `synapse_image`.
 
     units: neurons updated per clock.
     parameter_rows: distinct sets of shared parameters per unit; None for one per neuron.
@@ -70,6 +74,17 @@ class Shape(Core):
     def least_lead(self) -> int:
         """The fewest clocks from the store's announcing a row to its sums."""
 
+    @abstractmethod
+    def store_blocks(self) -> list[Block]: ...
+
+    @abstractmethod
+    def store_cost(self) -> Cost:
+        """Of the store's gateware, without its blocks."""
+
+    @abstractmethod
+    def check_store(self, circuit: Circuit) -> None:
+        """Raise `FitError` unless the store holds the circuit's synapses."""
+
     @property
     def neuron(self) -> Datapath:
         absent = frozenset(name for name in EXTRAS if not getattr(self, name))
@@ -109,11 +124,6 @@ class Shape(Core):
         """Of spikes, between the units and the exchange. With fewer than all, the store pauses."""
         return self.rows
 
-    @property
-    def initial_entry(self) -> int:
-        """Without `shared_start`, state blocks keep the initial values from this entry on."""
-        return power_of_two(self.rows) * self.units
-
     @staticmethod
     def software_model(circuit: Circuit) -> SoftwareModel:
         # numba is slow to import
@@ -122,30 +132,17 @@ class Shape(Core):
         return ArraySoftwareModel(circuit)
 
     def blocks(self) -> list[Block]:
-        units, neurons = self.units, self.rows * self.units
-        entries = {
-            Scope.STATE: neurons + (0 if self.shared_start else self.initial_entry),
-            Scope.NEURON: neurons,
-            Scope.SHARED: (self.parameter_rows or self.rows) * units,
-            Scope.NETWORK: 1,
-        }
-        blocks = [
-            Block(name, f.format.bits, entries[f.scope], 1 if f.scope is Scope.NETWORK else units)
-            for name, f in self.neuron.fields.items()
+        fields, rows, units = self.neuron.fields, self.rows, self.units
+        return [
+            *field_blocks(fields, rows, units, self.parameter_rows, self.shared_start),
+            Block("last_row", index_bits(rows)),
+            Block("last_row_units", log2(units) + 1),
+            *self.store_blocks(),
         ]
-        if self.parameter_rows:
-            blocks.append(Block("parameter_row", index_bits(self.parameter_rows), neurons, units))
-        if self.shared_start:
-            blocks += [
-                Block(f"initial_{name}", form.bits, entries[Scope.SHARED], units)
-                for name, form in self.neuron.fields_in(Scope.STATE).items()
-            ]
-        last = [Block("last_row", index_bits(self.rows)), Block("last_row_units", log2(units) + 1)]
-        return blocks + last
 
     def cost(self) -> Cost:
         queue = Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.queued_rows))
-        return Cost.of_pipeline(self.schedule) * self.units + queue
+        return Cost.of_pipeline(self.schedule) * self.units + queue + self.store_cost()
 
     def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
         return layout.get(self.neuron.memories(model.name).get(field, ""))
@@ -166,6 +163,7 @@ class Shape(Core):
         if self.parameter_rows:
             distinct = int(self.rows_of(circuit).max(initial=0)) + 1
             require(circuit, distinct, self.parameter_rows, "sets of parameters in one unit")
+        self.check_store(circuit)
 
     def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
         rows = self.used_rows(circuit)
@@ -182,10 +180,7 @@ class Shape(Core):
                 words = np.zeros(entry.max(initial=0) + 1, np.int64)
                 words[entry] = values.pop(name)
                 values[f"initial_{name}" if name in state else name] = words
-        return [
-            Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
-            for name, words in values.items()
-        ]
+        return field_image(self.neuron.fields, values, layout)
 
     def used_rows(self, circuit: Circuit) -> int:
         return max(-(-circuit.neurons // self.units), 1)

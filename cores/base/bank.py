@@ -9,11 +9,51 @@ from migen import Cat, Constant, If, Signal
 
 from litespike.cores.arith.function import SATURATED
 from litespike.cores.arith.pipeline import Pipeline, Schedule
-from litespike.cores.ir.models import Field, Scope
-from litespike.cores.lib.logic import delay_line, delayed, index_bits, log2, register
+from litespike.cores.ir.models import Field, Ints, Scope
+from litespike.cores.lib.logic import delay_line, delayed, index_bits, log2, power_of_two, register
 from litespike.cores.lib.ram import READ_LATENCY
 from litespike.cores.lib.spikes import SpikeQueue
+from litespike.cores.memory.layout import Block, Layout, Segment
 from litespike.cores.memory.window import Window
+
+
+def field_blocks(
+    fields: Mapping[str, Field],
+    rows: int,
+    units: int = 1,
+    parameter_rows: int | None = None,
+    shared_start: bool = False,
+) -> list[Block]:
+    """A bank's memories. Without `shared_start`, state has its initial values in its upper half."""
+    neurons, shared = rows * units, (parameter_rows or rows) * units
+    entries = {
+        Scope.STATE: neurons + (0 if shared_start else power_of_two(rows) * units),
+        Scope.NEURON: neurons,
+        Scope.SHARED: shared,
+        Scope.NETWORK: 1,
+    }
+    blocks = [
+        Block(name, x.format.bits, entries[x.scope], 1 if x.scope is Scope.NETWORK else units)
+        for name, x in fields.items()
+    ]
+    if parameter_rows:
+        blocks.append(Block("parameter_row", index_bits(parameter_rows), neurons, units))
+    return blocks + [
+        Block(f"initial_{name}", x.format.bits, shared, units)
+        for name, x in fields.items()
+        if shared_start and x.scope is Scope.STATE
+    ]
+
+
+def field_image(
+    fields: Mapping[str, Field], words: Mapping[str, Ints], layout: Layout
+) -> list[Segment]:
+    """`words` by block. Those of a state field are its initial values."""
+    state = [name for name, x in fields.items() if x.scope is Scope.STATE]
+    return [
+        Segment.of(layout[name], x, first=power_of_two(layout[name].entries) // 2 * (name in state))
+        for name, x in words.items()
+    ]
 
 
 class NeuronBank(LiteXModule):

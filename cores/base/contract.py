@@ -62,6 +62,14 @@ class Activity(NamedTuple):
     saturations: int
 
 
+class Cycles(NamedTuple):
+    """The clocks of one circuit's steps, from `start` to the end of `busy`."""
+
+    worst: int  # a bound, whatever fires
+    delivery: int  # a bound on the part that delivers the most spikes from every id
+    least: int = 0  # even if nothing fires
+
+
 class Work(NamedTuple):
     """The clocks of a step: those before any spike can leave, and the rest."""
 
@@ -106,6 +114,8 @@ class Core(ABC):
     #: 1 if it reads a spike's weights in the step in which they act, and so must be given new ones
     #: a step later; else 0. None if its weights cannot change without an upload.
     weight_lag: ClassVar[int | None] = None
+    #: Its time goes to delivering spikes, so `mean_cycles` tells the highest rate that it keeps up.
+    event_driven: ClassVar[bool] = False
     #: The build parameters that grow by one for each neuron on another board.
     per_remote: ClassVar[tuple[str, ...]] = ("ids",)
 
@@ -133,13 +143,19 @@ class Core(ABC):
         return cls(**parameters)
 
     @classmethod
+    def build_parameters(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+    @classmethod
     def program(cls, text: str, file: str) -> NeuronModel:
         """The model of a population that brings its own program."""
         raise InputError(f"{file}: the core {cls.name} runs no programs")
 
+    # Sizing.
+
     @classmethod
-    def choices(cls, circuit: Circuit, **given: Any) -> list[dict[str, Any]]:
-        """Build parameters that are worth trying for `circuit`, the preferred ones first."""
+    def choices(cls, circuit: Circuit | None, **given: Any) -> list[dict[str, Any]]:
+        """Build parameters to try for `circuit` or for no network, the preferred ones first."""
         return cls.speeds
 
     @classmethod
@@ -162,13 +178,23 @@ class Core(ABC):
         """`for_neurons`, with no room to spare for spike sources."""
         return cls.for_neurons(neurons, **given | {"ids": neurons})
 
-    @classmethod
-    def build_parameters(cls) -> list[str]:
-        return [field.name for field in fields(cls)]
+    def with_dram_speed(self, dram: DramSpeed) -> Self:
+        """The same, knowing how fast that DRAM is."""
+        return self
 
-    @staticmethod
-    @abstractmethod
-    def software_model(circuit: Circuit) -> SoftwareModel: ...
+    def with_remote_neurons(self, remote: int) -> Self:
+        """The same, with room for synapses from that many neurons on a ring's other boards."""
+        return replace(self, **{name: getattr(self, name) + remote for name in self.per_remote})
+
+    def rounded_up(self) -> Self:
+        """The same, with memories rounded up to sizes that close timing more easily."""
+        return self
+
+    def trimmed(self, circuit: Circuit) -> Self:
+        """The same, less what slows a simulator and only a change to `circuit` could use."""
+        return self
+
+    # Gateware and software model.
 
     @abstractmethod
     def blocks(self) -> list[Block]:
@@ -188,24 +214,31 @@ class Core(ABC):
         """A clock that it meets on the fastest ECP5, if it misses that part's usual one."""
         return None
 
-    def with_dram_speed(self, dram: DramSpeed) -> Self:
-        """The same, knowing how fast that DRAM is."""
-        return self
-
-    def with_remote_neurons(self, remote: int) -> Self:
-        """The same, with room for synapses from that many neurons on a ring's other boards."""
-        return replace(self, **{name: getattr(self, name) + remote for name in self.per_remote})
-
-    def rounded_up(self) -> Self:
-        """The same, with memories rounded up to sizes that close timing more easily."""
-        return self
-
-    def trimmed(self, circuit: Circuit) -> Self:
-        """The same, less what slows a simulator and only a change to `circuit` could use."""
-        return self
-
     @abstractmethod
     def gateware(self, window: Window) -> Gateware: ...
+
+    @staticmethod
+    @abstractmethod
+    def software_model(circuit: Circuit) -> SoftwareModel: ...
+
+    def fault(self, circuit: Circuit) -> str:
+        """What to tell the user when `FAULT` is set."""
+        return f"{circuit.place}: the {self.name} core gave up a step"
+
+    # Timing.
+
+    @abstractmethod
+    def cycles(self, circuit: Circuit) -> Cycles: ...
+
+    def mean_cycles(self, circuit: Circuit, chance: Floats) -> Work:
+        """An estimate for steps in which each id has a mean of `chance` spikes."""
+        return Work(rest=self.cycles(circuit).least)
+
+    @abstractmethod
+    def full_cycles(self) -> int:
+        """The worst step of any circuit that it holds, with one spike of a source in a step."""
+
+    # Memory images.
 
     @abstractmethod
     def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
@@ -213,30 +246,6 @@ class Core(ABC):
 
     @abstractmethod
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]: ...
-
-    @abstractmethod
-    def worst_cycles(self, circuit: Circuit) -> int:
-        """A bound on the clocks from `start` to the end of `busy`, whatever fires."""
-
-    def least_cycles(self, circuit: Circuit) -> int:
-        """Clocks that a step takes even if nothing fires."""
-        return 0
-
-    def mean_cycles(self, circuit: Circuit, chance: Floats) -> float | None:
-        """An estimate for steps in which each id fires with its `chance`, if it has one."""
-        return None
-
-    def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
-        """A mean step, roughly, for a ring: spikes that leave early cost it less."""
-        return Work(rest=self.least_cycles(circuit))
-
-    @abstractmethod
-    def full_cycles(self) -> int:
-        """`worst_cycles` for any circuit that it holds, with one spike of a source in a step."""
-
-    @abstractmethod
-    def delivery_cycles(self, circuit: Circuit) -> int:
-        """A bound on the clocks that the most spikes from every id take to deliver."""
 
     def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
         """Where a field lies. It may be a part of one of the `blocks`."""
@@ -257,10 +266,6 @@ class Core(ABC):
             int(self.synapse_entries(circuit)[circuit.synapses.find(neuron, rank)])
         )
 
-    def fault(self, circuit: Circuit) -> str:
-        """What to tell the user when `FAULT` is set."""
-        return f"{circuit.place}: the {self.name} core gave up a step"
-
     def entries(self, circuit: Circuit, model: NeuronModel, field: str) -> Ints | None:
         """For each neuron, its entry in the block of a model's field; None if no block has it.
 
@@ -269,6 +274,8 @@ class Core(ABC):
         if model.fields[field].scope is Scope.NETWORK:
             return np.zeros(circuit.neurons, np.int64)
         return np.arange(circuit.neurons)
+
+    # Fit.
 
     def waste(self, circuit: Circuit) -> str | None:
         """What makes `circuit` take more than its neurons suggest, if anything does."""

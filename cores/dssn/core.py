@@ -5,7 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from litespike.cores.base.contract import Gateware, SoftwareModel, require, require_weight_bits
+from litespike.cores.base.bank import field_image
+from litespike.cores.base.contract import (
+    Cycles,
+    Gateware,
+    SoftwareModel,
+    require,
+    require_weight_bits,
+)
 from litespike.cores.base.cost import Cost
 from litespike.cores.dssn.gateware import DssnPipeline, pipeline_start
 from litespike.cores.dssn.matrix import matrix_of
@@ -13,7 +20,6 @@ from litespike.cores.dssn.neuron import DSSN, OUTPUT
 from litespike.cores.dssn.shape import Shape
 from litespike.cores.dssn.synapses import product_tree
 from litespike.cores.ir.circuit import Circuit
-from litespike.cores.ir.models import Scope
 from litespike.cores.ir.partition import Partition, first_of, remote_of, whole_of
 from litespike.cores.lib.logic import index_bits, power_of_two
 from litespike.cores.memory.layout import Layout, Segment
@@ -31,7 +37,7 @@ class Dssn(Shape, Exporter):
 
     @classmethod
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
-        return cls._holding({"neurons": neurons, "ids": neurons, "weight_bits": 16}, given, neurons)
+        return cls._sized({"neurons": neurons, "ids": neurons, "weight_bits": 16}, given, neurons)
 
     @classmethod
     def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
@@ -39,10 +45,10 @@ class Dssn(Shape, Exporter):
         bits = min(matrix.weight_bits, 32)
         needs = {"neurons": circuit.neurons, "ids": circuit.ids, "weight_bits": bits}
         needs["remote"] = remote_of(circuit)
-        return cls._holding(needs, given, given.get("neurons", matrix.sources))
+        return cls._sized(needs, given, given.get("neurons", matrix.sources))
 
     @classmethod
-    def _holding(cls, needs: dict[str, Any], given: dict[str, Any], sources: int) -> Self:
+    def _sized(cls, needs: dict[str, Any], given: dict[str, Any], sources: int) -> Self:
         """With weights from `sources` neurons, and as fast as the cycle goal asks."""
         cells = (needs | given)["neurons"] * sources
         enough = (x for x in cls.speeds if cells <= _CYCLE_GOAL * x["multipliers"])
@@ -95,20 +101,17 @@ class Dssn(Shape, Exporter):
     def check(self, circuit: Circuit) -> None:
         super().check(circuit)
         require(circuit, whole_of(circuit).neurons, self.sources, "neurons on all its boards")
-        cells = self.least_cycles(circuit) * self.multipliers
+        rows, words = self._used(circuit)
+        cells = rows * words * self.multipliers
         require(circuit, cells, self.synapses, "weight cells (neurons times sources)")
         require_weight_bits(circuit, matrix_of(circuit.synapses).weight_bits, self.weight_bits)
 
-    def least_cycles(self, circuit: Circuit) -> int:
-        rows, words = self._used(circuit)
-        return rows * words
-
-    def worst_cycles(self, circuit: Circuit) -> int:
-        cycles = self.least_cycles(circuit) + self._latency
+    def cycles(self, circuit: Circuit) -> Cycles:
+        (rows, words), delivery = self._used(circuit), self._sending_cycles(circuit.ids)
+        queueing = _QUEUE_LATENCY * (words <= 2)  # spikes this close together are queued
         if circuit.ids > circuit.neurons:  # neurons and sources then share the spike bus
-            return cycles + self.delivery_cycles(circuit)
-        # Spikes that come every clock or two go through the queue.
-        return cycles + _QUEUE_LATENCY * (self._used(circuit)[1] <= 2)
+            queueing = delivery
+        return Cycles(rows * words + self._latency + queueing, delivery, rows * words)
 
     def full_cycles(self) -> int:
         return (
@@ -117,15 +120,8 @@ class Dssn(Shape, Exporter):
             + self._sending_cycles(self.ids)
         )
 
-    def delivery_cycles(self, circuit: Circuit) -> int:
-        return self._sending_cycles(circuit.ids)
-
     def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
-        state = DSSN.fields_in(Scope.STATE)
-        return [
-            Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
-            for name, words in circuit.group.fields.items()
-        ]
+        return field_image(DSSN.fields, circuit.group.fields, layout)
 
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
         matrix, (rows, words) = matrix_of(circuit.synapses), self._used(circuit)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.base.bank import field_blocks
 from litespike.cores.base.contract import ID_BITS, Core
 from litespike.cores.base.limits import check_model, check_power, check_ranges
 from litespike.cores.dssn.neuron import DSSN, OUTPUT, step_schedule
-from litespike.cores.ir.models import NeuronModel, Scope
+from litespike.cores.ir.models import NeuronModel
 from litespike.cores.lib.logic import index_bits, log2, power_of_two
 from litespike.cores.memory.layout import Block
 from litespike.cores.ring.values import remote_field
@@ -74,16 +75,10 @@ class Shape(Core):
     def schedule(self) -> Schedule:
         return step_schedule(self.sum_bits)
 
-    @property
-    def initial_entry(self) -> int:
-        """State blocks keep the initial values from this entry on."""
-        return power_of_two(self.neurons)
-
     def blocks(self) -> list[Block]:
-        entries = {Scope.STATE: self.initial_entry + self.neurons, Scope.NEURON: self.neurons}
         width = self.multipliers // self.banks * self.weight_bits
         return [
-            *(Block(name, f.format.bits, entries[f.scope]) for name, f in DSSN.fields.items()),
+            *field_blocks(DSSN.fields, self.neurons),
             Block("any_neurons", 1),
             Block("last_neuron", index_bits(self.neurons)),
             Block("last_word", index_bits(self.words)),

@@ -204,7 +204,8 @@ class Design:
     def worst_cycles(self, circuit: Circuit) -> int:
         """A bound on the clocks of a step, whatever fires. A ring's links are not in it."""
         entries, _, currents = circuit.busiest_inputs
-        cycles = scheduler.OVERHEAD + self.core.worst_cycles(circuit)
+        core = self.core.cycles(circuit)
+        cycles = scheduler.OVERHEAD + core.worst
         if self.ring:
             cycles += interface.local_cycles(self.core, circuit)
         if entries:
@@ -213,10 +214,10 @@ class Design:
             cycles += self.ports.worst_cycles(circuit.loop)
         early = (circuit.inputs["tick"] % 2 == 0) & ~circuit.inputs["is_current"]
         if early.any() or len(circuit.loop.sources):
-            cycles += self.core.delivery_cycles(circuit)  # of spikes that precede a step
+            cycles += core.delivery  # of spikes that precede a step
         if len(circuit.poisson):
             repeats = int(np.maximum(circuit.poisson.most - 1, 0).sum())
-            computing = max(self.core.worst_cycles(circuit) - self.core.delivery_cycles(circuit), 0)
+            computing = max(core.worst - core.delivery, 0)
             cycles += poisson.added_cycles(len(circuit.poisson), repeats, computing)
         if circuit.probes:
             cycles += len(circuit.probes) + probes.LATENCY
@@ -225,16 +226,16 @@ class Design:
     def highest_rate(self, circuit: Circuit, budget: float) -> float | None:
         """The neurons' mean rate in Hz up to which steps take `budget` cycles on average.
 
-        Sources fire at their own mean rates. None if the core has no estimate.
+        Sources fire at their own mean rates. None unless the core is `event_driven`.
         """
-        chance = _source_chances(circuit)
-        if self.core.mean_cycles(circuit, chance) is None:
+        if not self.core.event_driven:
             return None
+        chance = _source_chances(circuit)
         budget -= scheduler.OVERHEAD + len(circuit.probes) / circuit.probe_interval
         low, high, drawing = 0.0, 1.0, poisson.mean_cycles(circuit)
         for _ in range(40):
             chance[: circuit.neurons] = middle = (low + high) / 2
-            cycles = max(self.core.mean_cycles(circuit, chance) or 0, drawing)
+            cycles = max(self.core.mean_cycles(circuit, chance).clocks, drawing)
             low, high = (middle, high) if cycles <= budget else (low, middle)
         return float(f"{1000 * low / circuit.dt:.3g}")
 

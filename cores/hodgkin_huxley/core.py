@@ -5,14 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from litespike.cores.base.contract import Gateware, SoftwareModel, require
+from litespike.cores.base.bank import field_image
+from litespike.cores.base.contract import Cycles, Gateware, SoftwareModel, require
 from litespike.cores.base.cost import Cost
 from litespike.cores.hodgkin_huxley.gateware import MiniColumns
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, pool_sums, step_schedule
 from litespike.cores.hodgkin_huxley.shape import INITIAL_SUMS, Shape
 from litespike.cores.hodgkin_huxley.timetable import Timetable
 from litespike.cores.ir.circuit import Circuit
-from litespike.cores.ir.models import Scope
 from litespike.cores.ir.partition import remote_of, whole_of
 from litespike.cores.lib.logic import index_bits, power_of_two
 from litespike.cores.memory.layout import Layout, Segment
@@ -28,7 +28,7 @@ _IGNORED = ("weight_bits", "columns")  # sizing passes these to every core
 class HodgkinHuxley(Shape, Exporter):
     @classmethod
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
-        return cls._holding({"neurons": neurons, "ids": neurons}, given)
+        return cls._sized({"neurons": neurons, "ids": neurons}, given)
 
     @classmethod
     def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
@@ -39,10 +39,10 @@ class HodgkinHuxley(Shape, Exporter):
             "couplings": max(len(circuit.pools.source), cls.couplings),
             "remote": remote_of(circuit),
         }
-        return cls._holding(needs, given)
+        return cls._sized(needs, given)
 
     @classmethod
-    def _holding(cls, needs: dict[str, Any], given: dict[str, Any]) -> Self:
+    def _sized(cls, needs: dict[str, Any], given: dict[str, Any]) -> Self:
         size: dict[str, Any] = {"units": 1} | needs
         size |= {name: value for name, value in given.items() if name not in _IGNORED}
         if unknown := size.keys() - {field.name for field in fields(cls)}:
@@ -88,12 +88,14 @@ class HodgkinHuxley(Shape, Exporter):
         require(circuit, len(circuit.pools.sizes), self.pools, "pools (populations of neurons)")
         require(circuit, len(circuit.pools.source), self.couplings, "couplings")
 
-    def worst_cycles(self, circuit: Circuit) -> int:
-        # Spikes leave one per clock, so when all fire, more units are no faster.
-        return Timetable.of(circuit, self).waits + circuit.ids + step_schedule().latency + _OVERHEAD
-
-    def least_cycles(self, circuit: Circuit) -> int:
-        return len(Timetable.of(circuit, self).slots) + step_schedule().latency
+    def cycles(self, circuit: Circuit) -> Cycles:
+        table, latency = Timetable.of(circuit, self), step_schedule().latency
+        return Cycles(
+            # Spikes leave one per clock, so when all fire, more units are no faster.
+            worst=table.waits + circuit.ids + latency + _OVERHEAD,
+            delivery=circuit.ids - circuit.neurons + _DELIVERY,
+            least=len(table.slots) + latency,
+        )
 
     def full_cycles(self) -> int:
         # In Johnson's order, slots wait at most for one pool's couplings, plus the number by which
@@ -101,17 +103,11 @@ class HodgkinHuxley(Shape, Exporter):
         waits = max(max(self.coupling_entries - self.rows, 0) + self.pools - self.lead, 0)
         return waits + self.ids + step_schedule().latency + _OVERHEAD
 
-    def delivery_cycles(self, circuit: Circuit) -> int:
-        return circuit.ids - circuit.neurons + _DELIVERY
-
     def parameter_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
-        state = circuit.group.model.fields_in(Scope.STATE)
-        sums = pool_sums(circuit.group.fields["s"], circuit.pools)
+        group = circuit.group
+        sums = pool_sums(group.fields["s"], circuit.pools)
         return [
-            *(
-                Segment.of(layout[name], words, first=self.initial_entry if name in state else 0)
-                for name, words in circuit.group.fields.items()
-            ),
+            *field_image(group.model.fields, group.fields, layout),
             Segment.of(layout["pool_sums"], sums, first=INITIAL_SUMS * power_of_two(self.pools)),
         ]
 

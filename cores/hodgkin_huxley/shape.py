@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 from litespike.cores.arith import Format, Function
 from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.base.bank import field_blocks
 from litespike.cores.base.contract import ID_BITS, Core
 from litespike.cores.base.limits import check_model, check_power, check_ranges
 from litespike.cores.hodgkin_huxley.neuron import CONDUCTANCE, HODGKIN_HUXLEY, step_schedule
 from litespike.cores.hodgkin_huxley.rates import GATE
 from litespike.cores.ir.circuit import STRENGTH
-from litespike.cores.ir.models import NeuronModel, Scope
+from litespike.cores.ir.models import NeuronModel
 from litespike.cores.lib.logic import index_bits, log2, power_of_two
 from litespike.cores.lib.ram import READ_LATENCY, WRITE_LATENCY
 from litespike.cores.memory.layout import Block
@@ -67,11 +68,6 @@ class Shape(Core):
         return min(self.rows + self.pools, self.neurons)
 
     @property
-    def initial_entry(self) -> int:
-        """State blocks keep the initial values from this entry on."""
-        return power_of_two(self.rows) * self.units
-
-    @property
     def coupling_entries(self) -> int:
         """A pool with no coupling onto it takes an entry too, which clears its conductances."""
         return self.couplings + self.pools
@@ -103,20 +99,9 @@ class Shape(Core):
         return needed - (READ_LATENCY + self.coupling_schedule.latency + 1 + WRITE_LATENCY)
 
     def blocks(self) -> list[Block]:
-        neurons = self.rows * self.units
-        entries = {Scope.STATE: self.initial_entry + neurons, Scope.NETWORK: 1}
-        blocks = [
-            Block(
-                name,
-                field.format.bits,
-                entries.get(field.scope, neurons),
-                1 if field.scope is Scope.NETWORK else self.units,
-            )
-            for name, field in HODGKIN_HUXLEY.fields.items()
-        ]
         slots = self.most_rows + self.coupling_entries
         return [
-            *blocks,
+            *field_blocks(HODGKIN_HUXLEY.fields, self.rows, self.units),
             Block("slots", sum(self.slot_fields.values()), slots),
             Block("last_slot", index_bits(slots)),
             Block("links", sum(self.coupling_fields.values()), self.coupling_entries),

@@ -43,7 +43,7 @@ def _sum_outputs(wiring: Any, tiles: Any) -> None:
     for at in range(len(spans)):
         tile, total = spans[at, 1], 0
         for item in range(spans[at, 2], spans[at, 3]):
-            total += np.int32(tiles[tile, row, item]) >> OUTPUT_SHIFT
+            total += int(np.int32(tiles[tile, row, item])) >> OUTPUT_SHIFT
         sums[spans[at, 0]] += total
 
 

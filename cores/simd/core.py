@@ -8,6 +8,7 @@ import numpy as np
 
 from litespike.cores.base.contract import (
     USUAL_COUNT_BITS,
+    Cycles,
     Gateware,
     SoftwareModel,
     count_bits_for,
@@ -139,17 +140,15 @@ class _Programmable(Shape):
             require(circuit, needed, capacity, what)
         require_repeats(circuit, self.count_bits)
 
-    def least_cycles(self, circuit: Circuit) -> int:
-        program = self._code(circuit).step.cycles(*self._used(circuit))
-        return timing.quiet_cycles(self.lanes, circuit.ids, program)
-
-    def worst_cycles(self, circuit: Circuit) -> int:
-        turn = _spiking_turn(_assembly(circuit))
-        sending = timing.sending_cycles(self.elements, self._used(circuit)[0], turn)
+    def cycles(self, circuit: Circuit) -> Cycles:
         code, used, most = self._code(circuit), self._used(circuit), int(circuit.repeats.max())
+        least = timing.quiet_cycles(self.lanes, circuit.ids, code.step.cycles(*used))
+        sending = timing.sending_cycles(self.elements, used[0], _spiking_turn(_assembly(circuit)))
         if most > 1 and code.repeating:
             sending += code.repeating.cycles(*used, most) - code.step.cycles(*used)
-        return self.least_cycles(circuit) + sending + 2 * (_spikes(circuit) - circuit.neurons)
+        spikes = _spikes(circuit)
+        worst = least + sending + 2 * (spikes - circuit.neurons)
+        return Cycles(worst, 2 * spikes + timing.TURN, least)
 
     def full_cycles(self) -> int:
         """Of the shipped Izhikevich program, as no bound holds for every program."""
@@ -160,9 +159,6 @@ class _Programmable(Shape):
         sending = timing.sending_cycles(self.elements, self.rows, _spiking_turn(assembly))
         sources = 2 * max(self.ids - self.neurons, 0)
         return timing.quiet_cycles(self.lanes, self.ids, program) + sending + sources
-
-    def delivery_cycles(self, circuit: Circuit) -> int:
-        return 2 * _spikes(circuit) + timing.TURN
 
     def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
         assert isinstance(model, ProgramModel)

@@ -66,12 +66,13 @@ class Sizer:
         def cycles(design: Design) -> int:
             # Among designs that can all be late, the quiet steps count too.
             worst = design.worst_cycles(circuit)
-            return worst + design.core.least_cycles(circuit) * (worst > budget)
+            return worst + design.core.cycles(circuit).least * (worst > budget)
 
         def pace(design: Design) -> tuple[bool, float]:
             # Quiet steps must leave time to catch up in.
-            slow = design.core.least_cycles(circuit) > _QUIET_SHARE * budget
-            return slow, design.core.least_cycles(circuit) if slow else cycles(design)
+            least = design.core.cycles(circuit).least
+            slow = least > _QUIET_SHARE * budget
+            return slow, least if slow else cycles(design)
 
         designs, budget = self.candidates(circuit), self.budget(circuit.dt)
         chosen = self._best(designs, cycles, circuit.dt, _ROUTABLE)
@@ -109,10 +110,7 @@ class Sizer:
         """The largest all-to-all network that keeps real time and leaves routing some room."""
         if core not in CORES:
             raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
-        if (store := self.given.get("store", "dense")) != "dense":
-            raise InputError(
-                f"--store {store}: only dense is sized for the device; any other needs a network"
-            )
+        choices = CORES[core].choices(None, **self.given)
         sizer = replace(self, given={"weight_bits": DEFAULT_WEIGHT_BITS} | self.given)
 
         def rounded_up(neurons: int) -> list[Design]:
@@ -121,6 +119,7 @@ class Sizer:
                 lambda given: Design.around(
                     CORES[core].for_neurons(**{"neurons": neurons} | given)
                 ),
+                choices,
                 frugal=False,
             )
 
@@ -151,14 +150,12 @@ class Sizer:
         if not find_part(self.target.part(self.options)):
             return None
 
-        all_to_all = replace(self, given={k: v for k, v in self.given.items() if k != "store"})
-
         def fits(neurons: int) -> bool:
             def bare(given: dict[str, Any]) -> Design:
                 sized = given | {"neurons": neurons, "weight_bits": weight_bits}
                 return Design.bare(CORES[core].without_sources(**sized))
 
-            designs = all_to_all._variants(CORES[core], bare)
+            designs = self._variants(CORES[core], bare)
             return any(
                 self._within(design, _ROUTABLE)
                 and (dt is None or design.full_cycles() <= self.budget(dt))

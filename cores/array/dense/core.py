@@ -14,6 +14,7 @@ from litespike.cores.array.shape import needs_of, round_up
 from litespike.cores.base.contract import (
     USUAL_COUNT_BITS,
     Core,
+    Cycles,
     Gateware,
     Work,
     count_bits_for,
@@ -31,9 +32,9 @@ from litespike.cores.memory.window import Window
 from litespike.cores.neurons.neuron import EXTRAS
 
 _SPIKE_LATENCY = 40  # clocks, with margin: around the scan, and from a unit to the delay ring
-_LAYER = 2048  # words
+_LAYER = 2048  # words in one layer of block RAM
 _SPARE_SOURCES = 256
-_CYCLE_GOAL = 6000  # of the weight passes, which leaves real time at 0.1 ms and 75 MHz
+_CYCLE_GOAL = 6000  # for the weight passes: within real time at 0.1 ms and 75 MHz
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ class DenseArray(DenseShape):
         needs = {"neurons": neurons, "ids": room, "columns": room, "weight_bits": 16}
         if given.get("ids", room) > neurons:
             needs |= {"counted": _SPARE_SOURCES, "count_bits": USUAL_COUNT_BITS}
-        return cls._holding(needs, given, neurons)
+        return cls._sized(needs, given, neurons)
 
     @classmethod
     def without_sources(cls, neurons: int, **given: Any) -> Core:
@@ -67,10 +68,10 @@ class DenseArray(DenseShape):
         }
         if (bits := count_bits_for(circuit)) and (counted := _source_columns(circuit)):
             needs |= {"counted": counted, "count_bits": bits}
-        return cls._holding(needs, given, len(columns))
+        return cls._sized(needs, given, len(columns))
 
     @classmethod
-    def _holding(cls, needs: dict[str, Any], given: dict[str, Any], columns: int) -> Self:
+    def _sized(cls, needs: dict[str, Any], given: dict[str, Any], columns: int) -> Self:
         """With weights for `columns` columns, and as fast as the cycle goal asks."""
         cells = (needs | given)["neurons"] * columns
         enough = (x for x in cls.speeds if cells <= _CYCLE_GOAL * x["units"] * x["lanes"])
@@ -110,13 +111,12 @@ class DenseArray(DenseShape):
         # Noise is half of a pipeline. With few units, a further build costs more than it saves.
         return replace(self, noise=self.units < 8 or EXTRAS["noise"].used_by(circuit))
 
-    def cost(self) -> Cost:
+    def store_cost(self) -> Cost:
         width, word_bits = self.lanes // self.groups, index_bits(self.words)
         counts, counted = self.lanes * self.count_bits, index_bits(self.counted_words)
         tally = Cost.of_memory(counts, self.max_delay << counted) + Cost(luts=6 * counts + 100)
         return (
-            super().cost()
-            + tally * bool(self.counted)
+            tally * bool(self.counted)
             + Cost.of_pipeline(self.tree) * self.units
             + Cost.of_memory(self.lanes, self.max_delay << word_bits)
             + Cost.of_memory(1, self.max_delay)
@@ -137,8 +137,7 @@ class DenseArray(DenseShape):
             f"for {sources:,} sources, so use fewer delays"
         )
 
-    def check(self, circuit: Circuit) -> None:
-        super().check(circuit)
+    def check_store(self, circuit: Circuit) -> None:
         columns, (rows, words) = columns_of(circuit), self._used(circuit)
         require(
             circuit,
@@ -157,16 +156,18 @@ class DenseArray(DenseShape):
             what = "columns of sources that can fire more than once in a step"
             require(circuit, repeating, self.counted_words * self.lanes, what, advice)
 
-    def worst_cycles(self, circuit: Circuit) -> int:
+    def cycles(self, circuit: Circuit) -> Cycles:
         rows, words = self._used(circuit)
         columns = columns_of(circuit)
         repeats = np.zeros(words * self.lanes, np.int64)
         repeats[: len(columns)] = circuit.repeats[columns.source] - 1
         planes = sum(most.bit_length() for most in repeats.reshape(words, -1).max(1).tolist())
         update = self._scan_cycles(circuit) + rows * (words + planes) + self.latency
-        return update + self.delivery_cycles(circuit)  # they overlap, but need not
+        fanout = np.maximum(np.bincount(columns.source, minlength=circuit.ids), 1)
+        delivery = int(fanout @ circuit.busiest(fanout)) + _SPIKE_LATENCY
+        return Cycles(update + delivery, delivery)  # the bound assumes that they do not overlap
 
-    def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
+    def mean_cycles(self, circuit: Circuit, chance: Floats) -> Work:
         """A scan of the words, then for each row a pass over the longest list of those in use."""
         rows, words = self._used(circuit)
         listed = 1 - (1 - np.minimum(chance, 1).mean()) ** (self.lanes // self.groups)
@@ -180,10 +181,6 @@ class DenseArray(DenseShape):
         passes = self.entries_listed + COUNTS_LATENCY + min(self.rows * self.words, self.depth)
         delivery = self.ids + self.columns + _SPIKE_LATENCY
         return passes + self.latency + delivery
-
-    def delivery_cycles(self, circuit: Circuit) -> int:
-        fanout = np.maximum(np.bincount(columns_of(circuit).source, minlength=circuit.ids), 1)
-        return int(fanout @ circuit.busiest(fanout)) + _SPIKE_LATENCY
 
     def synapse_image(self, circuit: Circuit, layout: Layout) -> list[Segment]:
         columns, (rows, words) = columns_of(circuit), self._used(circuit)
@@ -212,7 +209,7 @@ class DenseArray(DenseShape):
         ]
 
     def _counted_words(self, circuit: Circuit) -> int:
-        """All sources are counted that can be, as a change during a run may make any repeat."""
+        """As many sources as fit are counted, since a change during a run may make any repeat."""
         return min(-(-_source_columns(circuit) // self.lanes), self.counted_words)
 
     def _scan_cycles(self, circuit: Circuit) -> int:

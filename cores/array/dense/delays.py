@@ -75,7 +75,7 @@ class DelayRing(LiteXModule):
         self._clearing, self._cleared = clearing, at
         self._has_spikes = Signal()
         self.sync += If(known, self._has_spikes.eq(used))
-        # What a waiting spike writes comes well after the last word has been emptied.
+        # A waiting spike writes well after the last word has been cleared.
         return reading
 
     def _add_fanout(self, paused: Signal) -> tuple[Signal, Signal]:
@@ -108,9 +108,9 @@ class DelayRing(LiteXModule):
     def _add_setter(
         self, entering: Signal, column: Signal, stamp: Signal
     ) -> tuple[Signal, Signal, Signal]:
-        """Read, change and write a word per clock. Returns each spike's valid, column and slot.
+        """Read-modify-write a word per clock. Returns each spike's valid, column and slot.
 
-        A bit for a word that is already on its way joins it, so nothing stale is written back.
+        A bit for a word that is already in the pipeline is merged into it, to avoid a stale write.
         """
         lanes = self._shape.lanes
         valid = delay_line(self, entering, READ_LATENCY + 2)

@@ -118,7 +118,7 @@ class DenseShape(Shape):
 
     @property
     def adding_stage(self) -> int:
-        """The clocks from asking for a word of the spike register until its weights are there."""
+        """The clocks from reading a word of the spike register until its weights are ready."""
         return 2 * READ_LATENCY + 1
 
     @property
@@ -130,12 +130,11 @@ class DenseShape(Shape):
         """A source's first column, and how many it has."""
         return index_bits(self.words * self.lanes), log2(self.max_delay * len(self.neuron.sums)) + 1
 
-    def blocks(self) -> list[Block]:
+    def store_blocks(self) -> list[Block]:
         banks = self.units * self.groups
         width = self.lanes // self.groups * self.weight_bits
         named = self.lanes // self.groups * self.receptor_bits
         return [
-            *super().blocks(),
             Block("last_word", index_bits(self.words)),
             *[Block("counted_words", index_bits(self.counted_words + 1))] * bool(self.counted),
             Block("fanout", sum(self.fanout_widths), self.ids),

@@ -46,7 +46,7 @@ class DenseStore(Store):
             If(self.start, waiting.eq(1), passes.eq(0), row.eq(0)),
             If(listed, waiting.eq(0), running.eq(1)),
         ]
-        # The same walk, later: delaying two flags is cheaper than delaying the sums.
+        # The same sequence, delayed: delaying two flags is cheaper than delaying the sums.
         lag = lead - shape.least_lead
         self.sums = self._add_sums(delayed(self, running, lag + 1), delayed(self, self.valid, lag))
 

@@ -20,7 +20,7 @@ from litespike.cores.array.sparse.rows import (
 )
 from litespike.cores.array.sparse.shape import MOST_LINES, SparseShape
 from litespike.cores.array.sparse.store import SparseStore
-from litespike.cores.base.contract import Gateware, Work, require, require_weight_bits
+from litespike.cores.base.contract import Cycles, Gateware, Work, require, require_weight_bits
 from litespike.cores.base.cost import Cost
 from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.models import Floats
@@ -30,27 +30,33 @@ from litespike.cores.memory.layout import Layout, Segment
 from litespike.cores.memory.lines import LINE_BITS, LINE_QUEUE, REQUEST, DramSpeed
 from litespike.cores.memory.window import Window
 from litespike.cores.neurons.neuron import EXTRAS
-from litespike.util.errors import TooLarge
+from litespike.util.errors import InputError, TooLarge
 
-_WAITING = 1024  # on chip, where the rest can spill
+_WAITING = 1024  # spikes on chip, in a store that can spill the rest to DRAM
 _SPARE_SOURCES = 256
 _ROOM_BITS = 2  # of a sum, so that a Poisson rate can be raised during a run
 _SEGMENT = 1 << 20  # words that are verified together
-_FEW_ROWS = 16  # of parameters, which LUTs hold
+_FEW_ROWS = 16  # of parameters: few enough for LUT RAM
 _LUTS = 900  # of its control; an estimate
 
 
 @dataclass(frozen=True, kw_only=True)
 class SparseArray(SparseShape):
+    event_driven: ClassVar[bool] = True
     speeds: ClassVar[list[dict[str, Any]]] = [{"units": units} for units in (1, 2, SLOTS)]
 
     @classmethod
-    def choices(cls, circuit: Circuit, **given: Any) -> list[dict[str, Any]]:
+    def choices(cls, circuit: Circuit | None, **given: Any) -> list[dict[str, Any]]:
         """On chip before DRAM, and with every input and parameter before only those in use."""
+        if circuit is None:
+            raise InputError(
+                f"--store {given['store']}: only dense is sized for the device; any other needs a "
+                "network"
+            )
         stores = [given["store"]] if "store" in given else ["sparse", "dram"]
         return [
-            {"store": store, **speed, **(_lean(circuit, given | speed) if lean else {})}
-            for store, lean, speed in product(stores, (False, True), cls.speeds)
+            {"store": store, **speed, **(_minimal(circuit, given | speed) if minimal else {})}
+            for store, minimal, speed in product(stores, (False, True), cls.speeds)
         ]
 
     @classmethod
@@ -64,7 +70,7 @@ class SparseArray(SparseShape):
                 _sum_bits(circuit) + _ROOM_BITS * (len(circuit.poisson) > 0), 48
             ),
         }
-        return cls._holding(needs | given, _in_flight(circuit))
+        return cls._sized(needs | given, _in_flight(circuit))
 
     @classmethod
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
@@ -72,10 +78,10 @@ class SparseArray(SparseShape):
         ids = given.get("ids", neurons + _SPARE_SOURCES)
         needs = {"neurons": neurons, "ids": ids, "units": 2, "lines": ids * (neurons // SLOTS + 3)}
         needs["accumulator_bits"] = WEIGHT_BITS + ids.bit_length()
-        return cls._holding(needs | given, ids * (64 if given.get("store") == "dram" else 2))
+        return cls._sized(needs | given, ids * (64 if given.get("store") == "dram" else 2))
 
     @classmethod
-    def _holding(cls, size: dict[str, Any], in_flight: int) -> Self:
+    def _sized(cls, size: dict[str, Any], in_flight: int) -> Self:
         size["neurons"] = max(round_up(size["neurons"], size["units"]), 2 * size["units"])
         size["ids"] = max(size["ids"], size["neurons"])
         size["lines"] = max(size["lines"], size["ids"])
@@ -100,15 +106,14 @@ class SparseArray(SparseShape):
         )
         return cls(**size, store="dram", lines=lines, spill=lines, units=SLOTS, waiting=1 << 14)
 
-    def cost(self) -> Cost:
+    def store_cost(self) -> Cost:
         link, sums = (
             sum(bits for _, bits in self.link_layout),
             len(self.neuron.sums) * self.sum_bits,
         )
         lines = Cost() if self.in_dram else Cost.of_memory(LINE_BITS, LINE_QUEUE)
         return (
-            super().cost()
-            + (Cost.of_memory(sums, self.rows) * 2 + Cost(luts=5 * sums)) * self.units
+            (Cost.of_memory(sums, self.rows) * 2 + Cost(luts=5 * sums)) * self.units
             + Cost.of_memory(link, LINK_QUEUE)
             + Cost.of_memory(link, self.waiting)
             + Cost.of_memory(sum(bits for _, bits in REQUEST), REQUEST_QUEUE)
@@ -119,8 +124,7 @@ class SparseArray(SparseShape):
     def gateware(self, window: Window) -> Gateware:
         return UnitArray(self, window, SparseStore)
 
-    def check(self, circuit: Circuit) -> None:
-        super().check(circuit)
+    def check_store(self, circuit: Circuit) -> None:
         _check_format(circuit)
         lines = "lines of synapses (four in each, and part of one for each delay of a source)"
         require(circuit, _lines(circuit, self.units), self.lines, lines)
@@ -140,11 +144,15 @@ class SparseArray(SparseShape):
             for at in range(0, len(words), _SEGMENT)
         ]
 
-    def least_cycles(self, circuit: Circuit) -> int:
-        return self.used_rows(circuit) + self.latency
+    def cycles(self, circuit: Circuit) -> Cycles:
+        load, least = timing.load_of(circuit, self.units), self.used_rows(circuit) + self.latency
+        spikes = circuit.busiest(timing.spike_cycles(self, load)).astype(float)
+        delivery = timing.worst_cycles(self, load, spikes, self._dram)
+        return Cycles(least + delivery, delivery, least)
 
-    def worst_cycles(self, circuit: Circuit) -> int:
-        return self.least_cycles(circuit) + self.delivery_cycles(circuit)
+    def mean_cycles(self, circuit: Circuit, chance: Floats) -> Work:
+        delivery = timing.mean_cycles(self, timing.load_of(circuit, self.units), chance, self._dram)
+        return Work(self.latency, max(self.used_rows(circuit), delivery - self.latency))
 
     def full_cycles(self) -> int:
         lines = np.full(self.ids, self.lines / self.ids)
@@ -155,18 +163,6 @@ class SparseArray(SparseShape):
             + self.latency
             + timing.worst_cycles(self, load, np.ones(self.ids), self._dram)
         )
-
-    def delivery_cycles(self, circuit: Circuit) -> int:
-        load = timing.load_of(circuit, self.units)
-        spikes = circuit.busiest(timing.spike_cycles(self, load)).astype(float)
-        return timing.worst_cycles(self, load, spikes, self._dram)
-
-    def mean_cycles(self, circuit: Circuit, chance: Floats) -> float:
-        delivery = timing.mean_cycles(self, timing.load_of(circuit, self.units), chance, self._dram)
-        return max(self.least_cycles(circuit), delivery)
-
-    def usual_cycles(self, circuit: Circuit, chance: Floats) -> Work:
-        return Work(self.latency, self.mean_cycles(circuit, chance) - self.latency)
 
     @property
     def _dram(self) -> DramSpeed | None:
@@ -195,16 +191,16 @@ def _sum_bits(circuit: Circuit) -> int:
     return max(largest.bit_length(), WEIGHT_BITS) + 1
 
 
-def _lean(circuit: Circuit, given: dict[str, Any]) -> dict[str, Any]:
+def _minimal(circuit: Circuit, given: dict[str, Any]) -> dict[str, Any]:
     """The build parameters that leave each neuron only the memory that this circuit uses."""
-    lean: dict[str, Any] = {name: extra.used_by(circuit) for name, extra in EXTRAS.items()}
+    minimal: dict[str, Any] = {name: extra.used_by(circuit) for name, extra in EXTRAS.items()}
     try:
-        plain = SparseArray.for_circuit(circuit, **lean, store="dram", units=given["units"])
+        plain = SparseArray.for_circuit(circuit, **minimal, store="dram", units=given["units"])
     except TooLarge:  # for so many units, which must not rule out the other choices
-        return lean
+        return minimal
     for shared_start in True, False:
         sharing = replace(plain, parameter_rows=2, shared_start=shared_start)
         rows = max(power_of_two(int(sharing.rows_of(circuit).max(initial=0)) + 1), 2)
         if rows <= max(_FEW_ROWS, plain.rows // 8):
-            return lean | {"parameter_rows": rows, "shared_start": shared_start}
-    return lean
+            return minimal | {"parameter_rows": rows, "shared_start": shared_start}
+    return minimal

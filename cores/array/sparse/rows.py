@@ -1,4 +1,4 @@
-"""The sparse store's view of synapses: each source's row is a chain of bursts, one for a delay.
+"""The sparse store's view of synapses: a source's row is a linked list of bursts, one per delay.
 
 The memory is lines of four 32-bit slots. A slot holds a weight, a row of neurons and one of their
 sums. Slot s is for unit `s % units`; a weight of 0 is padding. Each burst ends in a link to the
@@ -48,7 +48,7 @@ class Rows:
     @cached_property
     def pairs(self) -> int:
         """Distinct pairs of source and delay."""
-        return int(np.count_nonzero(self._opens | (np.diff(self.delay, prepend=0) != 0)))
+        return int(np.count_nonzero(self._starts_row | (np.diff(self.delay, prepend=0) != 0)))
 
     def largest_sum(self, repeats: Ints) -> int:
         """The most that weights of one sign in one sum add up to, with each id's `repeats`."""
@@ -71,12 +71,12 @@ class Rows:
         return np.bincount(bins, np.abs(weight) * times, 2 * MOST_SUMS * MOST_NEURONS).astype(float)
 
     @cached_property
-    def _opens(self) -> NDArray[np.bool_]:
+    def _starts_row(self) -> NDArray[np.bool_]:
         return np.not_equal(np.diff(self.source, prepend=-1), 0)
 
     def longest_delays(self, ids: int) -> Ints:
         longest = np.zeros(ids, np.int64)
-        last = np.roll(self._opens, -1)
+        last = np.roll(self._starts_row, -1)
         longest[self.source[last]] = self.delay[last]
         return longest
 
@@ -92,8 +92,8 @@ class Rows:
         first = ends - lines
         words = np.zeros((ids + int(lines.sum()), SLOTS), np.uint32)
         words[:ids, -1] = words[ends - 1, -1] = _IS_LINK
-        before = np.where(self._opens, self.source, first - 1)
-        wait = self.delay - np.where(self._opens, 1, np.roll(self.delay, 1))
+        before = np.where(self._starts_row, self.source, first - 1)
+        wait = self.delay - np.where(self._starts_row, 1, np.roll(self.delay, 1))
         words[before, -2], words[before, -1] = first, _IS_LINK | lines << 16 | wait
 
         sizes = self.counts.sum(1)

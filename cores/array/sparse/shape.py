@@ -86,5 +86,5 @@ class SparseShape(Shape):
     def queued_rows(self) -> int:
         return min(self.rows, power_of_two(2 * self.latency + 32))
 
-    def blocks(self) -> list[Block]:
-        return [*super().blocks(), Block("synapses", LINE_BITS, self.lines, in_dram=self.in_dram)]
+    def store_blocks(self) -> list[Block]:
+        return [Block("synapses", LINE_BITS, self.lines, in_dram=self.in_dram)]

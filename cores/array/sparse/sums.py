@@ -1,4 +1,4 @@
-"""Two banks of accumulators: weights are added into one while the neurons use up the other."""
+"""Two banks of accumulators: weights are added into one while the neurons read the other."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
@@ -10,7 +10,7 @@ from litespike.cores.lib.logic import delay_line, delayed, index_bits, register
 from litespike.cores.lib.ram import READ_LATENCY, WRITE_LATENCY, Ram
 from litespike.cores.memory.lines import LINE, LINE_BITS
 
-_WRITE = READ_LATENCY + 2  # the stage at which a sum goes back
+_WRITE = READ_LATENCY + 2  # the stage at which a sum is written back
 #: Idle clocks after a burst. Within one, no neuron comes twice, so no sum is read while stale.
 GAP = _WRITE + WRITE_LATENCY - 1
 
@@ -43,7 +43,7 @@ class Accumulators(LiteXModule):
         self.comb += self.busy.eq(beating | ~self.sink.ready | self._clearing)
 
     def take(self, valid: Signal, row: Signal, step: Signal) -> list[Signal]:
-        """Each unit's sums of a row, `least_lead` clocks later. They start again from 0."""
+        """Each unit's sums of a row, `least_lead` clocks later. They are then cleared."""
         odd, taken = delayed(self, step[0], 1), delay_line(self, valid, READ_LATENCY)
         emptied, place = Signal(2), register(self._row_bits, "emptied")
         self.sync += [

@@ -49,18 +49,18 @@ def load_of(circuit: Circuit, units: int) -> Load:
 
 
 def mean_cycles(shape: SparseShape, load: Load, chance: Floats, dram: DramSpeed | None) -> float:
-    """Of a step's deliveries, where ids have a mean of `chance` spikes and there is much to do."""
+    """Of a step's deliveries, under heavy load, where ids have a mean of `chance` spikes."""
     lines, bursts, waits = (float(x @ chance) for x in (load.lines, load.bursts, load.waits))
     spikes = float(chance.sum())
-    sorting = LINK_CYCLES * (spikes + bursts + waits)
-    adding = float(spike_cycles(shape, load) @ chance) - sorting
+    dispatching = LINK_CYCLES * (spikes + bursts + waits)
+    adding = float(spike_cycles(shape, load) @ chance) - dispatching
     if dram is None:
-        return adding + sorting + 2 * _CHIP_TRIP
+        return adding + dispatching + 2 * _CHIP_TRIP
     moving = lines * dram.line_beats
     beats = max(moving + bursts * _CHANGE, (moving + bursts * _SEEK) / 2) + spikes * _RECORD
     beats += max(waits - shape.waiting, 0) * (_SPILL + 2 * dram.line_beats)
     fetching = (beats + 2 * _DRAM_TRIP) * dram.bus_cycles
-    return max(fetching, adding, sorting) + _CHIP_TRIP
+    return max(fetching, adding, dispatching) + _CHIP_TRIP
 
 
 def spike_cycles(shape: SparseShape, load: Load) -> Floats:

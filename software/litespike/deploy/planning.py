@@ -40,7 +40,7 @@ def plan(
     clock_hz = core_clock_hz(sizer.options) if sizer else CORE_HZ
     budget = scheduler.budget(circuit.dt, clock_hz)
     worst = design.worst_cycles(circuit) if design else None
-    least = design.core.least_cycles(circuit) if design else None
+    least = design.core.cycles(circuit).least if design else None
     result = {
         "target": sizer.target.name if sizer else "virtual",
         "fits": reason is None,
@@ -126,7 +126,7 @@ def describe(plan: dict[str, Any]) -> list[str]:
         if value
     ]
     lines.append(f"rounding: {', '.join(changed) or 'none'}")
-    # The dense store's capacity says nothing about a network in a sparse one.
+    # The largest all-to-all network says nothing about an event-driven core.
     if (largest := plan["largest"]) and plan["max_rate_hz"] is None:
         lines.append(
             f"largest network{wiring(plan['design']['core']['model'], largest['weight_bits'])}: "

@@ -145,6 +145,6 @@ def test_the_estimate_of_a_steps_cycles(boards, store, rate, synapses, delay):
     network = steady_load(rate, synapses, delay, sources=20)
     circuit = compile_network(network).circuit
     chance = np.where(np.arange(circuit.ids) < circuit.neurons, 0, rate / 20)
-    estimate = DESIGNS[store].core.mean_cycles(circuit, chance)
+    estimate = DESIGNS[store].core.mean_cycles(circuit, chance).clocks
     print(measured := busy_cycles(boards[store], network), estimate)
     assert estimate == pytest.approx(measured, rel=0.15)

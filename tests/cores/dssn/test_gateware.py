@@ -47,7 +47,7 @@ def check(board, network, design=None):
     assert_same(result, on_model(network))
     circuit, cycles = compile_network(network).circuit, result.info["cycles_per_step"]
     design = design or Design.for_simulation(circuit)
-    assert design.core.least_cycles(circuit) < cycles["mean"]
+    assert design.core.cycles(circuit).least < cycles["mean"]
     assert cycles["max"] <= design.worst_cycles(circuit)
     return result
 

@@ -79,9 +79,9 @@ def check(board, network, realtime=False):
     assert_same(result, on_model(network))
     circuit, core = compile_network(network).circuit, board.design.core
     cycles = result.info["cycles_per_step"]
-    assert core.least_cycles(circuit) < cycles["mean"]
+    assert core.cycles(circuit).least < cycles["mean"]
     assert cycles["max"] <= board.design.worst_cycles(circuit)
-    assert core.worst_cycles(circuit) <= core.full_cycles()
+    assert core.cycles(circuit).worst <= core.full_cycles()
     return result
 
 

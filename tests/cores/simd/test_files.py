@@ -128,7 +128,7 @@ def test_what_does_not_fit_is_named(given, message):
 def test_at_full_size_a_step_is_planned_at_under_half_of_the_papers(name):
     circuit, (neuron, synapse) = compile_network(full_size(name)).circuit, PAPER[name]
     core = Simd.for_circuit(circuit, elements=100)
-    assert core.rows == 128 and core.least_cycles(circuit) < (neuron * 128 + synapse * 200) / 2
+    assert core.rows == 128 and core.cycles(circuit).least < (neuron * 128 + synapse * 200) / 2
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def board(soc):
 def assert_within_bounds(result, core):
     circuit, design = compile_network(result.network).circuit, usual_design(None, core)
     cycles = result.info["cycles_per_step"]
-    assert design.core.least_cycles(circuit) <= cycles["mean"]
+    assert design.core.cycles(circuit).least <= cycles["mean"]
     assert cycles["max"] <= design.worst_cycles(circuit)
 
 

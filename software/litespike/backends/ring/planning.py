@@ -29,7 +29,7 @@ def plan_ring(
     chance = min(rate * part.dt / 1000, 1)
     items = np.mean([most_items(design, x) for x in parts]).item()
     items *= 1 if isinstance(design.core, Exporter) else chance
-    usual = design.core.usual_cycles(part, np.full(part.ids, chance))
+    usual = design.core.mean_cycles(part, np.full(part.ids, chance))
     work = usual._replace(lead=scheduler.OVERHEAD + usual.lead)
     period = scheduler.budget(part.dt, links.clock_hz)
 
