@@ -13,7 +13,10 @@ from litespike.examples.cortex import cortex
 from litespike.targets.catalogue import find_target
 from litespike.targets.options import Options
 from litespike.targets.sizing.sizer import Sizer
+from support.commands import invoke
+from support.loop import relay
 from support.networks import all_firing, cell, mixed
+from support.pages import blocks
 from support.runs import assert_same, cli, on_model
 
 
@@ -194,3 +197,32 @@ def test_the_plan_of_the_virtual_board_in_words(tmp_path):
     mixed(1, weight_bits=7).save(tmp_path / "network.toml")
     words = cli("plan", tmp_path / "network.toml").stdout
     assert "fits: yes" in words and "real time: yes" in words and "max weight error" in words
+
+
+def test_the_first_network_outruns_a_serial_port_and_is_told_so(tmp_path):
+    (path := tmp_path / "network.toml").write_text(blocks("start.md", "toml")[0])
+
+    def link(*words):
+        return json.loads(invoke("plan", path, "--json", *words).stdout)["link"]
+
+    said = invoke("plan", path, "--target", "ulx3s").stdout
+    assert "real time: yes" not in said and "link: too slow" in said
+    assert "traces take 160 kB/s" in said and "--uart-baudrate" in said
+    slow = link("--target", "ulx3s")
+    assert slow["bytes_per_second"] == 160_000 + 50 * 10 * 8 and not slow["keeps_up"]
+    assert 9_000 < slow["carries"] < 11_520
+    assert link("--target", "ulx3s", "--uart-baudrate", 3_000_000)["keeps_up"]
+    assert link("--target", "ecpix5", "--rate", 0)["bytes_per_second"] == 160_000
+    assert "link: keeps up" in invoke("plan", path, "--target", "ecpix5").stdout
+    assert not link("--target", "ecpix5", "--rate", 1e9)["keeps_up"]
+    assert link("--rate", 1e9)["bytes_per_second"] == 160_000 + 50 * 10_000 * 8
+    assert link()["carries"] is None
+    assert link("--target", "ulx3s", "--boards", 2)["bytes_per_second"] == 160_000 + 25 * 10 * 8
+
+
+def test_live_inputs_count_with_their_logs():
+    network = relay("udp", size=3, dt=0.1)
+    network.add_population("driven", "izhikevich", 2, input="udp_currents")
+    network.record(spikes=["input"])
+    records = plan(compile_network(network), None, rate=100)["link"]["records"]
+    assert records == {"spikes": 3 * 800, "traces": 0, "live inputs and outputs": (3 + 2 * 2) * 800}

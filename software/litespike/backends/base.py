@@ -141,6 +141,10 @@ class Backend(ABC):
     def deadline_risk(self) -> str | None:
         """Why real time cannot be promised, if it cannot."""
 
+    def link_risk(self, steps: int | None) -> str | None:
+        """Why the records of that many steps may come faster than the link carries them."""
+        return None
+
     def ports(self) -> dict[str, str]:
         """The addresses of the event stream and of the pins, where they are ours to know."""
         return {}

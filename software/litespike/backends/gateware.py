@@ -1,4 +1,4 @@
-"""A board as a backend. Nothing here can tell a virtual board from a real one."""
+"""A board as a backend. A virtual board is driven exactly as a real one is."""
 
 import secrets
 import threading
@@ -17,6 +17,7 @@ from litespike.backends.driver.feeder import Feeder
 from litespike.backends.driver.mailbox import Mailbox
 from litespike.backends.driver.variables import check_fault, read_variable
 from litespike.backends.memories import Memories
+from litespike.backends.traffic import USUAL_RATE, kilobytes, record_traffic
 from litespike.cores.engine import directory
 from litespike.cores.io import scheduler
 from litespike.cores.io.records import RECORD_BYTES
@@ -24,6 +25,9 @@ from litespike.cores.ir.circuit import Circuit, Inputs
 from litespike.cores.ir.models import Ints
 from litespike.cores.memory.layout import Words
 from litespike.soc.registers import LIVE_COUNTERS
+from litespike.transport import capacity
+from litespike.transport.opening import serial_link
+from litespike.transport.ports import latency_ms
 from litespike.util.errors import BoardError, InputError
 from litespike.util.progress import Progress
 
@@ -113,6 +117,8 @@ class GatewareBackend(Backend):
 
     def start(self, until: int, realtime: bool) -> None:
         self._check_mark(self._driver.read("session"))
+        if self._timeout_s:
+            self._driver.start_heartbeat(self._timeout_s)
         self._until, self._stopped, self._began = until, False, time.monotonic()
         self._pause, self._portion, self.failed = 0.0, 4 * _FEWEST_BYTES, False
         self._feeder.refill(self._driver.read("input_tail"))
@@ -143,7 +149,7 @@ class GatewareBackend(Backend):
         self._stopped = True
 
     def abandon(self) -> None:
-        self.failed, self.running = True, False
+        self.failed, self.running, self._driver.heartbeat = True, False, None
 
     @property
     def delivered(self) -> int:
@@ -224,10 +230,34 @@ class GatewareBackend(Backend):
             return None
         return f"if all fire at once, a step can take {worst:,} cycles, and it has {budget:,.10g}"
 
+    def link_risk(self, steps: int | None) -> str | None:
+        needed = sum(record_traffic(self._circuit, USUAL_RATE, steps).values())
+        if (speed := self._link_speed()) is None:
+            return None
+        carried = capacity.for_records(speed, bool(self._timeout_s))
+        if needed <= carried:
+            return None
+        lasts_s = self._status["record_size"] / (needed - carried)
+        return (
+            f"with neurons at {USUAL_RATE:g} Hz they need {kilobytes(needed)}, and {self.name} "
+            f"carries about {kilobytes(carried)}. The board's buffer holds the rest for about "
+            f"{lasts_s:,.{0 if lasts_s >= 10 else 2}f} s, and then drops records"
+        )
+
+    def _link_speed(self) -> float | None:
+        driver = self._driver
+        if (link := serial_link(driver.bus)) and link.baud:
+            timer = latency_ms(link.url) or capacity.LOWEST_LATENCY_MS
+            return capacity.serial_speed(link.baud, timer)
+        if driver.manifest.soc.get("name") == "virtual":  # whose time is not the host's
+            return None
+        return capacity.measured_speed(driver.bus, self._status["record_base"])
+
     def inputs_end(self) -> int | None:
         return self._feeder.end
 
     def close(self) -> None:
+        self._driver.heartbeat = None
         # After a failure the board is left running: it may be another host's, or be resumed.
         if self._retained is not None and not self.failed:
             with suppress(BoardError):
@@ -299,6 +329,7 @@ class GatewareBackend(Backend):
         if not (status["busy"] or status["record_pending"] or len(words)):
             if self.step < self._until and not self._stopped:
                 raise BoardError(f"something else stopped the board at step {self.step:,}")
+            driver.heartbeat = None
             driver.write("record_wait", 0)
             self._status, self.running, self._claimed = driver.status(), False, False
         elif status["busy"] and caught_up and not fed:
@@ -316,14 +347,17 @@ class GatewareBackend(Backend):
 
     def _service(self, status: dict[str, int]) -> bool:
         """All of a poll that waits for the window. Returns whether it sent more inputs."""
-        if self._circuit.loop.timeout:
-            self._driver.write("heartbeat", status["heartbeat"] + 1 & 0xFF)
+        if self._driver.heartbeat:
+            self._driver.heartbeat.beat()
         check_fault(self._driver, self._circuit)
         return bool(status["busy"] and self._feeder.refill(status["input_tail"]))
 
+    @property
+    def _timeout_s(self) -> float:
+        return self._circuit.loop.timeout * self._circuit.dt / 1000
+
     def _longest_pause(self) -> float:
-        timeout_s = self._circuit.loop.timeout * self._circuit.dt / 1000
-        return min(timeout_s / _BEATS_PER_TIMEOUT or _LONGEST_PAUSE_S, _LONGEST_PAUSE_S)
+        return min(self._timeout_s / _BEATS_PER_TIMEOUT or _LONGEST_PAUSE_S, _LONGEST_PAUSE_S)
 
     def _missed_inputs(self) -> int:
         """Those that are late and have not acted yet, which the board cannot count."""
@@ -335,7 +369,7 @@ class GatewareBackend(Backend):
             raise BoardError("the board's record pointers are wrong: is another host using it?")
         at, began = self._tail % size, time.monotonic()
         count = min(waiting, size - at, self._portion)
-        words = self._driver.bus.read(status["record_base"] + at, count // 4)
+        words = self._driver.read_words(status["record_base"] + at, count // 4)
         if count:
             self._check_mark(self._driver.read("session"))  # or the words may be of another run
             self._tail = self._tail + count & _POINTER

@@ -7,8 +7,9 @@ from typing import Any
 
 from litespike.backends.ring import timing
 from litespike.backends.ring.cabling import check_lanes
-from litespike.backends.ring.planning import USUAL_RATE, describe_ring, plan_ring
+from litespike.backends.ring.planning import describe_ring, plan_ring
 from litespike.backends.ring.splitting import split
+from litespike.backends.traffic import USUAL_RATE
 from litespike.backends.virtual import VirtualOptions
 from litespike.compiler import Compiled
 from litespike.cores.engine.design import Design
@@ -16,6 +17,7 @@ from litespike.cores.io import scheduler
 from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.models import Transmission
 from litespike.cores.registry import MODELS
+from litespike.deploy.link import describe_link, plan_link
 from litespike.targets.sizing.ring import design_for_parts, heaviest, ring_sizer
 from litespike.targets.sizing.sizer import LABELS, Sizer
 from litespike.targets.target import core_clock_hz
@@ -27,6 +29,7 @@ def plan(
     compiled: Compiled,
     sizer: Sizer | None,
     virtual: Callable[[Circuit], Design] = Design.for_simulation,
+    rate: float = USUAL_RATE,
 ) -> dict[str, Any]:
     """What `plan --json` prints. With no `sizer`, for the virtual board."""
     circuit, design, reason = compiled.circuit, None, None
@@ -50,6 +53,7 @@ def plan(
         "cycles": {"least": least, "worst": worst, "budget": budget},
         "design": design.describe() if design else None,
         "max_rate_hz": design.highest_rate(circuit, budget) if design and not reason else None,
+        "link": plan_link([circuit], compiled.network.duration, sizer, rate),
         "rounding": compiled.rounding.counts(),
         "resources": {},
         "largest": None,
@@ -64,7 +68,7 @@ def plan(
     return result
 
 
-def plan_on_ring(compiled: Compiled, options: VirtualOptions, rate: float | None) -> dict[str, Any]:
+def plan_on_ring(compiled: Compiled, options: VirtualOptions, rate: float) -> dict[str, Any]:
     """`plan` for the board with the most to hold, with the ring's time added."""
     boards, lane_config = options.boards, options.lane_config()
     check_lanes(lane_config, boards)
@@ -75,12 +79,11 @@ def plan_on_ring(compiled: Compiled, options: VirtualOptions, rate: float | None
         lambda _: design_for_parts(parts, None),
     )
     result |= {"max_rate_hz": None, "largest": None, "ring": None}
+    result["link"] = plan_link(parts, compiled.network.duration, options.board, rate)
     if result["fits"]:
         design, cycles = Design.from_description(result["design"]), result["cycles"]
         links = timing.LinkTiming(lane_config, options.clock_hz, compiled.circuit.transmission)
-        result["ring"] = ring = plan_ring(
-            links, parts, design, USUAL_RATE if rate is None else rate
-        )
+        result["ring"] = ring = plan_ring(links, parts, design, rate)
         cycles["least"] += round(ring["barrier_cycles"] / timing.MARGIN)
         cycles["worst"] = timing.worst_cycles(
             links, parts, [design] * boards, [options.clock_hz] * boards
@@ -110,6 +113,10 @@ def describe(plan: dict[str, Any]) -> list[str]:
         lines.append("resources: not known for this FPGA, so only a build can tell")
     if plan["fits"]:
         verdict = "yes" if plan["realtime"] else "not if all fire at once"
+        if not plan["link"]["keeps_up"]:
+            verdict = ("" if plan["realtime"] else f"{verdict}, and ") + (
+                "only until the records fill the board's buffer"
+            )
         if cycles["least"] > cycles["budget"]:
             verdict = "no"
         lines.append(
@@ -118,6 +125,7 @@ def describe(plan: dict[str, Any]) -> list[str]:
         )
     if plan["max_rate_hz"] and not plan["realtime"]:
         lines.append(f"highest mean rate in real time: about {plan['max_rate_hz']:g} Hz")
+    lines += describe_link(plan["link"])
     if plan.get("ring"):
         lines += describe_ring(plan["ring"], cycles["budget"])
     changed = [

@@ -19,6 +19,9 @@ from litespike.network import Network
 from litespike.results.records import Records
 from litespike.runtime.running import execute
 from litespike.soc.manifest import BadManifest
+from litespike.transport.capacity import LOWEST_LATENCY_MS
+from litespike.transport.opening import serial_link
+from litespike.transport.ports import latency_file, latency_ms
 from litespike.util.errors import BoardError, LiteSpikeWarning
 
 _PROBES, _PROBE_WORDS = 300, 12  # enough to meet a fault of one packet in a hundred
@@ -96,7 +99,15 @@ def _link(driver: Driver) -> str:
             if "serial_frames" not in driver.manifest.soc:
                 advice = "With this bitstream a corrupt write can land elsewhere. Rebuild it"
         raise Finding(f"in {_PROBES} reads, {found}", advice)
-    return f"{_PROBES} reads with no fault seen, {1000 * took:.2g} ms each"
+    return f"{_PROBES} reads with no fault seen, {1000 * took:.2g} ms each{_latency(driver)}"
+
+
+def _latency(driver: Driver) -> str:
+    link = serial_link(driver.bus)
+    if link is None or (timer := latency_ms(link.url)) is None:
+        return ""
+    remedy = f", which slows the link: as root, write 1 to {latency_file(link.url)}"
+    return f"; the USB chip's latency timer is {timer} ms" + remedy * (timer > LOWEST_LATENCY_MS)
 
 
 def _manifest(driver: Driver) -> str:

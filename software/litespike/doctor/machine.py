@@ -9,7 +9,7 @@ from serial.tools import list_ports
 from litespike.doctor.check import Check
 from litespike.doctor.elaboration import examine_elaboration
 from litespike.targets.common import tools
-from litespike.transport.ports import how_to_get_access
+from litespike.transport.ports import how_to_get_access, latency_ms
 from litespike.util.errors import ToolError
 
 _ONE_RELEASE = ("litex", "litedram", "liteeth", "litescope")
@@ -77,4 +77,12 @@ def _ports() -> Check:
     for device in devices:
         if not os.access(device, os.R_OK | os.W_OK):
             return Check("serial", False, f"you may not use {device}", how_to_get_access(device))
-    return Check("serial", True, ", ".join(devices) or "no USB serial port is plugged in")
+    listed = ", ".join(map(_port, devices))
+    return Check("serial", True, listed or "no USB serial port is plugged in")
+
+
+def _port(device: str) -> str:
+    timer = latency_ms(device)
+    if timer is None:
+        return device
+    return f"{device} (latency timer {timer} ms{', which a run lowers' * (timer > 1)})"

@@ -96,8 +96,8 @@ def execute(
         session = Session(opened, compiled, progress)
         realtime = session.in_real_time(realtime)
         ready(opened)
-        if realtime and (risk := opened.deadline_risk()):
-            warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=3)
+        if realtime:
+            session.warn_of_real_time(steps)
         recorder, outlives = Recorder(session, sink), False
         if out is not None:
             folder = RunFolder(out, network._copy(duration=float(duration) or None))

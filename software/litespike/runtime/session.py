@@ -117,6 +117,15 @@ class Session:
             warnings.warn(deaf, LiteSpikeWarning, stacklevel=3)
         return asked or (bool(loop) and self.backend.keeps_time)
 
+    def warn_of_real_time(self, steps: int | None) -> None:
+        """Of what may not keep up in a run of that many steps, or in one with no end."""
+        for what, risk in (
+            ("steps may be late", self.backend.deadline_risk()),
+            ("the link may not carry the records", self.backend.link_risk(steps)),
+        ):
+            if risk:
+                warnings.warn(f"{what}: {risk}", LiteSpikeWarning, stacklevel=4)
+
     def start(self, steps: int | None, realtime: bool) -> None:
         """With no `steps`, the run goes on until `halt` is set."""
         self._first, self._steps, self.realtime = self.backend.step, steps, realtime

@@ -19,7 +19,7 @@ class AcknowledgedWrites:
     loses_writes = False
 
     def __init__(self, link: Link, mailbox: int) -> None:
-        self._link, self._mailbox, self._random = link, mailbox, random.Random()
+        self.link, self._mailbox, self._random = link, mailbox, random.Random()
         self.read, self.faults, self.close = link.read, link.faults, link.close
 
     def write(self, address: int, words: ArrayLike) -> None:
@@ -34,12 +34,12 @@ class AcknowledgedWrites:
         """Write as many of `words` as fit a message. Returns the new nonce, and that count."""
         posted: dict[int, int] = {}  # only one of them can be accepted, and its nonce says which
         for _ in range(_ATTEMPTS):
-            part = words[: max(self._link.burst - OVERHEAD, 2)]
+            part = words[: max(self.link.burst - OVERHEAD, 2)]
             new = nonce
             while new in (nonce, *posted):
                 new = self._random.randrange(1, 1 << NONCE_BITS)
             posted[new] = len(part)
-            self._link.post(self._mailbox, message(nonce, new, address, part))
+            self.link.post(self._mailbox, message(nonce, new, address, part))
             present, previous = self._nonces()
             if count := posted.get(present) or posted.get(previous):
                 return present, count
@@ -49,7 +49,7 @@ class AcknowledgedWrites:
                     "another host is writing to it"
                 )
             nonce = present
-            self._link.write_missed()
+            self.link.write_missed()
         raise BoardError(
             f"the board answers, but takes no write at {address:#010x}; check the link"
         )
@@ -57,7 +57,7 @@ class AcknowledgedWrites:
     def _nonces(self) -> tuple[int, int]:
         deadline = time.monotonic() + _DELIVERY_S
         while time.monotonic() < deadline:
-            present, previous = self._link.read(self._mailbox, 2).tolist()
+            present, previous = self.link.read(self._mailbox, 2).tolist()
             if not present & BUSY:
                 return present, previous
         raise BoardError("the board's bus is stuck in a write; load the bitstream again")

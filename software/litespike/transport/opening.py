@@ -76,6 +76,12 @@ def protect(bus: Bus, address: int) -> tuple[Bus, Manifest]:
     return AcknowledgedWrites(bus, details["courier"]) if "courier" in details else bus, manifest
 
 
+def serial_link(bus: Bus) -> UartLink | None:
+    """The serial port or USB FIFO under a bus from `protect`, if it has one."""
+    link = bus.link if isinstance(bus, AcknowledgedWrites) else bus
+    return link if isinstance(link, UartLink) else None
+
+
 def _own_port(bus: UartLink, crcs: list[int]) -> int:
     """The CRC register of the port in use, which is the one that never reads the same twice."""
     for address in crcs[:-1]:

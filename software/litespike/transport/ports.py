@@ -4,6 +4,7 @@ import errno
 import grp
 import os
 from contextlib import suppress
+from pathlib import Path
 
 import serial
 
@@ -11,18 +12,36 @@ from litespike.util.errors import BoardError, InputError
 
 QUIET_S = 0.15
 """After this silence a board has dropped half a command, and listens for console or bridge."""
+USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 
 
 def open_port(device: str, baud: int, timeout_s: float) -> serial.Serial:
     """Opening discards what the port had received."""
     try:
-        return serial.serial_for_url(
+        port = serial.serial_for_url(
             device, baud, timeout=timeout_s, write_timeout=10, exclusive=True
         )
     except (ValueError, OverflowError) as error:
         raise InputError(f"cannot open {device}: {error}") from None
     except OSError as error:
         raise BoardError(f"cannot open {device}: {_reason(device, error)}") from None
+    # An FTDI chip holds back the end of each answer for 16 ms, and for 1 ms in this mode, which
+    # Linux lets any user of the port set. Other ports and systems may not have it.
+    with suppress(AttributeError, NotImplementedError, ValueError):
+        port.set_low_latency_mode(True)
+    return port
+
+
+def latency_file(device: str) -> Path:
+    return USB_SERIAL / Path(os.path.realpath(device)).name / "latency_timer"
+
+
+def latency_ms(device: str) -> int | None:
+    """The latency timer of the device's FTDI chip, if it has one."""
+    try:
+        return int(latency_file(device).read_text(encoding="ascii"))
+    except OSError:
+        return None
 
 
 def how_to_get_access(device: str) -> str:

@@ -32,6 +32,11 @@ _CLEAR_LINE = b"\x15"  # for a console that knows no frames, and took them for t
 _SHORTEST_WAIT_S = 0.02
 
 
+def longest_burst(baud: int | None) -> int:
+    """A word is 40 bits on the wire; half of the gateware's timeout is kept as margin."""
+    return min(MAX_BURST, int(baud * _COMMAND_S / 2 / 40)) if baud else MAX_BURST
+
+
 class _Damaged(Exception):
     pass
 
@@ -55,9 +60,7 @@ class UartLink:
         self._on_socket = url.startswith("socket://")
         self.url, self.baud = url, None if self._on_socket else baud
         self.timeout_s, self.retry_s = timeout_s, retry_s
-        # A word is 40 bits on the wire; half of the gateware's timeout is kept as margin.
-        fitting = int(self.baud * _COMMAND_S / 2 / 40) if self.baud else MAX_BURST
-        self.burst = self._longest = min(MAX_BURST, fitting)
+        self.burst = self._longest = longest_burst(self.baud)
         self.framed, self._tag, self._round_trip = False, random.randrange(256), 0.0
         self._asked, self._received = list[tuple[bytes, int]](), b""  # in the tries of one read
         self._guard: int | None = None

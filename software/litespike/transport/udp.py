@@ -17,6 +17,10 @@ from litespike.util.errors import BoardError, InputError
 
 _WRITE_ATTEMPTS = 10
 _WRAP = 1 << 32
+_GIGABIT_ONLY = (
+    ". The Colorlight i9, the ECPIX-5 and the Versa need a gigabit port, and are silent on one of "
+    "100 Mb/s"
+)
 
 
 class UdpLink:
@@ -113,6 +117,8 @@ class UdpLink:
         raise BoardError(
             f"{self.name} {'stopped answering' if self._has_answered else 'never answered'} "
             f"(waited {self.timeout_s:g} s). Check the board's power, cable and IP address"
+            + _GIGABIT_ONLY
+            * (not self._has_answered)
         )
 
     def _await(self, sent: dict[int, float], count: int, deadline: float) -> Words | None:
@@ -140,7 +146,7 @@ class UdpLink:
     def _lost(self, error: OSError) -> BoardError:
         return BoardError(
             f"cannot reach {self.name}: {tcp.reason(error)}. Check the board's power, cable, IP "
-            "address and port"
+            "address and port" + _GIGABIT_ONLY * (not self._has_answered)
         )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from litespike.doctor.board import failed
 from litespike.soc import manifest
 from litespike.soc.bridges import frames
 from litespike.transport import UartLink, UdpLink
@@ -134,3 +135,17 @@ def test_uart_bursts_fit_the_gateware_timeout_at_the_baud_rate():
 def test_missing_serial_device(tmp_path):
     with pytest.raises(BoardError, match=r"cannot open .*ttyUSB9"):
         UartLink(str(tmp_path / "ttyUSB9"))
+
+
+def test_a_board_that_never_answers_may_be_on_too_slow_a_port():
+    def advice(port):
+        with (
+            closing(UdpLink(HOST, port, timeout_s=0.1)) as link,
+            pytest.raises(BoardError) as raised,
+        ):
+            link.read(0)
+        return failed("link", raised.value).advice
+
+    with etherbone_board(Memory(), lambda: True) as port:
+        assert "need a gigabit port" in advice(port)
+    assert "need a gigabit port" in advice(port)  # refused, as when nobody answers ARP

@@ -2,10 +2,12 @@
 
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from litespike.backends.driver.heartbeat import Heartbeat
 from litespike.cores.memory.layout import Segment, Words
 from litespike.soc.boot import BootStatus
 from litespike.soc.manifest import Manifest
@@ -26,6 +28,10 @@ class BoardBusy(BoardError):
 
 
 class Driver:
+    """While it has a `heartbeat`, that goes ahead of any other transfer."""
+
+    heartbeat: Heartbeat | None = None
+
     def __init__(self, bus: Bus, manifest: Manifest) -> None:
         self.bus, self.manifest = bus, manifest
         self._size = self.read("record_size")
@@ -66,10 +72,30 @@ class Driver:
                 "host has died, continue it with `run --resume`; to end it, give --take-over"
             )
 
+    def start_heartbeat(self, timeout_s: float) -> None:
+        write = partial(self._write, "heartbeat")
+        self.heartbeat = Heartbeat(write, self.read("heartbeat"), timeout_s)
+
+    def _pieces(self, count: int) -> Iterator[slice]:
+        if self.heartbeat:
+            return self.heartbeat.pieces(count)
+        return (slice(at, at + _WORDS_AT_ONCE) for at in range(0, count, _WORDS_AT_ONCE))
+
+    def read_words(self, address: int, count: int) -> Words:
+        words = np.empty(count, np.uint32)
+        for part in self._pieces(count):
+            words[part] = self.bus.read(address + 4 * part.start, len(words[part]))
+        return words
+
     def read(self, name: str) -> int:
-        return _joined(self.bus.read(*self.manifest.registers[name]))
+        return _joined(self.read_words(*self.manifest.registers[name]))
 
     def write(self, name: str, value: int) -> None:
+        if self.heartbeat:
+            self.heartbeat.beat_if_due()
+        self._write(name, value)
+
+    def _write(self, name: str, value: int) -> None:
         address, count = self.manifest.registers[name]
         words = [value >> 32 * n & 0xFFFF_FFFF for n in reversed(range(count))]
         if not loses_writes(self.bus):
@@ -96,7 +122,7 @@ class Driver:
         registers = self.manifest.registers
         first = registers["busy"][0]
         end = max(address + 4 * words for address, words in registers.values())
-        words = self.bus.read(first, (end - first) // 4)
+        words = self.read_words(first, (end - first) // 4)
         status = {
             name: _joined(words[(address - first) // 4 :][:count])
             for name, (address, count) in registers.items()
@@ -113,7 +139,7 @@ class Driver:
         _await(lambda: not self.read("busy"), "stop")
 
     def read_window(self, address: int, count: int) -> Words:
-        return self.bus.read(self.manifest.window + 4 * address, count)
+        return self.read_words(self.manifest.window + 4 * address, count)
 
     def load(self, segments: list[Segment], progress: Progress = quiet) -> None:
         self.write_window(segments, progress)
@@ -124,8 +150,8 @@ class Driver:
     def write_window(self, segments: list[Segment], progress: Progress = quiet) -> None:
         done, total = 0, sum(len(segment.words) for segment in segments)
         for segment in segments:
-            for at in range(0, len(segment.words), _WORDS_AT_ONCE):
-                part = segment.words[at : at + _WORDS_AT_ONCE]
+            for span in self._pieces(len(segment.words)):
+                at, part = span.start, segment.words[span]
                 if loses_writes(self.bus):
                     piece = Segment(segment.name, segment.address + at, part)
                     self._write_despite_loss(self.bus, piece)

@@ -147,6 +147,9 @@ class RingBackend(Backend):
             return None
         return f"if all fire at once, a step can take {worst:,} cycles, and it has {budget:,.10g}"
 
+    def link_risk(self, steps: int | None) -> str | None:
+        return next(filter(None, (member.link_risk(steps) for member in self._members)), None)
+
     def inputs_end(self) -> int | None:
         return min((x for m in self._members if (x := m.inputs_end()) is not None), default=None)
 

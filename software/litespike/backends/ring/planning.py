@@ -13,7 +13,6 @@ from litespike.cores.ir.partition import Partition
 from litespike.cores.ring.values import Exporter
 from litespike.cores.ring.wire import MOST_BOARDS
 
-USUAL_RATE = 10.0  # Hz
 _PROJECTED = (2, 4, 8, 16, 32, 64, MOST_BOARDS)
 
 

@@ -2,7 +2,6 @@
 
 import json
 import socket
-import warnings
 import webbrowser
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -15,7 +14,7 @@ from click.core import ParameterSource
 from litespike.cli import common, runs
 from litespike.cli.common import load_network, say_ports
 from litespike.util.command import PATH, Command, say
-from litespike.util.errors import InputError, LiteSpikeWarning
+from litespike.util.errors import InputError
 from litespike.util.progress import progress_bars
 
 
@@ -83,8 +82,8 @@ def _drive(
             session.hide_progress()
             realtime = session.in_real_time(keys["realtime"])
             say_ports(backend)
-            if realtime and (risk := backend.deadline_risk()):
-                warnings.warn(f"steps may be late: {risk}", LiteSpikeWarning, stacklevel=1)
+            if realtime:
+                session.warn_of_real_time(None)
             controller = RunController(session, folder, keys["force"], realtime)
             with closing(Viewer(listener, folder)) as viewer:
                 info = controller.serve(viewer, lambda: announce(folder))

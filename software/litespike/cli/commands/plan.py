@@ -19,7 +19,7 @@ from litespike.util.errors import FitError, InputError
 @common.network_options
 @common.target_options
 @common.ring_options
-@click.option("--rate", type=float, metavar="HZ", help="Of a ring's neurons; by default 10.")
+@click.option("--rate", type=float, metavar="HZ", help="The neurons' mean rate; by default 10.")
 def plan(
     path: Path,
     as_json: bool,
@@ -28,19 +28,21 @@ def plan(
     rate: float | None,
     **keys: Any,
 ) -> None:
-    """Say whether a network fits, whether it keeps time, and what is rounded."""
+    """Say whether a network fits, whether it and its link keep time, and what is rounded."""
+    from litespike.backends.traffic import USUAL_RATE
     from litespike.backends.virtual import VirtualOptions
     from litespike.compiler import compile_network
     from litespike.deploy import planning
     from litespike.runtime.session import tell
 
     options = VirtualOptions(common.take_sizer(keys), **keys)
-    if rate is not None and (options.boards == 1 or not 0 <= rate < math.inf):
-        raise InputError("--rate is the mean rate in Hz, at least 0, on a ring of --boards N")
+    if rate is not None and not 0 <= rate < math.inf:
+        raise InputError(f"--rate is the mean rate in Hz, at least 0, got {rate:g}")
+    rate = USUAL_RATE if rate is None else rate
     compiled = compile_network(load_network(path, settings, seed=seed))
     tell(compiled)
     if options.boards == 1:
-        result = planning.plan(compiled, options.board)
+        result = planning.plan(compiled, options.board, rate=rate)
     else:
         result = planning.plan_on_ring(compiled, options, rate)
     click.echo(json.dumps(result, indent=2) if as_json else "\n".join(planning.describe(result)))

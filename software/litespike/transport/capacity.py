@@ -1,0 +1,43 @@
+"""How many bytes of records a second a link brings to the host."""
+
+import time
+
+from litespike.soc.bridges import frames
+from litespike.transport.bus import MAX_BURST, Bus
+from litespike.transport.uart import longest_burst
+
+LOWEST_LATENCY_MS = 1  # of an FTDI chip's timer
+_TURN_S = 0.001  # assumed for a request to reach the board and its answer the program
+_BYTE_BITS = 10  # with start and stop bit
+_READ_BYTES = len(frames.frame(bytes(1 + frames.COMMAND_BYTES))) + frames.CRC_BYTES
+# Of a busy link's time. The rest reads the status and frees the buffer, or is the heartbeat's.
+_RECORDS_SHARE, _BESIDE_HEARTBEAT = 0.9, 0.8
+_TRIALS = 3
+
+
+def serial_speed(baud: int | None, latency_ms: int = LOWEST_LATENCY_MS) -> float:
+    """Bytes a second of one read after another. A USB FIFO has no `baud`."""
+    size = 4 * longest_burst(baud)
+    on_wire = (size + _READ_BYTES) * _BYTE_BITS / baud if baud else 0
+    return size / (on_wire + _TURN_S + latency_ms / 1000)
+
+
+def ethernet_speed() -> float:
+    """With one request in flight, the round trip sets it, at 100 Mb/s as at a gigabit."""
+    return 4 * MAX_BURST / _TURN_S
+
+
+def measured_speed(bus: Bus, address: int) -> float:
+    """From the quickest of a few reads of one burst at `address`."""
+
+    def seconds() -> float:
+        began = time.perf_counter()
+        bus.read(address, MAX_BURST)
+        return time.perf_counter() - began
+
+    return 4 * MAX_BURST / min(seconds() for _ in range(_TRIALS))
+
+
+def for_records(speed: float, heartbeat: bool) -> float:
+    """What a run's other traffic leaves of `speed`."""
+    return speed * (_BESIDE_HEARTBEAT if heartbeat else _RECORDS_SHARE)
