@@ -65,7 +65,8 @@ MOST_SUMS = 8
 
 
 def scale_names(sums: int) -> list[str]:
-    return ["scale", *(f"scale{n}" for n in range(1, sums))]
+    """The further ones are longer than any name in a user's neuron can be."""
+    return ["scale", *(f"receptor_scale_{n}" for n in range(1, sums))]
 
 
 @dataclass(frozen=True)

@@ -270,6 +270,14 @@ def test_wrong_receptors_are_refused(keys, message):
         quad(**keys)
 
 
+def test_a_neuron_may_number_scales_of_its_own():
+    constants = {"top": V, "leak": Format(17, 16, signed=False), "scale1": V}
+    quad(parameters={"top": 10, "leak": 0.01, "scale1": 2}, constants=constants)
+    network = Network()
+    network.add_population("own", "quad", 1)
+    assert compile_network(network).circuit.group.fields["scale1"] == V.encode(2)
+
+
 def test_only_the_array_mixes_models():
     network = Network(core="simd")
     network.add_population("a", "lif", 1)
