@@ -33,6 +33,8 @@ _DEFAULT_NEURONS = 128
 _BLOCK_BUFFER = 16 << 10
 _SMALLEST_BUFFER = 1 << 10
 _USUAL_EVENTS = 512
+#: The origin and size of the window through which a hard CPU reaches the FPGA: GP0, and HPM0.
+_ARM_WINDOWS = {"zynq7000": (0x4000_0000, 0x4000_0000), "zynqmp": (0xA000_0000, 0x1000_0000)}
 
 
 def add_litespike(
@@ -294,15 +296,25 @@ def _offset_in_dram(soc: SoC, buffer: SoCRegion) -> int:
 def _reserve(soc: SoC, name: str, size: int, mode: str) -> int:
     """Add an uncached region, where `mem_map` says or else from our usual address up.
 
+    Beside a Zynq's ARM, the region must lie in its window, and goes there.
+
     LiteX's own allocator would take addresses that `mem_map` keeps for later, such as the CSRs'.
     """
+    cpu = getattr(getattr(soc, "cpu", None), "name", "")
+    first, room = _ARM_WINDOWS.get(cpu, (manifest.ADDRESS, 0))
     origin = soc.mem_map.get(name)
     if origin is None:
         taken = [(region.origin, region.size_pow2) for region in soc.bus.regions.values()]
         taken += [(start, 1) for start in soc.mem_map.values()]
-        origin = -(-manifest.ADDRESS // size) * size
+        taken += [(soc.mem_map["csr"], 4 << soc.csr.address_width)]
+        origin = -(-first // size) * size
         while ends := [at + n for at, n in taken if at < origin + size and origin < at + n]:
             origin = -(-max(ends) // size) * size
+    if room and not first <= origin <= first + room - size:
+        raise InputError(
+            f"{name} would lie at {origin:#x}, and the ARM of a {cpu} reaches the FPGA from "
+            f"{first:#x} to {first + room - 1:#x}; give it {size:#x} bytes there in the mem_map"
+        )
     region = SoCRegion(origin=origin, size=size, mode=mode, cached=False)
     if not soc.bus.check_region_is_io(region):
         raise InputError(f"found no uncached addresses for {name}; give it some in the mem_map")

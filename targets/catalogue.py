@@ -8,6 +8,7 @@ import runpy
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ _OURS = (
     *("digilent_arty", "xilinx_kc705", "digilent_atlys", "terasic_de2_115"),
 )
 _PASSED_ON = ("variant", "device", "revision", "sdram_module")
+#: Keywords for those of litex-boards' targets that assume an add-on, which few boards have.
+_WITHOUT_ADD_ONS = {"terasic_de10nano": {"with_mister_sdram": False}}
 
 
 def our_targets() -> list[Target]:
@@ -41,7 +44,10 @@ def find_target(name: str, given: Options) -> tuple[Target, Options]:
                 near = suggest(name, ours)
             raise InputError(f"there is no target {name!r}; {near}")
         module = _guarded(name, lambda: importlib.import_module(f"{boards.__name__}.{name}"))
-        target = _unverified(name, vars(module), given)
+        names = vars(module)
+        if name in _WITHOUT_ADD_ONS:
+            names = {"BaseSoC": partial(module.BaseSoC, **_WITHOUT_ADD_ONS[name])}
+        target = _unverified(name, names, given)
     return target, settle(target, given)
 
 

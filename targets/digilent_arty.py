@@ -19,6 +19,11 @@ def _ethernet(soc: Any, options: Options) -> Any:
     return LiteEthPHYMII(*map(soc.platform.request, ("eth_clocks", "eth")))
 
 
+def _loader(options: Options) -> list[str]:
+    size = str(options.variant).removeprefix("a7-")
+    return ["--board", f"arty_a7_{size}t", "--fpga-part", f"xc7a{size}tcsg324"]
+
+
 TARGET = Target(
     name="digilent_arty",
     alias="arty",
@@ -30,7 +35,7 @@ TARGET = Target(
     defaults=Options(variant="a7-35", toolchain="vivado", sys_clk_freq=100e6, core_clk_freq=100e6),
     choices={"variant": list(_PARTS), "toolchain": ["vivado"]},
     sys_clk_range=(75e6, 125e6),  # DDR3 needs 300 MHz, at four times this
-    loader=lambda options: ["--board", f"arty_{options.variant}t".replace("-", "_")],
+    loader=_loader,
     verified="project only",
 )
 

@@ -19,6 +19,14 @@ def _ethernet(soc: Any, options: Options) -> Any:
     clocks, pins = map(soc.platform.request, ("eth_clocks", "eth"))
     for clock in clocks.rx, clocks.tx:  # ISE refuses these pins as clocks otherwise
         soc.platform.add_platform_command('NET "{pin}" CLOCK_DEDICATED_ROUTE = FALSE;', pin=clock)
+    constrain = soc.platform.add_period_constraint
+
+    def constrain_others(clock: Any, *arguments: Any, **keys: Any) -> None:
+        """litex-boards would give the receive clock MII's 25 MHz, beside GMII's 125 from us."""
+        if clock is not clocks.rx:
+            constrain(clock, *arguments, **keys)
+
+    soc.platform.add_period_constraint = constrain_others
     return LiteEthPHYGMIIMII(clocks, pins, clk_freq=soc.sys_clk_freq)
 
 
@@ -33,6 +41,7 @@ TARGET = Target(
     defaults=Options(toolchain="ise", sys_clk_freq=75e6),
     choices={"toolchain": ["ise"]},
     sys_clk_range=(62.5e6, 100e6),
+    loader=lambda options: ["--fpga-part", "xc6slx45csg324"],
     verified="project only",
 )
 

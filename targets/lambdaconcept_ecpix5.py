@@ -4,6 +4,9 @@ from typing import Any
 
 from litespike.targets.target import Options, Target
 
+# They differ in their USB chip. openFPGALoader 0.10 does not know the r03 as a board.
+_LOADERS = {"r02": ["--board", "ecpix5"], "r03": ["--cable", "ft4232"]}
+
 
 def _base(options: Options, **keys: Any) -> Any:
     from litex_boards.targets.lambdaconcept_ecpix5 import BaseSoC
@@ -28,10 +31,16 @@ TARGET = Target(
     part=lambda options: f"LFE5UM5G-{options.device}-8BG554I",
     dram=lambda options: ("MT41K256M16", 16, "1:2"),
     refresh_ns=260,
-    defaults=Options(device="85F", toolchain="trellis", sys_clk_freq=50e6, core_clk_freq=150e6),
-    choices={"device": ["45F", "85F"], "toolchain": ["trellis", "diamond"]},
+    defaults=Options(
+        device="85F", revision="r02", toolchain="trellis", sys_clk_freq=50e6, core_clk_freq=150e6
+    ),
+    choices={
+        "device": ["45F", "85F"],
+        "revision": list(_LOADERS),
+        "toolchain": ["trellis", "diamond"],
+    },
     sys_clk_range=(48e6, 100e6),
-    loader=lambda options: ["--board", "ecpix5"],
+    loader=lambda options: _LOADERS[str(options.revision)],
     step_share=0.8,  # a wider core jams the router
     verified="routed",
 )

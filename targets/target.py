@@ -28,7 +28,7 @@ class Target:
     defaults: the options that the board has. With no `core_clk_freq`, the core runs on `sys`.
     choices: the values that some of them may take.
     sys_clk_range: in Hz; outside it, DRAM or Ethernet does not work even if timing is met.
-    loader: openFPGALoader's arguments for the board.
+    loader: openFPGALoader's `--board` or `--cable`, and the `--fpga-part` that writes the flash.
     fixed_cost: the four-input LUTs and 18 kbit block RAMs of the SoC around the core.
     step_share: the part of dt that a worst-case step may take. More gives a smaller core.
     verified: how far the target has been tried.

@@ -29,7 +29,8 @@ TARGET = Target(
     defaults=Options(toolchain="quartus", sys_clk_freq=50e6, core_clk_freq=100e6, eth_phy=0),
     choices={"toolchain": ["quartus"], "eth_phy": [0, 1]},
     sys_clk_range=(25e6, 100e6),
-    loader=lambda options: ["--cable", "usb-blaster"],
+    # openFPGALoader's only bridge to the flash for this die. It has no pins of a package.
+    loader=lambda options: ["--cable", "usb-blaster", "--fpga-part", "ep4ce11523"],
     verified="project only",
 )
 

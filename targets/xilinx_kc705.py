@@ -29,7 +29,7 @@ TARGET = Target(
     choices={"toolchain": ["vivado"]},
     fastest_baud=921_600,
     sys_clk_range=(75e6, 200e6),
-    loader=lambda options: ["--board", "kc705"],
+    loader=lambda options: ["--board", "kc705", "--fpga-part", "xc7k325tffg900"],
     verified="project only",
 )
 

@@ -1,7 +1,9 @@
 """A board's whole SoC: its litex-boards base, our bridges, the core's clock and the core."""
 
+from itertools import permutations
 from typing import Any
 
+from litex.build.altera.platform import AlteraPlatform
 from litex.gen import LiteXModule
 from litex.soc.cores.clock import ECP5PLL, S7MMCM, S7PLL, CycloneIVPLL
 from litex.soc.cores.uart import UARTPHY
@@ -142,7 +144,7 @@ def _add_ethernet(soc: SoC, phy: Any, options: Options) -> None:
     receive, transmit = phy.crg.cd_eth_rx.clk, phy.crg.cd_eth_tx.clk
     soc.platform.add_period_constraint(receive, 1e9 / phy.rx_clk_freq)
     soc.platform.add_period_constraint(transmit, 1e9 / phy.tx_clk_freq)
-    soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, receive, transmit)
+    _add_false_paths(soc, soc.crg.cd_sys.clk, receive, transmit)
     soc.clocks |= {"eth_rx": phy.rx_clk_freq, "eth_tx": phy.tx_clk_freq}
 
 
@@ -154,4 +156,11 @@ def _add_core_clock(soc: SoC, hz: float) -> None:
         crg.pll = pll = _second_pll(pll)
     pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
     crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
-    soc.platform.add_false_path_constraints(soc.crg.cd_sys.clk, crg.cd_core.clk)
+    _add_false_paths(soc, soc.crg.cd_sys.clk, crg.cd_core.clk)
+
+
+def _add_false_paths(soc: SoC, *clocks: Any) -> None:
+    soc.platform.add_false_path_constraints(*clocks)
+    if isinstance(soc.platform, AlteraPlatform):
+        # LiteX 2024.12 keeps one direction of each pair, and Quartus would time the other.
+        soc.platform.toolchain.false_paths.update(permutations(clocks, 2))

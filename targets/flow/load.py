@@ -12,6 +12,7 @@ from litespike.util.errors import InputError, ToolError
 
 LOADER = tools.Tool("openFPGALoader", ("openFPGALoader",), "openfpgaloader", None)
 _CHOOSES_CABLE = ("-b", "--board", "-c", "--cable")
+_PART = "--fpga-part"
 
 
 def load(
@@ -21,15 +22,7 @@ def load(
     bitstream, info = _find(path)
     if not force and (doubt := _doubt(bitstream, info)):
         raise ToolError(f"{bitstream} {doubt}, so the board may misbehave; --force loads it anyway")
-    chosen = any(word.startswith(_CHOOSES_CABLE) for word in arguments)
-    board = [] if chosen else [str(word) for word in info.get("loader", [])]
-    if not board and not chosen:
-        raise InputError(
-            "openFPGALoader must be told the board or the cable, as in: "
-            "litespike load DIR -- --cable digilent_hs2"
-        )
-    if board and (len(board) != 2 or board[0] not in _CHOOSES_CABLE):
-        raise InputError(f"build.json: `loader` must name a board or a cable, got {board}")
+    board = _board_arguments([str(word) for word in info.get("loader", [])], arguments, flash)
     (loader,) = tools.require(LOADER)
     command = [str(loader), *board, *(["--write-flash"] if flash else []), *arguments]
     if status := subprocess.run([*command, bitstream.absolute()]).returncode:
@@ -37,6 +30,25 @@ def load(
             f"openFPGALoader failed with status {status}. Is the board plugged in, and may this "
             "user open its USB device?"
         )
+
+
+def _board_arguments(built: list[str], given: Sequence[str], flash: bool) -> list[str]:
+    """Those of the build that the `given` ones do not replace."""
+    if len(built) % 2 or not set(built[::2]) <= {*_CHOOSES_CABLE, _PART}:
+        raise InputError(
+            f"build.json: `loader` must name a board or a cable, and may name a part, got {built}"
+        )
+    kept = []
+    for option, value in zip(built[::2], built[1::2], strict=True):
+        rivals = _PART if option == _PART else _CHOOSES_CABLE
+        if (flash or option != _PART) and not any(word.startswith(rivals) for word in given):
+            kept += [option, value]
+    if not any(word.startswith(_CHOOSES_CABLE) for word in (*kept, *given)):
+        raise InputError(
+            "openFPGALoader must be told the board or the cable, as in: "
+            "litespike load DIR -- --cable digilent_hs2"
+        )
+    return kept
 
 
 def _find(path: Path) -> tuple[Path, dict[str, Any]]:

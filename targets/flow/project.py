@@ -41,5 +41,8 @@ def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
             text = script.read_text(encoding="utf-8")
             for prefix in (gateware, here):
                 text = text.replace(f"{prefix}{os.sep}", "")
+            # An Intel FPGA cannot decompress what comes over JTAG.
+            to_rbf = f"-c {name}.sof {name}.rbf"
+            text = text.replace(to_rbf, f"--option=bitstream_compression=off {to_rbf}")
             script.write_text(text, encoding="utf-8")
     return {domain: names.get_name(clock) for domain, clock in clocks.items()}

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -31,6 +32,20 @@ def sizer_of(name, **options):
     return Sizer(*find_target(name, Options(**options)), {})
 
 
+def check_ise(gateware, name):
+    """The receive clock has one period, whether at its pin or after its buffer."""
+    periods = re.findall(r'PERIOD "PRD(\w+)" ([\d.]+)', (gateware / f"{name}.ucf").read_text())
+    assert [ns for net, ns in periods if "rx" in net] == ["8.0"] and ("clk100", "10.0") in periods
+
+
+def check_quartus(gateware, name):
+    paths = re.findall(r"false_path .*?{(\w+)}.*{(\w+)}", (gateware / f"{name}.sdc").read_text())
+    assert {("sys_clk", "core_clk"), ("sys_clk", "eth_rx_clk")} < set(paths)
+    assert set(paths) == {(to, source) for source, to in paths}
+    [convert] = re.findall(r"quartus_cpf .*\.rbf", (gateware / f"build_{name}.sh").read_text())
+    assert "--option=bitstream_compression=off" in convert
+
+
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_target_elaborates_and_lints(name, tmp_path):
     sizer, folder = sizer_of(name), tmp_path / "my build"
@@ -45,6 +60,8 @@ def test_a_target_elaborates_and_lints(name, tmp_path):
     assert "memory_region,snn_manifest,0xa0000000" in registers and "main_ram" in registers
     assert ("etherbone_ip" in registers) == (sizer.target.ethernet is not None)
     assert not [path.name for path in gateware.iterdir() if str(tmp_path) in path.read_text()]
+    if check := {"ise": check_ise, "quartus": check_quartus}.get(sizer.options.toolchain):
+        check(gateware, name)
 
 
 SLOW = ("xilinx_kc705", "digilent_atlys", "terasic_de2_115")
@@ -87,7 +104,7 @@ def test_options_reach_the_soc():
         soc = assemble(sizer.target, sizer.options, TIGHT)
     assert (soc.platform.device, soc.clocks["core"]) == ("xc7a100tcsg324-1", 80e6)
     assert sizer.options.mac == 0x02_00_7F_00_03_04
-    assert sizer.target.loader(sizer.options) == ["--board", "arty_a7_100t"]
+    assert sizer.target.loader(sizer.options)[:2] == ["--board", "arty_a7_100t"]
     assert Options(eth_mac="10:e2:d5:00:00:01").mac == 0x10E2D5000001
 
 
@@ -137,6 +154,16 @@ def test_a_file_target_imports_its_neighbour_and_keeps_json_clean(tmp_path):
 def test_any_other_litex_board_is_unverified(name, clocks, tmp_path):
     assert "unverified" in cli("build", "--target", name, "--no-route", "--out", tmp_path).stderr
     assert json.loads((tmp_path / "build.json").read_text())["clocks"].keys() == clocks
+
+
+def test_a_de10_nano_has_its_add_on_only_if_asked(tmp_path):
+    (path := tmp_path / "mister.py").write_text(
+        "from litex_boards.targets.terasic_de10nano import BaseSoC"
+    )
+    for name, has_dram in ("terasic_de10nano", False), (str(path), True):
+        with tools.litex_quiet():
+            soc = assemble(*find_target(name, Options()), TIGHT)
+        assert hasattr(soc, "sdram") == has_dram
 
 
 def test_a_target_runs_as_a_litex_boards_one_does(tmp_path):
