@@ -25,6 +25,7 @@ from support.stock import litex_cli
 ELSEWHERE = {
     "extending.md": "tests/cores/array/test_extending.py",
     "simd-tutorial.md": "tests/cores/simd/test_assembler.py",
+    "boards/": "tests/docs/test_board_pages.py",
     "litespike load": "tests/targets/flow/test_tools_and_loading.py",
     "--resume": "tests/bring_up/test_resume.py",
     "litescope_cli": "tests/bring_up/test_own_socs.py",

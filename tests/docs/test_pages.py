@@ -52,6 +52,6 @@ def test_every_file_that_a_page_names_exists():
 
 
 def test_the_readme_lists_every_page():
-    assert set(re.findall(r"\| \[.*?\]\(docs/(.*?)\)", text("README.md"))) == {*PAGES} - {
-        "README.md"
+    assert set(re.findall(r"\| \[.*?\]\(docs/(.*?)\)", text("README.md"))) == {
+        page for page in PAGES if page != "README.md" and not page.startswith("boards/")
     }

@@ -5,6 +5,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES |= {f"boards/{path.name}": path for path in sorted(ROOT.glob("docs/boards/*.md"))}
 
 
 def text(page):

@@ -231,9 +231,9 @@ class GatewareBackend(Backend):
         return f"if all fire at once, a step can take {worst:,} cycles, and it has {budget:,.10g}"
 
     def link_risk(self, steps: int | None) -> str | None:
-        needed = sum(record_traffic(self._circuit, USUAL_RATE, steps).values())
         if (speed := self._link_speed()) is None:
             return None
+        needed = sum(record_traffic(self._circuit, USUAL_RATE, steps).values())
         carried = capacity.for_records(speed, bool(self._timeout_s))
         if needed <= carried:
             return None
