@@ -27,7 +27,7 @@ from litespike.soc.peripheral.buffer import BlockStorage, DramStorage, Storage
 from litespike.soc.peripheral.dram import DramLines
 from litespike.soc.peripheral.peripheral import Peripheral
 from litespike.soc.ring import RingLanes
-from litespike.util.errors import InputError, suggest
+from litespike.util.errors import FitError, InputError, suggest
 
 _DEFAULT_NEURONS = 128
 _BLOCK_BUFFER = 16 << 10
@@ -202,7 +202,11 @@ def add_design(
     ).encode()
     words = [word for (word,) in struct.iter_unpack("<I", content)]
     memory = Memory(32, power_of_two(len(words)), init=words, name=f"{name}_manifest")
-    assert 4 * memory.depth <= soc.bus.regions[f"{name}_manifest"].size
+    if len(content) > (room := soc.bus.regions[f"{name}_manifest"].size):
+        raise FitError(
+            f"the core's manifest takes {len(content):,} bytes, and has room for {room:,}; use "
+            "fewer neuron models, or fewer constants"
+        )
     peripheral.manifest = wishbone.SRAM(memory, read_only=True)
     for part, bus in (
         ("manifest", peripheral.manifest.bus),

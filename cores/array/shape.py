@@ -144,6 +144,11 @@ class Shape(Core):
         queue = Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.queued_rows))
         return Cost.of_pipeline(self.schedule) * self.units + queue + self.store_cost()
 
+    def waste(self, circuit: Circuit) -> str | None:
+        if (models := len(self.built_for)) == 1:
+            return None
+        return f"each of its {models} neuron models takes a pipeline in every unit, so use fewer"
+
     def block_of(self, model: NeuronModel, layout: Layout, field: str) -> Block | None:
         return layout.get(self.neuron.memories(model.name).get(field, ""))
 

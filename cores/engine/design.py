@@ -216,7 +216,7 @@ class Design:
         if early.any() or len(circuit.loop.sources):
             cycles += core.delivery  # of spikes that precede a step
         if len(circuit.poisson):
-            repeats = int(np.maximum(circuit.poisson.most - 1, 0).sum())
+            repeats = circuit.most_repeats
             computing = max(core.worst - core.delivery, 0)
             cycles += poisson.added_cycles(len(circuit.poisson), repeats, computing)
         if circuit.probes:

@@ -27,6 +27,7 @@ _POPULATION = struct.Struct("<24s2I")
 _BY_NEURON, _ONE_FOR_ALL, _BY_POPULATION = range(3)
 _MODE_BITS, _MOST_MODELS = 2, 6  # above the mode is a bit for each model that lacks the field
 _MOST_FIELDS, _LEAST_POPULATIONS = 32, 3
+_MIXED_POPULATIONS, _MIXED_RULES = 12, 5  # for which the fields of several models leave room
 _STATE, _WHOLE, _FLOAT, _TIME, _UPWARDS, _HOST_ONLY = 2, 4, 8, 16, 32, 64  # flags; 1 is signed
 _RULE_COUNT = struct.Struct("<I")
 _CONSOLE_WEIGHT = 64  # the range of the console's `connect`
@@ -77,7 +78,12 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
     lists = [
         list(_fields(design, *x, circuit, members)) for x in zip(models, settings, strict=True)
     ]
-    fields, owners = _joined(lists)
+    named, most = _LEAST_POPULATIONS, _MOST_FIELDS
+    if len(models) > 1:
+        named = min(len(members), _MIXED_POPULATIONS)
+        kept = MAILBOX + _HEADER.size + named * _POPULATION.size + _MIXED_RULES * RULE.size
+        most = (SIZE - kept) // _FIELD.size
+    fields, owners = _joined(lists, most)
     room = SIZE - MAILBOX - _HEADER.size - _FIELD.size * len(fields) - _RULE_COUNT.size
     rules: list[bytes] = []
     for index, model in enumerate(models):
@@ -85,7 +91,7 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
         for limit in limits_of(model, dt, circuit):
             if (rule := packed(limit, keys)) in rules:
                 continue
-            if rule and room - RULE.size >= _LEAST_POPULATIONS * _POPULATION.size:
+            if rule and room - RULE.size >= named * _POPULATION.size:
                 rules.append(rule)
                 room -= RULE.size
                 continue
@@ -117,7 +123,7 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
     return np.frombuffer(b"".join(parts), "<u4").astype(np.uint32)
 
 
-def _joined(lists: Sequence[list[_Field]]) -> tuple[list[_Field], list[set[int]]]:
+def _joined(lists: Sequence[list[_Field]], most: int) -> tuple[list[_Field], list[set[int]]]:
     """The models' fields, with the models that have each. Room is short, so like ones are one."""
     if len(lists) > 1:  # The others, and `usual`, are only for the console's `create`.
         lists = [[x._replace(usual=0) for x in fields if x.key] for fields in lists]
@@ -126,7 +132,7 @@ def _joined(lists: Sequence[list[_Field]]) -> tuple[list[_Field], list[set[int]]
         for field in fields:
             owners.setdefault(field, set()).add(index)
     vital = sorted(owners, key=lambda x: not (x.flags & _STATE or x.key == "current"))
-    kept = [field for field in owners if field in vital[:_MOST_FIELDS]]
+    kept = [field for field in owners if field in vital[:most]]
     return kept, [owners[field] for field in kept]
 
 

@@ -1,5 +1,6 @@
 """A network in integers: what every backend runs. It depends on no board."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -153,20 +154,26 @@ class Circuit:
         repeats[self.loop.of_way(Way.SPIKE)["id"]] += self.loop.stream_repeats
         return repeats
 
-    def busiest(self, cost: Floats | Ints) -> Ints:
+    def busiest(self, cost: Floats | Ints) -> Floats:
         """Each id's spikes in the costliest step, where one spike of it has that `cost`."""
-        spikes, streamed = self._sure_repeats.copy(), self.loop.of_way(Way.SPIKE)["id"]
+        spikes, streamed = self._sure_repeats.astype(float), self.loop.of_way(Way.SPIKE)["id"]
+        spikes[self.poisson_ids] = self.poisson.busiest(cost[self.poisson_ids])
         if len(streamed):  # they share the stream's repeats
             spikes[streamed[cost[streamed].argmax()]] += self.loop.stream_repeats
         return spikes
 
+    @cached_property
+    def most_repeats(self) -> int:
+        """The most spikes of a step that are not the first of their source."""
+        return math.ceil(self.busiest(np.ones(self.ids)).sum()) - self.ids
+
     def room_for(self, size: Ints) -> int:
         """What the spikes of a step take, where one spike of each id takes that `size`."""
         spikes, drawn = self.busiest(size), self.poisson_ids
-        # Many Poisson sources never all reach their largest counts together.
         likely = surely_at_most(float(self.poisson.means @ size[drawn]), size[drawn].max(initial=0))
-        at_most = int(spikes[drawn] @ size[drawn])
-        return int(spikes @ size) - at_most + min(max(likely, int(size[drawn].sum())), at_most)
+        if likely < spikes[drawn] @ size[drawn]:  # as they do not all fire at once either
+            spikes[drawn] = max(likely / size[drawn].sum(), 1)
+        return math.ceil(spikes @ size)
 
     @property
     def most_spikes(self) -> int:

@@ -66,6 +66,25 @@ class PoissonTables:
     def most(self) -> Ints:
         return self._tables[3]
 
+    def busiest(self, cost: Floats | Ints) -> Floats:
+        """Each source's spikes in the costliest step, where one spike of it has that `cost`.
+
+        Every source fires, but they never all reach their largest counts together. Their further
+        spikes are held to Chernoff's bound, which fewer than one step of 1e30 exceeds.
+        """
+        repeats = np.maximum(self.most - 1, 0)
+        if not (largest := float(repeats @ cost)):
+            return np.ones(len(self))
+        pairs, sources = np.unique(self.means + 1j * cost, return_counts=True)
+        means, costs = pairs.real, pairs.imag
+        bound = largest
+        for slope in np.geomspace(0.001, 16, 24) / costs.max():
+            # The logarithm of the mean of exp(x * (count - 1)), taken as 1 for a count of 0.
+            x = slope * costs
+            moment = np.logaddexp(means * np.exp(x) - x, np.log(-np.expm1(-x) + 1e-300)) - means
+            bound = min(bound, (_NEVER + float(moment @ sources)) / slope)
+        return 1 + repeats * (bound / largest)
+
     @cached_property
     def _tables(self) -> tuple[Ints, Ints, Ints, Ints]:
         # In order of first use, so that a source's new rate moves few of the others' tables.

@@ -146,7 +146,7 @@ class _Programmable(Shape):
         sending = timing.sending_cycles(self.elements, used[0], _spiking_turn(_assembly(circuit)))
         if most > 1 and code.repeating:
             sending += code.repeating.cycles(*used, most) - code.step.cycles(*used)
-        spikes = _spikes(circuit)
+        spikes = circuit.ids + circuit.most_repeats
         worst = least + sending + 2 * (spikes - circuit.neurons)
         return Cycles(worst, 2 * spikes + timing.TURN, least)
 
@@ -286,11 +286,6 @@ def _assembly(circuit: Circuit) -> Assembly:
 
 def _has_sources(circuit: Circuit) -> bool:
     return whole_of(circuit).ids > whole_of(circuit).neurons
-
-
-def _spikes(circuit: Circuit) -> int:
-    """The most in one step."""
-    return int(circuit.busiest(np.ones(circuit.ids)).sum())
 
 
 def _spiking_turn(assembly: Assembly) -> int:

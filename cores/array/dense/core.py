@@ -131,7 +131,7 @@ class DenseArray(DenseShape):
     def waste(self, circuit: Circuit) -> str | None:
         columns = columns_of(circuit)
         if len(columns) == (sources := len(np.unique(columns.source))):
-            return None
+            return super().waste(circuit)
         return (
             f"each distinct delay and receptor of a source takes a column, here {len(columns):,} "
             f"for {sources:,} sources, so use fewer delays"
@@ -162,9 +162,10 @@ class DenseArray(DenseShape):
         repeats = np.zeros(words * self.lanes, np.int64)
         repeats[: len(columns)] = circuit.repeats[columns.source] - 1
         planes = sum(most.bit_length() for most in repeats.reshape(words, -1).max(1).tolist())
+        planes = min(planes, circuit.most_repeats)  # a word of counts is added only for a repeat
         update = self._scan_cycles(circuit) + rows * (words + planes) + self.latency
         fanout = np.maximum(np.bincount(columns.source, minlength=circuit.ids), 1)
-        delivery = int(fanout @ circuit.busiest(fanout)) + _SPIKE_LATENCY
+        delivery = round(fanout @ circuit.busiest(fanout)) + _SPIKE_LATENCY
         return Cycles(update + delivery, delivery)  # the bound assumes that they do not overlap
 
     def mean_cycles(self, circuit: Circuit, chance: Floats) -> Work:

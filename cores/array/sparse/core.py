@@ -146,7 +146,7 @@ class SparseArray(SparseShape):
 
     def cycles(self, circuit: Circuit) -> Cycles:
         load, least = timing.load_of(circuit, self.units), self.used_rows(circuit) + self.latency
-        spikes = circuit.busiest(timing.spike_cycles(self, load)).astype(float)
+        spikes = circuit.busiest(timing.spike_cycles(self, load))
         delivery = timing.worst_cycles(self, load, spikes, self._dram)
         return Cycles(least + delivery, delivery, least)
 

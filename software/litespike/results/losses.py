@@ -21,7 +21,8 @@ _WARNINGS = {
     "too far ahead or of another version",
     "unknown_events": "{count:,} event(s) were dropped: no neuron has their channel, or their "
     "current is out of range",
-    "late_events": "{count:,} event(s) came after the step that they name, and acted later",
+    "late_events": "{count:,} event(s) came after the step that they name or found it full, and "
+    "acted later",
     "merged_events": "{count:,} live spike(s) were merged, as their source had too many in a step",
     "unheard_events": "{count:,} output event(s) had no listener",
     "withheld_pulses": "{count:,} pulse(s) were held back by a stop, the host's timeout or a pin's "

@@ -47,6 +47,18 @@ def test_the_tables_are_the_distributions_tails_at_any_rate():
     assert tables.start[2] == tables.start[3] and tables.most.max() < 192
 
 
+@pytest.mark.parametrize(("sources", "mean"), [(1, 50), (784, 0.0025), (300, 0.1), (200, 5)])
+def test_the_bound_on_repeats_is_safe_and_near(sources, mean):
+    """Against the exact distribution of their sum."""
+    tables = PoissonTables(np.full(sources, float(mean)))
+    counts = stats.poisson.pmf(np.arange(tables.most[0] + 1), mean)
+    one, total = np.r_[counts[:2].sum(), counts[2:]], [1.0]
+    for _ in range(sources):
+        total = np.convolve(total, one)
+    exact = np.count_nonzero(np.cumsum(total[::-1]) > 1e-30) - 1
+    assert exact <= tables.busiest(np.ones(sources)).sum() - sources + 1e-6 <= 1.1 * exact + 10
+
+
 @pytest.mark.parametrize("rate", [1000, 5000, 8000])
 def test_a_cell_below_threshold_fires_at_nests_rate(rate):
     """Only the fluctuations make it fire, as its mean stays 2 mV below the threshold."""
