@@ -173,7 +173,7 @@ class Circuit:
         likely = surely_at_most(float(self.poisson.means @ size[drawn]), size[drawn].max(initial=0))
         if likely < spikes[drawn] @ size[drawn]:  # as they do not all fire at once either
             spikes[drawn] = max(likely / size[drawn].sum(), 1)
-        return math.ceil(spikes @ size)
+        return math.ceil(float(spikes @ size))
 
     @property
     def most_spikes(self) -> int:

@@ -165,7 +165,7 @@ class DenseArray(DenseShape):
         planes = min(planes, circuit.most_repeats)  # a word of counts is added only for a repeat
         update = self._scan_cycles(circuit) + rows * (words + planes) + self.latency
         fanout = np.maximum(np.bincount(columns.source, minlength=circuit.ids), 1)
-        delivery = round(fanout @ circuit.busiest(fanout)) + _SPIKE_LATENCY
+        delivery = round(float(fanout @ circuit.busiest(fanout))) + _SPIKE_LATENCY
         return Cycles(update + delivery, delivery)  # the bound assumes that they do not overlap
 
     def mean_cycles(self, circuit: Circuit, chance: Floats) -> Work:
