@@ -165,7 +165,7 @@ class Circuit:
     @cached_property
     def most_repeats(self) -> int:
         """The most spikes of a step that are not the first of their source."""
-        return math.ceil(self.busiest(np.ones(self.ids)).sum()) - self.ids
+        return math.ceil(float(self.busiest(np.ones(self.ids)).sum())) - self.ids
 
     def room_for(self, size: Ints) -> int:
         """What the spikes of a step take, where one spike of each id takes that `size`."""
