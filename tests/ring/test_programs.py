@@ -72,4 +72,4 @@ def test_the_watchdog_is_named_and_the_ring_stays_usable(core_and_board, realtim
 def test_a_parameter_may_be_called_stream():
     network = own(".param stream q0 = 7\n.local x q0\nneurons\nmov x, stream\nend", 4)
     parts = split(compile_network(network).circuit, [1, 1])
-    assert parts[1].fields["stream"].tolist() == [7, 7]
+    assert parts[1].group.fields["stream"].tolist() == [7, 7]

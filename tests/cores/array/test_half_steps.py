@@ -46,12 +46,14 @@ def test_strong_inhibition_saturates_and_makes_no_spike(dt):
         assert times_of(litespike.run(network, on="model")) == []
 
 
-@pytest.mark.parametrize(("first", "second"), [("half_steps", None), ("euler", "half_steps")])
-def test_a_mixture_of_schemes_is_refused(first, second):
-    network = Network()
-    network.add_population("one", "izhikevich", 1, scheme=first)
-    with pytest.raises(InputError, match=f"two.scheme: .* one scheme, and 'one' has '{first}'"):
-        network.add_population("two", "izhikevich", 1, scheme=second)
+def test_each_population_keeps_its_own_scheme():
+    schemes, network = ("half_steps", "euler"), Network(duration=20)
+    for scheme in schemes:
+        network.add_population(scheme, "izhikevich", 1, current=10, scheme=scheme)
+    network.record(traces=[f"{scheme}[0].v" for scheme in schemes])
+    together = [trace.tolist() for trace in on_model(network).traces.values()]
+    alone = [on_model(cell(current=10, scheme=x)).traces["cell[0].v"].tolist() for x in schemes]
+    assert together == alone and alone[0] != alone[1]
 
 
 def test_the_datapaths_name_is_no_model():

@@ -155,7 +155,7 @@ def test_outputs_come_back_with_the_host_and_stay_while_it_records(board, header
     header.settle()
     assert len(header.clocks("out", 1)) == 4
     driver.write("heartbeat", 1)
-    header.until(lambda: len(header.clocks("out", 1)) == 8)
+    header.until(lambda: len(header.clocks("out", 1)) >= 8)  # or 9, by its moment in the step
 
     board.upload(network.replace({"host_timeout": 1000 * DT}))
     with tolerating("held back"):
