@@ -18,6 +18,8 @@ from litespike.doctor.board import examine_board
 from litespike.targets.virtual.spiking import simulator_for
 from support.runs import on_model
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=CORES)
 def core(request):

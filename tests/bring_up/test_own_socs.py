@@ -27,6 +27,8 @@ from litespike.transport import UdpLink
 from support.networks import cell, driven, mixed
 from support.runs import assert_same, cli, driver_of, eventually, on_model
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"units": 1, "lanes": 2}
 KEY = Path(__file__).read_text()
 

@@ -22,6 +22,8 @@ from litespike.transport.etherbone import Packet, addresses, decode
 from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, cli, command, eventually, on_model, usual_board
 
+pytestmark = pytest.mark.slow
+
 NETWORK = mixed(4, 14, duration=20)
 POOR = {"lose": 0.05, "repeat": 0.05, "reorder": 0.05, "crowd": 1}
 

@@ -12,6 +12,8 @@ from litespike import BoardError, Result
 from support.networks import all_firing, cell, driven
 from support.runs import assert_same, cli, command, driver_of, eventually, on_model, tight_board
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def board():

@@ -18,6 +18,8 @@ from litespike.soc.bridges.serial import SharedPort
 from litespike.transport import UartLink, UdpLink, ports, uart
 from litespike.transport.opening import protect
 
+pytestmark = pytest.mark.slow
+
 BAUD, CLOCKS_PER_BIT = 115200, 16
 WORD = 0x4B50534C
 

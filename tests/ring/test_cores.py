@@ -16,6 +16,8 @@ from support.rings import PINS, SERDES, check, powered, ring, total
 from support.runs import assert_same
 from support.stores import IN_DRAM, ON_CHIP
 
+pytestmark = pytest.mark.slow
+
 BAD = {"ring_ppm": 200, "ring_flip": 1e-5}
 DSSN = Design(
     Dssn(neurons=23, ids=33, remote=30, multipliers=4, weight_bits=7, synapses=23 * 48),

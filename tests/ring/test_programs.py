@@ -10,6 +10,8 @@ from litespike.cores.simd.core import Simd, SimdFloat
 from support.rings import SERDES, ring, total
 from support.simd import SHIPPED, assert_equals_model, own, random_network, shipped
 
+pytestmark = pytest.mark.slow
+
 _SIZE = {"elements": 2, "neurons": 18, "ids": 96, "slots": 256, "max_delay": 32}
 _ROOM = {"neuron_words": 32, "synapse_words": 8, "program_words": 2048, "count_bits": 3}
 DESIGNS = {

@@ -18,6 +18,8 @@ from support.networks import all_firing, cell, mixed
 from support.runs import assert_same, on_model, usual_board
 from support.stock import litex_cli, stock_uart_server, stock_udp_server
 
+pytestmark = pytest.mark.slow
+
 NETWORK = mixed(3, 12, duration=15)
 DRAM, BUFFER = 0x4000_0000, SoCRegion(origin=0x4010_1000, size=0x1000)
 

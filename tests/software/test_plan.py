@@ -19,6 +19,8 @@ from support.networks import all_firing, cell, mixed
 from support.pages import blocks
 from support.runs import assert_same, cli, on_model
 
+pytestmark = pytest.mark.slow
+
 
 def plan_for(network, target, **given):
     return plan(compile_network(network), Sizer(*find_target(target, Options()), given))

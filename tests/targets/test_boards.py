@@ -24,6 +24,8 @@ from support.runs import TIGHT, cli
 from support.stores import IN_DRAM, ON_CHIP
 from support.structure import lint, unsafe_crossings
 
+pytestmark = pytest.mark.slow
+
 TARGETS = {target.name: target for target in our_targets()}
 CONSTRAINTS = {"trellis": ".lpf", "vivado": ".xdc", "ise": ".ucf", "quartus": ".qsf"}
 

@@ -26,6 +26,8 @@ from litespike.util.errors import BoardError, InputError
 from support.runs import eventually
 from support.stock import litex_cli, stock_uart_server, stock_udp_server
 
+pytestmark = pytest.mark.slow
+
 DRAM = 0x4000_0000
 
 

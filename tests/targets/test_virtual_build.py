@@ -18,6 +18,8 @@ from litespike.targets.virtual.compile import generate
 from litespike.targets.virtual.soc import VirtualSoC
 from litespike.util.errors import LiteSpikeWarning, ToolError
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def cache(monkeypatch, tmp_path):

@@ -15,6 +15,8 @@ from litespike.util.errors import InputError
 from support.dssn import DT, all_to_all
 from support.runs import assert_same, on_model
 
+pytestmark = pytest.mark.slow
+
 
 def invoke(command, *arguments, status=0):
     done = CliRunner().invoke(command, list(map(str, arguments)))

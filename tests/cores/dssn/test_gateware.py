@@ -18,6 +18,8 @@ from litespike.util.errors import FitError
 from support.dssn import DT, all_to_all, random_network
 from support.runs import assert_same, forbid_collisions, on_model
 
+pytestmark = pytest.mark.slow
+
 #: Nothing is a power of two that need not be, and several weights share a bus word.
 ODD = Design(
     Dssn(neurons=43, ids=53, multipliers=8, weight_bits=7, synapses=43 * 48),

@@ -17,6 +17,8 @@ from litespike.util.progress import quiet
 from support.columns import DT, HH, bare_board, example, pool, tangle
 from support.runs import assert_same, on_model
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def ecpix5_soc():

@@ -19,6 +19,8 @@ from support.networks import repeating
 from support.runs import assert_same, on_model
 from support.simd import CORES, SHIPPED, assert_equals_model, own, random_network, shipped
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = ".state v q7 = 0\nagain:\nneurons\nadd v, v, 0\nend\njmp again"
 
 
