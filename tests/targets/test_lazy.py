@@ -126,12 +126,12 @@ def medley(name):
     top.specials += Instance("counter", i_clk=own, i_step=total ^ data, o_total=total)
     top.sync += If(given[27], Display(f"{name} %d", address))
 
-    tree = adder_tree(4, 8, 1)
+    tree = adder_tree(4, 8, 1, 0)
     valid = delay_line(top, strobe, tree.latency)
     for unit in range(8):  # whose multiplexers share their selects
         top.submodules += (adder := Pipeline(tree, valid))
         for lane in range(4):
-            top.comb += adder.inputs[f"spike{lane}"].eq(total[lane])
+            top.comb += adder.inputs[f"spike0_{lane}"].eq(total[lane])
             top.comb += adder.inputs[f"weight{lane}"].eq(ring[unit + lane])
         seen.append(adder.outputs["total0"])
     seen += [crossing.source.valid, crossing.source.data, left, total]

@@ -1,5 +1,6 @@
 """SoCs with the event stream and TTL pins."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -64,7 +65,11 @@ def test_the_cost_lists_their_memories():
 def test_the_plan_is_near_the_routed_bitstream():
     network = Network.load(ROOT / "benchmarks/loop.toml")
     sizer = Sizer(*find_target("ecpix5", Options()), {})
-    planned = sizer.resources(sizer.for_circuit(compile_network(network).circuit))
+    design = sizer.for_circuit(compile_network(network).circuit)
+    # The design that was routed takes one spike of a source in a step.
+    core = replace(design.core, counted=0, count_bits=0)
+    ports = replace(design.ports, repeats=False)
+    planned = sizer.resources(replace(design, core=core, ports=ports))
     for name, routed in ("luts", 31_554), ("block_rams", 53), ("dsps", 15):
         assert planned[name]["used"] == pytest.approx(routed, rel=0.1)
 
