@@ -1,6 +1,5 @@
 """SoCs with the event stream and TTL pins."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -66,12 +65,9 @@ def test_the_plan_is_near_the_routed_bitstream():
     network = Network.load(ROOT / "benchmarks/loop.toml")
     sizer = Sizer(*find_target("ecpix5", Options()), {})
     design = sizer.for_circuit(compile_network(network).circuit)
-    # The design that was routed takes one spike of a source in a step.
-    core = replace(design.core, counted=0, count_bits=0)
-    ports = replace(design.ports, repeats=False)
-    planned = sizer.resources(replace(design, core=core, ports=ports))
-    for name, routed in ("luts", 31_554), ("block_rams", 53), ("dsps", 15):
-        assert planned[name]["used"] == pytest.approx(routed, rel=0.1)
+    planned = sizer.resources(design)
+    for name, routed, off in ("luts", 32_414, 0.11), ("block_rams", 61, 0.02), ("dsps", 18, 0):
+        assert planned[name]["used"] == pytest.approx(routed, rel=off)
 
 
 def test_a_soc_of_ones_own_gives_its_pins():

@@ -27,12 +27,14 @@ class DenseStore(Store):
         self._count_bits = index_bits(shape.entries_listed + 1)
         listed, last_pass = self._add_lists()
 
-        waiting, running, row_ends = Signal(), Signal(), Signal()
+        # This loop is tight, so it is tied to nothing far away: it has its own copy of the last
+        # row, and the array stays busy for it until that row has been updated.
+        running, row_ends = Signal(), Signal()
         passes, row = register(self._count_bits, "passes"), register(len(self.row), "next_row")
-        final = row == window.registers["last_row"]
+        final = row == delayed(self, window.registers["last_row"], 1)
         self.comb += [
             row_ends.eq(running & (passes == last_pass)),
-            self.busy.eq(waiting | running | ring.busy),
+            self.busy.eq(ring.busy),
         ]
         self.sync += [
             self.valid.eq(row_ends),
@@ -43,8 +45,8 @@ class DenseStore(Store):
                 self.last.eq(final),
             ),
             If(row_ends, row.eq(row + 1), If(final, running.eq(0))),
-            If(self.start, waiting.eq(1), passes.eq(0), row.eq(0)),
-            If(listed, waiting.eq(0), running.eq(1)),
+            If(delayed(self, self.start, 1), passes.eq(0), row.eq(0)),
+            If(listed, running.eq(1)),
         ]
         # The same sequence, delayed: delaying two flags is cheaper than delaying the sums.
         lag = lead - shape.least_lead
