@@ -146,8 +146,7 @@ class UartLink:
         deadline, wait_s = time.monotonic() + self.timeout_s, self.retry_s
         self._asked, self._received = [], b""
         if self.framed and self._corrupt:  # so silence means damage, more likely than delay
-            on_wire = 2 * 40 * self.burst / self.baud if self.baud else 0
-            wait_s = min(wait_s, _SHORTEST_WAIT_S + 2 * self._round_trip + on_wire)
+            wait_s = self._short_wait()
         while (left := deadline - (began := time.monotonic())) > 0:
             try:
                 answer = self._ask(address, min(most, self.burst), min(wait_s, left))
@@ -157,6 +156,9 @@ class UartLink:
             except TimeoutError:
                 wait_s *= 1.5
                 if self.framed:
+                    # A whole answer with a wrong CRC shows damage before any has been counted.
+                    if len(self._asked) == 1 and len(self._received) > self._asked[0][1]:
+                        wait_s = self._short_wait()
                     self._shorten_bursts()
             else:
                 self._round_trip = max(time.monotonic() - began, 0.9 * self._round_trip)
@@ -165,6 +167,10 @@ class UartLink:
                     self.burst = min(self.burst + self.burst // 2, self._longest)
                 return np.frombuffer(answer, ">u4").astype(np.uint32)
         raise self._silence()
+
+    def _short_wait(self) -> float:
+        on_wire = 2 * 40 * self.burst / self.baud if self.baud else 0
+        return min(self.retry_s, _SHORTEST_WAIT_S + 2 * self._round_trip + on_wire)
 
     def _ask(self, address: int, count: int, wait_s: float) -> bytes:
         header = self._header(_READ, count, address)
