@@ -13,7 +13,7 @@ from support.simd import SHIPPED, assert_equals_model, own, random_network, ship
 pytestmark = pytest.mark.slow
 
 _SIZE = {"elements": 2, "neurons": 18, "ids": 96, "slots": 256, "max_delay": 32}
-_ROOM = {"neuron_words": 32, "synapse_words": 8, "program_words": 2048, "count_bits": 3}
+_ROOM = {"neuron_words": 32, "synapse_words": 8, "program_words": 4096, "count_bits": 3}
 DESIGNS = {
     kind.name: Design(kind(**_SIZE, **_ROOM), poisson=40, probes=256, records=512, ring=True)
     for kind in (Simd, SimdFloat)
