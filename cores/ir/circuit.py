@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from litespike.cores.arith import Format
 from litespike.cores.ir.distribution import PoissonTables, surely_at_most
-from litespike.cores.ir.groups import NeuronGroup, Synapses
+from litespike.cores.ir.groups import NeuronGroup, Synapses, no_ints
 from litespike.cores.ir.loop import PIN_EDGES, ClosedLoop, Way
 from litespike.cores.ir.models import Floats, Ints, NeuronModel, Transmission
 
@@ -28,10 +28,6 @@ MOST_REPEATS = 255  # spikes of one source in one step
 STRENGTH = Format(34, 26, signed=False)
 
 
-def _none() -> Ints:
-    return np.zeros(0, np.int64)
-
-
 def split_variable(variable: str) -> tuple[str, int | None]:
     """A probe's field and, from `weight@2`, the rank of a synapse of the probed neuron."""
     name, _, rank = variable.partition("@")
@@ -45,10 +41,10 @@ class Pools:
     Couplings are ordered by `target`, and no pair of pools has two.
     """
 
-    sizes: Ints = field(default_factory=_none)
-    source: Ints = field(default_factory=_none)
-    target: Ints = field(default_factory=_none)
-    strength: Ints = field(default_factory=_none)  # raw words of `STRENGTH`
+    sizes: Ints = field(default_factory=no_ints)
+    source: Ints = field(default_factory=no_ints)
+    target: Ints = field(default_factory=no_ints)
+    strength: Ints = field(default_factory=no_ints)  # raw words of `STRENGTH`
 
     @property
     def starts(self) -> Ints:

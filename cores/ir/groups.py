@@ -53,7 +53,7 @@ class SynapseGroup:
     sum: int
 
 
-def _none() -> Ints:
+def no_ints() -> Ints:
     return np.zeros(0, np.int64)
 
 
@@ -71,7 +71,7 @@ class Synapses:
     delay: NDArray[np.int32]
     group: NDArray[np.unsignedinteger[Any]]
     groups: tuple[SynapseGroup, ...]
-    rank: Ints = field(default_factory=_none, kw_only=True)
+    rank: Ints = field(default_factory=no_ints, kw_only=True)
     words: dict[str, Ints] = field(default_factory=dict, kw_only=True)
 
     @staticmethod
