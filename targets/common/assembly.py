@@ -12,11 +12,14 @@ from litex.soc.integration.soc import SoC
 from migen import ClockDomain, ResetSignal
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
+from litespike.cores.closed_loop.ports import Ports
 from litespike.cores.engine.design import Design
+from litespike.cores.ring.lane_config import LaneConfig
 from litespike.soc.boot import add_boot_status
 from litespike.soc.bridges.acknowledged import add_courier
 from litespike.soc.bridges.etherbone import add_etherbone_bridge
 from litespike.soc.bridges.serial import SharedPort, add_console, add_port
+from litespike.soc.ring import RingLanes
 from litespike.targets.common.extras import NO_EXTRAS, Extras
 from litespike.targets.common.lanes import add_lanes
 from litespike.targets.common.ttl import request_pins
@@ -26,24 +29,63 @@ from litespike.util.errors import InputError
 
 _KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
 _EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
+#: Keywords of LiteX's `SoCCore` for the CPU that runs our firmware.
+PROCESSOR: dict[str, Any] = {
+    "cpu_type": "vexriscv",
+    "cpu_variant": "lite",
+    "integrated_rom_size": 0x8000,
+    "integrated_sram_size": 0x1000,
+    # We add the serial port ourselves. With the default name, some boards claim its pins.
+    "with_uart": False,
+    "uart_name": "crossover",
+}
 
 
-def base_soc(target: Target, options: Options, refresh_ns: float | None = None) -> SoC:
+class Phys:
+    """All of a SoC that touches pins or an FPGA's primitives. The virtual board replaces these."""
+
+    def __init__(self, target: Target, options: Options) -> None:
+        self.target, self.options = target, options
+
+    def base(self, **keys: Any) -> SoC:
+        """The CPU, the system clock and the DRAM."""
+        return self.target.base(self.options, **keys)
+
+    def add_port(self, soc: SoC) -> SharedPort:
+        return _add_port(soc, self.target, self.options)
+
+    def add_ethernet(self, soc: SoC) -> None:
+        assert self.target.ethernet
+        _add_ethernet(soc, self.target.ethernet(soc, self.options), self.options)
+
+    def add_core_clock(self, soc: SoC) -> str:
+        """Returns the core's clock domain."""
+        if not self.options.core_clk_freq:
+            return "sys"
+        _add_core_clock(soc, self.options.core_clk_freq)
+        soc.clocks["core"] = self.options.core_clk_freq
+        return "core"
+
+    def add_lanes(self, soc: SoC, config: LaneConfig, domain: str) -> RingLanes:
+        return add_lanes(soc, self.target, config, domain, core_clock_hz(self.options))
+
+    def ttl_pins(self, soc: SoC, ports: Ports | None) -> Any:
+        return request_pins(soc.platform, self.target, ports)
+
+
+def base_soc(
+    target: Target, options: Options, refresh_ns: float | None = None, phys: Phys | None = None
+) -> SoC:
+    phys = phys or Phys(target, options)
     keys: dict[str, Any] = {
-        "cpu_type": "vexriscv",
-        "cpu_variant": "lite",
-        "integrated_rom_size": 0x8000,
-        "integrated_sram_size": 0x1000,
+        **PROCESSOR,
         "l2_size": 0,
-        # We add the serial port ourselves. With the default name, some boards claim its pins.
-        "with_uart": False,
-        "uart_name": "crossover",
         "sys_clk_freq": options.sys_clk_freq and int(options.sys_clk_freq),
         "toolchain": options.toolchain,
         "refresh_ns": refresh_ns,
     }
-    soc = target.base(options, **{key: value for key, value in keys.items() if value is not None})
-    add_console(soc, [_add_port(soc, target, options)])
+    soc = phys.base(**{key: value for key, value in keys.items() if value is not None})
+    add_console(soc, [phys.add_port(soc)])
     return soc
 
 
@@ -115,26 +157,26 @@ def _second_pll(first: ECP5PLL) -> ECP5PLL:
     return pll
 
 
-def assemble(target: Target, options: Options, design: Design, extras: Extras = NO_EXTRAS) -> SoC:
+def assemble(
+    target: Target,
+    options: Options,
+    design: Design,
+    extras: Extras = NO_EXTRAS,
+    phys: Phys | None = None,
+) -> SoC:
     """`soc.clocks` says what frequency each clock domain is meant to reach."""
+    phys = phys or Phys(target, options)
     # Other designs keep LiteDRAM's own timings, which many physical boards have tried.
-    soc = base_soc(target, options, target.refresh_ns if design.core.dram_bytes else None)
+    soc = base_soc(target, options, target.refresh_ns if design.core.dram_bytes else None, phys)
     soc.clocks = {"sys": soc.sys_clk_freq}
     add_boot_status(soc)
     add_courier(soc)
     if target.ethernet:
-        _add_ethernet(soc, target.ethernet(soc, options), options)
-    domain = "sys"
-    if options.core_clk_freq:
-        _add_core_clock(soc, options.core_clk_freq)
-        domain, soc.clocks["core"] = "core", options.core_clk_freq
-    clock_hz = core_clock_hz(options)
-    lanes = (
-        add_lanes(soc, target, extras.lane_config, domain, clock_hz) if extras.lane_config else None
-    )
-    extras.add_core(
-        soc, design, domain, clock_hz, lanes, request_pins(soc.platform, target, design.ports)
-    )
+        phys.add_ethernet(soc)
+    domain = phys.add_core_clock(soc)
+    lanes = phys.add_lanes(soc, extras.lane_config, domain) if extras.lane_config else None
+    pins = phys.ttl_pins(soc, design.ports)
+    extras.add_core(soc, design, domain, core_clock_hz(options), lanes, pins)
     return soc
 
 

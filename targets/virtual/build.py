@@ -20,7 +20,7 @@ from litespike.util.errors import LiteSpikeWarning, ToolError
 from litespike.util.progress import Progress, quiet
 
 if TYPE_CHECKING:
-    from litespike.targets.virtual.soc import VirtualSoC
+    from litespike.targets.virtual.soc import VirtualBase
 
 __all__ = ["Simulator", "build_simulator"]
 
@@ -37,7 +37,7 @@ _KEPT, _SPARED_S = 32, 24 * 3600
 
 
 def build_simulator(
-    make_soc: Callable[[], "VirtualSoC"],
+    make_soc: Callable[[], "VirtualBase"],
     key: Mapping[str, object],
     *,
     trace: bool = False,
@@ -66,7 +66,7 @@ def build_simulator(
 
 
 def _build_once(
-    make_soc: Callable[[], "VirtualSoC"], simulator: Simulator, progress: Progress
+    make_soc: Callable[[], "VirtualBase"], simulator: Simulator, progress: Progress
 ) -> None:
     """Build, unless another process gets there first."""
     cache = simulator.folder.parent
@@ -88,7 +88,7 @@ def _build_once(
         ) from error
 
 
-def _build(make_soc: Callable[[], "VirtualSoC"], simulator: Simulator, progress: Progress) -> None:
+def _build(make_soc: Callable[[], "VirtualBase"], simulator: Simulator, progress: Progress) -> None:
     from litespike.targets.virtual.compile import compile_simulator
 
     if simulator.folder.exists():

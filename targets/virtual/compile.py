@@ -1,4 +1,4 @@
-"""From a VirtualSoC to a simulator: firmware, Verilog, Verilator, make."""
+"""From a VirtualBase to a simulator: firmware, Verilog, Verilator, make."""
 
 import inspect
 import re
@@ -17,7 +17,7 @@ from litespike.targets.virtual import lazy
 from litespike.targets.virtual.lanes import harness_constants
 from litespike.targets.virtual.processor import processors, vector_flags
 from litespike.targets.virtual.simulator import Simulator
-from litespike.targets.virtual.soc import VirtualSoC
+from litespike.targets.virtual.soc import VirtualBase
 from litespike.util.progress import Progress
 
 _VERILATOR_FLAGS = (
@@ -51,7 +51,7 @@ _MAKE_OPTIONS = (
 
 
 def compile_simulator(
-    make_soc: Callable[[], VirtualSoC], simulator: Simulator, progress: Progress
+    make_soc: Callable[[], VirtualBase], simulator: Simulator, progress: Progress
 ) -> None:
     """Fill `simulator.folder`, which is empty."""
     verilator, make, cxx = tools.require(tools.VERILATOR, tools.MAKE, tools.CXX)
@@ -100,7 +100,7 @@ def _join_small_files(objects: Path) -> list[str]:
     return [f"VM_FAST={fast}", "VM_SLOW=slow"]
 
 
-def generate(soc: VirtualSoC, simulator: Simulator, objects: Path) -> list[str]:
+def generate(soc: VirtualBase, simulator: Simulator, objects: Path) -> list[str]:
     """Write all that Verilator reads, and return its sources relative to `objects`."""
     soc.finalize()
     if soc.cpu_type is not None:

@@ -1,6 +1,6 @@
 """The DRAM that a virtual board simulates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from litedram import modules
 from litedram.common import PhySettings, get_default_cl_cwl, get_sys_latency, get_sys_phase
@@ -31,6 +31,9 @@ class Dram:
     rate: str = "1:1"
     refresh_ns: float | None = None
     max_bytes: int = 64 << 20
+
+    def holding(self, size: int) -> "Dram":
+        return replace(self, max_bytes=max(self.max_bytes, size))
 
     def phy(self, clk_hz: float) -> SDRAMPHYModel:
         """LiteDRAM's model of PHY and chip. Its `module` has the geometry and the timings."""

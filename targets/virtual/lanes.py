@@ -12,12 +12,12 @@ from litespike.cores.ring.wide import WORD_BITS, ModelPhy
 from litespike.soc.ring import RingLanes
 
 if TYPE_CHECKING:
-    from litespike.targets.virtual.soc import VirtualSoC
+    from litespike.targets.virtual.soc import VirtualBase
 
 _PINS = {side: {"tx": WORD_BITS, "sent": 1, "rx": WORD_BITS, "arrives": 1} for side in SIDES}
 
 
-def add_lanes(soc: "VirtualSoC", lane_config: LaneConfig) -> RingLanes:
+def add_lanes(soc: "VirtualBase", lane_config: LaneConfig) -> RingLanes:
     soc.lane_config = lane_config
     soc.platform.add_extension(
         [

@@ -7,7 +7,7 @@ their own copies of the `sys` clock, which the harness stops while they have not
 
 from pathlib import Path
 from types import SimpleNamespace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from liteeth.phy.model import LiteEthPHYModel
 from litex.build.generic_platform import GenericPlatform, Pins, Subsignal
@@ -25,6 +25,7 @@ from litespike.soc.boot import BootStatus, add_boot_status
 from litespike.soc.bridges.acknowledged import add_courier
 from litespike.soc.bridges.etherbone import add_etherbone_bridge
 from litespike.soc.bridges.serial import SharedPort, add_console, add_port
+from litespike.targets.common.assembly import PROCESSOR
 from litespike.targets.virtual.dram import Dram, FaultyPhy
 from litespike.util.errors import InputError
 
@@ -45,11 +46,14 @@ _PINS = {
     "fault": {"stuck": 16, "alias": 16},
 }
 _DEFAULT_DRAM = Dram()
+_NO_CPU = {"cpu_type": None, "cpu_variant": None, "with_timer": False}
 _SLOWEST_USB_HZ = 1 / 49e-9  # or the bridge would miss the pulses of the chip's flags
 
 
-class VirtualSoC(SoCCore):
-    """VexRiscv, DRAM, a console and three bridges, with clock domains `sys` and `core`.
+class VirtualBase(SoCCore):
+    """What a litex-boards `BaseSoC` is to a board: the CPU, the clocks and any DRAM.
+
+    Its methods add the models of a board's other PHYs. `keys` are those of LiteX's `SoCCore`.
 
     For whoever adds a core to drive:
         busy: `sys` domain, high while the core has work. While it is low, `core` ticks no
@@ -70,14 +74,11 @@ class VirtualSoC(SoCCore):
     def __init__(
         self,
         *,
-        sys_clk_freq: float = 25e6,
-        core_clk_freq: float = 100e6,
-        l2_size: int = 0,
-        with_dram: bool = True,
-        with_ethernet: bool = True,
-        with_cpu: bool = True,
-        etherbone_depth: int = 256,
-        dram: Dram = _DEFAULT_DRAM,
+        sys_clk_freq: float,
+        core_clk_freq: float,
+        dram: Dram | None,
+        l2_size: int,
+        **keys: Any,
     ) -> None:
         for name, hz in ("sys_clk_freq", sys_clk_freq), ("core_clk_freq", core_clk_freq):
             if not 1e3 <= hz <= 1e10:
@@ -87,50 +88,36 @@ class VirtualSoC(SoCCore):
             for group, pins in _PINS.items()
         ]
         platform = GenericPlatform("virtual", io, name="board")
-        clock, state, console, bridge, wire, usb, ttl, fault = (
-            platform.request(name) for name, *_ in io
-        )
-        super().__init__(
-            platform,
-            int(sys_clk_freq),
-            ident="LiteSpike virtual board",
-            cpu_type="vexriscv" if with_cpu else None,
-            cpu_variant="lite" if with_cpu else None,
-            integrated_rom_size=0x10000,
-            with_uart=False,
-            with_timer=with_cpu,
-        )
+        self.pins = pins = SimpleNamespace(**{x: platform.request(f"pin_{x}") for x in _PINS})
+        super().__init__(platform, int(sys_clk_freq), ident="LiteSpike virtual board", **keys)
         self.core_clk_freq = int(core_clk_freq)
         self.busy = Signal()
         self.step = Signal(48)
-        self.ttl, self.wants_wire = ttl, Signal()
+        self.ttl, self.wants_wire = pins.ttl, Signal()
         self.firmware: list[Path] = []
         self.lane_config: LaneConfig | None = None  # of its lanes, if it has any
-        self.crg = _Clocks(clock)
-        add_boot_status(self)
-        self.comb += [
-            state.booted.eq(self.boot.status.storage != int(BootStatus.BOOTING)),
-            state.busy.eq(self.busy),
-            state.step.eq(self.step),
-        ]
-        add_courier(self)
-        ports = [self._add_port("serial", _BytePhy(bridge), bridge, "sys")]
-        if sys_clk_freq > _SLOWEST_USB_HZ:
-            ports.append(self._add_port("usb", _usb_phy(usb, sys_clk_freq), usb, "usb"))
-        if with_cpu:
-            self.terminal = _BytePhy(console)
-            add_console(self, ports, first=self.terminal)
-            self.cpu_clock = _CpuClock(self.cpu, clock.cpu, wake=self.uart.rx_fifo.source.valid)
-            self.comb += state.cpu_awake.eq(self.cpu_clock.awake)
-        else:
-            self.comb += [port.source.ready.eq(1) for port in ports]
-        if with_dram:
-            self.sdrphy = FaultyPhy(dram.phy(sys_clk_freq), fault.stuck, fault.alias)
+        self.crg = _Clocks(pins.clock)
+        self.comb += [pins.state.busy.eq(self.busy), pins.state.step.eq(self.step)]
+        if self.cpu_type:
+            self.cpu_clock = _CpuClock(self.cpu, pins.clock.cpu)
+            self.comb += pins.state.cpu_awake.eq(self.cpu_clock.awake)
+        if dram:
+            self.sdrphy = FaultyPhy(dram.phy(sys_clk_freq), pins.fault.stuck, pins.fault.alias)
             self.add_sdram(phy=self.sdrphy, module=self.sdrphy.module, l2_cache_size=l2_size)
             self.add_config("BIOS_NO_DELAYS")
             self.add_constant("MEMTEST_DATA_SIZE", 64)
-        if with_ethernet:
-            self._add_ethernet(wire, etherbone_depth)
+
+    def do_finalize(self) -> None:
+        self.comb += self.pins.state.booted.eq(self.boot.status.storage != int(BootStatus.BOOTING))
+        if self.cpu_type:
+            self.comb += self.cpu_clock.wake.eq(self.uart.rx_fifo.source.valid)
+
+    def add_serial_port(self) -> SharedPort:
+        return self._add_port("serial", _BytePhy(self.pins.bridge), self.pins.bridge, "sys")
+
+    def add_usb_port(self) -> SharedPort:
+        phy = _usb_phy(self.pins.usb, self.sys_clk_freq)
+        return self._add_port("usb", phy, self.pins.usb, "usb")
 
     def _add_port(self, name: str, phy: Module, pins: Record, domain: str) -> SharedPort:
         # Simulated time says nothing about a slow host, so the harness times the silences.
@@ -139,7 +126,9 @@ class VirtualSoC(SoCCore):
         self.comb += pins.on_bus.eq(port.bus.cyc)
         return add_port(self, name, port)
 
-    def _add_ethernet(self, pins: Record, depth: int) -> None:
+    def add_ethernet_port(self, **keys: Any) -> None:
+        """`keys` are those of `add_etherbone_bridge`."""
+        pins = self.pins.wire
         pads = SimpleNamespace(
             sink_valid=Signal(),
             sink_data=Signal(8),
@@ -149,13 +138,50 @@ class VirtualSoC(SoCCore):
         self.sync.net += [pads.sink_valid.eq(pins.rx_valid), pads.sink_data.eq(pins.rx_data)]
         self.ethphy = ClockDomainsRenamer("net")(LiteEthPHYModel(pads))
         self.ethphy.with_preamble_crc = True  # as on a wire
-        add_etherbone_bridge(self, self.ethphy, BOARD_IP, BOARD_MAC, depth=depth, domain="net")
+        add_etherbone_bridge(self, self.ethphy, BOARD_IP, BOARD_MAC, domain="net", **keys)
         self.comb += [
             pins.tx_last.eq(self.ethphy.sink.last),
             pins.on_bus.eq(self.etherbone.bus.cyc | self.wants_wire),
             pins.ip.eq(self.etherbone.ip.storage),
             pins.mac.eq(self.etherbone.mac.storage),
         ]
+
+
+class VirtualSoC(VirtualBase):
+    """The board with no target: DRAM, all three bridges, and a port for the console alone."""
+
+    def __init__(
+        self,
+        *,
+        sys_clk_freq: float = 25e6,
+        core_clk_freq: float = 100e6,
+        l2_size: int = 0,
+        with_dram: bool = True,
+        with_ethernet: bool = True,
+        with_cpu: bool = True,
+        etherbone_depth: int = 256,
+        dram: Dram = _DEFAULT_DRAM,
+    ) -> None:
+        super().__init__(
+            sys_clk_freq=sys_clk_freq,
+            core_clk_freq=core_clk_freq,
+            dram=dram if with_dram else None,
+            l2_size=l2_size,
+            **PROCESSOR | ({} if with_cpu else _NO_CPU),
+        )
+        add_boot_status(self)
+        add_courier(self)
+        ports = [self.add_serial_port()]
+        if sys_clk_freq > _SLOWEST_USB_HZ:
+            ports.append(self.add_usb_port())
+        if with_cpu:
+            self.terminal = _BytePhy(self.pins.console)
+            add_console(self, ports, first=self.terminal)
+            self.add_constant("with_terminal")
+        else:
+            self.comb += [port.source.ready.eq(1) for port in ports]
+        if with_ethernet:
+            self.add_ethernet_port(depth=etherbone_depth)
 
 
 def _usb_phy(pins: Record, clk_hz: float) -> Module:
@@ -207,16 +233,16 @@ class _BytePhy(LiteXModule):
 class _CpuClock(LiteXModule):
     """Resets the CPU at power-on, and lowers `awake` from a write to `stop` until `wake`."""
 
-    def __init__(self, cpu: Module, clock: Signal, *, wake: Signal) -> None:
+    def __init__(self, cpu: Module, clock: Signal) -> None:
         self.stop = CSR(name="stop")
-        self.awake = Signal()
+        self.awake, self.wake = Signal(), Signal()
 
         power_on, reset, stopped = Signal(8, reset=0xFF), Signal(reset=1), Signal()
         cpu.cpu_params.update(i_clk=clock, i_reset=reset)
         self.sync += [
             power_on.eq(power_on >> 1),
             reset.eq(power_on[0] | cpu.reset),
-            If(wake | reset, stopped.eq(0)).Elif(self.stop.re, stopped.eq(1)),
+            If(self.wake | reset, stopped.eq(0)).Elif(self.stop.re, stopped.eq(1)),
         ]
         # A CPU stopped in the middle of an access would keep the bus.
         self.comb += self.awake.eq(~stopped | reset | cpu.ibus.cyc | cpu.dbus.cyc)

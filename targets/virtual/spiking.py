@@ -1,6 +1,5 @@
 """The virtual board with a core in it."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from migen import If
@@ -10,7 +9,6 @@ from litespike.cores.io.scheduler import NEVER
 from litespike.cores.lib.logic import power_of_two
 from litespike.targets.common.extras import NO_EXTRAS, Extras
 from litespike.targets.sizing.sizer import Sizer
-from litespike.targets.target import core_clock_hz
 from litespike.targets.virtual.build import build_simulator
 from litespike.targets.virtual.lanes import add_lanes
 from litespike.targets.virtual.simulator import Simulator
@@ -18,7 +16,7 @@ from litespike.util.progress import Progress, quiet
 
 if TYPE_CHECKING:
     from litespike.soc.peripheral.peripheral import Peripheral
-    from litespike.targets.virtual.soc import VirtualSoC
+    from litespike.targets.virtual.soc import VirtualBase
 
 
 CORE_HZ = 100e6
@@ -26,7 +24,7 @@ _RECORD_DRAM = ("MT48LC16M16", 64)  # as wide as a record, which then takes one 
 _SYNAPSE_DRAM = ("MT41K256M16", 16, "1:2", 260)  # larger and faster
 
 
-def watch(soc: "VirtualSoC", snn: "Peripheral") -> None:
+def watch(soc: "VirtualBase", snn: "Peripheral") -> None:
     """Tell the harness when the core needs its clock, and where it is for the waveforms."""
     scheduler = snn.engine.scheduler
     # Before the first step there is only loading, which no window of waveforms should include.
@@ -49,30 +47,44 @@ def simulator_for(
     board: Sizer | None = None,
     extras: Extras = NO_EXTRAS,
 ) -> Simulator:
-    """The built simulator that holds `design`, with the clocks and DRAM timings of `board`."""
-    options: dict[str, Any] = {"core_clk_freq": CORE_HZ}
-    dram: tuple[Any, ...] | None = _SYNAPSE_DRAM if design.core.dram_bytes else _RECORD_DRAM
-    room = 2 * power_of_two(design.core.dram_bytes)
-    if board:
-        room *= board.dram.spread if board.dram else 1
-        dram = board.target.dram and board.target.dram(board.options)
-        if dram and design.core.dram_bytes:
-            dram += (board.target.refresh_ns,)
-        options = {
-            "sys_clk_freq": board.options.sys_clk_freq,
-            "core_clk_freq": core_clock_hz(board.options),
-            "with_dram": dram is not None,
-        }
+    """The built simulator that holds `design`: the SoC of `board`, on models of its PHYs."""
+    dram_bytes = 2 * power_of_two(design.core.dram_bytes)
 
-    def make_soc() -> "VirtualSoC":
-        from litespike.targets.virtual.dram import Dram
-        from litespike.targets.virtual.soc import VirtualSoC
-
-        chip = Dram(*dram or ())
-        soc = VirtualSoC(**options, dram=replace(chip, max_bytes=max(chip.max_bytes, room)))
-        lanes = add_lanes(soc, extras.lane_config) if extras.lane_config else None
-        watch(soc, extras.add_core(soc, design, "core", soc.core_clk_freq, lanes, soc.ttl))
+    def make_soc() -> "VirtualBase":
+        if board:
+            soc = _as_target(board, design, extras, dram_bytes)
+        else:
+            soc = _with_no_target(design, extras, dram_bytes)
+        watch(soc, soc.snn)
         return soc
 
-    key = {"design": design.describe(), "dram": dram, **options, **extras.describe(design)}
+    key = {"design": design.describe(), **extras.describe(design)}
+    if board:
+        target, options = board.target, board.options
+        # By what shapes the SoC, and not by name: a target's file may change.
+        key["board"] = [
+            *(options.sys_clk_freq, options.core_clk_freq, target.refresh_ns),
+            *(target.dram and target.dram(options), bool(target.ethernet), bool(target.usb_fifo)),
+        ]
     return build_simulator(make_soc, key, trace=trace, progress=progress)
+
+
+def _as_target(board: Sizer, design: Design, extras: Extras, dram_bytes: int) -> "VirtualBase":
+    from litespike.targets.common.assembly import assemble
+    from litespike.targets.virtual.phys import VirtualPhys
+
+    spread = board.dram.spread if board.dram else 1
+    phys = VirtualPhys(board.target, board.options, dram_bytes * spread)
+    soc: VirtualBase = assemble(board.target, board.options, design, extras, phys)
+    return soc
+
+
+def _with_no_target(design: Design, extras: Extras, dram_bytes: int) -> "VirtualBase":
+    from litespike.targets.virtual.dram import Dram
+    from litespike.targets.virtual.soc import VirtualSoC
+
+    chip: tuple[Any, ...] = _SYNAPSE_DRAM if design.core.dram_bytes else _RECORD_DRAM
+    soc = VirtualSoC(core_clk_freq=CORE_HZ, dram=Dram(*chip).holding(dram_bytes))
+    lanes = add_lanes(soc, extras.lane_config) if extras.lane_config else None
+    extras.add_core(soc, design, "core", CORE_HZ, lanes, soc.ttl)
+    return soc

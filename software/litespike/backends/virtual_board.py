@@ -17,6 +17,8 @@ from litespike.util.errors import BoardError, InputError, suggest
 
 Transport = Literal["uart", "ethernet", "usb"]
 
+#: Each transport's scheme, and its name.
+_BRIDGES = {"uart": ("serial", "a UART"), "usb": ("ft245", "USB"), "ethernet": ("udp", "Ethernet")}
 _HOST = "127.0.0.1"
 _LAST_STEP = (1 << 48) - 1
 # A simulator that dies closes its sockets, so this only has to catch one that hangs.
@@ -31,7 +33,8 @@ class VirtualBoard:
         server:         HOST:PORT of a `litex_server` stand-in that reaches the board over
                         `transport`. With `transport=None` there is none.
         csr_csv:        the register map, for `litex_cli` and `RemoteClient`.
-        console:        the firmware's console, a serial device path.
+        console:        the firmware's console, a serial device path. A target has no port for it
+                        alone, so there it is the server, or with none the shared port.
         serial, usb:    the devices of its serial port and its FT245. Each is console and bridge.
         uartbone_url:   for `litex_server --uart --uart-port`. It takes one connection at a
                         time, which with `transport="uart"` is ours.
@@ -102,6 +105,9 @@ class VirtualBoard:
                 stack.callback(self._stop)
             self._cleanup = stack.pop_all()
         self.servers = [server.address for server in self._servers]
+        if not self._has("constant,with_terminal"):
+            shared = self.serial if self._has("constant,with_serial") else self.usb
+            self.console = self.servers[0] if self.servers else shared
 
     @property
     def server(self) -> str:
@@ -176,11 +182,12 @@ class VirtualBoard:
         uartbone_port, etherbone_port, _, _, usb, *_ = ends
         longest_s = _TIMEOUT_WITH_FAULTS_S if self._faults else _TIMEOUT_S
         times = {"timeout_s": longest_s} | ({} if self._faults else {"retry_s": longest_s})
+        scheme, name = _BRIDGES[str(transport)]
+        if scheme not in self.links():
+            has = " or ".join(x for x, (link, _) in _BRIDGES.items() if link in self.links())
+            raise InputError(f"this virtual board was built without {name}; give --transport {has}")
         if transport == "uart":
             return UartLink(f"socket://{_HOST}:{uartbone_port}", None, **times)
-        scheme, name = ("ft245", "USB") if transport == "usb" else ("udp", "Ethernet")
-        if scheme not in self.links():
-            raise InputError(f"this virtual board was built without {name}")
         if transport == "usb":
             return UartLink(usb, None, **times)
         return UdpLink(_HOST, int(etherbone_port), timeout_s=longest_s)

@@ -1,0 +1,43 @@
+"""The models that take the place of a target's PHYs."""
+
+from typing import Any
+
+from litespike.cores.closed_loop.ports import Ports
+from litespike.cores.ring.lane_config import LaneConfig
+from litespike.soc.bridges.serial import SharedPort
+from litespike.soc.ring import RingLanes
+from litespike.targets.common.assembly import Phys
+from litespike.targets.target import Options, Target, core_clock_hz
+from litespike.targets.virtual.dram import Dram
+from litespike.targets.virtual.lanes import add_lanes
+from litespike.targets.virtual.soc import VirtualBase
+
+
+class VirtualPhys(Phys):
+    """The simulated DRAM has at least `dram_bytes`, if the board's has."""
+
+    def __init__(self, target: Target, options: Options, dram_bytes: int = 0) -> None:
+        super().__init__(target, options)
+        self._dram_bytes = dram_bytes
+
+    def base(self, *, refresh_ns: float | None = None, **keys: Any) -> VirtualBase:
+        keys.pop("toolchain", None)
+        dram = None
+        if self.target.dram:
+            dram = Dram(*self.target.dram(self.options), refresh_ns).holding(self._dram_bytes)
+        return VirtualBase(core_clk_freq=core_clock_hz(self.options), dram=dram, **keys)
+
+    def add_port(self, soc: VirtualBase) -> SharedPort:
+        return soc.add_usb_port() if self.target.usb_fifo else soc.add_serial_port()
+
+    def add_ethernet(self, soc: VirtualBase) -> None:
+        soc.add_ethernet_port()
+
+    def add_core_clock(self, soc: VirtualBase) -> str:
+        return "core"
+
+    def add_lanes(self, soc: VirtualBase, config: LaneConfig, domain: str) -> RingLanes:
+        return add_lanes(soc, config)
+
+    def ttl_pins(self, soc: VirtualBase, ports: Ports | None) -> Any:
+        return soc.ttl
