@@ -13,6 +13,7 @@ from litespike.cores.arith import Format
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 PROGRAM = "program"  # the model of a population that brings its own
+FULL, COMPACT, FLOAT32 = PRECISIONS = ("full", "compact", "float32")
 REFRACTORY = "tau_refrac"  # the time that is rounded upwards, so that no neuron is free too early
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from litespike.cores.ir.loop import LONGEST_WAIT
-from litespike.cores.ir.models import PROGRAM, NeuronModel
+from litespike.cores.ir.models import FULL, PRECISIONS, PROGRAM, NeuronModel
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.network.formats import saving
 from litespike.network.formats.toml import read_toml
@@ -40,6 +40,7 @@ _SETTINGS = (
     "seed",
     "weight_bits",
     "core",
+    "precision",
     "host_timeout",
     "sync_period",
 )
@@ -58,6 +59,7 @@ class Network:
     seed: int
     weight_bits: int
     core: str
+    precision: str
     host_timeout: float
     sync_period: float | None
     model: NeuronModel | None  # of the first neurons
@@ -81,12 +83,13 @@ class Network:
         seed: int | None = None,
         weight_bits: int | None = None,
         core: str | None = None,
+        precision: str | None = None,
         host_timeout: float | None = None,
         sync_period: float | None = None,
     ) -> None:
         settings = dict(dt=dt, duration=duration, seed=seed, weight_bits=weight_bits, core=core)
         live = dict(host_timeout=host_timeout, sync_period=sync_period)
-        self._read(plain(settings | live), Origin(base=Path.cwd()))
+        self._read(plain(settings | live | {"precision": precision}), Origin(base=Path.cwd()))
 
     @classmethod
     def load(
@@ -211,6 +214,7 @@ class Network:
             cause = f"format {version} is newer than this version reads ({saving.FORMAT})"
             raise root.error("format", f"{cause}; upgrade LiteSpike")
         root.allow(_SETTINGS + _SECTIONS)
+        self.precision = root.choice("precision", PRECISIONS, FULL)
         group = root.child("populations")
         sections = [group.child(name) for name in group.values]
         models = list(filter(None, map(self._model_of, sections)))
@@ -245,7 +249,8 @@ class Network:
 
     def _model_of(self, section: Section) -> NeuronModel | None:
         root = self._root()
-        return model_of(section, root.choice("core", CORES) if "core" in root else None)
+        core = root.choice("core", CORES) if "core" in root else None
+        return model_of(section, core, self.precision)
 
     def _read_population(self, section: Section) -> None:
         model = self._model_of(section)

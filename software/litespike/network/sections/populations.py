@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from litespike.cores.ir.distribution import LARGEST_MEAN
-from litespike.cores.ir.models import PROGRAM, Floats, Ints, NeuronModel
+from litespike.cores.ir.models import FULL, PROGRAM, Floats, Ints, NeuronModel
 from litespike.cores.registry import CORES, HOW_TO_ADD, MODELS, PROGRAM_CORE, discover
 from litespike.network.draws import Stream, key_for
 from litespike.network.formats.files import decode, read_bytes
@@ -24,7 +24,7 @@ def check_name(name: object, place: str) -> str:
     return name
 
 
-def model_of(section: Section, core: str | None) -> NeuronModel | None:
+def model_of(section: Section, core: str | None, precision: str) -> NeuronModel | None:
     """The population's neuron model, or None for a source. `core` is what the file names."""
     section.respell(("model", PROGRAM))
     if PROGRAM in section or section.get("model", None) == PROGRAM:
@@ -47,7 +47,9 @@ def model_of(section: Section, core: str | None) -> NeuronModel | None:
     model = models[word]
     for key, words in model.choices.items():
         model = models.get(f"{word}.{section.choice(key, words, words[0])}", model)
-    return model
+    if precision != FULL and f"{model.name}.{precision}" not in models:
+        raise section.error("model", f"{word} has no precision {precision!r}")
+    return models.get(f"{model.name}.{precision}", model)
 
 
 def _read_program(section: Section, core: str) -> NeuronModel:
