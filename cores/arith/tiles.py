@@ -38,6 +38,7 @@ class Rows(NamedTuple):
     taken: Sequence[str]  # read, and left as zeros
     constants: Sequence[str]  # one word for all
     flags: Sequence[str]  # written to `masks`, a bit for each item
+    causes: Sequence[str] = ()  # rare flags that imply the last one; they gather in further `masks`
 
 
 def tile_update(function: Function, rows: Rows, *, in_floats: bool = True) -> Any:
@@ -67,15 +68,23 @@ def tile_update(function: Function, rows: Rows, *, in_floats: bool = True) -> An
             inputs = {name: builder.load(places[name], align=8) for name in function.inputs}
             values = _Values(builder, function, inputs, lanes, in_floats)
             for name, node in function.outputs.items():
-                if name not in rows.flags:
+                if name not in (*rows.flags, *rows.causes):
                     builder.store(values.get(node, _Kind.FLOAT), places[name], align=8)
             for name in rows.taken:
                 builder.store(floats(0.0), places[name], align=8)
-            for name, mask in zip(rows.flags, masks, strict=True):
-                flags = values.get(function.outputs[name], _Kind.FLAG)
+
+            def mark(flags: Any, mask: Any) -> Any:
                 bits = builder.zext(builder.bitcast(flags, ir.IntType(lanes)), _WORD)
                 placed = builder.shl(bits, builder.mul(loop.index, _WORD(lanes)))
                 builder.store(builder.or_(builder.load(mask), placed), mask)
+                return bits
+
+            for name, mask in zip(rows.flags, masks, strict=True):
+                last = mark(values.get(function.outputs[name], _Kind.FLAG), mask)
+            if causes := [values.get(function.outputs[name], _Kind.FLAG) for name in rows.causes]:
+                with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, last)):
+                    for at, flags in enumerate(causes, len(masks)):
+                        mark(flags, word(results, _WORD, _WORD(at)))
         for at, mask in enumerate(masks):
             builder.store(builder.load(mask), word(results, _WORD, _WORD(at)))
         return context.get_dummy_value()

@@ -43,6 +43,15 @@ class Datapath:
         """The pipeline's inputs for the sums of integer weights."""
         return max((sum_inputs(model) for model in self.models), key=len)
 
+    @property
+    def clamp_flags(self) -> dict[str, str]:
+        """As a model's, for them all."""
+        return {self.flag(x, k): name for x in self.models for k, name in x.clamp_flags.items()}
+
+    def flag(self, model: ArrayNeuron, name: str) -> str:
+        """The pipeline's result for one of a model's `clamp_flags`."""
+        return name if len(self.models) == 1 else f"{name}:{model.name}"
+
     @cached_property
     def _placement(self) -> tuple[dict[str, Field], dict[str, dict[str, str]]]:
         if len(self.models) == 1:
@@ -105,6 +114,8 @@ def _mixed(datapath: Datapath, sum_bits: int) -> Function:
             new = step(model, SimpleNamespace(**words, **{name: given[name] for name in common}))
             clamped = dict.fromkeys(flag for value in new.values() for flag in value.saturations)
             flags.append(where(chosen, reduce(or_, map(Value, clamped), Value.of(0)), 0))
+            for name in model.clamp_flags:
+                results[datapath.flag(model, name)] = where(chosen, Value(new.pop(name).node), 0)
             for name, value in new.items():
                 memory, word = name, Value(value.node)
                 if name != "spike":
@@ -113,7 +124,8 @@ def _mixed(datapath: Datapath, sum_bits: int) -> Function:
                 results[memory] = where(chosen, word, results[memory])
         return results | {"spike": Value(results["spike"].node, 0, (reduce(or_, flags).node,))}
 
-    return Function(body, datapath.fields_in(*Scope) | common, state | {"spike": FLAG})
+    outputs = state | dict.fromkeys(["spike", *datapath.clamp_flags], FLAG)
+    return Function(body, datapath.fields_in(*Scope) | common, outputs)
 
 
 def _as(word: Value, form: Format) -> Value:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import If, Signal
+from migen import Cat, If, Signal
 
 from litespike.cores.array.shape import Shape
 from litespike.cores.base.bank import NeuronBank
-from litespike.cores.base.contract import Gateware
-from litespike.cores.lib.logic import delay_line
+from litespike.cores.base.contract import CLAMPED, Gateware
+from litespike.cores.lib.logic import any_of, delay_line, delayed
 from litespike.cores.memory.window import Window
 
 
@@ -64,6 +64,10 @@ class UnitArray(Gateware):
             bank.feed(name, [delay_line(self, total, lag, valid)[-1] for total in sums])
         restoring = bank.add_restore(self.restore, shape.rows, shared=shape.shared_start)
         spikes = bank.add_outputs(self.source, self.saturations, shape.queued_rows)
+        if flags := shape.neuron.clamp_flags:
+            clamped = window.registers[CLAMPED]
+            now = Cat(any_of(delayed(self, x, 1) for x in bank.flags(name)) for name in flags)
+            self.sync += If(self.restore, clamped.eq(0)).Else(clamped.eq(clamped | now))
         if shape.queued_rows < shape.rows:
             self.sync += store.crowded.eq(spikes.queue.level >= shape.queued_rows // 2)
 

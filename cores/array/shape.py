@@ -10,7 +10,7 @@ import numpy as np
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.array.datapath import MODEL_INDEX, Datapath, datapath_of, schedule_of
 from litespike.cores.base.bank import field_blocks, field_image
-from litespike.cores.base.contract import ID_BITS, Core, SoftwareModel, require
+from litespike.cores.base.contract import CLAMPED, ID_BITS, Core, SoftwareModel, require
 from litespike.cores.base.cost import Cost
 from litespike.cores.base.limits import check_power, check_ranges
 from litespike.cores.ir.circuit import Circuit
@@ -91,6 +91,10 @@ class Shape(Core):
         return datapath_of(tuple(without(defined(name), absent) for name in self.model.split("+")))
 
     @property
+    def clamps(self) -> list[str]:
+        return list(self.neuron.clamp_flags.values())
+
+    @property
     def receptor_bits(self) -> int:
         """With which a synapse names its sum."""
         return log2(len(self.neuron.sums)) * self.receptors
@@ -138,6 +142,7 @@ class Shape(Core):
             Block("last_row", index_bits(rows)),
             Block("last_row_units", log2(units) + 1),
             *self.store_blocks(),
+            *[Block(CLAMPED, len(self.clamps))] * bool(self.clamps),
         ]
 
     def cost(self) -> Cost:

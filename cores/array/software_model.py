@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from litespike.cores.arith.tiles import MOST_BITS, TILE
 from litespike.cores.base.stepping import BankModel, Step, TiledGroup, hook, kernel
 from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.groups import NeuronGroup
-from litespike.cores.ir.models import Ints
+from litespike.cores.ir.models import Ints, NeuronModel
 from litespike.cores.lib.logic import log2
 from litespike.cores.neurons.neuron import EXTRAS, ArrayNeuron, step_function, sum_inputs, without
 
@@ -36,7 +37,8 @@ class ArraySoftwareModel(BankModel):
 
     def __init__(self, circuit: Circuit) -> None:
         synapses, sums = circuit.synapses, max(len(model.sums) for model in circuit.models)
-        super().__init__(circuit, sums, slots=int(synapses.delay.max(initial=1)) + 1)
+        clamps = max(len(_array_neuron(model).clamps) for model in circuit.models)
+        super().__init__(circuit, sums, int(synapses.delay.max(initial=1)) + 1, clamps)
         # Where each synapse adds its weight, counted from the slot of its spike's stamp.
         kind = np.int32 if self.sums.size < 1 << 31 else np.int64
         self._offsets = np.empty(len(synapses.pre), kind)
@@ -50,16 +52,24 @@ class ArraySoftwareModel(BankModel):
 
     def step_of(self, group: TiledGroup) -> Step:
         """Less the inputs that the group does not use. Stimuli may be injected later."""
-        assert isinstance(group.model, ArrayNeuron)
         present = NeuronGroup(group.model, group.ids, group.words)
         unused = {name for name, x in EXTRAS.items() if not x.needed(self._circuit, present)}
-        model = without(group.model, frozenset(unused - {"stimuli"}))
+        model = without(_array_neuron(group.model), frozenset(unused - {"stimuli"}))
         sum_bits = self._sum_bits + log2(self._repeats)
         sum_bits = min(max(-(-sum_bits // 8) * 8, 24), MOST_BITS)
         scale_bits = _SCALED_BITS - sum_bits
         if max(int(group.words[name].max(initial=0)) for name in model.scales) >> scale_bits:
             scale_bits = model.fields["scale"].format.bits
         return _step(model, sum_bits, scale_bits)
+
+    def clamped(self) -> set[str]:
+        return {
+            name
+            for group in self.groups
+            for name in compress(
+                _array_neuron(group.model).clamp_flags.values(), self.flagged(group)
+            )
+        }
 
     def allow(self, repeats: int) -> None:
         if repeats > self._repeats:
@@ -83,12 +93,18 @@ class ArraySoftwareModel(BankModel):
         self.wiring = self.sums.ravel(), self.sums[0].size, self._starts, self._offsets, weight
 
 
+def _array_neuron(model: NeuronModel) -> ArrayNeuron:
+    assert isinstance(model, ArrayNeuron)
+    return model
+
+
 @cache
 def _step(model: ArrayNeuron, sum_bits: int, scale_bits: int) -> Step:
     scale = model.fields["scale"]
     narrow = replace(scale, format=replace(scale.format, bits=scale_bits))
     fields = {name: narrow if name in model.scales else x for name, x in model.fields.items()}
-    return Step(step_function(replace(model, fields=fields), sum_bits), sum_inputs(model))
+    function = step_function(replace(model, fields=fields), sum_bits)
+    return Step(function, sum_inputs(model), clamps=tuple(model.clamp_flags))
 
 
 @kernel

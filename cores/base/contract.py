@@ -23,6 +23,8 @@ ID_BITS = 24
 EVENT = [("id", ID_BITS)]
 #: A register that a core may have. It is not 0 from when the core gives up a step until a reset.
 FAULT = "fault"
+#: The register of a core with `clamps`. Each has a bit, which is set from then until a reset.
+CLAMPED = "clamped_variables"
 #: Count bits of a build for no network in particular: for a Poisson mean of 1.5 spikes a step.
 USUAL_COUNT_BITS = 4
 _POISSON_ROOM = (1 << USUAL_COUNT_BITS) - 1  # so that a rate can be raised during a run
@@ -90,6 +92,10 @@ class SoftwareModel(ABC):
 
     def allow(self, repeats: int) -> None:  # noqa: B027
         """From now on, a source may have that many spikes with one stamp."""
+
+    def clamped(self) -> set[str]:
+        """Those of its core's `clamps` that have left their range."""
+        return set()
 
     @abstractmethod
     def field(self, name: str, group: int = 0) -> Ints:
@@ -220,6 +226,11 @@ class Core(ABC):
     @staticmethod
     @abstractmethod
     def software_model(circuit: Circuit) -> SoftwareModel: ...
+
+    @property
+    def clamps(self) -> list[str]:
+        """The variables that it names when they leave their range, as `model.variable`."""
+        return []
 
     def fault(self, circuit: Circuit) -> str:
         """What to tell the user when `FAULT` is set."""

@@ -28,6 +28,7 @@ class Step(NamedTuple):
     function: Function
     sums: tuple[str, ...]  # the inputs that are rows of `BankModel.sums`
     in_floats: bool = True  # as `tile_update` takes it
+    clamps: tuple[str, ...] = ()  # the results that tell which variable saturated
 
 
 class TiledGroup:
@@ -84,7 +85,7 @@ class BankModel(SoftwareModel):
     #: What the hooks need: a tuple of arrays and numbers.
     wiring: tuple[Any, ...]
 
-    def __init__(self, circuit: Circuit, sums: int, slots: int = 1) -> None:
+    def __init__(self, circuit: Circuit, sums: int, slots: int = 1, clamps: int = 0) -> None:
         self._probe_interval, self.groups, count = circuit.probe_interval, list[TiledGroup](), 0
         for group in circuit.groups:
             self.groups.append(TiledGroup(group, count))
@@ -102,7 +103,7 @@ class BankModel(SoftwareModel):
         held = [x.ids[at : at + TILE] for x in self.groups for at in range(0, len(x.ids), TILE)]
         masks = [(ids.start, (1 << len(ids)) - 1) for ids in held]
         self._held = np.array(masks, np.uint64).view(np.int64).reshape(-1, 2)
-        self._masks = np.zeros((count, 2), np.int64)
+        self._masks = np.zeros((count, 2 + clamps), np.int64)
         probes = [
             (*divmod(self.places[n], TILE), self.groups[circuit.group_index(n)].rows.index(name))
             for name, n in circuit.probes
@@ -142,6 +143,11 @@ class BankModel(SoftwareModel):
             (self._probes, spikes, samples),
         )
         return Activity(spikes[:count, 0].copy(), spikes[:count, 1].copy(), samples, saturations)
+
+    def flagged(self, group: TiledGroup) -> list[bool]:
+        """For each of its step's `clamps`, whether it has ever been set."""
+        masks = self._masks[group.tiles, 2:] & self._held[group.tiles, 1:]
+        return [bool(column.any()) for column in masks.T]
 
     def unpack(self) -> None:
         """Bring the groups' words up to date. The next `advance` asks for `step_of` again."""
@@ -184,7 +190,7 @@ def _compiled(model: NeuronModel, own: tuple[str, ...], step: Step) -> tuple[Any
         [name for name in model.fields_in(scope) if name in step.function.inputs]
         for scope in (Scope.SHARED, Scope.NETWORK)
     )
-    rows = Rows(own, shared, step.sums, ["step", *constants], ["spike", SATURATED])
+    rows = Rows(own, shared, step.sums, ["step", *constants], ["spike", SATURATED], step.clamps)
     return tile_update(step.function, rows, in_floats=step.in_floats), rows
 
 

@@ -94,9 +94,18 @@ class ArrayNeuron(NeuronModel):
 
     `update` gets the fields as attributes, with `current` now the whole input current, and each of
     its `sums` as that of the weights due. It returns the new state and `spike`.
+
+    With `clamps`, it also returns for each of those variables `f"clamped:{name}"`, which is 1 where
+    the variable left its range. A run then counts and names these, and heeds no other `saturate`.
     """
 
     update: Callable[[SimpleNamespace], Mapping[str, Value]]
+    clamps: tuple[str, ...] = ()
+
+    @property
+    def clamp_flags(self) -> dict[str, str]:
+        """The results that flag its `clamps`, each with what a run calls the variable."""
+        return {f"clamped:{name}": f"{self.keyword}.{name}" for name in self.clamps}
 
     @property
     def weight_fraction(self) -> int:
@@ -140,7 +149,10 @@ def step(model: ArrayNeuron, x: SimpleNamespace) -> dict[str, Value]:
             given[negative] += where(x.drive_weight < 0, events, 0)
             events = where(x.drive_weight < 0, 0, events)
         given[positive] += events
-    return {**{name: Value.of(value) for name, value in model.update(x).items()}, **results}
+    new = {name: Value.of(value) for name, value in model.update(x).items()}
+    if flags := model.clamp_flags:
+        new = {k: replace(v, saturations=(v.node,) * (k in flags)) for k, v in new.items()}
+    return new | results
 
 
 @cache
@@ -150,4 +162,5 @@ def step_function(model: ArrayNeuron, sum_bits: int) -> Function:
     inputs |= dict.fromkeys(sum_inputs(model), Format(sum_bits))
     state = model.fields_in(Scope.STATE)
     state.pop("stimulus", None)
-    return Function(partial(step, model), inputs, {**state, "spike": FLAG})
+    flags = dict.fromkeys(["spike", *model.clamp_flags], FLAG)
+    return Function(partial(step, model), inputs, state | flags)

@@ -1,7 +1,7 @@
 """What every backend offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,6 +42,11 @@ class StateWrite(NamedTuple):
 
 #: Given the circuit as it is from any step on, it picks a step for a change and returns that.
 Commit = Callable[[Callable[[int], Circuit]], int]
+
+
+def clamped_entry(names: Iterable[str]) -> dict[str, list[str]]:
+    """For `Backend.health`, if there are any."""
+    return {"clamped": listed} if (listed := sorted(set(names))) else {}
 
 
 class Backend(ABC):

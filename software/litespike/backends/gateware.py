@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from litespike.backends.base import Backend, Batch, Commit, StateWrite
+from litespike.backends.base import Backend, Batch, Commit, StateWrite, clamped_entry
 from litespike.backends.decoder import Decoder
 from litespike.backends.driver.barrier import Barrier
 from litespike.backends.driver.driver import Driver
 from litespike.backends.driver.feeder import Feeder
 from litespike.backends.driver.mailbox import Mailbox
-from litespike.backends.driver.variables import check_fault, read_variable
+from litespike.backends.driver.variables import check_fault, read_clamped, read_variable
 from litespike.backends.memories import Memories
 from litespike.backends.traffic import USUAL_RATE, kilobytes, record_traffic
 from litespike.cores.engine import directory
@@ -55,6 +55,8 @@ class GatewareBackend(Backend):
     _freed: int | None = None  # what the board has been told of `_tail`
     _retained: int | None = None  # from where it must keep its records
     _delivered = 0
+    _clamped: Sequence[str] = ()
+    _named = 0  # the count of saturations when `_clamped` was read
 
     def __init__(self, driver: Driver, name: str, take_over: bool = False) -> None:
         self._driver, self.name, self._take_over = driver, name, take_over
@@ -198,6 +200,7 @@ class GatewareBackend(Backend):
         self._feeder = Feeder(driver, circuit.inputs, 0, resumed=True)
         self._status, self.step, self._never_sent = status, status["step"], 0
         self.running = bool(status["busy"])
+        self._name_saturations()
 
     def read_state(self, name: str, first: int, count: int) -> Ints:
         self._check_mark(self._driver.read("session"))
@@ -211,6 +214,7 @@ class GatewareBackend(Backend):
         status, clock_hz = self._status, self._driver.manifest.clock_hz
         return {
             **{key: status[key] for key in ("dropped", "saturations", "overruns")},
+            **clamped_entry(self._clamped),
             "late_inputs": status["late_inputs"] + self._missed_inputs(),
             **{key: status[key] for key in LIVE_COUNTERS if key in status and self._circuit.loop},
             "link_faults": self._driver.link_faults(),
@@ -292,6 +296,7 @@ class GatewareBackend(Backend):
         self.step, self._never_sent, self.pauses = self._status["step"], 0, []
         self.running = self._claimed = False
         self._delivered, self._retained = self.step, None
+        self._clamped, self._named = (), 0
 
     def _check_mark(self, session: int) -> None:
         if session == 0:
@@ -332,6 +337,7 @@ class GatewareBackend(Backend):
             driver.heartbeat = None
             driver.write("record_wait", 0)
             self._status, self.running, self._claimed = driver.status(), False, False
+            self._name_saturations()
         elif status["busy"] and caught_up and not fed:
             self._pause = min((time.monotonic() - self._began) / 8, self._longest_pause())
         if not self.running or time.monotonic() > self._faults_fetched + _LINK_FAULTS_PERIOD_S:
@@ -350,7 +356,12 @@ class GatewareBackend(Backend):
         if self._driver.heartbeat:
             self._driver.heartbeat.beat()
         check_fault(self._driver, self._circuit)
+        self._name_saturations()
         return bool(status["busy"] and self._feeder.refill(status["input_tail"]))
+
+    def _name_saturations(self) -> None:
+        if (count := self._status["saturations"]) != self._named:
+            self._clamped, self._named = read_clamped(self._driver), count
 
     @property
     def _timeout_s(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from litespike.backends.base import Backend, Batch
+from litespike.backends.base import Backend, Batch, clamped_entry
 from litespike.backends.transition import scales_lag, transition
 from litespike.cores.closed_loop.software_model import OutputSoftwareModel
 from litespike.cores.engine.directory import Member
@@ -104,7 +104,8 @@ class ModelBackend(Backend):
 
     def health(self) -> dict[str, Any]:
         limited = {"limited_pulses": self._outputs.limited} if self._circuit.loop else {}
-        return {"dropped": 0, "saturations": self._saturations, **limited}
+        clamped = clamped_entry(self._software_model.clamped() if self._saturations else ())
+        return {"dropped": 0, "saturations": self._saturations, **clamped, **limited}
 
     def deadline_risk(self) -> str | None:
         raise InputError("the software model keeps no time: run in real time on a board")

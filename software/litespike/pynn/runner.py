@@ -102,8 +102,9 @@ class Runner:
         return compiled.circuit.model_of(ids.start).fields[key].format.decode(words)
 
     def health(self) -> dict[str, Any]:
-        saturations = self.backend.health()["saturations"]
-        return {"saturations": saturations} | self.session.compiled.rounding.counts()
+        health = self.backend.health()
+        counts = {key: health[key] for key in ("saturations", "clamped") if key in health}
+        return counts | self.session.compiled.rounding.counts()
 
     @property
     def session(self) -> Session:

@@ -15,7 +15,7 @@ LOSSES = {
 }
 _WARNINGS = {
     "saturations": "{count:,} neuron update(s) saturated: a variable left its number format and "
-    "was clamped",
+    "was clamped{names}",
     "overruns": "{count:,} step(s) missed their deadline, by up to {max_lag_ms:.3g} ms",
     "bad_packets": "{count:,} event packet(s) were dropped as malformed, too long, repeated, "
     "too far ahead or of another version",
@@ -57,8 +57,10 @@ def counter_warnings(info: Mapping[str, Any], before: Mapping[str, Any] | None =
     earlier = (before or {}).get("link_faults", {})
     link = {kind: n - earlier.get(kind, 0) for kind, n in info.get("link_faults", {}).items()}
     poor = ", ".join(f"{n:,} {kind}" for kind, n in link.items() if n)
+    clamped = ", ".join(info.get("clamped", ()))
+    names = clamped and f" ({clamped}). A model's `range` sets the limit"
     return [f"the link is poor, and transfers were repeated: {poor}"] * bool(poor) + [
-        text.format(count=counts[key], **info)
+        text.format(count=counts[key], names=names, **info)
         for key, text in (LOSSES | _WARNINGS).items()
         if counts[key] > 0
     ]

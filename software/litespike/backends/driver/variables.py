@@ -3,7 +3,7 @@
 import numpy as np
 
 from litespike.backends.driver.driver import Driver
-from litespike.cores.base.contract import FAULT
+from litespike.cores.base.contract import CLAMPED, FAULT
 from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.models import Ints
 from litespike.cores.memory.layout import Block
@@ -18,6 +18,15 @@ def read_variable(driver: Driver, circuit: Circuit, name: str, first: int, count
     entries = driver.manifest.design.core.synapse_entries(circuit)[first : first + count]
     words = driver.read_window(block.base, int(entries.max(initial=0)) + 1)
     return words[entries].astype(np.int64)
+
+
+def read_clamped(driver: Driver) -> list[str]:
+    """The core's `clamps` that have left their range since the last reset."""
+    design = driver.manifest.design
+    if not (block := design.layout.get(CLAMPED)):
+        return []
+    words = driver.read_window(block.base, block.words).tolist()
+    return [name for at, name in enumerate(design.core.clamps) if words[at // 32] >> at % 32 & 1]
 
 
 def check_fault(driver: Driver, circuit: Circuit) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from litespike.backends.base import clamped_entry
 from litespike.backends.ring.member import RingBoard
 from litespike.cores.ir.partition import Partition
 from litespike.cores.ring.lane_config import LaneConfig
@@ -35,6 +36,7 @@ def joint_health(
     ]
     return each[0] | {
         **{key: sum(x[key] for x in each) for key in ("dropped", "saturations", "late_inputs")},
+        **clamped_entry(name for x in each for name in x.get("clamped", ())),
         "link_faults": dict(faults),
         "ring": asdict(lane_config) | {"boards": boards, "links": cables},
     }
