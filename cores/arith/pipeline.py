@@ -13,9 +13,9 @@ from migen import Case, Cat, If, Module, Mux, Signal
 from migen.fhdl.specials import SPECIAL_INPUT, SPECIAL_OUTPUT, Special
 
 from litespike.cores.arith import graph
+from litespike.cores.arith.cutting import cut
 from litespike.cores.arith.function import Function
 from litespike.cores.arith.graph import Node, Op
-from litespike.cores.arith.multiply import cut_products
 
 _REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX, Op.TABLE}
 _WIRING = {Op.SHL, Op.SHR, Op.WRAP, Op.NARROW}
@@ -37,7 +37,7 @@ class Schedule:
         self, function: Function, steady: Collection[str] = (), *, spaced: bool = False
     ) -> None:
         self._spaced = spaced
-        self.outputs = cut_products(function.outputs)
+        self.outputs = cut(function.outputs)
         self.nodes = graph.walk(self.outputs.values())
         self.timeless: set[Node] = set()
         for node in self.nodes:

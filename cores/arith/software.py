@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from litespike.cores.arith import graph
 from litespike.cores.arith.function import Function
 from litespike.cores.arith.graph import Node, Op
+from litespike.cores.arith.lookup import look_up
 
 _WORD = ir.IntType(64)
 
@@ -113,6 +114,8 @@ def kind_of(node: Node, lanes: int) -> Any:
 
 
 def emit(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
+    if node.op is Op.TABLE:
+        return look_up(builder, node, operands[0], kind_of(node, lanes))
     needed = node.bits + (node.amount if node.op in (Op.MUL, Op.SHR) else 0)
     width = _width(max([needed, *(x.bits for x in node.operands)]), lanes)
     kind = _kind(width, lanes)
@@ -143,11 +146,6 @@ def emit(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
             result = builder.zext(builder.icmp_signed("<", *x), kind)
         case Op.MUX:
             result = builder.select(builder.icmp_signed("!=", x[0], kind(0)), x[1], x[2])
-        case Op.TABLE:
-            result = kind(0)
-            for at, entry in node.entries:
-                chosen = builder.icmp_signed("==", x[0], kind(at))
-                result = builder.select(chosen, kind(entry), result)
         case _:
             assert node.op is Op.NARROW, node.op
             result = x[0]

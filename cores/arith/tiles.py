@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from litespike.cores.arith import graph, software
 from litespike.cores.arith.function import Function
 from litespike.cores.arith.graph import Node, Op
+from litespike.cores.arith.lookup import AVX512, look_up
 
 TILE = 64  # items, so that a word has a flag for each
 MOST_BITS = 52  # of an input or output, with its sign
 # One register's worth: eight lanes in two of AVX2's are slower than four in one.
-_LANES = 8 if "+avx512dq" in get_host_cpu_features() else 4
+_LANES = 8 if AVX512 else 4
 _WORD, _MODE = ir.IntType(64), ir.IntType(32)
 # The last bit of a float near this is worth 1, so its low bits hold any word added to it.
 _ROUNDER, _ROUNDER_BITS = 1.5 * 2.0**52, 0x4338 << 48
@@ -182,6 +182,8 @@ class _Values:
     def _converted(self, node: Node, kind: _Kind) -> Any:
         b, had = self._builder, self._kinds[node]
         value, integers = self._values[node, had], software.kind_of(node, self._lanes)
+        if node.op is Op.TABLE and kind is _Kind.FLOAT:
+            return look_up(b, node, self.get(node.operands[0], _Kind.INTEGER), self._floats)
         if had is _Kind.FLAG:
             if kind is _Kind.INTEGER:
                 return b.zext(value, integers)

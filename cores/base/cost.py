@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from litespike.cores.arith.graph import Op
+from litespike.cores.arith.graph import Node, Op
 from litespike.cores.arith.pipeline import Schedule
 
 _LOGIC = (Op.ADD, Op.SUB, Op.LESS, Op.MUX, Op.XOR)
@@ -33,9 +33,10 @@ class Cost:
 
     @staticmethod
     def of_pipeline(schedule: Schedule) -> "Cost":
-        luts = sum(
-            max(x.bits for x in (node, *node.operands))
-            for node in schedule.nodes
-            if node.op in _LOGIC
-        )
-        return Cost((), schedule.multipliers, luts)
+        return Cost((), schedule.multipliers, sum(map(_luts, schedule.nodes)))
+
+
+def _luts(node: Node) -> int:
+    if node.op is Op.TABLE:  # a LUT holds one bit of 16 entries
+        return (node.bits - (node.low >= 0)) * -(-len(node.entries) // 16)
+    return max(x.bits for x in (node, *node.operands)) if node.op in _LOGIC else 0

@@ -1,7 +1,8 @@
-"""Cut a graph's multiplications to DSP size.
+"""Cut a graph's products and tables into parts that each take one clock.
 
-Synthesis tools do not pipeline a wide product, so it is split here into products of at most
-18 by 18 signed bits and narrow sums, each of which gets a register.
+Synthesis tools pipeline neither. A wide product is split here into products of at most 18 by 18
+signed bits and narrow sums. A large table is split into leaves, too small to be worth a block
+RAM, and multiplexers.
 """
 
 from collections.abc import Mapping
@@ -12,21 +13,49 @@ from litespike.cores.arith.graph import Node, Op
 
 _LIMB = 17  # unsigned bits that an 18-bit signed multiplier takes
 _MOST_SHIFTS = 3  # a constant factor with more terms than this uses a multiplier
+_MOST_ENTRIES = 58  # of a table that stays whole, as those of `cordic.exp` do
+_LEAF_BITS = 5  # of a leaf's index: two LUTs and the multiplexer between them
+_BRANCH_BITS = 7  # of the index of the leaves that are read in the same clock
 
 
-def cut_products(outputs: Mapping[str, Node]) -> dict[str, Node]:
-    """The same outputs, with every product small and unrounded."""
+def cut(outputs: Mapping[str, Node]) -> dict[str, Node]:
+    """The same outputs, with every table small, and every product small and unrounded."""
     new: dict[Node, Node] = {}
     for node in graph.walk(outputs.values()):
         operands = tuple(new[operand] for operand in node.operands)
         if node.op is Op.MUL:
             product = _product(operands[0], operands[1], node.amount)
             new[node] = graph.narrow(product, node.low, node.high)
+        elif len(node.entries) > _MOST_ENTRIES:
+            new[node] = graph.narrow(_table(operands[0], dict(node.entries)), node.low, node.high)
         elif operands == node.operands:
             new[node] = node
         else:
             new[node] = replace(node, operands=operands, serial=graph.fresh_serial())
     return {name: new[node] for name, node in outputs.items()}
+
+
+def _table(index: Node, entries: Mapping[int, int]) -> Node:
+    """A chain of branches. Each is read a clock after the last, so the index has few loads."""
+
+    def tree(first: int, bits: int) -> Node:
+        if bits == _LEAF_BITS:
+            leaf = {at: entries.get(first + at, 0) for at in range(1 << bits)}
+            return graph.table(graph.wrap(index, bits), leaf)
+        middle = first + (1 << bits - 1)
+        if not index.low < middle <= index.high:
+            return tree(first if middle > index.high else middle, bits - 1)
+        upper = graph.wrap(graph.shr(index, bits - 1), 1)
+        return graph.mux(upper, tree(middle, bits - 1), tree(first, bits - 1))
+
+    branch, numbers = graph.shr(index, _BRANCH_BITS), sorted({x >> _BRANCH_BITS for x in entries})
+    result = graph.const(0)
+    if len(numbers) > branch.high - branch.low:  # no index is without a branch
+        result = tree(numbers.pop() << _BRANCH_BITS, _BRANCH_BITS)
+    for number in numbers:
+        chosen = graph.table(branch, {number: 1})
+        result = graph.mux(chosen, tree(number << _BRANCH_BITS, _BRANCH_BITS), result)
+    return result
 
 
 def _product(a: Node, b: Node, drop: int) -> Node:
