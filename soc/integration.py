@@ -19,11 +19,11 @@ from litespike.cores.memory.layout import Segment, window_words
 from litespike.cores.memory.lines import LINE_BITS, DramSpeed
 from litespike.cores.registry import CORES, DEFAULT_CORE
 from litespike.network import Network
-from litespike.soc import manifest, registers
+from litespike.soc import manifest, registers, zynq
 from litespike.soc.boot import BootStatus
 from litespike.soc.bridges.etherbone import EtherboneBridge
 from litespike.soc.description import bank_address, describe_soc
-from litespike.soc.peripheral.buffer import BlockStorage, DramStorage, Storage
+from litespike.soc.peripheral.buffer import AxiStorage, BlockStorage, DramStorage, Storage
 from litespike.soc.peripheral.dram import DramLines
 from litespike.soc.peripheral.peripheral import Peripheral
 from litespike.soc.ring import RingLanes
@@ -33,8 +33,6 @@ _DEFAULT_NEURONS = 128
 _BLOCK_BUFFER = 16 << 10
 _SMALLEST_BUFFER = 1 << 10
 _USUAL_EVENTS = 512
-#: The origin and size of the window through which a hard CPU reaches the FPGA: GP0, and HPM0.
-_ARM_WINDOWS = {"zynq7000": (0x4000_0000, 0x4000_0000), "zynqmp": (0xA000_0000, 0x1000_0000)}
 
 
 def add_litespike(
@@ -57,8 +55,8 @@ def add_litespike(
     The core is sized for `network`, or for `neurons` connected all to all. `parameters` are the
     core's own, such as the array's `units`, `lanes` and `weight_bits`. `clk_freq` is that of
     `clock_domain`, which must be reset together with `sys`. `buffer` holds the records: a region
-    of DRAM, the only part of it that is touched, or a number of bytes of block RAM. With `embed`,
-    the bitstream holds `network` and runs it in real time from power-on.
+    of DRAM or of a Zynq-7000's DDR, the only part of it that is touched, or a number of bytes of
+    block RAM. With `embed`, the bitstream holds `network` and runs it in real time from power-on.
 
     `pins` has the TTL pins as `inputs`, `outputs` and `sync`, or some of them. `stream` is a
     32-bit LiteEth UDP port in `sys`, for the event stream.
@@ -142,8 +140,9 @@ def add_design(
     pins: Any = None,
     stream: Any = None,
 ) -> Peripheral:
-    """`add_litespike` for a finished design. `buffer` defaults to the upper half of any DRAM.
+    """`add_litespike` for a finished design.
 
+    `buffer` defaults to the upper half of any DRAM, or else to the SoC's `record_region`.
     An `image` is embedded, and `design` must then come from its `with_room`. A design
     with a `ring` needs its `lanes`, and one with `ports` their `pins` and `stream`.
     """
@@ -160,8 +159,10 @@ def add_design(
             raise InputError(f"{image.circuit.place}: synapses in DRAM cannot be embedded")
         region = soc.bus.regions["main_ram"] if owns_dram else buffer
         design, lines, buffer = _share_dram(soc, design, region, clock_hz)
+    elif owns_dram:
+        buffer = _upper_half(soc.bus.regions["main_ram"])
     elif buffer is None:
-        buffer = _upper_half(soc.bus.regions["main_ram"]) if owns_dram else _BLOCK_BUFFER
+        buffer = getattr(soc, "record_region", _BLOCK_BUFFER)
 
     storage = _storage(soc, buffer)
     if design.elastic and storage.size < 2 * design.step_bytes():
@@ -176,16 +177,18 @@ def add_design(
     _reserve(soc, f"{name}_manifest", 1 << 12, "r")
     names = _reserve(soc, f"{name}_directory", directory.SIZE, "rw")
     window = _reserve(soc, f"{name}_window", 4 * window_words(design.layout), "rw")
-    records = _reserve(soc, f"{name}_records", storage.size, "r")
+    if isinstance(storage, AxiStorage):
+        records = storage.origin
+    else:
+        records = _reserve(soc, f"{name}_records", storage.size, "r")
     peripheral.comb += peripheral.record_base.status.eq(records)
 
     bank = bank_address(soc, name)
-    more = registers.RING * design.ring + registers.of_ports(design.ports)
-    offsets = registers.offsets(more)
+    offsets = registers.offsets(peripheral.further)
     if soc.irq.enabled:
         peripheral.add_events()
         soc.irq.add(name, use_loc_if_exists=True)
-        offsets = registers.offsets(more + registers.EVENTS)
+        offsets = registers.offsets(peripheral.further + registers.EVENTS)
     if image:
         _embed(soc, peripheral, image, clock_hz)
     listed = image.directory(design) if image else directory.encode(design)
@@ -198,6 +201,7 @@ def add_design(
         registers={key: (bank + 4 * at, n) for key, (at, n) in offsets.items()},
         boot_status=bank_address(soc, "boot") if hasattr(soc, "boot") else None,
         soc=describe_soc(soc, owns_dram=owns_dram)
+        | zynq.describe_storage(soc, storage)
         | ({"ring": asdict(lanes.lane_config)} if lanes else {}),
     ).encode()
     words = [word for (word,) in struct.iter_unpack("<I", content)]
@@ -214,7 +218,8 @@ def add_design(
         ("window", peripheral.bus),
         ("records", storage.bus),
     ):
-        soc.bus.add_slave(f"{name}_{part}", bus)
+        if f"{name}_{part}" in soc.bus.regions:
+            soc.bus.add_slave(f"{name}_{part}", bus)
     return peripheral
 
 
@@ -277,6 +282,9 @@ def _storage(soc: SoC, buffer: SoCRegion | int) -> Storage:
         raise InputError(f"the buffer's size must be a power of two, at least 1024, got {size}")
     if isinstance(buffer, int):
         return BlockStorage(size)
+    processor = zynq.processor_of(soc)
+    if getattr(processor, "name", "") == "zynq7000" and not hasattr(soc, "sdram"):
+        return zynq.ddr_storage(processor, buffer)
     offset = _offset_in_dram(soc, buffer)
     return DramStorage(soc.sdram.crossbar, offset, size)
 
@@ -304,8 +312,8 @@ def _reserve(soc: SoC, name: str, size: int, mode: str) -> int:
 
     LiteX's own allocator would take addresses that `mem_map` keeps for later, such as the CSRs'.
     """
-    cpu = getattr(getattr(soc, "cpu", None), "name", "")
-    first, room = _ARM_WINDOWS.get(cpu, (manifest.ADDRESS, 0))
+    cpu = getattr(zynq.processor_of(soc), "name", "")
+    first, room = zynq.WINDOWS.get(cpu, (manifest.ADDRESS, 0))
     origin = soc.mem_map.get(name)
     if origin is None:
         taken = [(region.origin, region.size_pow2) for region in soc.bus.regions.values()]

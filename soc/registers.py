@@ -138,6 +138,17 @@ def of_ports(ports: Ports | None) -> tuple[Register, ...]:
     )
 
 
+#: The further registers of a buffer in a hard CPU's memory.
+HOST_MEMORY = (
+    Register(
+        "record_permit",
+        32,
+        "Write `record_base` once that memory is reserved. Until then the buffer counts as full.",
+        writable=True,
+    ),
+    Register("record_error", 1, "The memory refused a record. A reset clears it."),
+)
+
 #: LiteX's event manager puts these after them, where the SoC has interrupts.
 EVENTS = tuple(Register(f"ev_{name}", 3, "") for name in ("status", "pending", "enable"))
 

@@ -19,7 +19,7 @@ from litespike.util.errors import InputError, LiteSpikeError, ToolError, suggest
 
 _OURS = (
     *("radiona_ulx3s", "colorlight_i9", "lambdaconcept_ecpix5", "lattice_versa_ecp5", "fpc_iii"),
-    *("digilent_arty", "xilinx_kc705", "digilent_atlys", "terasic_de2_115"),
+    *("digilent_arty", "xilinx_kc705", "digilent_atlys", "terasic_de2_115", "digilent_zedboard"),
 )
 _PASSED_ON = ("variant", "device", "revision", "sdram_module")
 #: Keywords for those of litex-boards' targets that assume an add-on, which few boards have.

@@ -8,7 +8,7 @@ from pathlib import Path
 from litespike.cores.registry import DEFAULT_CORE
 from litespike.targets.catalogue import settle
 from litespike.targets.flow.build import build, summary
-from litespike.targets.flow.load import load
+from litespike.targets.flow.load import check_flash, load
 from litespike.targets.options import DESCRIPTIONS, Options, flag
 from litespike.targets.sizing.sizer import Sizer
 from litespike.targets.target import Target
@@ -41,6 +41,7 @@ def main(target: Target) -> None:
     treat_as_ctrl_c()
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
     try:
+        check_flash(given.flash, target.zynq is not None)
         options = settle(target, Options(**{name: vars(given)[name] for name, *_ in DESCRIPTIONS}))
         if given.build:
             design = Sizer(target, options, {}).for_device(given.core)

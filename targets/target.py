@@ -7,11 +7,19 @@ from typing import Any
 from litespike.targets.options import Options, flag
 from litespike.util.errors import InputError, suggest
 
-__all__ = ["Options", "Target"]
+__all__ = ["Options", "Target", "Zynq"]
 
 #: For the targets with Ethernet: the address that litex-boards gives every board.
 DEFAULT_IP = "192.168.1.50"
 DEFAULT_BAUD = 115200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Zynq:
+    """Vivado's `preset` for the board's PS7, and the addresses in its DDR of the `records`."""
+
+    preset: str
+    records: range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +30,7 @@ class Target:
     ethernet: makes the SoC's LiteEth PHY, if the board has one.
     usb_fifo: gives the pins of an FT245 FIFO, which then takes the serial port's place.
     fastest_baud: of the board's USB serial chip.
+    zynq: its ARM is the host, so it has no soft CPU, firmware or serial port.
     part: LiteX's name of the FPGA.
     dram: the chip's name in `litedram.modules`, its data pins and the controller's rate.
     refresh_ns: the chip's tRFC, for a core with synapses there. `base` must then take it too.
@@ -42,6 +51,7 @@ class Target:
     alias: str | None = None
     ethernet: Callable[[Any, Options], Any] | None = None
     usb_fifo: Callable[[Any], Any] | None = None
+    zynq: Zynq | None = None
     fastest_baud: float = float("inf")
     dram: Callable[[Options], tuple[str, int, str]] | None = None
     refresh_ns: float | None = None
@@ -55,7 +65,7 @@ class Target:
     def options(self, given: Options) -> Options:
         """The defaults with `given` laid over them, checked."""
         known = {*self.defaults.given(), *self.choices}
-        if not self.usb_fifo:
+        if not (self.usb_fifo or self.zynq):
             known.add("uart_baudrate")
         if self.ethernet:
             known |= {"eth_ip", "eth_mac"}
@@ -67,7 +77,7 @@ class Target:
                 advice = suggest(str(value), map(str, self.choices[name]))
                 raise InputError(f"{flag(name)}: {self.name} has no {value!r}; {advice}")
         usual = Options(
-            uart_baudrate=None if self.usb_fifo else DEFAULT_BAUD,
+            uart_baudrate=None if self.usb_fifo or self.zynq else DEFAULT_BAUD,
             eth_ip=DEFAULT_IP if self.ethernet else None,
         )
         options = replace(usual, **self.defaults.given() | given.given())

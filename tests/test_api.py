@@ -13,7 +13,7 @@ from litespike.cli import main
 from litespike.cores.neurons.catalogue import _GROUP
 from litespike.cores.registry import CORES, MODELS, users_models
 from litespike.network.parts import SOURCES
-from litespike.soc.registers import EVENTS, LIVE_COUNTERS, offsets
+from litespike.soc.registers import EVENTS, HOST_MEMORY, LIVE_COUNTERS, offsets
 from litespike.targets.catalogue import our_targets
 from litespike.targets.main import main as target_main
 from litespike.transport.opening import FORMS
@@ -133,7 +133,7 @@ def found_in(pattern, *globs):
 def test_the_other_names():
     rows = (words(names) for _, names in table("api.md", "## Other names"))
     targets, aliases, _, _, places, cores, models, registers, live, *rest = rows
-    console, extras, groups, variables = rest
+    in_ddr, console, extras, groups, variables = rest
     assert {*LISTED} == {"litespike", *(f"litespike.{x}" for x in ("events", "soc", "neurons"))}
     assert targets == {target.name for target in our_targets()}
     assert aliases == {target.alias for target in our_targets()} - {None}
@@ -145,6 +145,7 @@ def test_the_other_names():
     }
     assert registers <= set(offsets(EVENTS))
     assert live == {"heartbeat", *LIVE_COUNTERS}
+    assert in_ddr == {register.name for register in HOST_MEMORY}
     assert console == found_in(r'\{"(\w+)", "', "software/firmware/shell/main.c", "cores/**/*.c")
     sources = [f"{folder}/**/*.py" for folder in ("cores", "soc", "targets", "software")]
     assert extras == found_in(r'"(\w+)": (?:\[".*>=|sorted)', "setup.py")

@@ -1,15 +1,16 @@
-"""The ring buffer of records, in block RAM or in DRAM."""
+"""The ring buffer of records, in block RAM, in DRAM or in a hard CPU's memory."""
 
 from litedram.core.crossbar import LiteDRAMCrossbar
 from litedram.frontend.dma import LiteDRAMDMAWriter
 from litex.gen import LiteXModule
-from litex.soc.interconnect import stream, wishbone
+from litex.soc.interconnect import axi, stream, wishbone
 from migen import FSM, READ_FIRST, Array, Case, If, Memory, NextState, NextValue, Signal
 
 from litespike.cores.io.records import RECORD, RECORD_BYTES
 from litespike.cores.lib.logic import log2
 
 _RECORD_BITS = 8 * RECORD_BYTES
+_MOST_PENDING = 8  # lines that a storage has taken and not yet stored
 
 
 class Storage(LiteXModule):
@@ -97,6 +98,49 @@ class DramStorage(Storage):
         self.sync += [If(port.cmd.valid, fresh.eq(1)), If(self.stored, fresh.eq(0))]
 
 
+class AxiStorage(Storage):
+    """A hard CPU's memory from `origin` on, which that CPU reads itself: `bus` is not served.
+
+    A line counts as stored once the memory has answered a write that may not be buffered on the
+    way. So the CPU never sees a `head` that is ahead of the records.
+
+    Further interface:
+        permit: in. Unless it equals `origin`, the storage is `closed` and must be given no line.
+        failed: out, with `stored`: the memory answered with an error.
+    """
+
+    def __init__(self, port: axi.AXIInterface, origin: int, size: int) -> None:
+        super().__init__(size, _RECORD_BITS)
+        self.port, self.origin, sink = port, origin, self.sink
+        self.permit, self.closed, self.failed = Signal(32), Signal(reset=1), Signal()
+        aw, w, b = port.aw, port.w, port.b
+        pending, taken = Signal(max=_MOST_PENDING + 1), Signal()
+        self.comb += [
+            sink.ready.eq(~aw.valid & ~w.valid & (pending != _MOST_PENDING)),
+            taken.eq(sink.valid & sink.ready),
+            aw.burst.eq(axi.BURST_INCR),
+            aw.size.eq(log2(self.line_bytes)),
+            w.strb.eq((1 << self.line_bytes) - 1),
+            w.last.eq(1),
+            b.ready.eq(1),
+        ]
+        self.sync += [
+            self.closed.eq(self.permit != origin),
+            If(aw.ready, aw.valid.eq(0)),
+            If(w.ready, w.valid.eq(0)),
+            If(
+                taken,
+                aw.valid.eq(1),
+                aw.addr.eq(origin + (sink.address << log2(self.line_bytes))),
+                w.valid.eq(1),
+                w.data.eq(sink.data),
+            ),
+            self.stored.eq(b.valid),
+            self.failed.eq(b.valid & (b.resp != axi.RESP_OKAY)),
+            pending.eq(pending + taken - self.stored),
+        ]
+
+
 class RingWriter(LiteXModule):
     """Appends records to a storage. A partly filled line is written, and rewritten as it fills.
 
@@ -115,7 +159,7 @@ class RingWriter(LiteXModule):
         self.sink = sink = stream.Endpoint(RECORD)
         self.head, self.tail = Signal(32), Signal(32)
         self.discard, self.full, self.short, self.busy = (Signal() for _ in range(4))
-        self.heads = heads = stream.SyncFIFO([("head", 32)], 8)
+        self.heads = heads = stream.SyncFIFO([("head", 32)], _MOST_PENDING)
 
         slots = storage.line_bytes // RECORD_BYTES
         self.position = position = Signal(32)  # of the next record
@@ -150,3 +194,5 @@ class RingWriter(LiteXModule):
             If(storage.stored, self.head.eq(heads.source.head)),
             If(self.discard & ~self.busy, position.eq(0), self.head.eq(0)),
         ]
+        if isinstance(storage, AxiStorage):
+            self.sync += If(storage.closed, self.full.eq(1), self.short.eq(1))

@@ -22,18 +22,18 @@ from litespike.cores.lib.logic import delayed, register
 from litespike.cores.memory.layout import window_words
 from litespike.cores.memory.lines import LINE, REQUEST
 from litespike.cores.ring.wire import Phy
-from litespike.soc.peripheral.buffer import RingWriter, Storage
+from litespike.soc.peripheral.buffer import AxiStorage, RingWriter, Storage
 from litespike.soc.peripheral.crossing import Crossing, Snapshot, WindowBridge
 from litespike.soc.peripheral.dram import DramLines, OuterBlock
 from litespike.soc.peripheral.stream import StreamReceiver, StreamSender
-from litespike.soc.registers import REGISTERS, RING, of_ports
+from litespike.soc.registers import HOST_MEMORY, REGISTERS, RING, of_ports
 
 
 class Peripheral(LiteXModule):
     """An engine in `clock_domain`, with its registers, window and ring buffer in `sys`.
 
-    Each register of `REGISTERS` is an attribute. Reset the two domains together, for at least
-    100 clocks: pipelines have no reset, and must drain.
+    Each register, of `REGISTERS` or `further`, is an attribute. Reset the two domains together,
+    for at least 100 clocks: pipelines have no reset, and must drain.
 
     Interface (`sys` domain):
         ev:        interrupts: `done`, `records` and `overrun`.
@@ -53,7 +53,9 @@ class Peripheral(LiteXModule):
         phys: Sequence[Phy] = (),
     ) -> None:
         self.design, self._domain = design, clock_domain
-        self._registers = REGISTERS + RING * design.ring + of_ports(design.ports)
+        self.further = RING * design.ring + of_ports(design.ports)
+        self.further += HOST_MEMORY * isinstance(storage, AxiStorage)
+        self._registers = REGISTERS + self.further
         self.engine = engine = ClockDomainsRenamer(clock_domain)(Engine(design, phys))
         self.storage = storage
         self.ring = ring = RingWriter(storage, design.step_bytes() if design.elastic else 0)
@@ -87,6 +89,10 @@ class Peripheral(LiteXModule):
         self.outer: OuterBlock | None = None
         if lines:
             self._add_dram(lines, clock_domain)
+        if isinstance(storage, AxiStorage):
+            error = self.record_error.status
+            self.comb += storage.permit.eq(self.record_permit.storage)
+            self.sync += error.eq((error | storage.failed) & ~ring.discard)
         if design.ring:
             self._add_ring_registers(clock_domain)
         if design.ports:

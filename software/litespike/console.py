@@ -68,7 +68,8 @@ def open_terminal(device: str, baud: int = 115200) -> Any:
         driver = open_driver(device)
         if "console" not in driver.manifest.soc:
             driver.bus.close()
-            raise BoardError(f"the SoC behind {device} has no console in its registers")
+            why = "; a Zynq runs no firmware" * ("hp_port" in driver.manifest.soc)
+            raise BoardError(f"the SoC behind {device} has no console in its registers{why}")
         details = driver.manifest.soc
         return Crossover(driver.bus, details["console"], details.get("console_next"))
     port = open_port(device, baud, _POLL_S)

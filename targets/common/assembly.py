@@ -23,8 +23,9 @@ from litespike.soc.ring import RingLanes
 from litespike.targets.common.extras import NO_EXTRAS, Extras
 from litespike.targets.common.lanes import add_lanes
 from litespike.targets.common.ttl import request_pins
+from litespike.targets.common.zynq import NO_PROCESSOR, add_arm, make_ps7
 from litespike.targets.options import Options
-from litespike.targets.target import Target, core_clock_hz
+from litespike.targets.target import Target, Zynq, core_clock_hz
 from litespike.util.errors import InputError
 
 _KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
@@ -50,6 +51,9 @@ class Phys:
     def base(self, **keys: Any) -> SoC:
         """The CPU, the system clock and the DRAM."""
         return self.target.base(self.options, **keys)
+
+    def ps7(self, soc: SoC, zynq: Zynq) -> Any:
+        return make_ps7(soc, zynq)
 
     def add_port(self, soc: SoC) -> SharedPort:
         return _add_port(soc, self.target, self.options)
@@ -77,6 +81,10 @@ def base_soc(
     target: Target, options: Options, refresh_ns: float | None = None, phys: Phys | None = None
 ) -> SoC:
     phys = phys or Phys(target, options)
+    if target.zynq:
+        soc = phys.base(**NO_PROCESSOR, sys_clk_freq=int(options.sys_clk_freq or 0))
+        add_arm(soc, target.zynq, phys.ps7(soc, target.zynq))
+        return soc
     keys: dict[str, Any] = {
         **PROCESSOR,
         "l2_size": 0,
@@ -169,8 +177,9 @@ def assemble(
     # Other designs keep LiteDRAM's own timings, which many physical boards have tried.
     soc = base_soc(target, options, target.refresh_ns if design.core.dram_bytes else None, phys)
     soc.clocks = {"sys": soc.sys_clk_freq}
-    add_boot_status(soc)
-    add_courier(soc)
+    if not target.zynq:
+        add_boot_status(soc)
+        add_courier(soc)
     if target.ethernet:
         phys.add_ethernet(soc)
     domain = phys.add_core_clock(soc)

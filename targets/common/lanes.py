@@ -47,6 +47,7 @@ _HEADERS = {
     "lambdaconcept_ecpix5": _pmod("pmod0"),
     "lattice_versa_ecp5": _header(("X3:4", "X3:5"), ("X3:6", "X3:7")),
     "digilent_arty": _pmod("pmodb"),
+    "digilent_zedboard": _pmod("pmodb"),
 }
 
 

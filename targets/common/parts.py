@@ -45,6 +45,7 @@ _PARTS = {
     "xc7a100t": Part(_XILINX, 63400, 270, 240),
     "xc7a200t": Part(_XILINX, 134600, 730, 740),
     "xc7k325t": Part(_XILINX, 203800, 890, 840),
+    "xc7z020": Part(_XILINX, 53200, 280, 220),
     "xc6slx45": Part(_XILINX, 27288, 116, 58),
     "ep4ce115": Part(_CYCLONE, 114480, 432, 266),
 }

@@ -49,6 +49,7 @@ _HEADERS = {
     "lambdaconcept_ecpix5": _header(_pins("pmod0"), _pins("pmod1"), _ECP5),
     "lattice_versa_ecp5": _header(_pins("X3", 4), _pins("X3", 12), _ECP5),
     "digilent_arty": _header(_pins("pmoda"), _pins("pmodd"), _XILINX),
+    "digilent_zedboard": _header(_pins("pmoda"), _pins("pmodd"), _XILINX),
 }
 
 

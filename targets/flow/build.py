@@ -23,7 +23,10 @@ from litespike.util.signals import deferred
 from litespike.util.version import VERSION
 
 FORMAT = 1
-_PARTS = ("gateware", "firmware", "registers", "csr.csv", "analyzer.csv", "build.log", "build.json")
+_PARTS = (
+    *("gateware", "firmware", "linux", "registers"),
+    *("csr.csv", "analyzer.csv", "build.log", "build.json"),
+)
 _LIBRARIES = ("migen", "litex", "litedram", "liteeth", "litex-boards")
 _BITSTREAMS = (".bit", ".rbf", ".bin", ".fs")
 _ATTEMPT = "attempt"
@@ -44,7 +47,8 @@ def build(
 
     A build with a bitstream is left alone while the new one is made in a folder within it.
     """
-    tools.require(tools.RISCV_GCC)
+    if not target.zynq:
+        tools.require(tools.RISCV_GCC)
     tools.check_migen()
     libraries = [*_LIBRARIES, *(["liteiclink"] if extras.lane_config else [])]
     info: dict[str, Any] = {
@@ -55,6 +59,7 @@ def build(
         "design": design.describe(),
         "embedded": extras.image is not None,
         "ring": extras.lane_config and asdict(extras.lane_config),
+        "zynq": target.zynq is not None,
         "loader": list(target.loader(options)),
         "versions": {"litespike": VERSION}
         | {name: tools.library_version(name) for name in libraries},

@@ -20,6 +20,7 @@ def load(
 ) -> None:
     """Load a build's folder or a bitstream, which must be known to meet timing unless `force`."""
     bitstream, info = _find(path)
+    check_flash(flash, bool(info.get("zynq")))
     if not force and (doubt := _doubt(bitstream, info)):
         raise ToolError(f"{bitstream} {doubt}, so the board may misbehave; --force loads it anyway")
     board = _board_arguments([str(word) for word in info.get("loader", [])], arguments, flash)
@@ -29,6 +30,14 @@ def load(
         raise ToolError(
             f"openFPGALoader failed with status {status}. Is the board plugged in, and may this "
             "user open its USB device?"
+        )
+
+
+def check_flash(flash: bool, zynq: bool) -> None:
+    if flash and zynq:
+        raise InputError(
+            "--flash: a Zynq's flash belongs to its ARM. To keep the bitstream, put it in the boot "
+            "image, or have U-Boot load it with `fpga loadb`"
         )
 
 

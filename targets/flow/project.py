@@ -9,6 +9,7 @@ from litex.soc.doc import generate_docs
 from litex.soc.integration.soc import SoC
 
 from litespike.targets.common.firmware import build_firmware, write_csr_csv
+from litespike.targets.common.zynq import write_linux
 
 _SCRIPTS = (".ys", ".tcl", ".prj", ".qsf", ".xst", ".sh", ".sdc")
 
@@ -18,7 +19,10 @@ def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
     folder = folder.absolute()
     gateware = folder / "gateware"
     gateware.mkdir(parents=True)
-    build_firmware(soc, folder / "firmware")
+    if hasattr(soc, "ps7"):
+        write_linux(soc, folder / "linux")
+    else:
+        build_firmware(soc, folder / "firmware")
     write_csr_csv(soc, folder / "csr.csv")
 
     sources = soc.platform.sources

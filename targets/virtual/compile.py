@@ -132,6 +132,7 @@ def generate(soc: VirtualBase, simulator: Simulator, objects: Path) -> list[str]
     }
     lines = [f"constexpr int64_t {name} = {int(value)};\n" for name, value in constants.items()]
     lines.append(f"#define WITH_RING {int(soc.lane_config is not None)}\n")
+    lines.append(f"#define WITH_PS7 {int(hasattr(soc, 'ps7'))}\n")
     lines.append(f"#define LAZY {int(top == _LAZY)}\n")
     (objects / "board.h").write_text("#pragma once\n#include <cstdint>\n" + "".join(lines))
 

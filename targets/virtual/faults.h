@@ -27,6 +27,7 @@ class Arguments {
 
 struct Faults {
     double lose, repeat, reorder, corrupt, flip, cut, reset;
+    double axi_stall, axi_error;
     int stuck_bit, alias_bit;
     bool crowd, each_bit;
     std::mt19937 random;
@@ -35,11 +36,14 @@ struct Faults {
         : lose(given.number("lose")), repeat(given.number("repeat")),
           reorder(given.number("reorder")), corrupt(given.number("corrupt")),
           flip(given.number("flip")), cut(given.number("cut")),
-          reset(given.number("reset", -1)), stuck_bit(given.number("stuck_bit", -1)),
+          reset(given.number("reset", -1)), axi_stall(given.number("axi_stall")),
+          axi_error(given.number("axi_error")), stuck_bit(given.number("stuck_bit", -1)),
           alias_bit(given.number("alias_bit", -1)), crowd(given.number("crowd")),
           each_bit(given.number("each_bit")), random(given.number("seed")) {}
 
     bool strikes(double chance) { return chance > 0 && random() < chance * 4294967296.0; }
+
+    bool stalls() { return strikes(axi_stall); }
 
     uint8_t over_serial(uint8_t byte) { return strikes(corrupt) ? byte ^ 1 << random() % 8 : byte; }
 

@@ -26,6 +26,8 @@ SWITCHES = {
     "stuck_bit": Switch(5, 15, "the DRAM data line that reads 1"),
     "alias_bit": Switch(3, 9, "the DRAM row address line that stays 0"),
     "reset": Switch(100, 1 << 47, "the step at which the board loses power, once"),
+    "axi_stall": Switch(0.5, 0.95, "the chance that a channel of a Zynq's ports waits a clock"),
+    "axi_error": Switch(0.01, 1, "the chance that a Zynq's DDR refuses a record"),
     "ring_flip": Switch(1e-5, 0.5, "the chance that a bit on a ring's cable is flipped"),
     "ring_ppm": Switch(200.0, 20_000, "how far neighbours' clocks are apart, in ppm"),
     "ring_delay": Switch(1000.0, 100_000, "the cables' delay in ns"),

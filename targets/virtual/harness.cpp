@@ -2,8 +2,9 @@
 //
 //     simulator [NAME VALUE]...
 //
-// The names are those of faults.h and cable.h, and `boards`, `trace`, `trace_start` and
-// `trace_end`. Once all have booted it prints a line for each,
+// The names are those of faults.h and cable.h, and `boards`, `trace`, `trace_start`,
+// `trace_end`, and for Zynqs `memory0` and so on.
+// Once all have booted it prints a line for each,
 // "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE SERIAL USB EVENT_PORT PINS_PORT".
 // It runs until its standard input closes, and so never outlives its parent.
 
@@ -24,7 +25,7 @@ class Bench {
     explicit Bench(const Arguments& given) : faults(given) {
         const size_t count = given.number("boards", 1);
         for (size_t at = 0; at < count; at++) {
-            Board& board = boards.emplace_back(given, at == 0, at == count - 1);
+            Board& board = boards.emplace_back(given, at, at == count - 1);
             board.period = 1 + (at % 2 ? 0.5e-6 : -0.5e-6) * faults.ppm;
             board.time = std::fmod(0.37 * at, 1);
         }

@@ -7,9 +7,10 @@ from litespike.cores.ring.lane_config import LaneConfig
 from litespike.soc.bridges.serial import SharedPort
 from litespike.soc.ring import RingLanes
 from litespike.targets.common.assembly import Phys
-from litespike.targets.target import Options, Target, core_clock_hz
+from litespike.targets.target import Options, Target, Zynq, core_clock_hz
 from litespike.targets.virtual.dram import Dram
 from litespike.targets.virtual.lanes import add_lanes
+from litespike.targets.virtual.ps7 import PinPs7
 from litespike.targets.virtual.soc import VirtualBase
 
 
@@ -26,6 +27,9 @@ class VirtualPhys(Phys):
         if self.target.dram:
             dram = Dram(*self.target.dram(self.options), refresh_ns).holding(self._dram_bytes)
         return VirtualBase(core_clk_freq=core_clock_hz(self.options), dram=dram, **keys)
+
+    def ps7(self, soc: VirtualBase, zynq: Zynq) -> PinPs7:
+        return PinPs7(soc, zynq)
 
     def add_port(self, soc: VirtualBase) -> SharedPort:
         return soc.add_usb_port() if self.target.usb_fifo else soc.add_serial_port()

@@ -16,6 +16,7 @@
 #if VM_TRACE
 #include "verilated_fst_c.h"
 #endif
+#include "zynq.h"
 
 // `sys` cycles between two polls of the host: few while it may be waiting on a small access.
 constexpr int SHORT_BURST = 48, LONG_BURST = 256;
@@ -34,11 +35,12 @@ class Board {
     double time = 0, period = 1;
 
     // Waveforms are of the first board, and it is the last that loses power.
-    Board(const Arguments& given, bool first, bool last) : faults(given) {
+    Board(const Arguments& given, size_t number, bool last)
+        : faults(given), ps7(given.text(("memory" + std::to_string(number)).c_str()), faults) {
         if (!last) faults.reset = -1;
         power_on();
 #if VM_TRACE
-        if (!first || given.text("trace").empty()) return;
+        if (number || given.text("trace").empty()) return;
         soc->trace(&waves, 99);
         waves.open(given.text("trace").c_str());
         first_step = given.number("trace_start");
@@ -68,6 +70,7 @@ class Board {
   private:
     std::unique_ptr<Vboard> soc;
     Faults faults;
+    Ps7 ps7;
     // Two cables to the one serial port, which serves the one that sent last.
     TcpPort socket;
     Terminal serial;
@@ -90,7 +93,7 @@ class Board {
         soc->pin_fault_alias = faults.alias_bit < 0 ? 0 : 1 << faults.alias_bit;
         soc->pin_usb_rxf_n = 1;
         soc->eval();
-        ethernet.power_on(), usb.power_on();
+        ethernet.power_on(), usb.power_on(), ps7.power_on();
         idle_cycles = usb_quiet = 0;
     }
 
@@ -98,7 +101,7 @@ class Board {
     // A turn is this, the cycles that it asks for, `end_turn`, and a poll of what is `watched`.
     int begin_turn() {
         answered = bridge->out.size();
-        const bool bulk = soc->pin_state_busy || !bridge->drained() || usb_active;
+        const bool bulk = soc->pin_state_busy || !bridge->drained() || usb_active || ps7.busy();
         bridge_active = usb_active = false;
         return bulk ? LONG_BURST : SHORT_BURST;
     }
@@ -125,7 +128,7 @@ class Board {
         if (WITH_ETHERNET) ethernet.follow(soc->pin_wire_ip, soc->pin_wire_mac);
     }
 
-    static constexpr size_t FIRST_UDP = 7;
+    static constexpr size_t FIRST_UDP = 8;
 
     std::vector<pollfd> watched() const {
         const bool vacant = bridge->drained() && !bridge_active;
@@ -137,6 +140,7 @@ class Board {
             {WITH_USB && usb.host.drained() ? usb.host.fd : -1, POLLIN, 0},
             {header.fd < 0 ? header.listener.fd : header.has_room() ? header.fd : -1, POLLIN, 0},
             {WITH_ETHERNET ? ethernet.events.fd : -1, POLLIN, 0},
+            {ps7.watched(), POLLIN, 0},
         };
         if (WITH_ETHERNET)
             for (const Loopback& udp : ethernet.sockets) fds.push_back({udp.fd, POLLIN, 0});
@@ -166,6 +170,7 @@ class Board {
         }
         if (fds[5].revents) header.fd < 0 ? (header.out.clear(), header.connect()) : header.receive();
         if (fds[6].revents) ethernet.receive(Ethernet::EVENTS);
+        if (fds[7].revents) ps7.receive();
         for (size_t at = FIRST_UDP; at < count; at++)
             if (fds[at].revents) ethernet.receive(at - FIRST_UDP);
     }
@@ -242,7 +247,8 @@ class Board {
                                    soc->pin_console_rx_ready, soc->pin_console_tx_valid,
                                    soc->pin_console_tx_data);
         if ((soc->pin_clock_net = ethernet.awake() || soc->pin_wire_on_bus)) exchange_frames();
-        active |= header.waiting();
+        ps7.exchange(*soc);
+        active |= header.waiting() || ps7.busy();
         soc->pin_clock_cpu = soc->pin_state_cpu_awake;
         active |= soc->pin_clock_net | soc->pin_clock_usb | soc->pin_clock_cpu | soc->pin_state_busy;
         idle_cycles = active ? 0 : idle_cycles + 1;

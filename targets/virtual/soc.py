@@ -108,7 +108,8 @@ class VirtualBase(SoCCore):
             self.add_constant("MEMTEST_DATA_SIZE", 64)
 
     def do_finalize(self) -> None:
-        self.comb += self.pins.state.booted.eq(self.boot.status.storage != int(BootStatus.BOOTING))
+        status = self.boot.status.storage if hasattr(self, "boot") else int(BootStatus.READY)
+        self.comb += self.pins.state.booted.eq(status != int(BootStatus.BOOTING))
         if self.cpu_type:
             self.comb += self.cpu_clock.wake.eq(self.uart.rx_fifo.source.valid)
 

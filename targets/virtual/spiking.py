@@ -65,6 +65,7 @@ def simulator_for(
         key["board"] = [
             *(options.sys_clk_freq, options.core_clk_freq, target.refresh_ns),
             *(target.dram and target.dram(options), bool(target.ethernet), bool(target.usb_fifo)),
+            target.zynq,
         ]
     return build_simulator(make_soc, key, trace=trace, progress=progress)
 

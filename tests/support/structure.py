@@ -101,17 +101,20 @@ def lint(gateware, top):
         r"// Instance \S+ of (\w+) Module\.\n(.*?)^\);", verilog, re.S | re.M
     ):
         kind = None
-        for heading, name in re.findall(
-            r"// (Parameters|Inputs|Outputs|InOuts)\.|^\t\.(\w+)", body, re.M
+        for heading, name, net in re.findall(
+            r"// (Parameters|Inputs|Outputs|InOuts)\.|^\t\.(\w+) *\((\w*)", body, re.M
         ):
             kind = heading or kind
             if name and kind == "Parameters":
                 parameters[module].add(name)
             elif name:
-                ports[module][name] = kind[:-1].lower()
+                # Verilator cannot fit an inout to another width.
+                bits = kind == "InOuts" and re.search(rf"wire +(\[\d+:0\]) {net}\b", verilog)
+                whole = bits and f"({net})" in body
+                ports[module][name] = f"{kind[:-1].lower()} wire {bits[1] if whole else ''}"
     stubs = [
         f"module {module} #({', '.join(f'parameter {name} = 0' for name in parameters[module])}) "
-        f"({', '.join(f'{kind} wire {name}' for name, kind in pins.items())}); endmodule\n"
+        f"({', '.join(f'{kind} {name}' for name, kind in pins.items())}); endmodule\n"
         for module, pins in ports.items()
         if module != "VexRiscv"
     ]

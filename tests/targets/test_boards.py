@@ -27,6 +27,7 @@ from support.structure import lint, unsafe_crossings
 pytestmark = pytest.mark.slow
 
 TARGETS = {target.name: target for target in our_targets()}
+WITH_FIRMWARE = [name for name, target in TARGETS.items() if not target.zynq]
 CONSTRAINTS = {"trellis": ".lpf", "vivado": ".xdc", "ise": ".ucf", "quartus": ".qsf"}
 
 
@@ -48,7 +49,7 @@ def check_quartus(gateware, name):
     assert "--option=bitstream_compression=off" in convert
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", WITH_FIRMWARE)
 def test_a_target_elaborates_and_lints(name, tmp_path):
     sizer, folder = sizer_of(name), tmp_path / "my build"
     info = build(sizer.target, sizer.options, sizer.for_device(), folder, route=False)
@@ -70,7 +71,7 @@ SLOW = ("xilinx_kc705", "digilent_atlys", "terasic_de2_115")
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[pytest.mark.full] * (x in SLOW)) for x in TARGETS]
+    "name", [pytest.param(x, marks=[pytest.mark.full] * (x in SLOW)) for x in WITH_FIRMWARE]
 )
 def test_every_clock_crossing_is_synchronised(name):
     sizer = sizer_of(name)

@@ -378,6 +378,11 @@ class GatewareBackend(Backend):
         size, waiting = status["record_size"], status["record_head"] - self._tail & _POINTER
         if waiting > size or waiting % RECORD_BYTES:
             raise BoardError("the board's record pointers are wrong: is another host using it?")
+        if status.get("record_error"):
+            raise BoardError(
+                f"the ARM's memory at {status['record_base']:#x} refused a record. Check that the "
+                "board has DDR there, and that its boot image lets the FPGA write to it"
+            )
         at, began = self._tail % size, time.monotonic()
         count = min(waiting, size - at, self._portion)
         words = self._driver.read_words(status["record_base"] + at, count // 4)

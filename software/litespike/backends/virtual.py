@@ -38,6 +38,7 @@ _STRUCK: dict[str, tuple[Transport, ...]] = {
         ("lose", "repeat", "reorder", "crowd", "flip", "cut", "each_bit"), ("ethernet",)
     ),
     "corrupt": ("uart", "usb"),
+    **dict.fromkeys(("axi_stall", "axi_error"), ("devmem",)),
 }
 
 
@@ -46,8 +47,8 @@ class VirtualOptions:
     """Waveforms go to `trace`, from `trace_start` until `trace_end` in ms.
 
     With a `board`, the design is what a build for the network gives, or else `design`. The
-    `transport` is by default the UART or the FT245 in its place, or Ethernet if `faults` are of
-    packets. Several `boards` are joined by the PHY `ring`.
+    `transport` is by default the UART or what a board has in its place, or Ethernet if
+    `faults` are of packets. Several `boards` are joined by the PHY `ring`.
     """
 
     board: Sizer | None = None
@@ -112,7 +113,8 @@ def start_board(
     needs = {_STRUCK[name][0] for name in options.faults if name in _STRUCK}
     transport = options.transport or min(needs, default="uart")
     if not options.transport and transport == "uart" and options.board:
-        transport = "usb" if options.board.target.usb_fifo else "uart"
+        target = options.board.target
+        transport = "devmem" if target.zynq else "usb" if target.usb_fifo else "uart"
     for name in options.faults:
         if transport not in _STRUCK.get(name, [transport]):
             message = f"the fault {name!r} does not touch the transport {transport!r}"

@@ -1,5 +1,6 @@
 """Running a virtual board."""
 
+import re
 import select
 import signal
 import subprocess
@@ -9,16 +10,19 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Literal, Self, get_args
 
+from litespike.backends.virtual_linux import make_root
 from litespike.soc import manifest
 from litespike.targets.virtual.simulator import Simulator
 from litespike.transport import Bus, Server, ServerBus, UartLink, UdpLink
+from litespike.transport.devmem import DevmemLink
 from litespike.transport.opening import protect
 from litespike.util.errors import BoardError, InputError, suggest
 
-Transport = Literal["uart", "ethernet", "usb"]
+Transport = Literal["uart", "ethernet", "usb", "devmem"]
 
 #: Each transport's scheme, and its name.
 _BRIDGES = {"uart": ("serial", "a UART"), "usb": ("ft245", "USB"), "ethernet": ("udp", "Ethernet")}
+_BRIDGES["devmem"] = ("devmem", "a Zynq's ARM")
 _HOST = "127.0.0.1"
 _LAST_STEP = (1 << 48) - 1
 # A simulator that dies closes its sockets, so this only has to catch one that hangs.
@@ -39,6 +43,7 @@ class VirtualBoard:
         uartbone_url:   for `litex_server --uart --uart-port`. It takes one connection at a
                         time, which with `transport="uart"` is ours.
         etherbone_port: UDP, on 127.0.0.1.
+        memories:       of Zynqs, each one's stand-in for /dev/mem.
         pid:            the simulator's process.
         servers:        that of each of the `boards`, which are cabled as a ring in this order.
                         All else is of the first.
@@ -73,6 +78,8 @@ class VirtualBoard:
         self._servers: list[Server] = []
         with ExitStack() as stack:
             self._errors = stack.enter_context(tempfile.TemporaryFile())
+            self.memories = self._make_memories(boards, stack)
+            command += [x for at, y in enumerate(self.memories) for x in (f"memory{at}", str(y))]
             try:
                 self._process = subprocess.Popen(
                     command,
@@ -93,7 +100,7 @@ class VirtualBoard:
             self.uartbone_url = f"socket://{_HOST}:{uartbone_port}"
             self.etherbone_port = int(etherbone_port)
             for at, ends in enumerate(cables if transport else []):
-                link = self._link(transport, ends)
+                link = self._link(transport, ends, at)
                 stack.callback(link.close)
                 # A socket loses nothing, and loads faster with plain writes.
                 if (faults or transport != "uart") and self._has("memory_region,snn_manifest"):
@@ -126,6 +133,7 @@ class VirtualBoard:
             "serial": ("constant,with_serial", self.serial),
             "ft245": ("constant,with_usb", self.usb),
             "udp": ("csr_base,etherbone", f"{_HOST}:{self.etherbone_port}"),
+            "devmem": ("constant,reserved_start", str(next(iter(self.memories), ""))),
         }
         return {k: f"{k}://{at}" for k, (row, at) in links.items() if self._has(row)}
 
@@ -165,6 +173,13 @@ class VirtualBoard:
     def _has(self, row: str) -> bool:
         return f"\n{row}," in self.csr_csv.read_text(encoding="utf-8")
 
+    def _make_memories(self, boards: int, stack: ExitStack) -> list[Path]:
+        listed = self.csr_csv.read_text(encoding="utf-8")
+        if not (bounds := re.findall(r"\nconstant,reserved_(?:start|stop),(\d+)", listed)):
+            return []
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zynq-")))
+        return [make_root(folder / str(at), range(*map(int, bounds))) for at in range(boards)]
+
     def _await_boot(self) -> list[str]:
         output = self._process.stdout
         assert output
@@ -178,7 +193,7 @@ class VirtualBoard:
             self._errors.write(line)  # Verilator reports on standard output.
         raise BoardError(f"the virtual board did not boot in {_TIMEOUT_S:g} s")
 
-    def _link(self, transport: Transport | None, ends: list[str]) -> Bus:
+    def _link(self, transport: Transport | None, ends: list[str], board: int) -> Bus:
         uartbone_port, etherbone_port, _, _, usb, *_ = ends
         longest_s = _TIMEOUT_WITH_FAULTS_S if self._faults else _TIMEOUT_S
         times = {"timeout_s": longest_s} | ({} if self._faults else {"retry_s": longest_s})
@@ -186,6 +201,8 @@ class VirtualBoard:
         if scheme not in self.links():
             has = " or ".join(x for x, (link, _) in _BRIDGES.items() if link in self.links())
             raise InputError(f"this virtual board was built without {name}; give --transport {has}")
+        if transport == "devmem":
+            return DevmemLink(str(self.memories[board]))
         if transport == "uart":
             return UartLink(f"socket://{_HOST}:{uartbone_port}", None, **times)
         if transport == "usb":

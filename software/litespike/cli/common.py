@@ -37,7 +37,10 @@ def _faults(context: click.Context, option: click.Parameter, texts: tuple[str, .
         raise click.UsageError(str(error)) from None
 
 
-LINKS = "HOST:PORT of a litex_server, udp://IP[:PORT], serial://DEVICE[?baud=N] or ft245://DEVICE"
+LINKS = (
+    "HOST:PORT of a litex_server, udp://IP[:PORT], serial://DEVICE[?baud=N], ft245://DEVICE "
+    "or devmem://[PATH]"
+)
 take_over_option = click.option("--take-over", is_flag=True, help="Even if the board is busy.")
 analyzer_option = click.option("--with-analyzer", is_flag=True, help="Put LiteScope on the core.")
 network_options = options(
@@ -78,8 +81,8 @@ virtual_options = options(
     ring_options,
     click.option(
         "--transport",
-        type=click.Choice(["uart", "ethernet", "usb"]),
-        help="How the host reaches the virtual board; by default uart.",
+        type=click.Choice(["uart", "ethernet", "usb", "devmem"]),
+        help="How the host reaches the virtual board; by default uart, or its own.",
     ),
     click.option(
         "--fault",

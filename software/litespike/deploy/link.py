@@ -33,6 +33,8 @@ def plan_link(
 def _best_link(sizer: Sizer) -> tuple[str, float]:
     if sizer.target.ethernet:
         return "Ethernet", capacity.ethernet_speed()
+    if sizer.target.zynq:
+        return "the ARM's Ethernet", capacity.ethernet_speed()
     baud = sizer.options.uart_baudrate
     name = f"the serial port at {baud:,} baud" if baud else "the USB FIFO"
     return name, capacity.serial_speed(baud)

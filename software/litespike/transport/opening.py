@@ -11,11 +11,18 @@ from litespike.soc.manifest import BadManifest, Manifest
 from litespike.transport.acknowledged import AcknowledgedWrites
 from litespike.transport.bus import MAX_BURST, Bus, Words, bursts
 from litespike.transport.client import ServerBus
+from litespike.transport.devmem import DevmemLink
 from litespike.transport.uart import UartLink
 from litespike.transport.udp import UdpLink
 from litespike.util.errors import BoardError, InputError, suggest
 
-FORMS = ("HOST:PORT", "udp://IP[:PORT]", "serial://DEVICE[?baud=N]", "ft245://DEVICE")
+FORMS = (
+    "HOST:PORT",
+    "udp://IP[:PORT]",
+    "serial://DEVICE[?baud=N]",
+    "ft245://DEVICE",
+    "devmem://[PATH]",
+)
 _SHORT_READ, _READINGS = 16, 12
 
 
@@ -37,7 +44,7 @@ def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
             return partial(ServerBus, host, int(port))
         advice = suggest(where, [*others, *FORMS])
         if where.startswith("/dev/"):
-            advice = f"did you mean 'serial://{where}'?"
+            advice = f"did you mean '{'devmem' if where == '/dev/mem' else 'serial'}://{where}'?"
     elif scheme == "udp":
         if found := re.fullmatch(r"([^/:\s]+)(?::([0-9]{1,5}))?/?", rest):
             return partial(UdpLink, found[1], int(found[2] or 1234))
@@ -53,13 +60,17 @@ def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
         if rest and "?" not in rest:
             return partial(UartLink, unquote(rest), None)
         advice = f"write {FORMS[3]}; a FIFO has no baud rate"
+    elif scheme == "devmem":
+        return partial(DevmemLink, unquote(rest) or "/dev/mem")
     else:
-        advice = suggest(scheme, ["udp", "serial", "ft245"])
+        advice = suggest(scheme, ["udp", "serial", "ft245", "devmem"])
     raise InputError(f"cannot reach {where!r}; {advice}")
 
 
 def protect(bus: Bus, address: int) -> tuple[Bus, Manifest]:
     """Read the manifest at `address`, and return the bus to use from then on."""
+    if isinstance(bus, DevmemLink):
+        bus.attach(address)
     if isinstance(bus, UartLink):
         bus.try_frames(address)
     manifest = read_manifest(bus, address)

@@ -35,6 +35,12 @@ class Driver:
     def __init__(self, bus: Bus, manifest: Manifest) -> None:
         self.bus, self.manifest = bus, manifest
         self._size = self.read("record_size")
+        in_ddr = "record_permit" in manifest.registers
+        if in_ddr and self.read("record_permit") != self.read("record_base"):
+            raise BoardError(
+                "the board may not write its records, as nothing has checked that Linux reserves "
+                "their memory. Start the build's linux/server.py on its ARM, anew after each load"
+            )
         self._damaged_before = self._damaged = self._damaged_frames()
 
     def link_faults(self) -> dict[str, int]:

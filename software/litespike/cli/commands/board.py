@@ -66,7 +66,7 @@ def board(
             "server": running.server,
             **({"servers": running.servers} if options.boards > 1 else {}),
             "csr_csv": str(running.csr_csv),
-            "console": running.console,
+            **({} if running.memories else {"console": running.console}),
             **running.links(),
             **running.ports(),
             **({"analyzer_csv": str(running.analyzer_csv)} if with_analyzer else {}),

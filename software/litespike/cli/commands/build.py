@@ -65,6 +65,7 @@ def build(
         raise InputError("give --target NAME; `litespike targets` lists the boards")
     if no_route and (then_load or flash):
         raise InputError("--no-route leaves no bitstream to load")
+    loading.check_flash(flash, sizer.target.zynq is not None)
     if embed and path is None:
         raise InputError("--embed needs the network: give --for NETWORK")
     image, lane_config, clock_hz = None, None, core_clock_hz(sizer.options)
