@@ -7,13 +7,16 @@ from types import SimpleNamespace
 from typing import Any
 
 from litex.gen import LiteXModule
-from migen import ClockDomainsRenamer, Instance, Signal
+from litex.gen.genlib.misc import WaitTimer
+from migen import ClockDomainsRenamer, Constant, Instance, Signal
 
 from litespike.cores.ring.wide import WORD_BITS, Transceiver
 from litespike.cores.ring.wire import Phy
 from litespike.util.errors import InputError
 
 BAUD = 1.25e9
+#: For an ECP5's PLL or receiver to lock. Lattice's own reset logic allows about 5 ms.
+RETRY_S = 0.02
 
 
 def on_ecpix5(soc: Any, lanes: int) -> list[Any]:
@@ -50,7 +53,29 @@ def _ecp5(
     )
     buffer.attr.add(("LOC", f"EXTREF{dual}"))
     soc.specials += buffer
-    return SerDesECP5(SerDesECP5PLL(reference, hz, BAUD), tx, rx, dual=dual, channel=channel)
+    serdes = SerDesECP5(SerDesECP5PLL(reference, hz, BAUD), tx, rx, dual=dual, channel=channel)
+    _start_transmitter_alone(serdes)
+    _retry_locks(serdes, soc.sys_clk_freq)
+    return serdes
+
+
+def _start_transmitter_alone(serdes: Any) -> None:
+    """LiteICLink resets it until its own receiver locks, so a pair would wait for each other.
+
+    It gets a second copy of that start-up logic, which sees the transmitter's PLL alone.
+    """
+    params = serdes.serdes_params
+    serdes.tx_init = init = type(serdes.init)(params["o_D_FFS_PLOL"], Constant(0), Constant(0))
+    params.update(i_D_FFC_TRST=init.tx_rst, i_CHX_FFC_LANE_TX_RST=init.pcs_rst)
+    (reset,) = (x for x in serdes._fragment.specials if getattr(x, "cd", None) is serdes.cd_tx)
+    reset.async_reset = ~init.ready
+
+
+def _retry_locks(serdes: Any, clk_hz: float) -> None:
+    """LiteICLink waits for ever, but a loop that began with no input may need a reset to lock."""
+    for init in serdes.init, serdes.tx_init:
+        serdes.submodules += (timer := WaitTimer(RETRY_S * clk_hz))
+        serdes.comb += [timer.wait.eq(~init.ready & ~timer.done), init.rst.eq(timer.done)]
 
 
 def on_kc705(soc: Any, lanes: int) -> list[Any]:
