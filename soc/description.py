@@ -6,6 +6,7 @@ from litex.soc.integration.soc import SoC
 
 from litespike.soc.bridges.acknowledged import AcknowledgedWriter
 from litespike.soc.bridges.etherbone import EtherboneBridge
+from litespike.soc.bridges.frames import QUEUE_BYTES
 from litespike.soc.bridges.serial import SharedPort
 
 
@@ -34,7 +35,9 @@ def describe_soc(soc: SoC, *, owns_dram: bool) -> dict[str, Any]:
         details["udp_burst"] = soc.etherbone.longest_burst
         details["damaged_frames"] = _address(soc, "etherbone", soc.etherbone.damaged)
     if any(isinstance(getattr(soc, port, None), SharedPort) for port in ("serial", "usb")):
-        details["serial_frames"] = True
+        details |= {"serial_frames": True, "serial_queue": QUEUE_BYTES}
+        if hasattr(soc, "serial") and (bauds := getattr(soc.serial.phy, "bauds", None)):
+            details["serial_bauds"] = bauds
     if owns_dram:
         memory = soc.bus.regions["main_ram"]
         details["dram"] = [memory.origin, memory.size, soc.sdram.controller.settings.phy.databits]

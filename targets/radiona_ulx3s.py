@@ -22,6 +22,7 @@ TARGET = Target(
     title="Radiona ULX3S",
     base=_base,
     part=lambda options: f"{options.device}-6BG381C",
+    fastest_baud=3_000_000,
     dram=lambda options: (str(options.sdram_module), 16, "1:1"),
     defaults=Options(
         device="LFE5U-45F",

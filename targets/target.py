@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from litespike.soc.bridges.bauds import DEFAULT_BAUD
 from litespike.targets.options import Options, flag
 from litespike.util.errors import InputError, suggest
 
@@ -11,7 +12,6 @@ __all__ = ["Options", "Target", "Zynq"]
 
 #: For the targets with Ethernet: the address that litex-boards gives every board.
 DEFAULT_IP = "192.168.1.50"
-DEFAULT_BAUD = 115200
 
 
 @dataclass(frozen=True, kw_only=True)

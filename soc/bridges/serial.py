@@ -12,7 +12,9 @@ from litex.soc.interconnect.csr import CSR
 from migen import Cat, If, Mux, ResetInserter, Signal
 
 from litespike.cores.io.checksum import crc_step
-from litespike.soc.bridges.frames import COMMAND_BYTES, CRC_BYTES, FLAG, GROUP
+from litespike.cores.lib.logic import delayed
+from litespike.soc.bridges.autobaud import AutobaudPHY
+from litespike.soc.bridges.frames import COMMAND_BYTES, CRC_BYTES, FLAG, GROUP, QUEUE_BYTES
 
 SILENCE_S = 0.1  # after which UARTBone abandons a command
 _BYTE = [("data", 8)]
@@ -58,15 +60,16 @@ class SerialDeframer(LiteXModule):
             source.valid.eq(answers.valid | trailer[0]),
             source.data.eq(Mux(trailer[0], crc[:8], answers.data)),
             answers.ready.eq(source.ready),
-            summed.eq(Mux(self.verified, answers.data, byte)),
+            summed.eq(Mux(answers.valid, answers.data, byte)),
         ]
         answered, trailed = answers.valid & answers.ready, trailer[0] & source.ready
+        written = ended & delayed(self, bridge.wishbone.we & bridge.wishbone.ack, 1)
         self.sync += [
             self.restart.eq(0),
-            If(answered | unpacked & (at < crc_at), crc.eq(crc_step(crc, summed))),
+            If(answered | unpacked & ~in_crc, crc.eq(crc_step(crc, summed))),
             If(trailed | unpacked & in_crc, crc.eq(Cat(crc[8:], crc[:8]))),
             If(trailed, trailer.eq(trailer[1:])),
-            If(answered & answers.last, trailer.eq((1 << CRC_BYTES) - 1)),
+            If(answered & answers.last | written, trailer.eq((1 << CRC_BYTES) - 1)),
             If(
                 taken,
                 in_group.eq(in_group + 1),
@@ -100,8 +103,9 @@ class SharedPort(LiteXModule):
         self.phy = phy
         self.source, self.sink = stream.Endpoint(_BYTE), stream.Endpoint(_BYTE)
         self.silent, self.abandon = Signal(), Signal()
-        # The queue lets a host send its next command while an answer is on its way.
-        self.queue = queue = stream.SyncFIFO([*_BYTE, ("after_loss", 1)], 16, buffered=True)
+        self.queue = queue = stream.SyncFIFO(
+            [*_BYTE, ("after_loss", 1)], QUEUE_BYTES, buffered=True
+        )
         self.bridge = bridge = ResetInserter()(uart.Stream2Wishbone(clk_freq=clk_hz or 1e15))
         self.deframer = deframer = ResetInserter()(SerialDeframer(bridge))
         self.bus, byte = wishbone.Interface.like(bridge.wishbone), queue.source
@@ -165,6 +169,8 @@ class SharedPort(LiteXModule):
                 ),
             ),
         ]
+        if isinstance(phy, AutobaudPHY):
+            self.comb += phy.hold.eq(~bridge.fsm.ongoing("RECEIVE-CMD"))
         if not stalls:
             self.sync += If(phy.source.valid, queue.sink.after_loss.eq(~queue.sink.ready))
         if clk_hz:

@@ -6,7 +6,6 @@ from typing import Any
 from litex.build.altera.platform import AlteraPlatform
 from litex.gen import LiteXModule
 from litex.soc.cores.clock import ECP5PLL, S7MMCM, S7PLL, CycloneIVPLL
-from litex.soc.cores.uart import UARTPHY
 from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
 from litex.soc.integration.soc import SoC
 from migen import ClockDomain, ResetSignal
@@ -17,6 +16,7 @@ from litespike.cores.engine.design import Design
 from litespike.cores.ring.lane_config import LaneConfig
 from litespike.soc.boot import add_boot_status
 from litespike.soc.bridges.acknowledged import add_courier
+from litespike.soc.bridges.autobaud import serial_phy
 from litespike.soc.bridges.etherbone import add_etherbone_bridge
 from litespike.soc.bridges.serial import SharedPort, add_console, add_port
 from litespike.soc.ring import RingLanes
@@ -106,7 +106,7 @@ def _add_port(soc: SoC, target: Target, options: Options) -> SharedPort:
         raise InputError(
             f"{target.name} has no serial port; use a FILE.py whose platform adds one on spare pins"
         )
-    phy = UARTPHY(pins, hz, options.uart_baudrate)
+    phy = serial_phy(pins, hz, options.uart_baudrate, target.fastest_baud)
     return add_port(soc, "serial", SharedPort(phy, hz, stalls=False))
 
 

@@ -63,6 +63,9 @@ struct Stream {
 
     bool drained() const { return next == end; }
 
+    // Whether the last read took all that a terminal holds, so that more was probably waiting.
+    bool brimmed() const { return end >= 4095; }
+
     uint8_t peek() const { return in[next]; }
     uint8_t take() { return in[next++]; }
     void discard() { next = end; }
@@ -187,7 +190,8 @@ struct Terminal : Stream {
 
     // Whether it has been idle for longer than the bridge's timeout.
     bool rested() const {
-        return std::chrono::steady_clock::now() - last_used > std::chrono::milliseconds(100);
+        return !brimmed() &&
+               std::chrono::steady_clock::now() - last_used > std::chrono::milliseconds(100);
     }
 
     Terminal() {

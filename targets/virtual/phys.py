@@ -32,7 +32,9 @@ class VirtualPhys(Phys):
         return PinPs7(soc, zynq)
 
     def add_port(self, soc: VirtualBase) -> SharedPort:
-        return soc.add_usb_port() if self.target.usb_fifo else soc.add_serial_port()
+        if self.target.usb_fifo:
+            return soc.add_usb_port()
+        return soc.add_serial_port(self.target.fastest_baud, self.options.uart_baudrate)
 
     def add_ethernet(self, soc: VirtualBase) -> None:
         soc.add_ethernet_port()

@@ -23,6 +23,7 @@ from litespike.cores.ir.loop import MOST_INPUT_PINS, MOST_OUTPUTS
 from litespike.cores.ring.lane_config import LaneConfig
 from litespike.soc.boot import BootStatus, add_boot_status
 from litespike.soc.bridges.acknowledged import add_courier
+from litespike.soc.bridges.bauds import raised_bauds
 from litespike.soc.bridges.etherbone import add_etherbone_bridge
 from litespike.soc.bridges.serial import SharedPort, add_console, add_port
 from litespike.targets.common.assembly import PROCESSOR
@@ -113,8 +114,10 @@ class VirtualBase(SoCCore):
         if self.cpu_type:
             self.comb += self.cpu_clock.wake.eq(self.uart.rx_fifo.source.valid)
 
-    def add_serial_port(self) -> SharedPort:
-        return self._add_port("serial", _BytePhy(self.pins.bridge), self.pins.bridge, "sys")
+    def add_serial_port(self, fastest: float = 3e6, baud: int | None = None) -> SharedPort:
+        phy = _BytePhy(self.pins.bridge)  # it has no rate, so it takes any that a board would
+        phy.bauds = raised_bauds(self.sys_clk_freq, fastest, baud)
+        return self._add_port("serial", phy, self.pins.bridge, "sys")
 
     def add_usb_port(self) -> SharedPort:
         phy = _usb_phy(self.pins.usb, self.sys_clk_freq)

@@ -66,6 +66,7 @@ def simulator_for(
             *(options.sys_clk_freq, options.core_clk_freq, target.refresh_ns),
             *(target.dram and target.dram(options), bool(target.ethernet), bool(target.usb_fifo)),
             target.zynq,
+            *(options.uart_baudrate, str(target.fastest_baud)),
         ]
     return build_simulator(make_soc, key, trace=trace, progress=progress)
 

@@ -111,6 +111,8 @@ def test_no_part_of_a_frame_acts_after_a_pause_or_a_stray_byte(board):
         for data in *parts, *(bytes([stray]) + frame for stray in range(1, 5)):
             with socket.create_connection((host, int(port)), 60) as cable:  # as after a silence
                 cable.sendall(data + ask)
+                if frames.FLAG in data:  # the write is whole, and is answered
+                    cable.recv(frames.CRC_BYTES, socket.MSG_WAITALL)
                 assert cable.recv(4, socket.MSG_WAITALL) == SCRATCH.to_bytes(4)
         assert driver.bus.read(details["bus_errors"]) == 0
 

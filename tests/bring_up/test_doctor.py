@@ -65,7 +65,7 @@ def test_a_core_that_computes_or_stores_wrongly_is_found(tight_soc):
     def spoiling(method, wrong):
         driver = open_driver(tight_soc.server)
         right = getattr(driver, method)
-        setattr(driver, method, lambda segments, *_: right([wrong(x) for x in segments]))
+        setattr(driver, method, lambda segments, *_, **__: right([wrong(x) for x in segments]))
         return driver
 
     def flipped(name):

@@ -201,19 +201,18 @@ def test_the_plan_of_the_virtual_board_in_words(tmp_path):
     assert "fits: yes" in words and "real time: yes" in words and "max weight error" in words
 
 
-def test_the_first_network_outruns_a_serial_port_and_is_told_so(tmp_path):
+def test_the_first_network_is_held_against_the_rate_that_a_serial_port_reaches(tmp_path):
     (path := tmp_path / "network.toml").write_text(blocks("start.md", "toml")[0])
 
     def link(*words):
         return json.loads(invoke("plan", path, "--json", *words).stdout)["link"]
 
-    said = invoke("plan", path, "--target", "ulx3s").stdout
+    raised = link("--target", "ulx3s")
+    assert raised["bytes_per_second"] == 160_000 + 50 * 10 * 8 and raised["keeps_up"]
+    assert "3,000,000 baud" in raised["name"] and 250_000 < raised["carries"] < 300_000
+    said = invoke("plan", path, "--target", "ulx3s", "--uart-baudrate", 57_600).stdout
     assert "real time: yes" not in said and "link: too slow" in said
-    assert "traces take 160 kB/s" in said and "--uart-baudrate" in said
-    slow = link("--target", "ulx3s")
-    assert slow["bytes_per_second"] == 160_000 + 50 * 10 * 8 and not slow["keeps_up"]
-    assert 9_000 < slow["carries"] < 11_520
-    assert link("--target", "ulx3s", "--uart-baudrate", 3_000_000)["keeps_up"]
+    assert "traces take 160 kB/s" in said and "57,600 baud carries about 5.1 kB/s" in said
     assert link("--target", "ecpix5", "--rate", 0)["bytes_per_second"] == 160_000
     assert "link: keeps up" in invoke("plan", path, "--target", "ecpix5").stdout
     assert not link("--target", "ecpix5", "--rate", 1e9)["keeps_up"]

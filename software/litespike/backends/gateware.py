@@ -252,7 +252,7 @@ class GatewareBackend(Backend):
         driver = self._driver
         if (link := serial_link(driver.bus)) and link.baud:
             timer = latency_ms(link.url) or capacity.LOWEST_LATENCY_MS
-            return capacity.serial_speed(link.baud, timer)
+            return capacity.serial_speed(link.baud, timer, link.reads_in_flight, self._timeout_s)
         if driver.manifest.soc.get("name") == "virtual":  # whose time is not the host's
             return None
         return capacity.measured_speed(driver.bus, self._status["record_base"])

@@ -57,7 +57,7 @@ class Memories:
             self.digest = zlib.crc32(array.tobytes(), self.digest)
 
     def upload(self, progress: Progress) -> None:
-        self._driver.load([*self._parameters, *self._held_synapses()], progress)
+        self._driver.load([*self._parameters, *self._held_synapses()], progress, stopped=True)
         self._list(directory.encode(self._design, self._wired, self._members))
         self.drop_image()
 
@@ -115,7 +115,7 @@ class Memories:
         for block, segment, changed in self._differences(self._held_synapses(), synapses):
             first, end = int(changed[0]) * block.stride, int(changed[-1] + 1) * block.stride
             spans.append(Segment(segment.name, segment.address + first, segment.words[first:end]))
-        self._driver.load(spans)
+        self._driver.load(spans, stopped=True)
         if circuit.pools is not self._wired.pools:  # the console's limits depend on couplings
             self._list(directory.encode(self._design, circuit, self._members))
         self._wired, self._synapses = circuit, synapses

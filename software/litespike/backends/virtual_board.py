@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 from litespike.backends.virtual_linux import make_root
 from litespike.soc import manifest
@@ -196,7 +196,8 @@ class VirtualBoard:
     def _link(self, transport: Transport | None, ends: list[str], board: int) -> Bus:
         uartbone_port, etherbone_port, _, _, usb, *_ = ends
         longest_s = _TIMEOUT_WITH_FAULTS_S if self._faults else _TIMEOUT_S
-        times = {"timeout_s": longest_s} | ({} if self._faults else {"retry_s": longest_s})
+        times: dict[str, Any] = {"timeout_s": longest_s}
+        times |= {} if self._faults else {"retry_s": longest_s}
         scheme, name = _BRIDGES[str(transport)]
         if scheme not in self.links():
             has = " or ".join(x for x, (link, _) in _BRIDGES.items() if link in self.links())

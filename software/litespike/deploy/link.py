@@ -1,12 +1,18 @@
 """Whether a board's link carries a network's records in real time."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from litespike.backends.traffic import kilobytes, record_traffic
 from litespike.cores.ir.circuit import Circuit
+from litespike.soc.bridges import frames
+from litespike.soc.bridges.bauds import raised_bauds
 from litespike.targets.sizing.sizer import Sizer
 from litespike.transport import capacity
+
+_COMMON_BAUD = 921_600  # for a USB chip that the target does not name
+_IN_FLIGHT = frames.reads_in_flight(frames.QUEUE_BYTES)
 
 
 def plan_link(
@@ -18,8 +24,9 @@ def plan_link(
     traffic = max(each, key=lambda kinds: sum(kinds.values()))
     needed, name, carries = round(sum(traffic.values())), None, None
     if sizer:
-        name, speed = _best_link(sizer)
-        carries = round(capacity.for_records(speed, bool(parts[0].loop.timeout)))
+        timeout_s = parts[0].loop.timeout * parts[0].dt / 1000
+        name, speed = _best_link(sizer, timeout_s)
+        carries = round(capacity.for_records(speed, bool(timeout_s)))
     return {
         "bytes_per_second": needed,
         "carries": carries,
@@ -30,14 +37,19 @@ def plan_link(
     }
 
 
-def _best_link(sizer: Sizer) -> tuple[str, float]:
+def _best_link(sizer: Sizer, timeout_s: float) -> tuple[str, float]:
     if sizer.target.ethernet:
         return "Ethernet", capacity.ethernet_speed()
     if sizer.target.zynq:
         return "the ARM's Ethernet", capacity.ethernet_speed()
     baud = sizer.options.uart_baudrate
-    name = f"the serial port at {baud:,} baud" if baud else "the USB FIFO"
-    return name, capacity.serial_speed(baud)
+    if not baud:
+        return "the USB FIFO", capacity.serial_speed(None)
+    fastest = sizer.target.fastest_baud
+    fastest = fastest if math.isfinite(fastest) else _COMMON_BAUD
+    baud = max([baud, *raised_bauds(sizer.options.sys_clk_freq or 0, fastest, baud)])
+    speed = capacity.serial_speed(baud, in_flight=_IN_FLIGHT, timeout_s=timeout_s)
+    return f"the serial port at {baud:,} baud", speed
 
 
 def describe_link(link: dict[str, Any]) -> list[str]:
@@ -50,6 +62,5 @@ def describe_link(link: dict[str, Any]) -> list[str]:
     ]
     if not link["keeps_up"]:
         kinds = (f"{kind} take {kilobytes(n)}" for kind, n in link["records"].items() if n)
-        faster = ", or build with a higher --uart-baudrate" * ("baud" in link["name"])
-        lines.append(f"  {', '.join(kinds)}: record less, or less often, in [record]{faster}")
+        lines.append(f"  {', '.join(kinds)}: record less, or less often, in [record]")
     return lines

@@ -95,11 +95,17 @@ def _link(driver: Driver) -> str:
         found = ", ".join(f"{n} {_LINK_FAULTS.get(kind, kind)}" for kind, n in faults.items())
         advice = "Runs survive this, but are slower. Try another cable, with no switch between"
         if "corrupt" in faults:
-            advice = "Runs survive this, but are slower. Try a shorter cable or a lower baud rate"
+            advice = "Runs survive this, but are slower. Try a shorter cable, or a lower ?baud=N"
             if "serial_frames" not in driver.manifest.soc:
                 advice = "With this bitstream a corrupt write can land elsewhere. Rebuild it"
         raise Finding(f"in {_PROBES} reads, {found}", advice)
-    return f"{_PROBES} reads with no fault seen, {1000 * took:.2g} ms each{_latency(driver)}"
+    seen = f"{_PROBES} reads with no fault seen, {1000 * took:.2g} ms each"
+    return seen + _baud(driver) + _latency(driver)
+
+
+def _baud(driver: Driver) -> str:
+    link = serial_link(driver.bus)
+    return f", at {link.baud:,} baud" if link and link.baud else ""
 
 
 def _latency(driver: Driver) -> str:

@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, unquote
 
 import numpy as np
 
+from litespike.soc.bridges.bauds import DEFAULT_BAUD
 from litespike.soc.manifest import BadManifest, Manifest
 from litespike.transport.acknowledged import AcknowledgedWrites
 from litespike.transport.bus import MAX_BURST, Bus, Words, bursts
@@ -24,6 +25,7 @@ FORMS = (
     "devmem://[PATH]",
 )
 _SHORT_READ, _READINGS = 16, 12
+_WHOLE_ENTRIES = 64  # words; an entry of a memory is stored with its last word
 
 
 def is_server(where: str) -> bool:
@@ -52,9 +54,9 @@ def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
     elif scheme == "serial":
         device, _, query = rest.partition("?")
         keys = dict(parse_qsl(query, keep_blank_values=True))
-        baud = keys.pop("baud", "115200")
+        may_raise, baud = not keys, keys.pop("baud", str(DEFAULT_BAUD))
         if device and not keys and re.fullmatch("[0-9]{1,8}", baud):
-            return partial(UartLink, unquote(device), int(baud))
+            return partial(UartLink, unquote(device), int(baud), may_raise=may_raise)
         advice = f"write {FORMS[2]}"
     elif scheme == "ft245":
         if rest and "?" not in rest:
@@ -78,6 +80,7 @@ def protect(bus: Bus, address: int) -> tuple[Bus, Manifest]:
     if isinstance(bus, UartLink):
         if "serial_frames" in details:
             bus.use_frames()  # even if the probe frame was lost
+            bus.speed_up(details, address)
         elif ports := [details[key] for key in ("serial_crc", "usb_crc") if key in details]:
             bus.guard(_own_port(bus, ports))
     elif isinstance(bus, UdpLink | ServerBus) and bus.loses_writes:
@@ -91,6 +94,23 @@ def serial_link(bus: Bus) -> UartLink | None:
     """The serial port or USB FIFO under a bus from `protect`, if it has one."""
     link = bus.link if isinstance(bus, AcknowledgedWrites) else bus
     return link if isinstance(link, UartLink) else None
+
+
+def fill(bus: Bus, address: int, words: Words) -> None:
+    """Write to memory that nothing reads meanwhile, and which may hold wrong words for a moment.
+
+    That is quicker on a serial link, where several such writes can be in flight.
+    """
+    link, done = serial_link(bus), 0
+    while link and link.answers_writes and len(words) - done > _WHOLE_ENTRIES:
+        if link.burst >= _WHOLE_ENTRIES:  # or most would be damaged
+            if (landed := link.stream(address + 4 * done, words[done:])) == len(words) - done:
+                return
+            done += landed - landed % _WHOLE_ENTRIES
+        bus.write(address + 4 * done, words[done:][:_WHOLE_ENTRIES])
+        done += _WHOLE_ENTRIES
+    if done < len(words):
+        bus.write(address + 4 * done, words[done:])
 
 
 def _own_port(bus: UartLink, crcs: list[int]) -> int:

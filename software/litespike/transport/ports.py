@@ -1,18 +1,29 @@
-"""Opening a serial device, with a reason that says what to do when it will not open."""
+"""A serial device: opening it, with advice if that fails, and its latency timer and baud rate."""
 
 import errno
+import fcntl
 import grp
 import os
+import termios
+import time
+from array import array
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import serial
+from serial import serialposix
 
 from litespike.util.errors import BoardError, InputError
 
 QUIET_S = 0.15
 """After this silence a board has dropped half a command, and listens for console or bridge."""
 USB_SERIAL = Path("/sys/bus/usb-serial/devices")
+
+_TOLERANCE = 0.03  # of a baud rate
+# A repeated transfer costs tens of ms, so a rate with more faults than this is the slower one.
+_MOST_FAULTS, _CLEAN_S_PER_FAULT = 2, 0.2
+_FIRST_RETRY_S = 60.0
 
 
 def open_port(device: str, baud: int, timeout_s: float) -> serial.Serial:
@@ -30,6 +41,53 @@ def open_port(device: str, baud: int, timeout_s: float) -> serial.Serial:
     with suppress(AttributeError, NotImplementedError, ValueError):
         port.set_low_latency_mode(True)
     return port
+
+
+def set_baud(port: serial.Serial, baud: int) -> bool:
+    """Returns False, and leaves the port as it was, if its chip does not make that rate."""
+    before = port.baudrate
+    with suppress(ValueError, OSError, termios.error, NotImplementedError):
+        port.baudrate = baud
+        if abs(_actual_baud(port) / baud - 1) <= _TOLERANCE:
+            return True
+    port.baudrate = before
+    return False
+
+
+def _actual_baud(port: serial.Serial) -> int:
+    """Linux's drivers do not refuse a rate. They choose another, and say so here."""
+    with suppress(AttributeError, OSError):  # on other systems and ports
+        fcntl.ioctl(port.fileno(), serialposix.TCGETS2, mode := array("I", [0] * 16))
+        return mode[10]  # c_ospeed
+    return int(port.baudrate)
+
+
+class BaudChoice:
+    """When a link leaves its rate for the next of `bauds`, of which the highest is first."""
+
+    def __init__(self, bauds: Sequence[int]) -> None:
+        self._bauds, self._faults = bauds, 0.0
+        self._due, self._pause_s = 0.0, _FIRST_RETRY_S
+
+    def carried(self, line_s: float) -> None:
+        self._faults = max(self._faults - line_s / _CLEAN_S_PER_FAULT, 0)
+
+    def after_fault(self, baud: int) -> list[int]:
+        """The rates to fall back to, if it is time for that."""
+        self._faults += 1
+        if self._faults <= _MOST_FAULTS:
+            return []
+        self._faults, self._due = 0, time.monotonic() + self._pause_s
+        return [lower for lower in self._bauds if lower < baud]
+
+    def worth_trying(self, baud: int) -> int | None:
+        """The next higher rate, ever more rarely, since the trouble may have passed."""
+        higher = [other for other in self._bauds if other > baud]
+        return higher[-1] if higher and time.monotonic() >= self._due else None
+
+    def tried_in_vain(self) -> None:
+        self._pause_s *= 2
+        self._due = time.monotonic() + self._pause_s
 
 
 def latency_file(device: str) -> Path:

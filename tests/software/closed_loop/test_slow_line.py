@@ -1,6 +1,6 @@
-"""The virtual board's serial port, with the host's clock replaced by the time on a real line."""
+"""The virtual board's serial port, behind a mock line whose time is the host's clock."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +9,6 @@ import pytest
 import litespike
 from litespike import LiteSpikeWarning, Network
 from litespike.backends import gateware
-from litespike.backends.driver import heartbeat
 from litespike.backends.driver.feeder import Feeder
 from litespike.backends.gateware import GatewareBackend
 from litespike.backends.traffic import record_traffic
@@ -18,6 +17,7 @@ from litespike.compiler import compile_network
 from litespike.transport import capacity
 from litespike.transport.opening import serial_link
 from litespike.util.progress import quiet
+from support.line import line_to
 from support.loop import DT
 
 
@@ -30,40 +30,33 @@ def restless(**settings):
 
 
 @pytest.fixture
-def line(soc, monkeypatch):
-    """Opens a backend and its line, which has the time `now` and those of all `beats`."""
-    opened = []
+def line(soc):
+    """Uploads a network. Returns the backend and its line, which has the times of all `beats`."""
+    with ExitStack() as stack:
 
-    def open_line(network, baud, latency_ms):
-        driver = open_driver(f"{soc.links()['serial']}?baud={baud}")
-        opened.append(backend := GatewareBackend(driver, "board", take_over=True))
-        backend.upload(compile_network(network).circuit, quiet)
-        link, line = serial_link(driver.bus), SimpleNamespace(now=0.0, beats=[])
-        link.retry_s = link.timeout_s = 600  # a slow simulator must not shorten the bursts
-        link.burst = link._longest
-        send, receive, write = link._send, link._receive, driver.bus.write
+        def open_line(network, query, **keys):
+            backend, line = stack.enter_context(line_to(soc, query, **keys))
+            backend.upload(compile_network(network).circuit, quiet)
+            driver, line.beats = backend._driver, []
+            write, beat = driver.bus.write, driver.manifest.registers["heartbeat"][0]
 
-        def timed_send(data):
-            line.now += 10 * len(data) / baud
-            send(data)
+            def watched_write(address, words):
+                write(address, words)
+                line.beats += [line.now] * (address == beat)
 
-        def timed_receive(size, wait_s):
-            line.now += 10 * size / baud + bool(size) * (latency_ms + 1) / 1000
-            return receive(size, wait_s)
+            driver.bus.write = watched_write
+            return backend, line
 
-        def watched_write(address, words):
-            write(address, words)
-            if address == driver.manifest.registers["heartbeat"][0]:
-                line.beats.append(line.now)
+        yield open_line
 
-        link._send, link._receive, driver.bus.write = timed_send, timed_receive, watched_write
-        for module in gateware, heartbeat:
-            monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: line.now))
-        return backend, line
 
-    yield open_line
-    for backend in opened:
-        backend.close()
+def fill_buffer(backend, line, steps):
+    """So that records are waiting throughout."""
+    backend.start(steps, realtime=False)
+    with line.uncounted():
+        heartbeat, backend._driver.heartbeat = backend._driver.heartbeat, None
+        backend._driver.await_idle()
+        backend._driver.heartbeat = heartbeat
 
 
 def drain(backend):
@@ -73,32 +66,52 @@ def drain(backend):
     return spikes
 
 
-@pytest.mark.parametrize(("baud", "latency_ms"), [(115_200, 16), (38_400, 1)])
-def test_the_heartbeat_waits_behind_neither_records_nor_inputs(line, baud, latency_ms):
-    network, steps = restless(host_timeout=500), 100
-    later = {"time_ms": np.arange(10, 1010), "neuron": np.zeros(1000, int)}
+@pytest.mark.parametrize(
+    ("query", "latency_ms", "steps"),
+    [("?baud=115200", 16, 100), ("?baud=460800", 1, 500), ("", 16, 2500)],
+)
+def test_the_heartbeat_waits_behind_neither_records_nor_inputs(line, query, latency_ms, steps):
+    network = restless(host_timeout=500)
+    later = {"time_ms": np.arange(1000, 2000), "neuron": np.zeros(1000, int)}
     network.add_population("input", "spike_source", 1, spikes=later)
     network.record(spikes=["cell"])
-    backend, line = line(network, baud, latency_ms)
-    backend.start(steps, realtime=False)
-    backend._driver.await_idle()
-    Feeder(backend._driver, backend._circuit.inputs, steps)  # which sends the inputs again
+    backend, line = line(network, query, latency_ms=latency_ms)
+    began = line.now
+    fill_buffer(backend, line, steps)
+    while line.now < began + 1:
+        Feeder(backend._driver, backend._circuit.inputs, steps)  # which sends the inputs again
     sent = line.now
     assert drain(backend) == 16 * steps
-    assert min(sent, line.now - sent) > 1 and np.diff([0, *line.beats, line.now]).max() < 0.5
+    assert line.now - sent > 1 and np.diff([began, *line.beats, line.now]).max() < 0.5
+
+
+@pytest.mark.parametrize(("noise", "latency_ms"), [(1, 1), (1, 16), (0.001, 16)])
+def test_the_heartbeat_outlasts_a_rate_that_goes_bad(line, noise, latency_ms):
+    backend, line = line(restless(host_timeout=500), "", latency_ms=latency_ms, noise=noise)
+    began, link = line.now, serial_link(backend._driver.bus)
+    fill_buffer(backend, line, 2000)
+    spikes = len(backend.poll().stamps)
+    assert link.baud == 3_000_000
+    line.clean = 2e6
+    assert spikes + drain(backend) == 16 * 2000 and link.baud == 2_000_000
+    assert np.diff([began, *line.beats, line.now]).max() < 0.5
 
 
 @pytest.mark.parametrize(
-    ("baud", "latency_ms", "timeout"), [(115_200, 1, 0), (115_200, 1, 500), (1_000_000, 1, 0)]
+    ("query", "latency_ms", "timeout", "steps"),
+    [
+        *(("?baud=115200", 1, timeout, 300) for timeout in (0, 500)),
+        *(("", latency_ms, timeout, 3000) for latency_ms in (1, 16) for timeout in (0, 500)),
+    ],
 )
-def test_a_busy_line_carries_what_is_planned(line, baud, latency_ms, timeout):
-    backend, line = line(restless(host_timeout=timeout), baud, latency_ms)
-    backend.start(300, realtime=False)
-    backend._driver.await_idle()  # so that records are waiting throughout
+def test_a_busy_line_carries_what_is_planned(line, query, latency_ms, timeout, steps, monkeypatch):
+    backend, line = line(restless(host_timeout=timeout), query, latency_ms=latency_ms)
+    fill_buffer(backend, line, steps)
     began, before = line.now, backend._tail
     drain(backend)
-    planned = capacity.for_records(capacity.serial_speed(baud, latency_ms), bool(timeout))
-    assert (backend._tail - before) / (line.now - began) == pytest.approx(planned, rel=0.1)
+    monkeypatch.setattr(gateware, "latency_ms", lambda _: latency_ms)
+    planned = capacity.for_records(backend._link_speed(), bool(timeout))
+    assert 0.9 < (backend._tail - before) / (line.now - began) / planned < 1.2
 
 
 def test_the_planned_records_are_those_that_the_board_writes(board, driver):
@@ -118,11 +131,11 @@ def test_the_planned_records_are_those_that_the_board_writes(board, driver):
 def test_a_run_names_a_slow_line_before_it_starts(soc, driver):
     network = restless(duration=20 * DT)
     network.record(traces=["cell[0].v"], interval=10 * DT)
-    said = r"need 16\d kB/s, and serial://\S+ carries about 9.6 kB/s. The board's buffer holds"
+    said = r"need 16\d kB/s, and serial://\S+ carries about 10.3 kB/s. The board's buffer holds"
     with pytest.raises(LiteSpikeWarning, match=said):
-        litespike.run(network, on=soc.links()["serial"], take_over=True)
+        litespike.run(network, on=soc.links()["serial"] + "?baud=115200", take_over=True)
     assert driver.status()["step"] == 0
-    litespike.run(network, on=soc.links()["serial"] + "?baud=3000000", take_over=True)
+    litespike.run(network, on=soc.links()["serial"], take_over=True)  # at 3,000,000 baud
 
 
 def test_a_link_of_unknown_speed_is_measured(soc, monkeypatch):

@@ -13,6 +13,7 @@ from litespike.soc.boot import BootStatus
 from litespike.soc.manifest import Manifest
 from litespike.transport import Bus
 from litespike.transport.bus import Link, faults_of, loses_writes, write_unchecked
+from litespike.transport.opening import fill
 from litespike.util.errors import BoardError
 from litespike.util.progress import Progress, quiet
 
@@ -147,13 +148,19 @@ class Driver:
     def read_window(self, address: int, count: int) -> Words:
         return self.read_words(self.manifest.window + 4 * address, count)
 
-    def load(self, segments: list[Segment], progress: Progress = quiet) -> None:
-        self.write_window(segments, progress)
+    def load(
+        self, segments: list[Segment], progress: Progress = quiet, *, stopped: bool = False
+    ) -> None:
+        """A core that is `stopped` can be loaded faster."""
+        self.write_window(segments, progress, stopped=stopped)
         for segment in segments:
             if len(segment.words):
                 self.verify(segment)
 
-    def write_window(self, segments: list[Segment], progress: Progress = quiet) -> None:
+    def write_window(
+        self, segments: list[Segment], progress: Progress = quiet, *, stopped: bool = False
+    ) -> None:
+        write = partial(fill, self.bus) if stopped else self.bus.write
         done, total = 0, sum(len(segment.words) for segment in segments)
         for segment in segments:
             for span in self._pieces(len(segment.words)):
@@ -162,7 +169,7 @@ class Driver:
                     piece = Segment(segment.name, segment.address + at, part)
                     self._write_despite_loss(self.bus, piece)
                 else:
-                    self.bus.write(self.manifest.window + 4 * (segment.address + at), part)
+                    write(self.manifest.window + 4 * (segment.address + at), part)
                 done += len(part)
                 progress("load", done, total)
 
