@@ -86,7 +86,7 @@ def divide(dividend: Operand, divisor: Operand, to: Format) -> Value:
     under, over = Value(graph.less(residue, least)), Value(graph.less(residue, whole)) ^ 1
 
     # The two flags ride above the quotient, or the residue would be delayed for a late test.
-    down = _not_negative(residue)
+    down = graph.not_negative(residue)
     digits = ((under << 1) | (under | over)).node
     if to.signed:
         digits = graph.join(digits, graph.wrap(down, 1), 1)
@@ -95,7 +95,7 @@ def divide(dividend: Operand, divisor: Operand, to: Format) -> Value:
         residue = graph.add(doubled, graph.flip(whole, down))
         # True only of a quotient in range; any other is replaced at the end.
         residue = graph.narrow(residue, -whole.high, whole.high)
-        down = _not_negative(residue)
+        down = graph.not_negative(residue)
         digits = graph.add(graph.shl(digits, 1), graph.wrap(down, 1))
 
     under, outside = ((Value(digits) >> at).wrap(1) for at in (to.bits + 1, to.bits))
@@ -103,8 +103,3 @@ def divide(dividend: Operand, divisor: Operand, to: Format) -> Value:
     clamped = where(outside, end, Value(digits).wrap(to.bits) + to.low)
     flags = dict.fromkeys([*a.saturations, *b.saturations, outside.node])
     return Value(clamped.node, to.fraction, tuple(flags))
-
-
-def _not_negative(node: Node) -> Node:
-    """As a mask: -1 or 0."""
-    return graph.flip(graph.const(-1), graph.sign(node))

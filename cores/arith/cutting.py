@@ -1,14 +1,15 @@
-"""Cut a graph's products and tables into parts that each take one clock.
+"""Cut a graph's operations into parts that each take one clock.
 
-Synthesis tools pipeline neither. A wide product is split here into products of at most 18 by 18
+Synthesis tools pipeline nothing. A wide product is split here into products of at most 18 by 18
 signed bits and narrow sums. A large table is split into leaves, too small to be worth a block
-RAM, and multiplexers.
+RAM, and multiplexers. Floating-point operations that have no unit become integer ones.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from litespike.cores.arith import graph
+from litespike.cores.arith import graph, unpacked
+from litespike.cores.arith.fixed import Value
 from litespike.cores.arith.graph import Node, Op
 
 _LIMB = 17  # unsigned bits that an 18-bit signed multiplier takes
@@ -16,6 +17,11 @@ _MOST_SHIFTS = 3  # a constant factor with more terms than this uses a multiplie
 _MOST_ENTRIES = 58  # of a table that stays whole, as those of `cordic.exp` do
 _LEAF_BITS = 5  # of a leaf's index: two LUTs and the multiplexer between them
 _BRANCH_BITS = 7  # of the index of the leaves that are read in the same clock
+_IN_INTEGERS: Mapping[Op, Callable[..., Value]] = {
+    Op.FDIV: unpacked.quotient,
+    Op.FSQRT: unpacked.root,
+    Op.FLOAT: unpacked.converted,
+}
 
 
 def cut(outputs: Mapping[str, Node]) -> dict[str, Node]:
@@ -28,6 +34,8 @@ def cut(outputs: Mapping[str, Node]) -> dict[str, Node]:
             new[node] = graph.narrow(product, node.low, node.high)
         elif len(node.entries) > _MOST_ENTRIES:
             new[node] = graph.narrow(_table(operands[0], dict(node.entries)), node.low, node.high)
+        elif node.op in _IN_INTEGERS:
+            new[node] = _IN_INTEGERS[node.op](*(Value(x, node.amount) for x in operands)).node
         elif operands == node.operands:
             new[node] = node
         else:

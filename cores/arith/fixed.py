@@ -42,6 +42,11 @@ class Format:
     def unit(self) -> float:
         return 2.0**-self.fraction
 
+    @property
+    def traced(self) -> "Format":
+        """The fixed-point format in which a traced function takes and gives such a word."""
+        return self
+
     def holds(self, values: ArrayLike) -> NDArray[np.bool_]:
         raw = self._nearest(values)
         return (raw >= self.low) & (raw <= self.high)

@@ -27,21 +27,23 @@ class Function:
         outputs: Mapping[str, Format],
     ) -> None:
         arguments = {
-            name: Value(graph.variable(name, form.low, form.high), form.fraction)
-            if isinstance(form, Format)
-            else Value.of(form)
+            name: _variable(name, form.traced) if isinstance(form, Format) else Value.of(form)
             for name, form in inputs.items()
         }
         results = {name: Value.of(x) for name, x in body(SimpleNamespace(**arguments)).items()}
         if results.keys() != outputs.keys():
             raise ValueError(f"expected the results {list(outputs)}, got {list(results)}")
-        self.outputs = {name: _fitted(name, results[name], form) for name, form in outputs.items()}
+        self.outputs = {k: _fitted(k, results[k], form.traced) for k, form in outputs.items()}
         flags = dict.fromkeys(flag for value in results.values() for flag in value.saturations)
         self.outputs[SATURATED] = reduce(
             lambda a, b: graph.bitwise(Op.OR, a, b), flags, graph.const(0)
         )
         used = graph.walk(self.outputs.values())
         self.inputs = {node.name: node for node in used if node.op is Op.INPUT}
+
+
+def _variable(name: str, form: Format) -> Value:
+    return Value(graph.variable(name, form.low, form.high), form.fraction)
 
 
 def _fitted(name: str, value: Value, form: Format) -> Node:

@@ -26,7 +26,17 @@ class Op(Enum):
     LESS = auto()
     MUX = auto()
     TABLE = auto()  # the one of `entries` that the operand picks, or else 0
+    HOLD = auto()  # the same value, a clock later
+    # On words of single precision, as `floating` describes them:
+    FADD = auto()
+    FMUL = auto()
+    FDIV = auto()
+    FSQRT = auto()
+    FLESS = auto()
+    FLOAT = auto()  # the word nearest to an integer times 2**-amount
 
+
+FLOATING = frozenset({Op.FADD, Op.FMUL, Op.FDIV, Op.FSQRT, Op.FLESS, Op.FLOAT})
 
 fresh_serial = itertools.count().__next__
 
@@ -150,6 +160,11 @@ def sign(a: Node) -> Node:
     return shr(a, a.bits - 1) if a.low < 0 else const(0)
 
 
+def not_negative(a: Node) -> Node:
+    """As a mask: -1 or 0."""
+    return flip(const(-1), sign(a))
+
+
 def flip(a: Node, mask: Node) -> Node:
     """`a` where `mask` is 0, and -1 - `a` where it is -1."""
     assert mask.low >= -1 and mask.high <= 0
@@ -176,6 +191,18 @@ def mux(select: Node, a: Node, b: Node) -> Node:
     if select.op is Op.CONST or a is b:
         return a if select.low else b
     return _node(Op.MUX, (select, a, b), min(a.low, b.low), max(a.high, b.high))
+
+
+def hold(a: Node, clocks: int) -> Node:
+    for _ in range(clocks):
+        a = _node(Op.HOLD, (a,), a.low, a.high)
+    return a
+
+
+def floating(op: Op, *operands: Node, amount: int = 0) -> Node:
+    if op in (Op.FADD, Op.FMUL) and operands[0].op is Op.CONST:
+        operands = operands[::-1]
+    return _node(op, operands, 0, 1 if op is Op.FLESS else (1 << 32) - 1, amount)
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:

@@ -9,17 +9,45 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from litex.gen import LiteXModule
-from migen import Case, Cat, If, Module, Mux, Signal
+from migen import Case, Cat, CEInserter, If, Module, Mux, Signal
 from migen.fhdl.specials import SPECIAL_INPUT, SPECIAL_OUTPUT, Special
 
 from litespike.cores.arith import graph
 from litespike.cores.arith.cutting import cut
+from litespike.cores.arith.float32 import Adder, Comparator, Multiplier, Scaler, halves
 from litespike.cores.arith.function import Function
 from litespike.cores.arith.graph import Node, Op
+from litespike.cores.lib.logic import any_of
 
-_REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX, Op.TABLE}
+_REGISTERED = {Op.ADD, Op.SUB, Op.MUL, Op.LESS, Op.MUX, Op.TABLE, Op.HOLD}
+_UNITS = {
+    Op.FADD: Adder.DEEP_LATENCY,
+    Op.FMUL: Multiplier.DEEP_LATENCY,
+    Op.FLESS: Comparator.LATENCY,
+}
 _WIRING = {Op.SHL, Op.SHR, Op.WRAP, Op.NARROW}
 _CUT_TO_WIDTH = {Op.CONST, Op.NARROW, Op.JOIN, Op.TABLE}
+
+
+def is_scaling(node: Node) -> bool:
+    """Whether it is a floating-point product with a power of two, which takes no multiplier."""
+    if node.op is not Op.FMUL or node.operands[1].op is not Op.CONST:
+        return False
+    exponent, fraction = divmod(node.operands[1].low % (1 << 31), 1 << 23)
+    return not fraction and 0 < exponent < 255
+
+
+def _latency(node: Node) -> int:
+    return Scaler.LATENCY if is_scaling(node) else _UNITS.get(node.op, int(node.op in _REGISTERED))
+
+
+def _multipliers(node: Node) -> int:
+    if node.op is not Op.FMUL:
+        return node.op is Op.MUL
+    a, b = node.operands
+    if b.op is Op.CONST:
+        return sum(2 for half in halves(b.low) if half.bit_count() > 1)
+    return 3 if a is b else 4
 
 
 class Schedule:
@@ -41,7 +69,7 @@ class Schedule:
         self.nodes = graph.walk(self.outputs.values())
         self.timeless: set[Node] = set()
         for node in self.nodes:
-            settled = all(x in self.timeless for x in node.operands) and node.op not in _REGISTERED
+            settled = all(x in self.timeless for x in node.operands) and not _latency(node)
             if node.name in steady if node.op is Op.INPUT else settled:
                 self.timeless.add(node)
         self.stage: dict[Node, int] = dict.fromkeys(self.timeless, 0)
@@ -52,14 +80,14 @@ class Schedule:
         self.needs = {name: self.stage[node] for name, node in self.inputs.items()}
         self.gives = {name: self.stage[node] for name, node in self.outputs.items()}
         self.latency = max(self.gives.values())
-        self.multipliers = sum(node.op is Op.MUL for node in self.nodes)
+        self.multipliers = sum(map(_multipliers, self.nodes))
 
     def operand_stage(self, node: Node) -> int:
-        return self.stage[node] - (node.op in _REGISTERED)
+        return self.stage[node] - _latency(node)
 
     def _clocks(self, node: Node) -> int:
         """The fewest from a node's operands to its value."""
-        return (node.op in _REGISTERED) + (self._spaced and node.op is Op.MUL)
+        return _latency(node) + (self._spaced and node.op is Op.MUL)
 
     def _earliest(self) -> dict[Node, int]:
         earliest = dict(self.stage)
@@ -146,7 +174,7 @@ class Pipeline(LiteXModule):
     """
 
     def __init__(self, schedule: Schedule, valid: list[Signal]) -> None:
-        self._schedule = schedule
+        self._schedule, self._valid = schedule, valid
         self._signals: dict[tuple[Node, int], Signal] = {}
         self._stages: list[list[Any]] = [[] for _ in range(schedule.latency)]
         self.inputs: Mapping[str, Signal] = {
@@ -180,13 +208,14 @@ class Pipeline(LiteXModule):
         """The node's value, delayed to `stage`."""
         if node in self._schedule.timeless:
             stage = 0
-        if (node, stage) not in self._signals:
-            source = node.operands[0] if node.op in _WIRING else None
-            if source and (node.op is Op.SHL or self._last_use[source] >= stage):
-                signal = self._compute(node, stage)  # share the operand's delay line
+        first, source = stage, node.operands[0] if node.op in _WIRING else None
+        while (node, first) not in self._signals:
+            if source and (node.op is Op.SHL or self._last_use[source] >= first):
+                self._signals[node, first] = self._compute(node, first)  # from its operand's delays
             else:
-                signal = self._register(node.bits, self._at(node, stage - 1), stage)
-            self._signals[node, stage] = signal
+                first -= 1
+        for at in range(first + 1, stage + 1):
+            self._signals[node, at] = self._register(node.bits, self._signals[node, at - 1], at)
         return self._signals[node, stage]
 
     def _register(self, bits: int, value: Any, stage: int) -> Signal:
@@ -208,9 +237,30 @@ class Pipeline(LiteXModule):
         self._stages[stage - 1].append(Case(Cat(index), cases))
         return signal
 
+    def _unit(self, node: Node, operands: list[Signal], stage: int) -> Any:
+        """The result of a floating-point unit, which runs while any of its stages holds an item."""
+        a, b, busy = Signal(32, name="a"), Signal(32, name="b"), Signal(name="busy")
+        constant = node.operands[1].low if node.operands[1].op is Op.CONST else None
+        if node.op is Op.FLESS:
+            unit = Comparator(a, b)
+        elif node.op is Op.FADD:
+            unit = Adder(a, b, deep=True)
+        elif is_scaling(node):
+            unit = Scaler(a, node.operands[1].low)
+        else:
+            unit = Multiplier(a, b, deep=True, constant=constant)
+        self.submodules += CEInserter()(unit)
+        self.specials += (enable := StageEnable(busy))
+        self.comb += [
+            a.eq(operands[0]),
+            b.eq(operands[1]),
+            busy.eq(any_of(self._valid[stage - _latency(node) : stage])),
+            unit.ce.eq(enable.output),
+        ]
+        return Cat(unit.order[0] if node.op is Op.FLESS else unit.result)
+
     def _compute(self, node: Node, stage: int) -> Signal:
-        registered = node.op in _REGISTERED
-        x = [self._at(operand, stage - registered) for operand in node.operands]
+        x = [self._at(operand, stage - _latency(node)) for operand in node.operands]
         match node.op:
             case Op.INPUT:
                 value = self.inputs[node.name]
@@ -228,7 +278,7 @@ class Pipeline(LiteXModule):
                 value = x[0] >> node.amount
             case Op.WRAP:
                 value = Cat(self._wire(node.amount, x[0]))
-            case Op.NARROW:
+            case Op.NARROW | Op.HOLD:
                 value = x[0]
             case Op.JOIN:
                 value = Cat(self._wire(node.amount, x[1]), self._wire(node.bits, x[0]))
@@ -242,6 +292,8 @@ class Pipeline(LiteXModule):
                 value = Mux(x[0][0], x[1], x[2])
             case Op.TABLE:
                 return self._look_up(node, x[0], stage)
-        if registered:
+            case _:
+                value = self._unit(node, x, stage)
+        if node.op in _REGISTERED:
             return self._register(node.bits, value, stage)
         return self._wire(node.bits, value)

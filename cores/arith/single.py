@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from litespike.cores.arith.fixed import Format
 
+BIAS = 127
 NAN = 0x7FC0_0000
 EXPONENT = 0x7F80_0000
 SIGN = 0x8000_0000
@@ -23,6 +24,10 @@ class Single(Format):
     bits: int = 32
     fraction: int = 40
     signed: bool = False
+
+    @property
+    def traced(self) -> Format:
+        return Format(self.bits, signed=False)
 
     @property
     def low(self) -> int:

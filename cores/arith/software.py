@@ -18,6 +18,7 @@ from litespike.cores.arith import graph
 from litespike.cores.arith.function import Function
 from litespike.cores.arith.graph import Node, Op
 from litespike.cores.arith.lookup import look_up
+from litespike.cores.arith.single import EXPONENT, NAN, SIGN
 
 _WORD = ir.IntType(64)
 
@@ -116,6 +117,8 @@ def kind_of(node: Node, lanes: int) -> Any:
 def emit(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
     if node.op is Op.TABLE:
         return look_up(builder, node, operands[0], kind_of(node, lanes))
+    if node.op in graph.FLOATING:
+        return builder.zext(_floating(builder, node, operands, lanes), kind_of(node, lanes))
     needed = node.bits + (node.amount if node.op in (Op.MUL, Op.SHR) else 0)
     width = _width(max([needed, *(x.bits for x in node.operands)]), lanes)
     kind = _kind(width, lanes)
@@ -147,6 +150,38 @@ def emit(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
         case Op.MUX:
             result = builder.select(builder.icmp_signed("!=", x[0], kind(0)), x[1], x[2])
         case _:
-            assert node.op is Op.NARROW, node.op
+            assert node.op in (Op.NARROW, Op.HOLD), node.op
             result = x[0]
     return _resized(builder, result, _width(node.bits, lanes), lanes)
+
+
+def _floating(builder: Any, node: Node, operands: list[Any], lanes: int) -> Any:
+    """By the processor's own instructions, which must round to nearest."""
+    words = _kind(32, lanes)
+    singles = ir.FloatType() if lanes == 1 else ir.VectorType(ir.FloatType(), lanes)
+
+    def flushed(word: Any) -> Any:
+        normal = builder.icmp_unsigned("!=", builder.and_(word, words(EXPONENT)), words(0))
+        return builder.select(normal, word, builder.and_(word, words(SIGN)))
+
+    if node.op is Op.FLOAT:
+        scaled = builder.fmul(builder.sitofp(operands[0], singles), singles(2.0**-node.amount))
+        return builder.bitcast(scaled, words)
+    x = [
+        builder.bitcast(word if source.op in graph.FLOATING else flushed(word), singles)
+        for source, value in zip(node.operands, operands, strict=True)
+        for word in [builder.trunc(value, words)]
+    ]
+    match node.op:
+        case Op.FLESS:
+            return builder.fcmp_ordered("<", *x)
+        case Op.FSQRT:
+            name = "llvm.sqrt.f32" if lanes == 1 else f"llvm.sqrt.v{lanes}f32"
+            kind = ir.FunctionType(singles, [singles])
+            result = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), x)
+        case _:
+            result = {Op.FADD: builder.fadd, Op.FMUL: builder.fmul, Op.FDIV: builder.fdiv}[node.op](
+                *x
+            )
+    number = builder.fcmp_ordered("ord", result, result)
+    return builder.select(number, flushed(builder.bitcast(result, words)), words(NAN))

@@ -48,25 +48,43 @@ def tile_update(function: Function, rows: Rows, *, in_floats: bool = True) -> An
     """
     lanes = _LANES if in_floats else 8
     floats = ir.VectorType(ir.DoubleType(), lanes)
+    nearest = any(node.op in graph.FLOATING for node in graph.walk(function.outputs.values()))
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        *arrays, results, items = cgutils.unpack_tuple(builder, arguments[0])
+        addresses = cgutils.unpack_tuple(builder, arguments[0])
+        if not nearest:
+            loop(builder, *addresses)
+            return context.get_dummy_value()
+        # A function of its own, so that the compiler cannot move any of it out of that rounding.
+        kind = ir.FunctionType(ir.VoidType(), [_WORD] * len(addresses))
+        inner = ir.Function(builder.module, kind, "to_nearest")
+        inner.linkage = "internal"
+        inner.attributes.add("noinline")
+        loop(inside := ir.IRBuilder(inner.append_basic_block()), *inner.args)
+        inside.ret_void()
+        _set_rounding(builder, _NEAREST)
+        builder.call(inner, addresses)
+        _set_rounding(builder, _DOWNWARD)
+        return context.get_dummy_value()
+
+    def loop(builder: Any, *addresses: Any) -> None:
+        *arrays, results, items = addresses
         masks = [cgutils.alloca_once_value(builder, _WORD(0)) for _ in rows.flags]
 
         def word(address: Any, kind: Any, index: Any) -> Any:
             return builder.gep(builder.inttoptr(address, kind.as_pointer()), [index])
 
         vectors = builder.udiv(builder.add(items, _WORD(lanes - 1)), _WORD(lanes))
-        with cgutils.for_range(builder, vectors) as loop:
+        with cgutils.for_range(builder, vectors) as vector:
             places = {
-                name: word(array, floats, builder.add(loop.index, _WORD(at * TILE // lanes)))
+                name: word(array, floats, builder.add(vector.index, _WORD(at * TILE // lanes)))
                 for array, names in zip(arrays[:3], rows[:3], strict=True)
                 for at, name in enumerate(names)
             }
             for at, name in enumerate(rows.constants):
                 places[name] = word(arrays[3], ir.DoubleType(), _WORD(at))
             inputs = {name: builder.load(places[name], align=8) for name in function.inputs}
-            values = _Values(builder, function, inputs, lanes, in_floats)
+            values = _Values(builder, function, inputs, lanes, in_floats, nearest)
             for name, node in function.outputs.items():
                 if name not in (*rows.flags, *rows.causes):
                     builder.store(values.get(node, _Kind.FLOAT), places[name], align=8)
@@ -75,7 +93,7 @@ def tile_update(function: Function, rows: Rows, *, in_floats: bool = True) -> An
 
             def mark(flags: Any, mask: Any) -> Any:
                 bits = builder.zext(builder.bitcast(flags, ir.IntType(lanes)), _WORD)
-                placed = builder.shl(bits, builder.mul(loop.index, _WORD(lanes)))
+                placed = builder.shl(bits, builder.mul(vector.index, _WORD(lanes)))
                 builder.store(builder.or_(builder.load(mask), placed), mask)
                 return bits
 
@@ -87,7 +105,6 @@ def tile_update(function: Function, rows: Rows, *, in_floats: bool = True) -> An
                         mark(flags, word(results, _WORD, _WORD(at)))
         for at, mask in enumerate(masks):
             builder.store(builder.load(mask), word(results, _WORD, _WORD(at)))
-        return context.get_dummy_value()
 
     @intrinsic
     def update(_context: Any, addresses: Any) -> Any:
@@ -111,10 +128,8 @@ def update_tiles(_context: Any, calls: Any, taken: Any, masks: Any) -> Any:
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         ]
-        kind = ir.FunctionType(ir.VoidType(), [_MODE])
-        set_rounding = cgutils.get_or_insert_function(builder.module, kind, "llvm.set.rounding")
         # Set out here, where the compiler cannot move any of the update to the wrong side of it.
-        builder.call(set_rounding, [_MODE(_DOWNWARD)])
+        _set_rounding(builder, _DOWNWARD)
         with cgutils.for_range(builder, builder.extract_value(arrays[0].shape, 0)) as loop:
             call, sums, flags = (
                 cgutils.pointer_add(
@@ -130,10 +145,16 @@ def update_tiles(_context: Any, calls: Any, taken: Any, masks: Any) -> Any:
             builder.call(
                 builder.inttoptr(update, kind), [own, shared, sums, constants, flags, items]
             )
-        builder.call(set_rounding, [_MODE(_NEAREST)])
+        _set_rounding(builder, _NEAREST)
         return context.get_dummy_value()
 
     return numba.void(calls, taken, masks), generate
+
+
+def _set_rounding(builder: Any, mode: int) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [_MODE])
+    called = cgutils.get_or_insert_function(builder.module, kind, "llvm.set.rounding")
+    builder.call(called, [_MODE(mode)])
 
 
 class _Kind(Enum):
@@ -152,7 +173,9 @@ class _Values:
         inputs: Mapping[str, Any],
         lanes: int,
         in_floats: bool,
+        nearest: bool,
     ) -> None:
+        self._nearest = nearest  # the rounding, which otherwise is downward
         self._builder, self._lanes, self._prefers_floats = builder, lanes, in_floats
         self._floats, self._words = (ir.VectorType(x, lanes) for x in (ir.DoubleType(), _WORD))
         self._kinds: dict[Node, _Kind] = {}
@@ -200,7 +223,8 @@ class _Values:
     def _compute(self, node: Node) -> tuple[_Kind, Any]:
         b, operands = self._builder, node.operands
         narrow = all(x.bits <= MOST_BITS for x in (node, *operands))
-        kinds = {self._kinds[x] for x in operands if x.op is not Op.CONST}
+        data = operands[1:] if node.op is Op.MUX else operands
+        kinds = {self._kinds[x] for x in data if x.op is not Op.CONST}
         if node.op in (Op.XOR, Op.OR) and all(x.low >= 0 and x.high <= 1 for x in operands):
             join = b.xor if node.op is Op.XOR else b.or_
             return _Kind.FLAG, join(*(self.get(x, _Kind.FLAG) for x in operands))
@@ -233,7 +257,12 @@ class _Values:
             return b.fmul(*x)
         # Rounded downward, the sum cannot pass a whole number, so its floor is the true one.
         factor = b.fmul(x[0], self._floats(2.0**-node.amount))
-        return self._call("floor", self._call("fma", factor, x[1], self._floats(0.5)))
+        whole = self._call("floor", self._call("fma", factor, x[1], self._floats(0.5)))
+        if not self._nearest:
+            return whole
+        rest = self._call("fma", factor, x[1], b.fsub(self._floats(0.5), whole))
+        passed = b.fcmp_ordered("<", rest, self._floats(0.0))
+        return b.select(passed, b.fsub(whole, self._floats(1.0)), whole)
 
     def _call(self, name: str, *arguments: Any) -> Any:
         kind = ir.FunctionType(self._floats, [self._floats] * len(arguments))

@@ -110,7 +110,8 @@ def _mixed(datapath: Datapath, sum_bits: int) -> Function:
         results["spike"] = Value.of(0)
         for index, model in enumerate(datapath.models):
             memories, chosen = datapath.memories(model.name), given[MODEL_INDEX] == index
-            words = {k: _as(given[memories[k]], f.format) for k, f in model.fields.items()}
+            formats = {k: field.format.traced for k, field in model.fields.items()}
+            words = {k: _as(given[memories[k]], form) for k, form in formats.items()}
             new = step(model, SimpleNamespace(**words, **{name: given[name] for name in common}))
             clamped = dict.fromkeys(flag for value in new.values() for flag in value.saturations)
             flags.append(where(chosen, reduce(or_, map(Value, clamped), Value.of(0)), 0))
@@ -119,7 +120,7 @@ def _mixed(datapath: Datapath, sum_bits: int) -> Function:
             for name, value in new.items():
                 memory, word = name, Value(value.node)
                 if name != "spike":
-                    memory, fraction = memories[name], model.fields[name].format.fraction
+                    memory, fraction = memories[name], formats[name].fraction
                     word = Value(value.floor(fraction).node).wrap(state[memory].bits)
                 results[memory] = where(chosen, word, results[memory])
         return results | {"spike": Value(results["spike"].node, 0, (reduce(or_, flags).node,))}

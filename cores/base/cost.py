@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from litespike.cores.arith.graph import Node, Op
-from litespike.cores.arith.pipeline import Schedule
+from litespike.cores.arith.pipeline import Schedule, is_scaling
 
 _LOGIC = (Op.ADD, Op.SUB, Op.LESS, Op.MUX, Op.XOR)
+_UNIT_LUTS = {Op.FADD: 600, Op.FMUL: 220, Op.FLESS: 90}
+_SCALER_LUTS = 110
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Cost:
 
 
 def _luts(node: Node) -> int:
+    if node.op in _UNIT_LUTS:
+        return _SCALER_LUTS if is_scaling(node) else _UNIT_LUTS[node.op]
     if node.op is Op.TABLE:  # a LUT holds one bit of 16 entries
         return (node.bits - (node.low >= 0)) * -(-len(node.entries) // 16)
     return max(x.bits for x in (node, *node.operands)) if node.op in _LOGIC else 0
