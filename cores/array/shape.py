@@ -223,6 +223,20 @@ class Shape(Core):
         return list(self.neuron.fields_in(Scope.SHARED, *[Scope.STATE] * self.shared_start))
 
 
+def spared_by(circuit: Circuit) -> dict[str, bool]:
+    """The inputs that take multipliers, and that a build for a compact circuit can leave out."""
+    whole = whole_of(circuit)
+    if not any(model.powers for model in whole.models):
+        return {}
+    unused = frozenset(name for name, extra in EXTRAS.items() if not extra.used_by(whole))
+
+    def multipliers(absent: frozenset[str]) -> int:
+        models = tuple(without(defined(model.name), absent) for model in whole.models)
+        return schedule_of(datapath_of(models), 24).multipliers
+
+    return {name: False for name in unused if multipliers(unused - {name}) > multipliers(unused)}
+
+
 def needs_of(circuit: Circuit) -> dict[str, Any]:
     """The build parameters of any array for `circuit`."""
     model = "+".join(x.name for x in whole_of(circuit).models)  # a ring's boards are alike

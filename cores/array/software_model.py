@@ -58,7 +58,8 @@ class ArraySoftwareModel(BankModel):
         sum_bits = self._sum_bits + log2(self._repeats)
         sum_bits = min(max(-(-sum_bits // 8) * 8, 24), MOST_BITS)
         scale_bits = _SCALED_BITS - sum_bits
-        if max(int(group.words[name].max(initial=0)) for name in model.scales) >> scale_bits:
+        largest = max(int(group.words[name].max(initial=0)) for name in model.scales)
+        if model.powers or largest >> scale_bits:
             scale_bits = model.fields["scale"].format.bits
         return _step(model, sum_bits, scale_bits)
 

@@ -10,7 +10,7 @@ from litespike.cores.base.contract import EVENT
 from litespike.cores.closed_loop.packets import ARRIVING, ARRIVING_TIMED
 from litespike.cores.closed_loop.pins import Edges
 from litespike.cores.closed_loop.ports import AGE_BITS, WAY_BITS, Ports
-from litespike.cores.io.inputs import InputQueue
+from litespike.cores.io.inputs import InputQueue, first_current
 from litespike.cores.io.records import RECORD, Kind
 from litespike.cores.io.scheduler import Scheduler
 from litespike.cores.ir.loop import STREAM_REPEATS, Way
@@ -108,11 +108,10 @@ class Intake(LiteXModule):
                 (noting_value, notes.ready, choosing),
             ],
         )
-        currents = window.layout["stimulus"].base if "stimulus" in window.layout else 0
         self.comb += [
             out.valid.eq(sending),
             out.id.eq(target),
-            self.address.eq(target | currents),
+            self.address.eq(target | first_current(window.layout)),
             notes.valid.eq(noting | noting_value),
             notes.kind.eq(Mux(noting, int(Kind.INPUT), int(Kind.CURRENT))),
             notes.index.eq(target),

@@ -154,7 +154,9 @@ class Ports:
         return cost + Cost(luts=1200 + 30 * self.outputs + 150 * self.pins_out + 16 * self.pins_in)
 
     def image(self, circuit: Circuit, layout: Layout, ids: int, clock_hz: float) -> list[Segment]:
-        loop, form = circuit.loop, circuit.current_format(0)
+        loop = circuit.loop
+        fed = loop.of_way(Way.CURRENT)["id"].tolist() or [0]
+        form = min(map(circuit.current_format, fed), key=lambda form: form.high)
         count = int(loop.channels["channel"].max(initial=-1)) + 1
         registers = {
             "channel_count": count,

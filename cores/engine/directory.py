@@ -10,11 +10,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from litespike.cores.arith import Format
 from litespike.cores.arith.single import Single
 from litespike.cores.base.contract import ID_BITS
 from litespike.cores.engine.console_rules import NANO, RULE, limits_of, packed
 from litespike.cores.engine.design import Design
 from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.coefficients import Factor
 from litespike.cores.ir.models import REFRACTORY, Floats, NeuronModel, Scope, Setting
 from litespike.cores.memory.layout import Words
 
@@ -74,7 +76,8 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
     models = (circuit.models if circuit else design.core.built_for)[:_MOST_MODELS]
     dt, neurons = (circuit.dt, circuit.neurons) if circuit else (design.core.dt, 0)
     step = max(_CONSOLE_WEIGHT / 2 ** (design.core.weight_bits - 1), 2**-9)
-    settings = [Setting(dt, [step] * len(model.sums), 0) for model in models]
+    scales = [_console_scale(model, dt, step) for model in models]
+    settings = [Setting(dt, [x] * len(m.sums), 0) for m, (x, _) in zip(models, scales, strict=True)]
     lists = [
         list(_fields(design, *x, circuit, members)) for x in zip(models, settings, strict=True)
     ]
@@ -114,13 +117,22 @@ def encode(design: Design, circuit: Circuit | None = None, members: Sequence[Mem
     by_sign = len(models[0].receptors_for(None)) > 1 and "column_sums" in design.layout
     counts = (len(fields), len(populations), neurons, 0, by_sign)
     parts = [
-        _HEADER.pack(b"LSPD", FORMAT, *counts, round(dt * NANO), round(step * NANO)),
+        _HEADER.pack(b"LSPD", FORMAT, *counts, round(dt * NANO), round(scales[0][1] * NANO)),
         *(_FIELD.pack(field.key.encode(), *field[1:]) for field in fields),
         b"".join(populations).ljust(room, b"\0"),
         *rules,
         _RULE_COUNT.pack(len(rules)),
     ]
     return np.frombuffer(b"".join(parts), "<u4").astype(np.uint32)
+
+
+def _console_scale(model: NeuronModel, dt: float, step: float) -> tuple[float, float]:
+    """The scale of `connect`'s weights that is closest to `step`: as stored, and as it acts."""
+    if not model.powers:
+        return step, step
+    unit = float(np.max(model.folding.units(_defaults(model), dt).get(model.sums[0], 1.0)))
+    stored = float(model.powers.at_least(step / unit))
+    return stored, stored * unit
 
 
 def _joined(lists: Sequence[list[_Field]], most: int) -> tuple[list[_Field], list[set[int]]]:
@@ -151,13 +163,14 @@ def _fields(
     defaults = _defaults(model)
     usual = _raw(model, defaults, setting)
     keyed = dict(_lines(model, defaults, setting))
+    folded = model.folding.units(defaults, setting.dt)  # their units differ between neurons
     for name, field in model.fields.items():
         block, form = design.core.block_of(model, design.layout, name), field.format
         mode = _mode(design, model, circuit, name, members) if block and field.listed else None
         if block is None or mode is None:
             continue
         key, slope, offset = keyed.get(name, ("", 1 / form.unit, 0))
-        if name in (*model.state, "stimulus", "pulse"):
+        if name in (*model.state, "stimulus", "pulse") and name not in folded:
             key, slope, offset = name, 1 / form.unit, 0
         ratio = (Fraction(slope) / NANO).limit_denominator(1 << 44)
         flags = _STATE * (field.scope is Scope.STATE) | _WHOLE * (key in model.allowed)
@@ -187,8 +200,13 @@ def _defaults(model: NeuronModel) -> dict[str, Floats]:
 
 
 def _raw(model: NeuronModel, values: Mapping[str, Floats], setting: Setting) -> dict[str, float]:
+    def word(form: Format, value: float) -> float:
+        if isinstance(form, Factor):
+            return float(form.encode(value)) if form.holds(value) else np.inf
+        return value / form.unit
+
     return {
-        name: float(np.ravel(value)[0]) / model.fields[name].format.unit
+        name: word(model.fields[name].format, float(np.ravel(value)[0]))
         for name, value in model.encode(values, setting).items()
     }
 

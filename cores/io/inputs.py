@@ -29,13 +29,17 @@ def block(depth: int) -> Block:
     return Block("inputs", sum(_ENTRY.values()), depth)
 
 
+def first_current(layout: Layout) -> int:
+    """The address from which the ids of currents count, and of other writes."""
+    return layout["stimulus"].base if "stimulus" in layout else 0
+
+
 def pack(inputs: Inputs, layout: Layout) -> Words:
-    currents = layout["stimulus"].base if inputs["is_current"].any() else 0
     fields = {
         "tick": inputs["tick"],
         "more": inputs["count"] - 1,
         "is_write": inputs["is_current"],
-        "target": inputs["id"] + inputs["is_current"] * currents,
+        "target": inputs["id"] + inputs["is_current"] * first_current(layout),
         "spare": np.zeros(len(inputs), np.int64),
         "value": inputs["current"],
     }

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from litespike.cores.arith import Format, Value, random, where
+from litespike.cores.ir.coefficients import added_up
 from litespike.cores.ir.distribution import WORD_BITS, tails_of
 from litespike.cores.ir.models import Field, Scope
 
@@ -23,7 +24,7 @@ def tails(mean: float) -> dict[str, int]:
     return {f"drive_tail{k}": word for k, word in enumerate(words, 1)}
 
 
-def fields(weight_fraction: int) -> dict[str, Field]:
+def fields(weight_fraction: int, compact: bool = False) -> dict[str, Field]:
     formats = {
         "drive_stream": random.STREAM,
         "drive_start": random.STEP,
@@ -31,15 +32,15 @@ def fields(weight_fraction: int) -> dict[str, Field]:
         **{k: Format(word.bit_length(), signed=False) for k, word in tails(LARGEST_MEAN).items()},
     }
     return {
-        WEIGHT: Field(Format(35, weight_fraction), Scope.SHARED),
+        WEIGHT: Field(Format(31 if compact else 35, weight_fraction), Scope.SHARED),
         **{name: Field(form, Scope.SHARED, listed=False) for name, form in formats.items()},
     }
 
 
-def drawn(x: SimpleNamespace) -> Value:
+def drawn(x: SimpleNamespace, compact: bool = False) -> Value:
     """The sum of this step's events' weights, from the `fields`, `id` and `step`."""
     word = random.words(x.drive_stream + x.id, x.step)[0].wrap(WORD_BITS)
     count = Value.sum([word < getattr(x, name) for name in tails(0)])
     idle = (x.step < x.drive_start) | (x.step >= x.drive_stop)
-    total: Value = where(idle, 0, count) * x.drive_weight
-    return total
+    events, weight = where(idle, 0, count), Value.of(x.drive_weight)
+    return added_up(events, weight) if compact else events * weight

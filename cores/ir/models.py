@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from litespike.cores.arith import Format
+from litespike.cores.ir.coefficients import PowerOfTwo
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -94,6 +95,19 @@ class Limit:
     strict: bool = False
 
 
+@dataclass(frozen=True)
+class Folding:
+    """Parameters that the host multiplies into weights and state, which spares the core that.
+
+    keys: those parameters. They cannot change without an upload.
+    units: from the parameters and `dt`, what a stored 1 is in the user's units. It has an entry
+        for each of the model's `sums`, and for each variable that is stored so.
+    """
+
+    keys: tuple[str, ...] = ()
+    units: Callable[[Mapping[str, Floats], float], Mapping[str, Floats]] = lambda given, dt: {}
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SynapseModel:
     """Synapses with variables of their own, which are never merged, scaled or left out.
@@ -137,6 +151,8 @@ class NeuronModel:
     synapse: None if a synapse is just a weight, and the core sums them.
     takes_currents: whether it heeds `stimulus`.
     finer: gives the same model with a finer format of weights, which costs more.
+    folding: `encode`, `least_weight` and the scales are in the stored units that it gives.
+    way_out: what to add to the refusal of a value that lies outside its format.
     """
 
     name: str
@@ -164,6 +180,8 @@ class NeuronModel:
     takes_currents: bool = True
     receptors: tuple[Receptor, ...] = ONE_SUM
     finer: Callable[[], "NeuronModel"] | None = None
+    folding: Folding = Folding()
+    way_out: str = ""
 
     @property
     def sums(self) -> list[str]:
@@ -174,6 +192,12 @@ class NeuronModel:
     def scales(self) -> list[str]:
         """The field that scales each of its `sums`; none if weights have a format of their own."""
         return scale_names(len(self.sums)) if "scale" in self.fields else []
+
+    @property
+    def powers(self) -> PowerOfTwo | None:
+        """The format of its `scales`, if it is compact and so takes only powers of two."""
+        form = self.fields["scale"].format if self.scales else None
+        return form if isinstance(form, PowerOfTwo) else None
 
     def receptors_for(self, name: str | None) -> tuple[Receptor, ...]:
         """That of a projection; or two, of which negative weights take the second."""

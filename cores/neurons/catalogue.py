@@ -6,13 +6,16 @@ import traceback
 from functools import cache
 from importlib import metadata
 
+from litespike.cores.neurons.compact_lif import COMPACT_LIF
 from litespike.cores.neurons.half_steps import HALF_STEPS
 from litespike.cores.neurons.izhikevich import IZHIKEVICH
 from litespike.cores.neurons.lif import LIF, LIF_DELTA
 from litespike.cores.neurons.neuron import ArrayNeuron
 from litespike.util.errors import InputError, LiteSpikeError
 
-MODELS: dict[str, ArrayNeuron] = {m.name: m for m in (IZHIKEVICH, HALF_STEPS, LIF, LIF_DELTA)}
+MODELS: dict[str, ArrayNeuron] = {
+    m.name: m for m in (IZHIKEVICH, HALF_STEPS, LIF, LIF_DELTA, COMPACT_LIF)
+}
 BUILT_IN = frozenset(MODELS)
 
 _GROUP, _VARIABLE = "litespike.neurons", "LITESPIKE_NEURONS"

@@ -68,13 +68,18 @@ def encode_delta(p: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLi
     }
 
 
+def synaptic_gain(p: Mapping[str, Floats], tau: Floats, dt: float) -> Floats:
+    """The mV that 1 nA of a current with that time constant adds in a step."""
+    # The difference of two exponentials, in a form that holds as their rates meet.
+    slower, gap = np.minimum(dt / tau, dt / p["tau_m"]), np.abs(dt / tau - dt / p["tau_m"])
+    gap = np.maximum(gap, 1e-300)
+    return np.asarray(dt / p["cm"] * np.exp(-slower) * (-np.expm1(-gap) / gap))
+
+
 def encode_exp(p: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
     fields, dt = encode_delta(p, setting), setting.dt
     for kind, tau in ("exc", p["tau_syn_E"]), ("inh", p["tau_syn_I"]):
-        # The difference of two exponentials, in a form that holds as their rates meet.
-        slower, gap = np.minimum(dt / tau, dt / p["tau_m"]), np.abs(dt / tau - dt / p["tau_m"])
-        gap = np.maximum(gap, 1e-300)
-        fields[f"gain_{kind}"] = dt / p["cm"] * np.exp(-slower) * (-np.expm1(-gap) / gap)
+        fields[f"gain_{kind}"] = synaptic_gain(p, tau, dt)
         fields[f"decay_{kind}"] = -np.expm1(-dt / tau)
         fields[f"isyn_{kind}"] = p[f"isyn_{kind}"]
     return fields

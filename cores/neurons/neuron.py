@@ -13,6 +13,7 @@ from litespike.cores.arith import Format, Function, Value, random, where
 from litespike.cores.arith.function import FLAG
 from litespike.cores.ir import drive
 from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.coefficients import Factor, PowerOfTwo
 from litespike.cores.ir.groups import NeuronGroup
 from litespike.cores.ir.models import (
     MOST_SUMS,
@@ -26,6 +27,8 @@ from litespike.cores.ir.models import (
 
 CURRENT = Format(32, 20)
 ID = Format(24, signed=False)
+#: A `Factor` that a model may have, if its `current` is not in the units of a stimulus.
+STIMULUS_GAIN = "gain_of_stimulus"
 _STEPS = Format(16, signed=False)
 
 #: Fields of the currents and weights that a neuron takes.
@@ -41,11 +44,24 @@ COMMON_FIELDS = {
 COMMON_DEFAULTS = {"current": 0.0, "noise": 0.0, "noise_dt": 1.0}
 
 
-def common_fields(current: Format, weight_fraction: int, sums: int = 1) -> dict[str, Field]:
-    """`COMMON_FIELDS` with that format of currents, the Poisson stimulus, and further scales."""
+def common_fields(
+    current: Format, weight_fraction: int, sums: int = 1, *, compact: bool = False
+) -> dict[str, Field]:
+    """`COMMON_FIELDS` with that format of currents, the Poisson stimulus, and further scales.
+
+    With `compact`, weights and the Poisson stimulus take no multiplier, and noise takes one. The
+    scales are then 2**-`weight_fraction` times 1, 2, 4 and so on, and `noise` ends at a quarter of
+    the range of `current`.
+    """
     currents = {k: replace(COMMON_FIELDS[k], format=current) for k in ("current", "stimulus")}
     scales = dict.fromkeys(scale_names(sums), COMMON_FIELDS["scale"])
-    return COMMON_FIELDS | currents | drive.fields(weight_fraction) | scales
+    fields = COMMON_FIELDS | currents | drive.fields(weight_fraction, compact) | scales
+    if compact:
+        # The field is a 32nd of `noise`.
+        noise = Format(17, max(25 - (current.bits - current.fraction), 0), signed=False)
+        fields["noise"] = replace(fields["noise"], format=noise)
+        fields |= dict.fromkeys(scales, Field(PowerOfTwo(point=weight_fraction), Scope.SHARED))
+    return fields
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,8 @@ class Extra:
 
 
 def _scales_differ(_: Circuit, group: NeuronGroup) -> bool:
+    if group.model.powers:  # which are so small that every build has them all
+        return False
     return any((group.fields[x] != group.fields["scale"]).any() for x in group.model.scales)
 
 
@@ -68,7 +86,7 @@ EXTRAS = {
     "noise": Extra(
         ("noise", "noise_hold", "noise_age"), lambda _, g: bool(g.fields["noise"].any())
     ),
-    "stimuli": Extra(("stimulus",), lambda c, _: bool(c.inputs["is_current"].any())),
+    "stimuli": Extra(("stimulus", STIMULUS_GAIN), lambda c, _: bool(c.inputs["is_current"].any())),
     "poisson_stimuli": Extra(
         tuple(drive.fields(0)), lambda _, g: bool(g.fields[drive.WEIGHT].any())
     ),
@@ -122,28 +140,40 @@ def sum_inputs(model: NeuronModel) -> tuple[str, ...]:
 def without(model: ArrayNeuron, extras: frozenset[str]) -> ArrayNeuron:
     """The model with no fields for those `EXTRAS`. It is equal where a network has none of them."""
     absent = {name for extra in extras for name in EXTRAS[extra].fields}
+    if model.powers:
+        absent -= {*model.scales}
     if "noise" in extras:
         absent.add("stream")
     return replace(model, fields={k: f for k, f in model.fields.items() if k not in absent})
 
 
-def add_noise(x: SimpleNamespace) -> dict[str, Value]:
+def _times(form: Format | None, word: Value, value: Value, fraction: int) -> Value:
+    if isinstance(form, Factor):
+        return form.times(word, value, fraction)
+    return (value * word).round(fraction)
+
+
+def add_noise(x: SimpleNamespace, form: Format | None = None) -> dict[str, Value]:
     """Add this step's draw to `x.current`. Returns the new state of the noise."""
     draw = random.gaussian(x.stream + x.id, x.step - x.noise_age)
-    x.current = x.current + (draw * x.noise).round(x.current.fraction)
+    x.current = x.current + _times(form, x.noise, draw, x.current.fraction)
     return {"noise_age": where(x.noise_age < x.noise_hold, x.noise_age + 1, 0).wrap(_STEPS.bits)}
 
 
 def step(model: ArrayNeuron, x: SimpleNamespace) -> dict[str, Value]:
     """One step of one neuron, from its fields, `id`, `step` and the `sum_inputs`."""
     given = vars(x)
+    if gain := model.fields.get(STIMULUS_GAIN):
+        x.stimulus = _times(gain.format, given[STIMULUS_GAIN], x.stimulus, x.current.fraction)
     if "stimulus" in model.fields:
         x.current = x.current + x.stimulus
-    results = add_noise(x) if "noise" in model.fields else {}
+    results = add_noise(x, model.format_of("noise")) if "noise" in model.fields else {}
     for name, total, scale in zip(model.sums, sum_inputs(model), model.scales, strict=True):
-        given[name] = (given[total] * given.get(scale, x.scale)).round(model.weight_fraction)
+        given[name] = _times(
+            model.powers, given.get(scale, x.scale), given[total], model.weight_fraction
+        )
     if drive.WEIGHT in model.fields:
-        events, receptors = drive.drawn(x), model.receptors_for(None)
+        events, receptors = drive.drawn(x, bool(model.powers)), model.receptors_for(None)
         positive, negative = receptors[0].input, receptors[-1].input
         if negative != positive:
             given[negative] += where(x.drive_weight < 0, events, 0)

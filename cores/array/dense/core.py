@@ -10,7 +10,7 @@ from litespike.cores.array.dense.delays import COUNTS_LATENCY, FANOUT_QUEUE
 from litespike.cores.array.dense.shape import DenseShape
 from litespike.cores.array.dense.store import DenseStore
 from litespike.cores.array.gateware import UnitArray
-from litespike.cores.array.shape import needs_of, round_up
+from litespike.cores.array.shape import needs_of, round_up, spared_by
 from litespike.cores.base.contract import (
     USUAL_COUNT_BITS,
     Core,
@@ -68,7 +68,7 @@ class DenseArray(DenseShape):
         }
         if (bits := count_bits_for(circuit)) and (counted := _source_columns(circuit)):
             needs |= {"counted": counted, "count_bits": bits}
-        return cls._sized(needs, given, len(columns))
+        return cls._sized(spared_by(circuit) | needs, given, len(columns))
 
     @classmethod
     def _sized(cls, needs: dict[str, Any], given: dict[str, Any], columns: int) -> Self:

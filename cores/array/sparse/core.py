@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from litespike.cores.array.gateware import UnitArray
-from litespike.cores.array.shape import needs_of, round_up
+from litespike.cores.array.shape import needs_of, round_up, spared_by
 from litespike.cores.array.sparse import timing
 from litespike.cores.array.sparse.chains import LINK_QUEUE, REQUEST_QUEUE, SLACK
 from litespike.cores.array.sparse.rows import (
@@ -70,7 +70,7 @@ class SparseArray(SparseShape):
                 _sum_bits(circuit) + _ROOM_BITS * (len(circuit.poisson) > 0), 48
             ),
         }
-        return cls._sized(needs | given, _in_flight(circuit))
+        return cls._sized(spared_by(circuit) | needs | given, _in_flight(circuit))
 
     @classmethod
     def for_neurons(cls, neurons: int, **given: Any) -> Self:

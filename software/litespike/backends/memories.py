@@ -18,6 +18,7 @@ from litespike.backends.transition import (
 )
 from litespike.compiler import inputs
 from litespike.cores.engine import directory
+from litespike.cores.io.inputs import first_current
 from litespike.cores.ir.circuit import Circuit, Inputs
 from litespike.cores.memory.layout import Block, Segment, Words
 from litespike.util.errors import FitError
@@ -187,5 +188,5 @@ class Memories:
         # An entry of a memory is stored with its last word, so all of its words are written.
         at = (which[:, None] * block.stride + np.arange(block.words)).ravel()
         # To the queue, a current is a write at some distance from the first stimulus.
-        distances = at + segment.address - self._design.layout["stimulus"].base
+        distances = at + segment.address - first_current(self._design.layout)
         return inputs.entries(2 * step, distances, segment.words[at].astype(np.int64))

@@ -1,5 +1,6 @@
 """A compiled network: its circuit, and the way back from ids and words to names and values."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
@@ -15,8 +16,7 @@ from litespike.compiler.synapses.couplings import compile_pools, coupling_onto
 from litespike.compiler.synapses.programs import compile_own_synapses, fine_enough, probe_of
 from litespike.compiler.synapses.receptors import SumScales
 from litespike.compiler.synapses.weights import compile_synapses
-from litespike.cores.arith import Format
-from litespike.cores.ir.circuit import Circuit, Inputs, Pools, split_variable
+from litespike.cores.ir.circuit import Circuit, Inputs, Pools
 from litespike.cores.ir.distribution import PoissonTables
 from litespike.cores.ir.groups import NeuronGroup, Synapses
 from litespike.cores.ir.models import Floats, Ints, NeuronModel, Scope, Setting, Transmission
@@ -35,6 +35,7 @@ class Compiled:
     first_id: dict[str, int]
     parameters: dict[str, dict[str, Floats]]  # by population
     _scales: dict[str, SumScales]  # by population, as uploaded; none if the core has no scales
+    _units: dict[str, Mapping[str, Floats]]  # by population, those of its model's `Folding`
     _spikes: Inputs
     _pulses: list[inputs.Pulse]
     #: Under a `SynapseModel`, where each projection's synapses are among the circuit's.
@@ -52,11 +53,17 @@ class Compiled:
             neuron[self.ids_of(member)] = np.arange(member.size)
         return population, neuron
 
-    @property
-    def probe_formats(self) -> list[Format]:
-        return [
-            self.circuit.model_of(n).format_of(split_variable(x)[0]) for x, n in self.circuit.probes
-        ]
+    def decode(self, name: str, neurons: int | slice, words: Ints) -> Floats:
+        """A variable in the user's units: words of one neuron, or one of each in a population."""
+        first = neurons.start if isinstance(neurons, slice) else neurons
+        model = self.circuit.model_of(first)
+        values = model.format_of(name).decode(words)
+        if not model.folding.keys:
+            return values
+        place, index = (column[neurons] for column in self.origins)
+        units = self._units[list(self.network.populations)[np.min(place)]]
+        # Adding 0 turns -0 into 0.
+        return values * units[name][index] + 0.0 if name in units else values
 
     def ids_of(self, population: Population) -> slice:
         first = self.first_id[population.name]
@@ -85,6 +92,7 @@ class Compiled:
                 for good, rule in self.model_of(population.name).rules(key, values):
                     if not good.all():
                         raise InputError(f"{place}: {rule}, got {values[good.argmin()]:g}")
+            self._check_folded(population, parameters)
             groups, at = list(circuit.groups), circuit.group_index(ids.start)
             fields = {name: words.copy() for name, words in groups[at].fields.items()}
             groups[at] = replace(groups[at], fields=fields)
@@ -97,14 +105,24 @@ class Compiled:
     def with_inputs_of(self, other: "Compiled") -> "Compiled":
         return replace(self, _spikes=other._spikes, _pulses=other._pulses)._with_inputs()
 
+    def _check_folded(self, population: Population, parameters: dict[str, Floats]) -> None:
+        model = self.model_of(population.name)
+        for key in model.folding.keys:
+            if np.any(parameters[key] != self.network.populations[population.name].parameters[key]):
+                raise InputError(
+                    f"{population.place_of(key)}: a compact {model.keyword} has {key} folded into "
+                    "its weights and synaptic currents, so it changes only with an upload; with "
+                    'precision = "full" it can change during a run'
+                )
+
     def _pulse(self, stimulus: Stimulus) -> inputs.Pulse:
-        if not self.model_of(stimulus.target).takes_currents:
+        if not (model := self.model_of(stimulus.target)).takes_currents:
             raise InputError(
                 f"{stimulus.place}: the program takes no current; declare `.param current`, and "
                 "read it with the macro `input`"
             )
-        form = self.circuit.current_format(first := self.first_id[stimulus.target])
-        return inputs.pulse_of(stimulus, first, self.network.dt, form, self.rounding)
+        first = self.first_id[stimulus.target]
+        return inputs.pulse_of(stimulus, first, self.network.dt, model, self.rounding)
 
     def _with_inputs(self) -> "Compiled":
         currents = inputs.current_inputs(self._pulses, self.circuit)
@@ -125,6 +143,7 @@ def compile_network(network: Network) -> Compiled:
     first_id = {p.name: start for p, start in zip(ordered, starts, strict=False)}
     places: tuple[Ints, ...] = ()
     scales: dict[str, SumScales] = {}
+    units = {p.name: models[p.name].folding.units(p.parameters, dt) for p in neurons}
     groups = _groups(network, models, first_id)
     model = groups[0].model  # The models of one core have the same kind of synapse.
     if model.synapse:
@@ -134,7 +153,7 @@ def compile_network(network: Network) -> Compiled:
         synapses = Synapses.none()
         pools = compile_pools(network, neurons, model, rounding)
     else:
-        synapses, scales = compile_synapses(network, models, first_id, rounding)
+        synapses, scales = compile_synapses(network, models, units, first_id, rounding)
         pools = Pools()
 
     interval, place = network.trace_interval or dt, f"{network.place}: record.interval"
@@ -166,11 +185,11 @@ def compile_network(network: Network) -> Compiled:
     )
     parameters = {p.name: dict(p.parameters) for p in members}
     compiled = Compiled(
-        network, circuit, rounding, first_id, parameters, scales, spikes, [], places
+        network, circuit, rounding, first_id, parameters, scales, units, spikes, [], places
     )
     for population in neurons:
         _fill(circuit, compiled, population, population.parameters)
-    fill_drives(circuit, network, first_id, rounding)
+    fill_drives(circuit, network, units, first_id, rounding)
     pulses = [compiled._pulse(stimulus) for stimulus in network.stimuli if not stimulus.poisson]
     return replace(compiled, _pulses=pulses)._with_inputs()
 

@@ -40,7 +40,7 @@ def with_currents(compiled: Compiled, currents: Sequence[Held]) -> Compiled:
     for at, group in enumerate(compiled.circuit.groups):
         form, mine = group.model.fields["stimulus"].format, groups == at
         if len(wrong := np.flatnonzero(mine & ~form.holds(values))):
-            raise inputs.too_strong(currents[wrong[0]].place, values[wrong[0]], form)
+            raise inputs.too_strong(currents[wrong[0]].place, values[wrong[0]], form, group.model)
         encoded[mine] = form.encode(values[mine])
     ticks = np.repeat([2 * x.step for x in currents], sizes)
     ids, words = np.concatenate([x.ids for x in currents]), np.repeat(encoded, sizes)

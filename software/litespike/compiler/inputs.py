@@ -12,7 +12,7 @@ from litespike.cores.arith import Format
 from litespike.cores.arith.single import Single
 from litespike.cores.ir.circuit import INPUT, LONGEST_INPUT, MOST_REPEATS, Circuit, Inputs
 from litespike.cores.ir.loop import STREAM_REPEATS
-from litespike.cores.ir.models import Ints
+from litespike.cores.ir.models import Ints, NeuronModel
 from litespike.network import Population, Stimulus
 from litespike.util.errors import InputError
 
@@ -32,16 +32,21 @@ class Pulse:
 
 
 def pulse_of(
-    stimulus: Stimulus, first_id: int, dt: float, form: Format, rounding: Rounding
+    stimulus: Stimulus, first_id: int, dt: float, model: NeuronModel, rounding: Rounding
 ) -> Pulse:
-    form = _FLOAT_SUMS if isinstance(form, Single) else form
+    form = _summed_in(model)
     if not form.holds(stimulus.current):
-        raise too_strong(stimulus.place, stimulus.current, form)
+        raise too_strong(stimulus.place, stimulus.current, form, model)
     start, stop = steps_of(stimulus, dt, rounding)
     current = int(form.encode(stimulus.current))
     if stimulus.current and not current and start != stop:
         rounding.notes.append(f"{stimulus.place}: the current {stimulus.current:g} rounds to zero")
     return Pulse(stimulus.neurons + first_id, start, stop, current, stimulus.place)
+
+
+def _summed_in(model: NeuronModel) -> Format:
+    form = model.format_of("stimulus")
+    return _FLOAT_SUMS if isinstance(form, Single) else form
 
 
 def steps_of(stimulus: Stimulus, dt: float, rounding: Rounding) -> tuple[int, int | None]:
@@ -57,8 +62,6 @@ def steps_of(stimulus: Stimulus, dt: float, rounding: Rounding) -> tuple[int, in
 
 def current_inputs(pulses: list[Pulse], circuit: Circuit) -> Inputs:
     """At each start and stop, the new total of each neuron whose total changes."""
-    stored = circuit.current_format(0)  # The groups' formats differ only in their fraction.
-    form = _FLOAT_SUMS if isinstance(stored, Single) else stored
     edges: defaultdict[int, list[tuple[Pulse, int]]] = defaultdict(list)
     for pulse in pulses:
         edges[pulse.start].append((pulse, pulse.current))
@@ -69,11 +72,15 @@ def current_inputs(pulses: list[Pulse], circuit: Circuit) -> Inputs:
         ids = np.unique(np.concatenate([pulse.ids for pulse, _ in edges[step]]))
         for pulse, change in edges[step]:
             totals[pulse.ids] += change
-        if len(wrong := ids[(totals[ids] < form.low) | (totals[ids] > form.high)]):
-            own = circuit.current_format(wrong[0]) if form is stored else form
-            place = next(pulse.place for pulse, _ in edges[step] if wrong[0] in pulse.ids)
-            raise too_strong(f"{place}, with others", totals[wrong[0]] * own.unit, own)
-        parts.append(entries(2 * step, ids, stored.encode(totals[ids] * form.unit)))
+        words = totals[ids]
+        for group in circuit.groups:
+            mine = slice(*np.searchsorted(ids, [group.ids.start, group.ids.stop]))
+            currents = words[mine] * (form := _summed_in(group.model)).unit
+            if len(wrong := np.flatnonzero(~form.holds(currents))):
+                place = next(x.place for x, _ in edges[step] if ids[mine][wrong[0]] in x.ids)
+                raise too_strong(f"{place}, with others", currents[wrong[0]], form, group.model)
+            words[mine] = group.model.format_of("stimulus").encode(currents)
+        parts.append(entries(2 * step, ids, words))
     return merged(*parts)
 
 
@@ -118,8 +125,8 @@ def merged(*parts: Inputs) -> Inputs:
     return inputs[np.argsort(inputs["tick"], kind="stable")]
 
 
-def too_strong(place: str, current: float, form: Format) -> InputError:
+def too_strong(place: str, current: float, form: Format, model: NeuronModel) -> InputError:
     return InputError(
         f"{place}: a current of {current:g} is outside the core's range, "
-        f"{form.low * form.unit:g} to {form.high * form.unit:.6g}"
+        f"{form.low * form.unit:g} to {form.high * form.unit:.6g}{model.way_out}"
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from litespike.compiler.rounding import Rounding
+from litespike.cores.ir.coefficients import Factor
 from litespike.cores.ir.distribution import LARGEST_MEAN, WORD_BITS
 from litespike.cores.ir.models import REFRACTORY, Floats, Ints, NeuronModel, Scope, Setting
 from litespike.network import Network, Population, key_for
@@ -55,6 +56,8 @@ def encode_fields(
         if len(wrong := np.flatnonzero(~field.format.holds(values))):
             at = wrong[0]
             limit = (field.format.high if values[at] > 0 else field.format.low) * field.format.unit
+            if isinstance(field.format, Factor):
+                limit = field.format.largest
             whose = f" (neuron {at})" if len(wrong) < len(values) else ""
             if field.proportional:
                 what, limit = f"{written[at]:g}{whose}", limit * written[at] / values[at]
@@ -63,7 +66,7 @@ def encode_fields(
                 what = f"{cause} {name} {values[at]:.6g}{whose}, and that"
             raise InputError(
                 f"{place}: {what} is outside the core's number format, which "
-                f"ends at about {limit:.6g}"
+                f"ends at about {limit:.6g}{model.way_out}"
             )
         words[name] = field.format.encode(values)
         lost = np.count_nonzero((words[name] == 0) & (values != 0))

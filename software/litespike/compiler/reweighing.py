@@ -10,7 +10,7 @@ from litespike.compiler.rounding import Rounding
 from litespike.compiler.synapses.accuracy import TOLERANCE, Mask
 from litespike.compiler.synapses.couplings import compile_pools
 from litespike.compiler.synapses.receptors import Small, SumScales, sum_of_each
-from litespike.compiler.synapses.scales import Scales, common_scale, onto, refined
+from litespike.compiler.synapses.scales import Scales, common_scales, negligible, onto, refined
 from litespike.cores.ir.circuit import STRENGTH
 from litespike.cores.ir.models import Floats, Ints
 from litespike.cores.registry import CORES
@@ -65,10 +65,10 @@ def with_weights(
         scale = scales.at(sums[anew], other.post[anew])
         integers[theirs[anew]] = np.rint(given / scale)
         error = float(np.abs(integers[theirs[anew]] * scale - given).max(initial=0))
-        if error >= model.least_weight / 2:
+        if error >= negligible(model):
             compiled.rounding.max_weight_error = max(compiled.rounding.max_weight_error, error)
     scale = scales.at(_sums(compiled, projection)[which], projection.post[which])
-    _account(compiled, model.least_weight, scale, values, places[which] >= 0, place)
+    _account(compiled, negligible(model), scale, values, places[which] >= 0, place)
 
     synapses = replace(circuit.synapses, weight=integers)
     circuit = replace(circuit, synapses=synapses, weight_bits=max(circuit.weight_bits, scales.bits))
@@ -132,7 +132,7 @@ def _scales_for(compiled: Compiled, projection: Projection, changed: Mask, index
     outside = (integers < -top - 1) | (integers > top)
     if compiled.network._given_bits:
         if outside.any():
-            scale = scales.of_neurons[0]
+            scale = scales.of_neurons[new.post[outside][0]]
             raise InputError(
                 f"{new.place}: a weight of {new.weight[outside][0]:g} is too large; with "
                 f"weight_bits set, those onto {new.target!r} keep the range of the upload, from "
@@ -148,19 +148,21 @@ def _scales_for(compiled: Compiled, projection: Projection, changed: Mask, index
         )
     if outside.any():
         full = np.bincount(new.post[outside], minlength=len(scales.of_neurons)) > 0
-        wider = common_scale(onto(projections, full), USUAL_WEIGHT_BITS, model)
+        wider = common_scales(
+            onto(projections, full), replace(scales, bits=USUAL_WEIGHT_BITS), model
+        )
         scales = replace(scales, of_neurons=np.where(full, wider, scales.of_neurons))
     return refined(projections, scales, model, [new])
 
 
 def _account(
-    compiled: Compiled, least_weight: float, scale: Floats, values: Floats, held: Mask, place: str
+    compiled: Compiled, least_error: float, scale: Floats, values: Floats, held: Mask, place: str
 ) -> None:
     """Warn of what is lost, and of rounding that no bound has limited."""
     acting, rounding = np.rint(values * held / scale) * scale, compiled.rounding
     error = np.abs(acting - values)
     lost = int(np.count_nonzero((acting == 0) & (values != 0)))
-    rounded = int(np.count_nonzero(error[held] >= least_weight / 2))
+    rounded = int(np.count_nonzero(error[held] >= least_error))
     absent = int(np.count_nonzero(values[~held]))
     if lost:
         rounding.max_weight_error = max(rounding.max_weight_error, float(error.max()))

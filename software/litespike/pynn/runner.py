@@ -99,7 +99,7 @@ class Runner:
         compiled = self.session.compiled
         ids = compiled.ids_of(compiled.network.populations[name])
         words = self.backend.read_state(key, ids.start, ids.stop - ids.start)
-        return compiled.circuit.model_of(ids.start).fields[key].format.decode(words)
+        return compiled.decode(key, ids, words)
 
     def health(self) -> dict[str, Any]:
         health = self.backend.health()

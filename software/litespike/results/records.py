@@ -7,6 +7,7 @@ import numpy as np
 
 from litespike.backends.base import MISSING, Batch
 from litespike.compiler import Compiled
+from litespike.cores.ir.circuit import split_variable
 from litespike.cores.ir.models import Floats, Ints
 from litespike.network.parts import CURRENTS, UDP
 from litespike.results.inputs import Input
@@ -33,8 +34,9 @@ class Records:
     def of(batch: Batch, compiled: Compiled) -> "Records":
         population, neuron = compiled.origins
         samples = np.empty(batch.samples.shape)
-        for column, form in enumerate(compiled.probe_formats):
-            samples[:, column] = form.decode(batch.samples[:, column])
+        for column, (variable, probed) in enumerate(compiled.circuit.probes):
+            name, _ = split_variable(variable)
+            samples[:, column] = compiled.decode(name, probed, batch.samples[:, column])
         samples[batch.samples == MISSING] = np.nan
         spikes = np.stack([batch.stamps, population[batch.ids], neuron[batch.ids]])
         return Records(

@@ -141,7 +141,7 @@ class LiveRun:
         if isinstance(owner, Population) and owner._model and key in owner._model.state:
             first = compiled.first_id[owner.name] + int(which[0])
             words = self._read_state(key, first, len(which))
-            values = compiled.circuit.model_of(first).fields[key].format.decode(words)
+            values = compiled.decode(key, slice(first, first + len(which)), words)
         else:
             values = setting_of(compiled, variable)
         return float(values[0]) if single else values

@@ -15,6 +15,7 @@ from litespike.network.parts import Indices
 from litespike.util.errors import InputError
 
 TOLERANCE = 0.01
+FINER = ', or set precision = "full"'  # advice for a compact model
 Mask = NDArray[np.bool_]
 #: What weights become, given the neurons that they lead to.
 Rounder = Callable[[Floats, Indices], Floats]

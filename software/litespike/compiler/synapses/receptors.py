@@ -1,6 +1,6 @@
 """Which sum of its target each synapse is added to, and the scales of those sums."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -47,7 +47,8 @@ class SumScales:
         return max(scales.bits for scales in self.sets)
 
     def of_sum(self, index: int) -> Floats:
-        return self.sets[index % len(self.sets)].of_neurons
+        """As the core stores them."""
+        return self.sets[index % len(self.sets)].stored
 
     def at(self, sums: Small, post: Indices) -> Floats:
         """To broadcast against the weights in these sums of these neurons."""
@@ -61,17 +62,27 @@ class SumScales:
 
 
 def choose_sum_scales(
-    projections: Sequence[Projection], size: int, bits: int | None, model: NeuronModel
+    projections: Sequence[Projection],
+    size: int,
+    bits: int | None,
+    model: NeuronModel,
+    units: Mapping[str, Floats],
 ) -> SumScales:
-    """Excitation and inhibition share their scales if those serve, which saves memory."""
-    if len(model.sums) == 1 or (bits and len(model.receptors_for(None)) > 1):
-        return SumScales((choose_scales(projections, size, bits, model),))
-    if len(model.receptors_for(None)) > 1:
+    """Excitation and inhibition share their scales if those serve, which saves memory.
+
+    Powers of two take too little for that. `units` are those of the model's `Folding`.
+    """
+    paired = len(model.receptors_for(None)) > 1 and not model.powers
+    if len(model.sums) == 1 or (bits and paired):
+        unit = units.get(model.sums[0], 1.0)
+        return SumScales((choose_scales(projections, size, bits, model, unit),))
+    if paired:
         with suppress(InputError):
             if (shared := choose_scales(projections, size, bits, model)).bits == USUAL_WEIGHT_BITS:
                 return SumScales((shared,))
     sets = []
-    for index in range(len(model.sums)):
+    for index, name in enumerate(model.sums):
         parts = [p.changed(only=sum_of_each(p, model) == index) for p in projections]
-        sets.append(choose_scales([p for p in parts if len(p.weight)], size, bits, model))
+        parts = [p for p in parts if len(p.weight)]
+        sets.append(choose_scales(parts, size, bits, model, units.get(name, 1.0)))
     return SumScales(tuple(sets))

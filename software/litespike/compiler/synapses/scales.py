@@ -5,19 +5,21 @@ These are pure functions of the projections onto that population.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from litespike.compiler.synapses.accuracy import Mask, distinct, inaccurate, require_accuracy
+from litespike.compiler.synapses.accuracy import FINER, Mask, distinct, inaccurate, require_accuracy
+from litespike.cores.ir.coefficients import PowerOfTwo
 from litespike.cores.ir.models import Floats, NeuronModel, Transmission
 from litespike.network import Projection
 from litespike.network.parts import MOST_WEIGHT_BITS, USUAL_WEIGHT_BITS, Indices
 from litespike.util.errors import InputError
 
 _GRID_TOLERANCE = 1e-13  # of the largest weight
+_LEAST_ERROR = 1e-15
 _SAMPLE = 1 << 12  # distinct weights, after which most have shown that they lie on no grid
 _RUNGS = 4  # scales in an octave. Neurons with one scale can share a row of parameters.
 _DIVISORS = 8  # of a neuron's smallest weight, that are tried as its scale
@@ -28,6 +30,11 @@ _GRADED_FINER = 64  # than `least_weight`, as all of a neuron's graded weights a
 class Scales:
     of_neurons: Floats
     bits: int  # that the integers may take
+    unit: Floats | float = 1.0  # what a stored scale of 1 is, under a model's `Folding`
+
+    @property
+    def stored(self) -> Floats:
+        return self.of_neurons / self.unit
 
     def at(self, post: Indices) -> Floats:
         """To broadcast against the weights onto these neurons."""
@@ -43,11 +50,15 @@ class Scales:
 
 
 def choose_scales(
-    projections: Sequence[Projection], size: int, bits: int | None, model: NeuronModel
+    projections: Sequence[Projection],
+    size: int,
+    bits: int | None,
+    model: NeuronModel,
+    unit: Floats | float = 1.0,
 ) -> Scales:
     """One for all neurons. Unless the user gave `bits`, those for which it is too coarse differ."""
-    width = bits or USUAL_WEIGHT_BITS
-    scales = Scales(np.full(size, common_scale(projections, width, model)), width)
+    scales = Scales(np.zeros(size), bits or USUAL_WEIGHT_BITS, unit)
+    scales = replace(scales, of_neurons=common_scales(projections, scales, model))
     return scales if bits else refined(projections, scales, model)
 
 
@@ -73,17 +84,24 @@ def refined(
         judged = [*projections, *changed] if wary else projections
         if not (missed := misses(scales, judged, wary)).any():
             return scales
-        for candidate in _candidates(projections, missed, bits, model):
-            scales = Scales(np.where(missed, candidate, scales.of_neurons), max(bits, start.bits))
+        candidates = (
+            _powers(onto(projections, missed), replace(start, bits=bits), model.powers)
+            if model.powers
+            else _candidates(projections, missed, bits, model)
+        )
+        for candidate in candidates:
+            chosen = np.where(missed, candidate, scales.of_neurons)
+            scales = Scales(chosen, max(bits, start.bits), start.unit)
             if not (missed := misses(scales, judged, wary)).any():
                 return scales
         if wary:  # what neither helped nor was needed is taken back
             idle = missed & ~misses(start, projections, False)
-            scales = Scales(np.where(idle, start.of_neurons, scales.of_neurons), start.bits)
+            scales = replace(start, of_neurons=np.where(idle, start.of_neurons, scales.of_neurons))
     for projection in projections:
         advice = (
-            f"{model.keyword} has no steps below {_finest(model):.3g}, nor more than "
-            f"{MOST_WEIGHT_BITS} bits for one neuron's weights. Make the smallest larger or 0"
+            f"{model.keyword} has no steps below {_finest(model) * np.max(scales.unit):.3g}, nor "
+            f"more than {MOST_WEIGHT_BITS} bits for one neuron's weights. Make the smallest larger "
+            f"or 0{FINER * bool(model.powers)}"
         )
         require_accuracy(projection, size, scales.rounded, advice)
     return scales
@@ -94,10 +112,9 @@ def _candidates(
 ) -> Iterator[Floats]:
     """Scales for every neuron at which its weights fit `bits`, those that many share first."""
     form, size, top = model.fields["scale"].format, len(missed), (1 << bits - 1) - 1
-    largest, smallest = np.zeros(size), np.full(size, np.inf)
+    largest, smallest = _largest(projections, size), np.full(size, np.inf)
     for projection in projections:
         sizes = np.abs(projection.weight)
-        np.maximum.at(largest, projection.post, sizes)
         sums = np.bincount(projection.post, sizes, size)
         means = sums / np.maximum(np.bincount(projection.post, sizes > 0, size), 1)
         smallest = np.minimum(smallest, np.where(means > 0, means, np.inf))
@@ -110,13 +127,29 @@ def _candidates(
         return np.where((largest < (top + 0.5) * scale) & (scale >= _finest(model)), scale, rung)
 
     theirs = onto(projections, missed)
-    yield fitting(np.full(size, common_scale(theirs, bits, model, _finest(model))))
+    yield fitting(np.full(size, _common_scale(theirs, bits, model, _finest(model))))
     if bits == USUAL_WEIGHT_BITS:  # which every store takes, so it is worth a search
         yield rung
         smallest = np.where(np.isfinite(smallest), smallest, rung)
         for fewer in range(_DIVISORS):
             yield fitting(smallest / np.maximum(np.floor(smallest / least) - fewer, 1))
     yield rung
+
+
+def _powers(
+    projections: Sequence[Projection], like: Scales, form: PowerOfTwo
+) -> tuple[Floats, Floats]:
+    """The finest scales at which the weights fit: with one exponent for all, and each its own."""
+    top = (1 << like.bits - 1) - 1
+    own = form.at_least(_largest(projections, len(like.of_neurons)) / like.unit / top)
+    return np.full_like(own, own.max()) * like.unit, own * like.unit
+
+
+def _largest(projections: Sequence[Projection], size: int) -> Floats:
+    largest = np.zeros(size)
+    for projection in projections:
+        np.maximum.at(largest, projection.post, np.abs(projection.weight))
+    return largest
 
 
 def onto(projections: Sequence[Projection], neurons: Mask) -> list[Projection]:
@@ -128,7 +161,39 @@ def _finest(model: NeuronModel) -> float:
     return model.least_weight / (_GRADED_FINER if model.transmission is Transmission.GRADED else 1)
 
 
-def common_scale(
+def negligible(model: NeuronModel) -> float:
+    """Less is left of an exact grid of weights by its scale's last bit, which no state can show."""
+    return _LEAST_ERROR if model.powers else model.least_weight / 2
+
+
+def common_scales(projections: Sequence[Projection], like: Scales, model: NeuronModel) -> Floats:
+    """One stored scale for all neurons, at which the weights fit `like.bits`."""
+    if not (form := model.powers):
+        return np.full_like(like.of_neurons, _common_scale(projections, like.bits, model))
+    scales, top = _powers(projections, like, form)[0], (1 << like.bits - 1) - 1
+    widest = form.largest * np.broadcast_to(like.unit, len(scales))
+    for p in projections:
+        if len(over := np.flatnonzero(np.abs(p.weight) > top * widest[p.post])):
+            limit = top * widest[p.post[over[0]]]
+            raise _too_large(p.place, abs(p.weight[over[0]]), like.bits, limit, model)
+    # The coarsest that is as exact, as a dense store then has narrower weights.
+    while scales[0] < widest[0] and not any(
+        (p.weight % (2 * scales[p.post])).any() for p in projections
+    ):
+        scales = 2 * scales
+    return scales
+
+
+def _too_large(
+    place: str, weight: float, bits: int, limit: float, model: NeuronModel
+) -> InputError:
+    return InputError(
+        f"{place}: a weight of {weight:g} is too large; with weight_bits = {bits} the limit is "
+        f"{limit:.6g}{model.way_out}"
+    )
+
+
+def _common_scale(
     projections: Sequence[Projection], bits: int, model: NeuronModel, finest: float = 0.0
 ) -> float:
     """The weights' own grid if that fits `bits`; else the finest scale that does."""
@@ -140,10 +205,7 @@ def common_scale(
     least = max(values[-1] / top, -values[0] / (top + 1), finest or model.least_weight)
     if least > widest:
         worst = max(projections, key=lambda p: np.abs(p.weight).max(initial=0))
-        raise InputError(
-            f"{worst.place}: a weight of {np.abs(worst.weight).max():g} is too large; with "
-            f"weight_bits = {bits} the limit is {widest * top:.6g}"
-        )
+        raise _too_large(worst.place, np.abs(worst.weight).max(), bits, widest * top, model)
     grid = _common_grid(values, top + 1)
     if grid:
         grid /= math.ceil(grid / widest)

@@ -15,8 +15,9 @@ from litespike.compiler.synapses.receptors import (
     groups_of,
     sum_of_each,
 )
+from litespike.compiler.synapses.scales import negligible
 from litespike.cores.ir.groups import SynapseGroup, Synapses
-from litespike.cores.ir.models import Ints, NeuronModel
+from litespike.cores.ir.models import Floats, Ints, NeuronModel
 from litespike.network import Network, Projection
 from litespike.network.parts import Indices
 
@@ -26,6 +27,7 @@ LONGEST_DELAY = 1 << 16  # steps
 def compile_synapses(
     network: Network,
     models: Mapping[str, NeuronModel],
+    units: Mapping[str, Mapping[str, Floats]],
     first_id: dict[str, int],
     rounding: Rounding,
 ) -> tuple[Synapses, dict[str, SumScales]]:
@@ -35,7 +37,9 @@ def compile_synapses(
         for name in models
     }
     scales = {
-        name: choose_sum_scales(onto[name], network.populations[name].size, network._given_bits, x)
+        name: choose_sum_scales(
+            onto[name], network.populations[name].size, network._given_bits, x, units[name]
+        )
         for name, x in models.items()
     }
     count = sum(len(projection.weight) for projection in network.projections)
@@ -79,13 +83,13 @@ def _round_weights(
         integers[part] = np.rint(weight / scale)
         error = max(error, float(np.abs(integers[part] * scale - weight).max()))
         lost += int(np.count_nonzero((integers[part] == 0) & (weight != 0)))
-    # What is left of an exact grid is the scale's last bit, which no state can show.
-    if lost or error >= model.least_weight / 2:
+    if lost or error >= negligible(model):
         rounding.max_weight_error = max(rounding.max_weight_error, error)
     if lost:
         rounding.weights_lost += lost
         scale = scales.at(sums, projection.post).max()
-        finest = scale <= model.least_weight
+        stored = (scales.of_sum(n)[projection.post[sums == n]].max() for n in np.unique(sums))
+        finest = max(stored) <= model.least_weight
         advice = f"{model.name} has none finer" if finest else "more weight_bits may keep them"
         rounding.notes.append(
             f"{projection.place}: {lost:,} weight(s) round to zero and are lost, as weights onto "
