@@ -38,8 +38,8 @@ def _faults(context: click.Context, option: click.Parameter, texts: tuple[str, .
 
 
 LINKS = (
-    "HOST:PORT of a litex_server, udp://IP[:PORT], serial://DEVICE[?baud=N], ft245://DEVICE "
-    "or devmem://[PATH]"
+    "HOST:PORT of a litex_server, udp://IP[:PORT], serial://DEVICE[?baud=N], ft245://DEVICE, "
+    "jtag://CABLE[?khz=N] or devmem://[PATH]"
 )
 take_over_option = click.option("--take-over", is_flag=True, help="Even if the board is busy.")
 analyzer_option = click.option("--with-analyzer", is_flag=True, help="Put LiteScope on the core.")

@@ -34,6 +34,12 @@ def serial_speed(
     return min(max(busy, one_by_one), in_flight * one_by_one)
 
 
+def jtag_speed(khz: int) -> float:
+    """A read is two scans, one for the command and one for the answer, at 10 bits a byte."""
+    size = 4 * MAX_BURST
+    return size / ((size + _READ_BYTES) * _BYTE_BITS / (1000 * khz) + 2 * _TURN_S)
+
+
 def ethernet_speed() -> float:
     """With one request in flight, the round trip sets it, at 100 Mb/s as at a gigabit."""
     return 4 * MAX_BURST / _TURN_S

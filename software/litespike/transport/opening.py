@@ -13,6 +13,7 @@ from litespike.transport.acknowledged import AcknowledgedWrites
 from litespike.transport.bus import MAX_BURST, Bus, Words, bursts
 from litespike.transport.client import ServerBus
 from litespike.transport.devmem import DevmemLink
+from litespike.transport.jtag import DEFAULT_KHZ, JtagLink
 from litespike.transport.uart import UartLink
 from litespike.transport.udp import UdpLink
 from litespike.util.errors import BoardError, InputError, suggest
@@ -22,6 +23,7 @@ FORMS = (
     "udp://IP[:PORT]",
     "serial://DEVICE[?baud=N]",
     "ft245://DEVICE",
+    "jtag://CABLE[?khz=N]",
     "devmem://[PATH]",
 )
 _SHORT_READ, _READINGS = 16, 12
@@ -62,10 +64,14 @@ def link_opener(where: str, others: tuple[str, ...] = ()) -> Callable[[], Bus]:
         if rest and "?" not in rest:
             return partial(UartLink, unquote(rest), None)
         advice = f"write {FORMS[3]}; a FIFO has no baud rate"
+    elif scheme == "jtag":
+        if found := re.fullmatch(r"([^?]+)(?:\?khz=([0-9]{1,8}))?", rest):
+            return partial(JtagLink, unquote(found[1]), int(found[2] or DEFAULT_KHZ))
+        advice = "write jtag://CABLE[?khz=N], as in jtag://digilent-hs2"
     elif scheme == "devmem":
         return partial(DevmemLink, unquote(rest) or "/dev/mem")
     else:
-        advice = suggest(scheme, ["udp", "serial", "ft245", "devmem"])
+        advice = suggest(scheme, ["udp", "serial", "ft245", "jtag", "devmem"])
     raise InputError(f"cannot reach {where!r}; {advice}")
 
 
