@@ -34,7 +34,7 @@ def describe_soc(soc: SoC, *, owns_dram: bool) -> dict[str, Any]:
     if isinstance(getattr(soc, "etherbone", None), EtherboneBridge):
         details["udp_burst"] = soc.etherbone.longest_burst
         details["damaged_frames"] = _address(soc, "etherbone", soc.etherbone.damaged)
-    if any(isinstance(getattr(soc, port, None), SharedPort) for port in ("serial", "usb")):
+    if any(isinstance(getattr(soc, port, None), SharedPort) for port in ("serial", "usb", "jtag")):
         details |= {"serial_frames": True, "serial_queue": QUEUE_BYTES}
         if hasattr(soc, "serial") and (bauds := getattr(soc.serial.phy, "bauds", None)):
             details["serial_bauds"] = bauds

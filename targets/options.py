@@ -24,6 +24,7 @@ class Options:
     sys_clk_freq: float | None = _option(float, "The system clock in Hz.")
     core_clk_freq: float | None = _option(float, "The spiking core's clock in Hz.")
     uart_baudrate: int | None = _option(int, "Of the serial port.")
+    uart_pins: str | None = _option(str, "TX,RX of a serial port on header pins.")
     eth_phy: int | None = _option(int, "Which Ethernet port.")
     eth_ip: str | None = _option(str, "The board's IP address.")
     eth_mac: str | None = _option(str, "Its MAC address; by default, one made from the IP address.")
@@ -38,6 +39,13 @@ class Options:
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and low <= value <= high):
                 raise InputError(f"{flag(name)} must be {low:g} to {high:g}, got {value:g}")
+        if self.uart_pins is not None and not re.fullmatch(
+            r"\w+(:\w+)?,\w+(:\w+)?", self.uart_pins, re.ASCII
+        ):
+            raise InputError(
+                "--uart-pins must be the pins on which the FPGA sends and receives, as in "
+                f"GPIO:1,GPIO:0 or M18,N17, got {self.uart_pins!r}"
+            )
         if self.eth_ip is not None:
             try:
                 IPv4Address(self.eth_ip)

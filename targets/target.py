@@ -29,10 +29,12 @@ class Target:
     base: builds that SoC from the options and from keywords for LiteX's `SoCCore`.
     ethernet: makes the SoC's LiteEth PHY, if the board has one.
     usb_fifo: gives the pins of an FT245 FIFO, which then takes the serial port's place.
+    jtag: it has no serial port, so the host uses JTAG unless `uart_pins` are given.
     fastest_baud: of the board's USB serial chip.
     zynq: its ARM is the host, so it has no soft CPU, firmware or serial port.
     part: LiteX's name of the FPGA.
-    dram: the chip's name in `litedram.modules`, its data pins and the controller's rate.
+    dram: the chip's name in `litedram.modules`, its data pins and the controller's rate, if the
+        options use it.
     refresh_ns: the chip's tRFC, for a core with synapses there. `base` must then take it too.
     defaults: the options that the board has. With no `core_clk_freq`, the core runs on `sys`.
     choices: the values that some of them may take.
@@ -52,8 +54,9 @@ class Target:
     ethernet: Callable[[Any, Options], Any] | None = None
     usb_fifo: Callable[[Any], Any] | None = None
     zynq: Zynq | None = None
+    jtag: bool = False
     fastest_baud: float = float("inf")
-    dram: Callable[[Options], tuple[str, int, str]] | None = None
+    dram: Callable[[Options], tuple[str, int, str] | None] | None = None
     refresh_ns: float | None = None
     choices: Mapping[str, Sequence[object]] = field(default_factory=dict)
     sys_clk_range: tuple[float, float] = (0, float("inf"))
@@ -65,8 +68,11 @@ class Target:
     def options(self, given: Options) -> Options:
         """The defaults with `given` laid over them, checked."""
         known = {*self.defaults.given(), *self.choices}
-        if not (self.usb_fifo or self.zynq):
+        serial = not (self.usb_fifo or self.zynq) and (not self.jtag or given.uart_pins)
+        if serial:
             known.add("uart_baudrate")
+        if self.jtag:
+            known.add("uart_pins")
         if self.ethernet:
             known |= {"eth_ip", "eth_mac"}
         for name, value in given.given().items():
@@ -77,7 +83,7 @@ class Target:
                 advice = suggest(str(value), map(str, self.choices[name]))
                 raise InputError(f"{flag(name)}: {self.name} has no {value!r}; {advice}")
         usual = Options(
-            uart_baudrate=None if self.usb_fifo or self.zynq else DEFAULT_BAUD,
+            uart_baudrate=DEFAULT_BAUD if serial else None,
             eth_ip=DEFAULT_IP if self.ethernet else None,
         )
         options = replace(usual, **self.defaults.given() | given.given())

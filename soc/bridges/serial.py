@@ -180,7 +180,7 @@ class SharedPort(LiteXModule):
 
 
 def add_port(soc: SoC, name: str, port: SharedPort) -> SharedPort:
-    """`name` is `serial` or `usb`."""
+    """`name` is `serial`, `usb` or `jtag`."""
     soc.add_module(name, port)
     soc.add_constant(f"with_{name}")
     soc.bus.add_master(name=name, master=port.bus)

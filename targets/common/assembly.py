@@ -5,7 +5,7 @@ from typing import Any
 
 from litex.build.altera.platform import AlteraPlatform
 from litex.gen import LiteXModule
-from litex.soc.cores.clock import ECP5PLL, S7MMCM, S7PLL, CycloneIVPLL
+from litex.soc.cores.clock import ECP5PLL, NXPLL, S7MMCM, S7PLL, CycloneIVPLL
 from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
 from litex.soc.integration.soc import SoC
 from migen import ClockDomain, ResetSignal
@@ -21,6 +21,7 @@ from litespike.soc.bridges.etherbone import add_etherbone_bridge
 from litespike.soc.bridges.serial import SharedPort, add_console, add_port
 from litespike.soc.ring import RingLanes
 from litespike.targets.common.extras import NO_EXTRAS, Extras
+from litespike.targets.common.host_port import add_jtag_port, serial_pins
 from litespike.targets.common.lanes import add_lanes
 from litespike.targets.common.ttl import request_pins
 from litespike.targets.common.zynq import NO_PROCESSOR, add_arm, make_ps7
@@ -28,7 +29,7 @@ from litespike.targets.options import Options
 from litespike.targets.target import Target, Zynq, core_clock_hz
 from litespike.util.errors import InputError
 
-_KNOWN_PLLS = (ECP5PLL, S7PLL, S7MMCM, CycloneIVPLL)
+_KNOWN_PLLS = (ECP5PLL, NXPLL, S7PLL, S7MMCM, CycloneIVPLL)
 _EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
 #: Keywords of LiteX's `SoCCore` for the CPU that runs our firmware.
 PROCESSOR: dict[str, Any] = {
@@ -102,10 +103,8 @@ def _add_port(soc: SoC, target: Target, options: Options) -> SharedPort:
     if target.usb_fifo:
         phy = FT245PHYAsynchronous(target.usb_fifo(soc), hz)
         return add_port(soc, "usb", SharedPort(phy, hz, stalls=True))
-    if (pins := soc.platform.request("serial", loose=True)) is None:
-        raise InputError(
-            f"{target.name} has no serial port; use a FILE.py whose platform adds one on spare pins"
-        )
+    if (pins := serial_pins(soc.platform, options)) is None:
+        return add_jtag_port(soc)
     phy = serial_phy(pins, hz, options.uart_baudrate, target.fastest_baud)
     return add_port(soc, "serial", SharedPort(phy, hz, stalls=False))
 
@@ -205,7 +204,8 @@ def _add_core_clock(soc: SoC, hz: float) -> None:
     pll = soc.crg.pll
     if isinstance(pll, ECP5PLL):
         crg.pll = pll = _second_pll(pll)
-    pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
+    no_reset = {} if isinstance(pll, NXPLL) else {"with_reset": False}  # which never makes one
+    pll.create_clkout(crg.cd_core, hz, margin=_EXACT, **no_reset)
     crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
     _add_false_paths(soc, soc.crg.cd_sys.clk, crg.cd_core.clk)
 

@@ -43,9 +43,9 @@ def with_refresh(base: Any) -> Any:
 
 
 def board_dram(target: Target, options: Options) -> BoardDram | None:
-    if target.dram is None or not options.sys_clk_freq:
+    if not (target.dram and options.sys_clk_freq and (used := target.dram(options))):
         return None
-    name, pins, rate = target.dram(options)
+    name, pins, rate = used
     chip, phases = getattr(modules, name), int(rate.partition(":")[2])
     size = min(chip.nbanks * chip.nrows * chip.ncols * pins // 8, 1 << 30)  # as LiteX maps it
     timing = refreshing_in(chip(options.sys_clk_freq, rate), target.refresh_ns).timing_settings

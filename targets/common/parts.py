@@ -23,11 +23,13 @@ class Family:
 _ECP5 = Family(16384, 1.0, (16, 4, 6), 140)
 _XILINX = Family(16384, 0.6, (64, 3, 4), 64)
 _CYCLONE = Family(8192, 1.2, None)
+_CYCLONE_V = Family(8192, 0.7, None)
+_ICE40 = Family(4096, 1.0, None)
 
 
 @dataclass(frozen=True)
 class Part:
-    """Block RAMs are of 18 kbit, or of 9 on a Cyclone."""
+    """Block RAMs are of the family's size, and DSPs multiply about 18 by 18 bits."""
 
     family: Family
     luts: int
@@ -41,6 +43,7 @@ _PARTS = {
     "-25f": Part(_ECP5, 24288, 56, 28),
     "-45f": Part(_ECP5, 43848, 108, 72),
     "-85f": Part(_ECP5, 83640, 208, 156),
+    "lifcl-40": Part(_ECP5, 32256, 84, 56),
     "xc7a35t": Part(_XILINX, 20800, 100, 90),
     "xc7a100t": Part(_XILINX, 63400, 270, 240),
     "xc7a200t": Part(_XILINX, 134600, 730, 740),
@@ -48,6 +51,36 @@ _PARTS = {
     "xc7z020": Part(_XILINX, 53200, 280, 220),
     "xc6slx45": Part(_XILINX, 27288, 116, 58),
     "ep4ce115": Part(_CYCLONE, 114480, 432, 266),
+    # The small FPGAs of litex-boards' other boards, so that a design too large for one is refused.
+    "xc6slx9": Part(_XILINX, 5720, 32, 16),
+    "xc6slx16": Part(_XILINX, 9112, 32, 32),
+    "xc6slx25": Part(_XILINX, 15032, 52, 38),
+    "xc7s15": Part(_XILINX, 8000, 20, 20),
+    "xc7s25": Part(_XILINX, 14600, 90, 80),
+    "xc7z010": Part(_XILINX, 17600, 120, 80),
+    "ep3c25": Part(_CYCLONE, 24624, 66, 66),
+    "ep4ce6": Part(_CYCLONE, 6272, 30, 15),
+    "ep4ce15": Part(_CYCLONE, 15408, 56, 56),
+    "ep4ce22": Part(_CYCLONE, 22320, 66, 66),
+    "10cl006": Part(_CYCLONE, 6272, 30, 15),
+    "10cl016": Part(_CYCLONE, 15408, 56, 56),
+    "10cl025": Part(_CYCLONE, 24624, 66, 66),
+    "10m08": Part(_CYCLONE, 8064, 42, 24),
+    "10m50": Part(_CYCLONE, 49760, 182, 144),
+    "5cefa2": Part(_CYCLONE_V, 18860, 176, 50),
+    "ice40-up5k": Part(_ICE40, 5280, 30, 8),
+    "ice40-hx4k": Part(_ICE40, 7680, 32, 0),  # the 8K's die
+    "ice40-hx8k": Part(_ICE40, 7680, 32, 0),
+    "ice40-lp8k": Part(_ICE40, 7680, 32, 0),
+    "ql-eos-s3": Part(_ICE40, 2400, 16, 2),  # its 891 cells, as four-input LUTs
+    "gw1n-lv1q": Part(_ECP5, 1152, 4, 0),
+    "gw1n-uv4": Part(_ECP5, 4608, 10, 16),
+    "gw1nsr-lv4": Part(_ECP5, 4608, 10, 16),
+    "gw1nr-lv9": Part(_ECP5, 8640, 26, 20),
+    "gw2a-lv18": Part(_ECP5, 20736, 46, 48),
+    "gw2ar-lv18": Part(_ECP5, 20736, 46, 48),
+    "gw5a-lv25": Part(_ECP5, 23040, 56, 28),
+    "eg4s20": Part(_ECP5, 19600, 64, 29),  # its block RAMs of two sizes, as those of 18 kbit
 }
 
 

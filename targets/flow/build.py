@@ -76,9 +76,15 @@ def build(
         if not route:
             _move_in(work, folder, info)
             return info
+        if not script.exists():
+            _move_in(work, folder, info)
+            raise ToolError(
+                f"the project is in {folder / 'gateware'}, but LiteX wrote no {script.name} for "
+                "this toolchain; open the project in the vendor's tool"
+            )
         if toolchains.is_open(script):
             info["seed"] = toolchains.run_open(script, log, seed, progress)
-            info["versions"] |= toolchains.open_versions()
+            info["versions"] |= toolchains.open_versions(script)
             aliases = report.net_aliases(script.with_name(f"{target.name}.json"), nets)
             result = report.read_nextpnr(script.with_name(toolchains.REPORT), aliases, required_hz)
         elif missing := toolchains.missing_vendor_tool(script):

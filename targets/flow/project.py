@@ -11,7 +11,13 @@ from litex.soc.integration.soc import SoC
 from litespike.targets.common.firmware import build_firmware, write_csr_csv
 from litespike.targets.common.zynq import write_linux
 
-_SCRIPTS = (".ys", ".tcl", ".prj", ".qsf", ".xst", ".sh", ".sdc")
+_SCRIPTS = (".ys", ".tcl", ".prj", ".qsf", ".xst", ".sh", ".sdc", ".al")
+
+#: By the name of a LiteX toolchain that writes no script of its own, what it would run.
+_COMMANDS = {
+    "GowinToolchain": "gw_sh run.tcl\ncp impl/pnr/project.fs {name}.fs",
+    "TangDinastyToolchain": "td run.tcl",
+}
 
 
 def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
@@ -39,6 +45,9 @@ def write_project(soc: SoC, name: str, folder: Path) -> dict[str, str]:
         if hasattr(soc, "analyzer"):
             soc.analyzer.export_csv(names, str(folder / "analyzer.csv"))
         here = os.getcwd()
+    if commands := _COMMANDS.get(type(soc.platform.toolchain).__name__):
+        text = f"set -e\n{commands.format(name=name)}\n"
+        (gateware / f"build_{name}.sh").write_text(text, encoding="utf-8")
     # Relative paths let the project move, and YoWASP cannot see absolute ones under /tmp.
     for script in gateware.iterdir():
         if script.suffix in _SCRIPTS:

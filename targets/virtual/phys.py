@@ -24,8 +24,8 @@ class VirtualPhys(Phys):
     def base(self, *, refresh_ns: float | None = None, **keys: Any) -> VirtualBase:
         keys.pop("toolchain", None)
         dram = None
-        if self.target.dram:
-            dram = Dram(*self.target.dram(self.options), refresh_ns).holding(self._dram_bytes)
+        if self.target.dram and (used := self.target.dram(self.options)):
+            dram = Dram(*used, refresh_ns).holding(self._dram_bytes)
         return VirtualBase(core_clk_freq=core_clock_hz(self.options), dram=dram, **keys)
 
     def ps7(self, soc: VirtualBase, zynq: Zynq) -> PinPs7:

@@ -34,7 +34,12 @@ def test_a_page_has_the_boards_cable_and_ports(target):
         return {x.name: x.constraints[0].identifiers[0] for x in signals}
 
     said = re.search(r"sends on (\w+) and receives on (\w+)", facts["Serial device"])
-    assert (said.groups() if said else (None, None)) == tuple(map(pins("serial").get, ("tx", "rx")))
+    serial = tuple(map(pins("serial").get, ("tx", "rx")))
+    if header := target.defaults.uart_pins:
+        connectors = platform.constraint_manager.connector_manager
+        serial = tuple(connectors.resolve_identifiers(header.split(",")))
+    assert (said.groups() if said else (None, None)) == serial
+    assert ("jtag://" in text(page_of(target))) == target.jtag
     assert ("gigabit only" in facts["Ethernet"]) == ("rx_ctl" in pins("eth"))
     assert ("two ports" in facts["Ethernet"]) == ("eth_phy" in target.choices)
 

@@ -4,7 +4,7 @@ import re
 import subprocess
 from collections import defaultdict
 
-from migen import If, Memory, Signal
+from migen import ClockSignal, If, Memory, Signal
 from migen.fhdl.structure import Case, _Assign
 from migen.fhdl.tools import list_signals, list_targets
 from migen.genlib.cdc import MultiReg
@@ -54,6 +54,14 @@ def crossings(soc):
             inputs[port.dat_r] = {
                 x for x in (port.adr, port.we, port.dat_w, port.re) if x is not None
             }
+
+    # With a common reset, LiteX's FIFO has a domain of its own on each of the two clocks.
+    copies = {
+        x.clk: x.name for x in fragment.clock_domains if re.fullmatch(r"(from|to)\d+", x.name)
+    }
+    assigned = (x for x in fragment.comb if isinstance(x, _Assign) and isinstance(x.r, ClockSignal))
+    same = {copies[x.l]: x.r.cd for x in assigned if x.l in copies}
+    domain = {signal: same.get(name, name) for signal, name in domain.items()}
 
     def registers(signals):
         seen, stack = set(), list(signals)

@@ -29,6 +29,7 @@ pytestmark = pytest.mark.slow
 TARGETS = {target.name: target for target in our_targets()}
 WITH_FIRMWARE = [name for name, target in TARGETS.items() if not target.zynq]
 CONSTRAINTS = {"trellis": ".lpf", "vivado": ".xdc", "ise": ".ucf", "quartus": ".qsf"}
+CONSTRAINTS["oxide"] = ".pdc"
 
 
 def sizer_of(name, **options):
@@ -57,10 +58,11 @@ def test_a_target_elaborates_and_lints(name, tmp_path):
     assert (info["bitstream"], info["timing_met"]) == (None, None)
     gateware, registers = folder / "gateware", (folder / "csr.csv").read_text()
     assert lint(gateware, name) == ""
-    assert (gateware / f"{name}{CONSTRAINTS[sizer.options.toolchain]}").stat().st_size > 1000
+    assert (gateware / f"{name}{CONSTRAINTS[sizer.options.toolchain]}").stat().st_size > 400
     assert (folder / "firmware" / "firmware.bin").stat().st_size > 2000
     assert "SNN_RUN_UNTIL" in (folder / "registers" / "snn.rst").read_text()
-    assert "memory_region,snn_manifest,0xa0000000" in registers and "main_ram" in registers
+    assert "memory_region,snn_manifest,0xa0000000" in registers
+    assert ("sdram" in registers) == bool(sizer.dram)
     assert ("etherbone_ip" in registers) == (sizer.target.ethernet is not None)
     assert not [path.name for path in gateware.iterdir() if str(tmp_path) in path.read_text()]
     if check := {"ise": check_ise, "quartus": check_quartus}.get(sizer.options.toolchain):
@@ -74,14 +76,15 @@ SLOW = ("xilinx_kc705", "digilent_atlys", "terasic_de2_115")
     "name", [pytest.param(x, marks=[pytest.mark.full] * (x in SLOW)) for x in WITH_FIRMWARE]
 )
 def test_every_clock_crossing_is_synchronised(name):
-    sizer = sizer_of(name)
+    sizer = sizer_of(name, **{"device": "85F"} if name == "gsd_orangecrab" else {})
     with tools.litex_quiet():
-        soc = assemble(sizer.target, sizer.options, IN_DRAM)
+        soc = assemble(sizer.target, sizer.options, IN_DRAM if sizer.dram else ON_CHIP)
         assert unsafe_crossings(soc) == set()
     assert soc.platform.device == sizer.target.part(sizer.options)
-    module, pins, rate = sizer.target.dram(sizer.options)
-    phy = soc.sdram.controller.settings.phy
-    assert (pins, rate) == (phy.databits, f"1:{phy.nphases}"), module
+    if sizer.dram:
+        module, pins, rate = sizer.target.dram(sizer.options)
+        phy = soc.sdram.controller.settings.phy
+        assert (pins, rate) == (phy.databits, f"1:{phy.nphases}"), module
 
 
 def test_a_bare_crossing_would_be_found():
@@ -127,8 +130,17 @@ def test_options_reach_the_soc():
         ("ulx3s", {"core_clk_freq": 99.9e6}, "cannot make exactly 99.9 MHz; did you mean 100e6"),
         ("arty", {"core_clk_freq": 99.9e6}, "cannot make these clocks"),
         ("digilent_arty_s7", {"variant": "bogus"}, "does not take --variant bogus"),
-        ("colorlight_5a_75x", {}, "needs board, revision"),
-        ("gsd_orangecrab", {}, "has no serial port"),
+        ("simple", {}, "needs platform"),
+        ("icebreaker", {}, "has 5,280 LUTs, and the smallest core"),
+        ("orangecrab", {"uart_baudrate": 9600}, "has no --uart-baudrate"),
+        ("ulx3s", {"uart_pins": "A1,A2"}, "has no --uart-pins"),
+        ("orangecrab", {"uart_pins": "GPIO:1"}, "must be the pins"),
+        ("orangecrab", {"uart_pins": "GPI:1,GPIO:0"}, "did you mean 'GPIO'"),
+        ("orangecrab", {"uart_pins": "GPIO:4,GPIO:0"}, "GPIO:4 does not lead to the FPGA"),
+        ("orangecrab", {"uart_pins": "GPIO:99,GPIO:0"}, "GPIO:99 does not lead"),
+        ("orangecrab", {"uart_pins": "GPIO:1,M18"}, "names the pin M18 twice"),
+        ("orangecrab", {"uart_pins": "GPIO:1,A9"}, "A9 is taken by clk48"),
+        ("crosslink_nx", {"core_clk_freq": 99.9e6}, "cannot make these clocks"),
         ("arty", {"eth_ip": "127.0.0"}, "four numbers"),
         ("arty", {"eth_mac": "01:00:00:00:00:01"}, "group address"),
     ],

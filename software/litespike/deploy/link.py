@@ -10,6 +10,7 @@ from litespike.soc.bridges import frames
 from litespike.soc.bridges.bauds import raised_bauds
 from litespike.targets.sizing.sizer import Sizer
 from litespike.transport import capacity
+from litespike.transport.jtag import DEFAULT_KHZ
 
 _COMMON_BAUD = 921_600  # for a USB chip that the target does not name
 _IN_FLIGHT = frames.reads_in_flight(frames.QUEUE_BYTES)
@@ -43,6 +44,8 @@ def _best_link(sizer: Sizer, timeout_s: float) -> tuple[str, float]:
     if sizer.target.zynq:
         return "the ARM's Ethernet", capacity.ethernet_speed()
     baud = sizer.options.uart_baudrate
+    if sizer.target.jtag and not baud:
+        return f"JTAG at {DEFAULT_KHZ / 1000:g} MHz", capacity.jtag_speed(DEFAULT_KHZ)
     if not baud:
         return "the USB FIFO", capacity.serial_speed(None)
     fastest = sizer.target.fastest_baud

@@ -32,8 +32,8 @@ def test_openfpgaloader_knows_every_board_cable_and_part(target):
         given = dict(zip(words[::2], words[1::2], strict=True))
         models = [word.lower().replace("-", "") for word in listed("fpga") if len(word) > 5]
         assert any(fpga.startswith(x) for word in models for x in word.split("/"))
-        # An ECP5 reaches its flash with no bridge, and a Zynq's is its ARM's.
-        if fpga.startswith("lfe5") or target.zynq:
+        # A Lattice FPGA reaches its flash with no bridge, and a Zynq's is its ARM's.
+        if fpga.startswith(("lfe5", "lifcl")) or target.zynq:
             assert "--fpga-part" not in given
         else:
             part = given.pop("--fpga-part")
