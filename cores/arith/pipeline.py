@@ -81,6 +81,10 @@ class Schedule:
         self.gives = {name: self.stage[node] for name, node in self.outputs.items()}
         self.latency = max(self.gives.values())
         self.multipliers = sum(map(_multipliers, self.nodes))
+        self.last_use = dict(self.stage)
+        for node in self.nodes:
+            for x in node.operands:
+                self.last_use[x] = max(self.last_use[x], self.operand_stage(node))
 
     def operand_stage(self, node: Node) -> int:
         return self.stage[node] - _latency(node)
@@ -181,10 +185,6 @@ class Pipeline(LiteXModule):
             name: Signal((node.bits - (node.low >= 0), node.low < 0), name=name)
             for name, node in schedule.inputs.items()
         }
-        self._last_use = dict(schedule.stage)
-        for node in schedule.nodes:
-            for x in node.operands:
-                self._last_use[x] = max(self._last_use[x], schedule.operand_stage(node))
         for node in schedule.nodes:
             self._signals[node, schedule.stage[node]] = self._compute(node, schedule.stage[node])
         self.outputs = {
@@ -210,7 +210,7 @@ class Pipeline(LiteXModule):
             stage = 0
         first, source = stage, node.operands[0] if node.op in _WIRING else None
         while (node, first) not in self._signals:
-            if source and (node.op is Op.SHL or self._last_use[source] >= first):
+            if source and (node.op is Op.SHL or self._schedule.last_use[source] >= first):
                 self._signals[node, first] = self._compute(node, first)  # from its operand's delays
             else:
                 first -= 1

@@ -8,26 +8,34 @@ from litespike.cores.arith.pipeline import Schedule, is_scaling
 _LOGIC = (Op.ADD, Op.SUB, Op.LESS, Op.MUX, Op.XOR)
 _UNIT_LUTS = {Op.FADD: 600, Op.FMUL: 220, Op.FLESS: 90}
 _SCALER_LUTS = 110
+_UNIT_STAGE_BITS = 55
 
 
 @dataclass(frozen=True)
 class Cost:
     """`memories` are pairs of width and depth; `multipliers` take 18 by 18 bits; `luts` have four
-    inputs, and leave out what the memories take."""
+    inputs, and leave out what the memories take. Only pipelines count their `flip_flops`."""
 
     memories: tuple[tuple[int, int], ...] = ()
     multipliers: int = 0
     luts: int = 0
+    flip_flops: int = 0
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(
             self.memories + other.memories,
             self.multipliers + other.multipliers,
             self.luts + other.luts,
+            self.flip_flops + other.flip_flops,
         )
 
     def __mul__(self, count: int) -> "Cost":
-        return Cost(self.memories * count, self.multipliers * count, self.luts * count)
+        return Cost(
+            self.memories * count,
+            self.multipliers * count,
+            self.luts * count,
+            self.flip_flops * count,
+        )
 
     @staticmethod
     def of_memory(width: int, depth: int) -> "Cost":
@@ -35,7 +43,16 @@ class Cost:
 
     @staticmethod
     def of_pipeline(schedule: Schedule) -> "Cost":
-        return Cost((), schedule.multipliers, sum(map(_luts, schedule.nodes)))
+        timed = (node for node in schedule.nodes if node not in schedule.timeless)
+        flip_flops = sum(_flip_flops(schedule, node) for node in timed)
+        return Cost((), schedule.multipliers, sum(map(_luts, schedule.nodes)), flip_flops)
+
+
+def _flip_flops(schedule: Schedule, node: Node) -> int:
+    """Those that make its value, and those that delay it."""
+    clocks = schedule.stage[node] - schedule.operand_stage(node)
+    bits, delay = node.bits - (node.low >= 0), schedule.last_use[node] - schedule.stage[node]
+    return bits * delay + clocks * (_UNIT_STAGE_BITS if node.op in _UNIT_LUTS else bits)
 
 
 def _luts(node: Node) -> int:

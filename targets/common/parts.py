@@ -12,16 +12,18 @@ class Family:
     lut_share: how many of its LUTs do the work of one LUT4.
     lut_ram: the depth and width of a piece of LUT RAM, and its LUTs; None if it has none.
     block_worth: synthesis uses a block RAM where that saves more than this many LUTs.
+    shifts: a LUT can be a shift register, so a pipeline's delays take few flip-flops.
     """
 
     block_bits: int
     lut_share: float
     lut_ram: tuple[int, int, int] | None
     block_worth: int = 0
+    shifts: bool = False
 
 
 _ECP5 = Family(16384, 1.0, (16, 4, 6), 140)
-_XILINX = Family(16384, 0.6, (64, 3, 4), 64)
+_XILINX = Family(16384, 0.6, (64, 3, 4), 64, shifts=True)
 _CYCLONE = Family(8192, 1.2, None)
 _CYCLONE_V = Family(8192, 0.7, None)
 _ICE40 = Family(4096, 1.0, None)
@@ -107,8 +109,12 @@ def estimate(design: Design, part: Part, around: tuple[int, int]) -> dict[str, i
         else:
             blocks, layers = blocks + count, block_layers
         logic += width * (layers - 1) * 3 // 4  # the multiplexer between layers
+    luts = round(logic * family.lut_share) + memory_luts
+    # Each LUT comes with one flip-flop, and a long pipeline can run out of those first.
+    if not family.shifts and (cells := cost.flip_flops + around[0] // 2) > 0.85 * part.luts:
+        luts = max(luts, cells)
     return {
-        "luts": round(logic * family.lut_share) + memory_luts,
+        "luts": luts,
         "block_rams": blocks,
         "dsps": cost.multipliers,
     }
