@@ -97,4 +97,7 @@ def _inputs(rows: Ints, compiled: Compiled) -> list[Input]:
 
 
 def _ordered(spikes: Ints) -> Ints:
+    step, population, neuron = np.diff(spikes)
+    if (np.where(step, step, np.where(population, population, neuron)) >= 0).all():
+        return spikes  # as they mostly come, and sorting is slow even then
     return spikes[:, np.lexsort(spikes[::-1])]
