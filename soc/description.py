@@ -34,6 +34,13 @@ def describe_soc(soc: SoC, *, owns_dram: bool) -> dict[str, Any]:
     if isinstance(getattr(soc, "etherbone", None), EtherboneBridge):
         details["udp_burst"] = soc.etherbone.longest_burst
         details["damaged_frames"] = _address(soc, "etherbone", soc.etherbone.damaged)
+        receiving = soc.etherbone.stack.core.rx_datapath
+        counters = receiving.preamble_errors, receiving.crc_errors
+        details["mac_errors"] = [_address(soc, "etherbone", counter) for counter in counters]
+        if soc.cpu_type and hasattr(getattr(soc, "ethphy", None), "mdio"):
+            details["ethernet_speeds"] = soc.etherbone.speeds
+    if "BOOT_LOG_BYTES" in soc.constants:
+        details["boot_log"] = [soc.bus.regions["sram"].origin, soc.constants["BOOT_LOG_BYTES"]]
     if any(isinstance(getattr(soc, port, None), SharedPort) for port in ("serial", "usb", "jtag")):
         details |= {"serial_frames": True, "serial_queue": QUEUE_BYTES}
         if hasattr(soc, "serial") and (bauds := getattr(soc.serial.phy, "bauds", None)):

@@ -159,6 +159,7 @@ def add_design(
             raise InputError(f"{image.circuit.place}: synapses in DRAM cannot be embedded")
         region = soc.bus.regions["main_ram"] if owns_dram else buffer
         design, lines, buffer = _share_dram(soc, design, region, clock_hz)
+        soc.add_constant(f"{name}_synapses_in_dram")
     elif owns_dram:
         buffer = _upper_half(soc.bus.regions["main_ram"])
     elif buffer is None:

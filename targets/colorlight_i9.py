@@ -27,6 +27,7 @@ TARGET = Target(
     title="Colorlight i9",
     base=_base,
     ethernet=_ethernet,
+    ethernet_speeds=(1000,),
     part=lambda options: "LFE5U-45F-6BG381C",
     dram=lambda options: ("M12L64322A", 32, "1:1"),
     defaults=Options(

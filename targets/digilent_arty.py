@@ -30,8 +30,10 @@ TARGET = Target(
     title="Digilent Arty A7",
     base=_base,
     ethernet=_ethernet,
+    ethernet_speeds=(10, 100),
     part=lambda options: _PARTS[str(options.variant)],
     dram=lambda options: ("MT41K128M16", 16, "1:4"),
+    sram_bytes=0x2000,
     defaults=Options(variant="a7-35", toolchain="vivado", sys_clk_freq=100e6, core_clk_freq=100e6),
     choices={"variant": list(_PARTS), "toolchain": ["vivado"]},
     sys_clk_range=(75e6, 125e6),  # DDR3 needs 300 MHz, at four times this

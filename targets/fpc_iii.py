@@ -28,6 +28,7 @@ TARGET = Target(
     title="FPC-III",
     base=_base,
     ethernet=_ethernet,
+    ethernet_speeds=(10, 100),
     usb_fifo=_usb_fifo,
     part=lambda options: "LFE5U-85F-8BG381",
     dram=lambda options: ("IS43TR16256A", 16, "1:2"),

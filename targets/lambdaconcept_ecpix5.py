@@ -28,6 +28,7 @@ TARGET = Target(
     title="LambdaConcept ECPIX-5",
     base=_base,
     ethernet=_ethernet,
+    ethernet_speeds=(1000,),
     part=lambda options: f"LFE5UM5G-{options.device}-8BG554I",
     dram=lambda options: ("MT41K256M16", 16, "1:2"),
     refresh_ns=260,

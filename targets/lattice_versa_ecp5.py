@@ -26,6 +26,7 @@ TARGET = Target(
     title="Lattice ECP5 Versa",
     base=_base,
     ethernet=_ethernet,
+    ethernet_speeds=(1000,),
     part=lambda options: f"{options.device}-45F-8BG381C",
     dram=lambda options: ("MT41K64M16", 16, "1:2"),
     refresh_ns=160,

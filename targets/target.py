@@ -28,6 +28,7 @@ class Target:
 
     base: builds that SoC from the options and from keywords for LiteX's `SoCCore`.
     ethernet: makes the SoC's LiteEth PHY, if the board has one.
+    ethernet_speeds: the Mb/s at which that PHY works. On another link the board is silent.
     usb_fifo: gives the pins of an FT245 FIFO, which then takes the serial port's place.
     jtag: it has no serial port, so the host uses JTAG unless `uart_pins` are given.
     fastest_baud: of the board's USB serial chip.
@@ -35,6 +36,7 @@ class Target:
     part: LiteX's name of the FPGA.
     dram: the chip's name in `litedram.modules`, its data pins and the controller's rate, if the
         options use it.
+    sram_bytes: the CPU's. It keeps the boot log too, which grows with the DRAM's levelling.
     refresh_ns: the chip's tRFC, for a core with synapses there. `base` must then take it too.
     defaults: the options that the board has. With no `core_clk_freq`, the core runs on `sys`.
     choices: the values that some of them may take.
@@ -52,11 +54,13 @@ class Target:
     defaults: Options
     alias: str | None = None
     ethernet: Callable[[Any, Options], Any] | None = None
+    ethernet_speeds: Sequence[int] = (10, 100, 1000)
     usb_fifo: Callable[[Any], Any] | None = None
     zynq: Zynq | None = None
     jtag: bool = False
     fastest_baud: float = float("inf")
     dram: Callable[[Options], tuple[str, int, str] | None] | None = None
+    sram_bytes: int = 0x1000
     refresh_ns: float | None = None
     choices: Mapping[str, Sequence[object]] = field(default_factory=dict)
     sys_clk_range: tuple[float, float] = (0, float("inf"))

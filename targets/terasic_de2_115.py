@@ -24,6 +24,7 @@ TARGET = Target(
     title="Terasic DE2-115",
     base=_base,
     ethernet=_ethernet,
+    ethernet_speeds=(10, 100),
     part=lambda options: "EP4CE115F29C7",
     dram=lambda options: ("IS42S16320", 16, "1:1"),
     defaults=Options(toolchain="quartus", sys_clk_freq=50e6, core_clk_freq=100e6, eth_phy=0),

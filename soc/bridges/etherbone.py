@@ -1,5 +1,6 @@
 """The Etherbone bridge: LiteEth's, with receive buffers that drop damaged packets."""
 
+from collections.abc import Sequence
 from ipaddress import AddressValueError, IPv4Address
 
 from liteeth.core.arp import LiteEthARP
@@ -19,16 +20,13 @@ from litespike.soc.bridges.receiving import SHORTEST_FRAME, FrameBuffer, PacketB
 from litespike.util.errors import InputError
 
 ETHERBONE_PORT = 1234
+SPEEDS = (10, 100, 1000)  # Mb/s
 _RECORD_WORDS = 256  # 255, and their base address
 _HEADER_BYTES = 12
 
 
 class _Stack(LiteXModule):
     """The parts of LiteEth's `LiteEthUDPIPCore`, with a frame buffer behind the MAC's core."""
-
-    def get_csrs(self, sort: bool = False) -> list[CSRStatus]:
-        """None, so that synthesis drops the MAC's own counters."""
-        return []
 
     def __init__(self, phy: Module, mac: Signal, ip: Signal, clk_hz: int) -> None:
         self.core = core = LiteEthMACCore(
@@ -76,11 +74,13 @@ class EtherboneBridge(LiteXModule):
         bus:     Wishbone master.
         ip, mac: CSRs, the board's addresses.
         damaged: read-only CSR, the frames and Etherbone packets that were dropped as damaged.
+                 The MAC's own CSRs count those with a bad preamble or FCS.
     """
 
     def __init__(
         self, phy: Module, *, ip: int, mac: int, port: int, clk_hz: float, depth: int, domain: str
     ) -> None:
+        self.speeds: Sequence[int] = SPEEDS  # of the link, at which `phy` works
         self.longest_burst = depth - 1  # the base address takes a word
         self.ip = CSRStorage(32, name="ip", reset=ip, description="The board's IP address.")
         self.mac = CSRStorage(48, name="mac", reset=mac, description="Its MAC address.")

@@ -14,6 +14,8 @@ enum { ENQUIRY = 5, ACKNOWLEDGE = 6 };
 static uint8_t ahead[128], head, tail;
 static bool attended;
 
+void (*console_copy)(char c);
+
 static void take_keys(void)
 {
     while ((uint8_t)(head - tail) < sizeof ahead && !uart_rxempty_read()) {
@@ -44,6 +46,8 @@ static void send(char c)
 
 int putchar(int c)
 {
+    if (console_copy)
+        console_copy(c);
     if (c == '\n')
         send('\r');
     send(c);

@@ -8,6 +8,8 @@ SECTIONS {
         . = ALIGN(4);
     } > rom
 
+    .log (NOLOAD) : { *(.bss.log) } > sram
+
     .data : ALIGN(4) {
         data_start = .;
         *(.data .data.* .sdata .sdata.*)
@@ -26,5 +28,7 @@ SECTIONS {
 }
 
 data_image = LOADADDR(.data);
+/* One instruction then reaches any variable. */
+__global_pointer$ = data_start + 2048;
 stack_top = ORIGIN(sram) + LENGTH(sram);
 ASSERT(stack_top - bss_end >= 1024, "the SRAM leaves less than 1 KiB of stack")

@@ -2,6 +2,10 @@
     .section .text.start, "ax"
     .global _start
 _start:
+    .option push
+    .option norelax
+    la gp, __global_pointer$
+    .option pop
     la sp, stack_top
     la a0, data_start
     la a1, data_end

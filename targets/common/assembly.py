@@ -20,6 +20,7 @@ from litespike.soc.bridges.autobaud import serial_phy
 from litespike.soc.bridges.etherbone import add_etherbone_bridge
 from litespike.soc.bridges.serial import SharedPort, add_console, add_port
 from litespike.soc.ring import RingLanes
+from litespike.targets.common.dram import l2_bytes
 from litespike.targets.common.extras import NO_EXTRAS, Extras
 from litespike.targets.common.host_port import add_jtag_port, serial_pins
 from litespike.targets.common.lanes import add_lanes
@@ -88,7 +89,8 @@ def base_soc(
         return soc
     keys: dict[str, Any] = {
         **PROCESSOR,
-        "l2_size": 0,
+        "integrated_sram_size": target.sram_bytes,
+        "l2_size": l2_bytes(target, options),
         "sys_clk_freq": options.sys_clk_freq and int(options.sys_clk_freq),
         "toolchain": options.toolchain,
         "refresh_ns": refresh_ns,
@@ -181,6 +183,7 @@ def assemble(
         add_courier(soc)
     if target.ethernet:
         phys.add_ethernet(soc)
+        soc.etherbone.speeds = target.ethernet_speeds
     domain = phys.add_core_clock(soc)
     lanes = phys.add_lanes(soc, extras.lane_config, domain) if extras.lane_config else None
     pins = phys.ttl_pins(soc, design.ports)

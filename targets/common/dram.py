@@ -9,6 +9,8 @@ from litespike.cores.memory.lines import LINE_BITS, DramSpeed, port_bits
 from litespike.targets.options import Options
 from litespike.targets.target import Target, core_clock_hz
 
+_L2_BYTES = 64  # too few for a block RAM
+
 
 @dataclass(frozen=True)
 class BoardDram:
@@ -40,6 +42,18 @@ def with_refresh(base: Any) -> Any:
             super().add_sdram(*arguments, module=refreshing_in(module, self._refresh_ns), **keys)
 
     return BaseSoC
+
+
+def l2_bytes(target: Target, options: Options) -> int:
+    """The bus's cache. It writes whole lines, as the core does, so nothing needs byte masks.
+
+    Some boards tie the DRAM's mask pins low, and LiteX's usual cache leaves them untried on others.
+    """
+    if target.dram and (used := target.dram(options)):
+        name, pins, rate = used
+        if port_bits(getattr(modules, name).memtype, pins, int(rate.partition(":")[2])) <= 32:
+            return 0  # a word of the bus covers whole lines already
+    return _L2_BYTES
 
 
 def board_dram(target: Target, options: Options) -> BoardDram | None:

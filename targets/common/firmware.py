@@ -20,7 +20,8 @@ _FLAGS = (
     *("-mabi=ilp32", "-std=gnu11", "-Os", "-Wall", "-ffreestanding", "-nostdlib", "-static"),
     *("-fno-pic", "-fno-stack-protector", "-fno-asynchronous-unwind-tables"),
     *("-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections,--build-id=none"),
-    # main() runs the memory test itself, to leave out the speed test and its 64-bit division.
+    "-msave-restore",  # see prologues.S
+    # boot() runs the memory test itself, to leave out the speed test and its 64-bit division.
     "-DSDRAM_TEST_DISABLE",
 )
 

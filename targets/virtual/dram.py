@@ -23,7 +23,8 @@ class Dram:
     """A chip in `litedram.modules`, its data pins, the controller's rate and its tRFC.
 
     The simulator holds the whole memory, so `max_bytes` leaves rows out of a large chip,
-    down to 2,048 of them. Timings stay the same.
+    down to 2,048 of them. Timings stay the same. A `physical` one is as hard to use as a board's:
+    its byte masks are tied low and, behind the ECP5's PHY, it needs levelling.
     """
 
     module: str = "MT48LC16M16"
@@ -31,6 +32,12 @@ class Dram:
     rate: str = "1:1"
     refresh_ns: float | None = None
     max_bytes: int = 64 << 20
+    physical: bool = False
+
+    @property
+    def needs_levelling(self) -> bool:
+        memtype = getattr(modules, self.module).memtype
+        return self.physical and (memtype, self.rate) == ("DDR3", "1:2")
 
     def holding(self, size: int) -> "Dram":
         return replace(self, max_bytes=max(self.max_bytes, size))
@@ -52,7 +59,9 @@ class Dram:
         clk_hz = max(clk_hz, _SLOWEST_HZ)
         settings = self._settings(chip.memtype, clk_hz)
         module = type(self.module, (chip,), {"nrows": rows})(clk_hz, self.rate)
-        return SDRAMPHYModel(refreshing_in(module, self.refresh_ns), settings, clk_freq=clk_hz)
+        module = refreshing_in(module, self.refresh_ns)
+        granularity = 0 if self.physical else 8
+        return SDRAMPHYModel(module, settings, clk_freq=clk_hz, we_granularity=granularity)
 
     def _settings(self, memtype: str, clk_hz: float) -> PhySettings:
         if self.rate == f"1:{sdram_module_nphases[memtype]}":
@@ -77,15 +86,17 @@ class Dram:
         )
 
 
+def dfi_like(other: Interface) -> Interface:
+    widths = (len(getattr(other.p0, name)) for name in ("address", "bank", "cs_n", "wrdata"))
+    return Interface(*widths, nphases=len(other.phases))
+
+
 class FaultyPhy(LiteXModule):
     """`model`, with the data lines of `stuck` reading 1 and the row lines of `alias` at 0."""
 
     def __init__(self, model: SDRAMPHYModel, stuck: Signal, alias: Signal) -> None:
         self.model, self.settings, self.module = model, model.settings, model.module
-        self.dfi = Interface(
-            *(len(getattr(model.dfi.p0, name)) for name in ("address", "bank", "cs_n", "wrdata")),
-            nphases=len(model.dfi.phases),
-        )
+        self.dfi = dfi_like(model.dfi)
         ones, zeros = Signal(self.settings.databits), Signal(len(self.dfi.p0.address))
         self.sync += [ones.eq(stuck), zeros.eq(alias)]
         for ours, theirs in zip(self.dfi.phases, model.dfi.phases, strict=True):

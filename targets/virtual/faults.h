@@ -28,7 +28,7 @@ class Arguments {
 struct Faults {
     double lose, repeat, reorder, corrupt, flip, cut, reset;
     double axi_stall, axi_error;
-    int stuck_bit, alias_bit;
+    int stuck_bit, alias_bit, no_window, port_speed;
     bool crowd, each_bit;
     std::mt19937 random;
 
@@ -38,7 +38,8 @@ struct Faults {
           flip(given.number("flip")), cut(given.number("cut")),
           reset(given.number("reset", -1)), axi_stall(given.number("axi_stall")),
           axi_error(given.number("axi_error")), stuck_bit(given.number("stuck_bit", -1)),
-          alias_bit(given.number("alias_bit", -1)), crowd(given.number("crowd")),
+          alias_bit(given.number("alias_bit", -1)), no_window(given.number("no_window")),
+          port_speed(given.number("port_speed", -1)), crowd(given.number("crowd")),
           each_bit(given.number("each_bit")), random(given.number("seed")) {}
 
     bool strikes(double chance) { return chance > 0 && random() < chance * 4294967296.0; }

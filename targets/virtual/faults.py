@@ -25,6 +25,8 @@ SWITCHES = {
     "crowd": Switch(1, 1, "1 lets frames come back to back"),
     "stuck_bit": Switch(5, 15, "the DRAM data line that reads 1"),
     "alias_bit": Switch(3, 9, "the DRAM row address line that stays 0"),
+    "no_window": Switch(3, 3, "the ECP5's DRAM byte lanes that no delay makes read, a bit each"),
+    "port_speed": Switch(100, 1000, "the Mb/s of the port that the Ethernet cable is in"),
     "reset": Switch(100, 1 << 47, "the step at which the board loses power, once"),
     "axi_stall": Switch(0.5, 0.95, "the chance that a channel of a Zynq's ports waits a clock"),
     "axi_error": Switch(0.01, 1, "the chance that a Zynq's DDR refuses a record"),
@@ -53,4 +55,6 @@ def parse_faults(texts: Iterable[str]) -> Faults:
             faults[name] = -1
         if not 0 <= faults[name] <= switch.most:
             raise InputError(f"--fault {text}: give {switch.meaning}, from 0 to {switch.most:,}")
+    if faults.get("port_speed", 0) not in (0, 10, 100, 1000):
+        raise InputError("--fault port_speed: give 10, 100 or 1000 Mb/s, or 0 for no cable")
     return faults

@@ -2,7 +2,7 @@
 //
 //     simulator [NAME VALUE]...
 //
-// The names are those of faults.h and cable.h, and `boards`, `trace`, `trace_start`,
+// The names are those of faults.h and cable.h, and `boards`, `hurried`, `trace`, `trace_start`,
 // `trace_end`, and for Zynqs `memory0` and so on.
 // Once all have booted it prints a line for each,
 // "ready UARTBONE_PORT ETHERBONE_PORT CONSOLE SERIAL USB EVENT_PORT PINS_PORT".

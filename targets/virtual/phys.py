@@ -25,7 +25,7 @@ class VirtualPhys(Phys):
         keys.pop("toolchain", None)
         dram = None
         if self.target.dram and (used := self.target.dram(self.options)):
-            dram = Dram(*used, refresh_ns).holding(self._dram_bytes)
+            dram = Dram(*used, refresh_ns, physical=True).holding(self._dram_bytes)
         return VirtualBase(core_clk_freq=core_clock_hz(self.options), dram=dram, **keys)
 
     def ps7(self, soc: VirtualBase, zynq: Zynq) -> PinPs7:
@@ -37,7 +37,7 @@ class VirtualPhys(Phys):
         return soc.add_serial_port(self.target.fastest_baud, self.options.uart_baudrate)
 
     def add_ethernet(self, soc: VirtualBase) -> None:
-        soc.add_ethernet_port()
+        soc.add_ethernet_port(self.target.ethernet_speeds)
 
     def add_core_clock(self, soc: VirtualBase) -> str:
         return "core"

@@ -36,7 +36,8 @@ class Board {
 
     // Waveforms are of the first board, and it is the last that loses power.
     Board(const Arguments& given, size_t number, bool last)
-        : faults(given), ps7(given.text(("memory" + std::to_string(number)).c_str()), faults) {
+        : faults(given), ps7(given.text(("memory" + std::to_string(number)).c_str()), faults),
+          hurried(given.number("hurried")) {
         if (!last) faults.reset = -1;
         power_on();
 #if VM_TRACE
@@ -71,6 +72,7 @@ class Board {
     std::unique_ptr<Vboard> soc;
     Faults faults;
     Ps7 ps7;
+    bool hurried;  // DRAM powers on levelled
     // Two cables to the one serial port, which serves the one that sent last.
     TcpPort socket;
     Terminal serial;
@@ -91,6 +93,9 @@ class Board {
         soc = std::make_unique<Vboard>();
         soc->pin_fault_stuck = faults.stuck_bit < 0 ? 0 : 1 << faults.stuck_bit;
         soc->pin_fault_alias = faults.alias_bit < 0 ? 0 : 1 << faults.alias_bit;
+        soc->pin_state_hurried = hurried;
+        soc->pin_fault_no_window = faults.no_window;
+        soc->pin_fault_port_speed = faults.port_speed;
         soc->pin_usb_rxf_n = 1;
         soc->eval();
         ethernet.power_on(), usb.power_on(), ps7.power_on();

@@ -5,6 +5,7 @@ input here goes straight into a register. The CPU, the Ethernet stack and the US
 their own copies of the `sys` clock, which the harness stops while they have nothing to do.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -15,8 +16,8 @@ from litex.gen import LiteXModule
 from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
 from litex.soc.integration.soc_core import SoCCore
 from litex.soc.interconnect import stream
-from litex.soc.interconnect.csr import CSR
-from migen import ClockDomain, ClockDomainsRenamer, If, Module, Record, Signal
+from litex.soc.interconnect.csr import CSR, CSRStatus
+from migen import Cat, ClockDomain, ClockDomainsRenamer, If, Module, Mux, Record, Signal
 from migen.fhdl.specials import Tristate
 
 from litespike.cores.ir.loop import MOST_INPUT_PINS, MOST_OUTPUTS
@@ -24,10 +25,12 @@ from litespike.cores.ring.lane_config import LaneConfig
 from litespike.soc.boot import BootStatus, add_boot_status
 from litespike.soc.bridges.acknowledged import add_courier
 from litespike.soc.bridges.bauds import raised_bauds
-from litespike.soc.bridges.etherbone import add_etherbone_bridge
+from litespike.soc.bridges.etherbone import SPEEDS, add_etherbone_bridge
 from litespike.soc.bridges.serial import SharedPort, add_console, add_port
 from litespike.targets.common.assembly import PROCESSOR
 from litespike.targets.virtual.dram import Dram, FaultyPhy
+from litespike.targets.virtual.levelling import Ecp5PhyModel
+from litespike.targets.virtual.mdio import MdioModel
 from litespike.util.errors import InputError
 
 BOARD_IP = "127.0.0.1"
@@ -36,7 +39,7 @@ BOARD_MAC = 0x02_00_00_00_00_02
 _BYTES = {"rx_valid": 1, "rx_ready": 1, "rx_data": 8, "tx_valid": 1, "tx_data": 8}
 _PINS = {
     "clock": {"sys": 1, "core": 1, "cpu": 1, "net": 1, "usb": 1},
-    "state": {"booted": 1, "busy": 1, "cpu_awake": 1, "step": 48},
+    "state": {"booted": 1, "busy": 1, "cpu_awake": 1, "step": 48, "hurried": 1},
     "console": _BYTES,
     "bridge": {**_BYTES, "abandon": 1, "on_bus": 1},
     "wire": {"rx_valid": 1, "rx_data": 8, "tx_valid": 1, "tx_data": 8, "tx_last": 1, "on_bus": 1}
@@ -44,9 +47,10 @@ _PINS = {
     "usb": {"rxf_n": 1, "txe_n": 1, "rd_n": 1, "wr_n": 1, "abandon": 1, "on_bus": 1}
     | {"data_in": 8, "data_out": 8, "driven": 1},
     "ttl": {"inputs": MOST_INPUT_PINS, "outputs": MOST_OUTPUTS, "sync": 1},
-    "fault": {"stuck": 16, "alias": 16},
+    "fault": {"stuck": 16, "alias": 16, "no_window": 16, "port_speed": 16},
 }
 _DEFAULT_DRAM = Dram()
+_USUAL_SPEED = 0xFFFF  # the harness's -1: the fastest that the board takes
 _NO_CPU = {"cpu_type": None, "cpu_variant": None, "with_timer": False}
 _SLOWEST_USB_HZ = 1 / 49e-9  # or the bridge would miss the pulses of the chip's flags
 
@@ -103,8 +107,15 @@ class VirtualBase(SoCCore):
             self.cpu_clock = _CpuClock(self.cpu, pins.clock.cpu)
             self.comb += pins.state.cpu_awake.eq(self.cpu_clock.awake)
         if dram:
-            self.sdrphy = FaultyPhy(dram.phy(sys_clk_freq), pins.fault.stuck, pins.fault.alias)
-            self.add_sdram(phy=self.sdrphy, module=self.sdrphy.module, l2_cache_size=l2_size)
+            phy = FaultyPhy(dram.phy(sys_clk_freq), pins.fault.stuck, pins.fault.alias)
+            if dram.needs_levelling:
+                self.ddrphy = phy = Ecp5PhyModel(phy, pins.fault.no_window, pins.state.hurried)
+                self.model = LiteXModule()
+                self.model.levelled = CSRStatus(name="levelled")
+                self.comb += self.model.levelled.status.eq(phy.levelled)
+            else:
+                self.sdrphy = phy
+            self.add_sdram(phy=phy, module=phy.module, l2_cache_size=l2_size)
             self.add_config("BIOS_NO_DELAYS")
             self.add_constant("MEMTEST_DATA_SIZE", 64)
 
@@ -130,21 +141,31 @@ class VirtualBase(SoCCore):
         self.comb += pins.on_bus.eq(port.bus.cyc)
         return add_port(self, name, port)
 
-    def add_ethernet_port(self, **keys: Any) -> None:
-        """`keys` are those of `add_etherbone_bridge`."""
-        pins = self.pins.wire
+    def add_ethernet_port(self, speeds: Sequence[int] = SPEEDS, **keys: Any) -> None:
+        """It hears nothing on a link of another speed. `keys` are for `add_etherbone_bridge`."""
+        pins, given = self.pins.wire, self.pins.fault.port_speed
+        speed, heard = Signal(len(given)), Signal()
+        self.sync += [
+            speed.eq(Mux(given == _USUAL_SPEED, max(speeds), given)),
+            heard.eq(Cat(speed == x for x in speeds) != 0),
+        ]
         pads = SimpleNamespace(
             sink_valid=Signal(),
             sink_data=Signal(8),
             source_valid=pins.tx_valid,
             source_data=pins.tx_data,
         )
-        self.sync.net += [pads.sink_valid.eq(pins.rx_valid), pads.sink_data.eq(pins.rx_data)]
-        self.ethphy = ClockDomainsRenamer("net")(LiteEthPHYModel(pads))
-        self.ethphy.with_preamble_crc = True  # as on a wire
-        add_etherbone_bridge(self, self.ethphy, BOARD_IP, BOARD_MAC, domain="net", **keys)
+        self.sync.net += [
+            pads.sink_valid.eq(pins.rx_valid & heard),
+            pads.sink_data.eq(pins.rx_data),
+        ]
+        self.ethphy = LiteXModule()
+        self.ethphy.wire = phy = ClockDomainsRenamer("net")(LiteEthPHYModel(pads))
+        self.ethphy.mdio = MdioModel(speed)
+        phy.with_preamble_crc = True  # as on a wire
+        add_etherbone_bridge(self, phy, BOARD_IP, BOARD_MAC, domain="net", **keys)
         self.comb += [
-            pins.tx_last.eq(self.ethphy.sink.last),
+            pins.tx_last.eq(phy.sink.last),
             pins.on_bus.eq(self.etherbone.bus.cyc | self.wants_wire),
             pins.ip.eq(self.etherbone.ip.storage),
             pins.mac.eq(self.etherbone.mac.storage),

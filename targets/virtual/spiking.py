@@ -64,6 +64,7 @@ def simulator_for(
         # By what shapes the SoC, and not by name: a target's file may change.
         key["board"] = [
             *(options.sys_clk_freq, options.core_clk_freq, target.refresh_ns),
+            *(target.sram_bytes, target.ethernet_speeds),
             *(target.dram and target.dram(options), bool(target.ethernet), bool(target.usb_fifo)),
             target.zynq,
             *(options.uart_baudrate, str(target.fastest_baud)),

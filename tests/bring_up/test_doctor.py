@@ -18,7 +18,10 @@ from litespike.doctor.check import Finding
 from litespike.targets.common import tools
 from support.runs import cli, usual_board
 
-ORDER = ["link", "manifest", "scratch", "clock", "dram", "memories", "known_answer", "throughput"]
+ORDER = [
+    *("link", "manifest", "scratch", "clock", "boot", "dram", "ethernet"),
+    *("memories", "known_answer", "throughput"),
+]
 
 
 def doctor(*arguments, status=0, **keys):
@@ -27,7 +30,7 @@ def doctor(*arguments, status=0, **keys):
 
 def first_failure(reach):
     with closing(checks.examine_board(reach)) as found:
-        return next(check for check in found if not check.ok)
+        return next(check for check in found if not check.ok and check.name != "boot")
 
 
 def test_a_healthy_board_passes():
@@ -58,7 +61,7 @@ def test_each_fault_is_named(fault, link, name, detail):
 def test_faults_behind_our_server_are_named_too():
     found = doctor("--on", "virtual", "--fault", "repeat", "--fault", "crowd", status=1)
     assert "repeated" in found[0]["detail"]
-    assert [check["ok"] for check in found] == [False] + [True] * 7
+    assert [check["ok"] for check in found] == [False] + [True] * 9
 
 
 def test_a_core_that_computes_or_stores_wrongly_is_found(tight_soc):
@@ -142,6 +145,7 @@ def test_mixed_releases_and_a_forbidden_port(monkeypatch):
     [
         (["--on", "virtual", "--fault", "loose"], "did you mean 'lose'"),
         (["--on", "virtual", "--fault", "lose=2"], "from 0 to 1"),
+        (["--on", "virtual", "--fault", "port_speed=50"], "10, 100 or 1000"),
         (["--on", "virtual", "--core", "aray"], "did you mean 'array'"),
         (["--on", "127.0.0.1:1", "--fault", "lose"], "virtual board alone"),
         (["--on", "/dev/ttyUSB0"], "serial:///dev/ttyUSB0"),

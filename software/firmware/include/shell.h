@@ -34,11 +34,19 @@ bool core_is_sound(void); /* true, or FAIL if it has given up a step */
 int64_t from_float(uint32_t word);
 uint32_t to_float(int64_t raw);
 
-/* board.c */
+/* boot.c */
+#define DRAM_ADVICE "the DRAM failed its test; `log` has the report, and `dram` tries again"
 extern bool dram_failed;
-bool start_dram(void);
+void boot(bool levelled); /* with that, the DRAM is only tested */
+bool test_dram(void), dram_holds_synapses(void);
+bool do_log(char **words), do_dram(char **words);
+
+/* board.c */
 void idle(void);
-bool do_selftest(char **words), do_ip(char **words);
+bool do_selftest(char **words);
+
+/* ethernet.c */
+bool do_ip(char **words), do_link(char **words);
 
 /* editor.c. NULL, after an error has been printed, for a line that is too long or not text. */
 char *read_line(void);

@@ -1,10 +1,9 @@
-/* Booting, and the loop that reads commands. */
+/* The loop that reads commands. */
 #include <generated/csr.h>
 #include <generated/mem.h>
 #include <shell.h>
 
 #define MOST_WORDS 6
-#define DRAM_ADVICE "the DRAM failed its test; `litespike doctor --on ...` names the line"
 
 struct litespike snn;
 
@@ -23,6 +22,9 @@ static const struct command commands[] = {
     {"stim", "exc[0] CURRENT STEPS", "for the next steps of a run", 3, 3, STOPPED_CORE, do_stim},
     {"spikes", "", "time_ms,population,neuron", 0, 0, CORE_WITH_NO_HOST, do_spikes},
     {"selftest", "", "DRAM, manifest and core", 0, 0, CORE_WITH_NO_HOST, do_selftest},
+    {"log", "", "what booting printed", 0, 0, ANY_SOC, do_log},
+    {"dram", "", "initialise it again; back to time 0", 0, 0, CORE_WITH_NO_HOST, do_dram},
+    {"link", "", "Ethernet's state and speed", 0, 0, ANY_SOC, do_link},
     {"ip", "[ADDRESS]", "until power-off; the MAC follows it", 0, 1, ANY_SOC, do_ip},
     {0},
 };
@@ -134,11 +136,12 @@ static int split(char *line, char **words)
 
 int main(void)
 {
-    boot_status_write(BOOT_BOOTING);
-    printf("\nLiteSpike firmware\n");
-    dram_failed = !start_dram();
-    printf(dram_failed ? "error: " DRAM_ADVICE "\n" : "ready\n");
-    boot_status_write(dram_failed ? BOOT_DRAM_FAILED : BOOT_READY);
+    putchar('\n');
+#ifdef CSR_MODEL_LEVELLED_ADDR
+    boot(model_levelled_read()); /* Simulating it takes seconds, which a run is spared. */
+#else
+    boot(false);
+#endif
     for (;;) {
         printf("litespike> ");
         char *line = read_line(), *words[MOST_WORDS + 1];

@@ -48,7 +48,8 @@ class VirtualOptions:
 
     With a `board`, the design is what a build for the network gives, or else `design`. The
     `transport` is by default the UART or what a board has in its place, or Ethernet if
-    `faults` are of packets. Several `boards` are joined by the PHY `ring`.
+    `faults` are of packets. Several `boards` are joined by the PHY `ring`. Only with `full_boot`
+    does the firmware level an ECP5's DRAM, which takes seconds.
     """
 
     board: Sizer | None = None
@@ -63,6 +64,7 @@ class VirtualOptions:
     boards: int = 1
     ring: str | None = None
     ring_baud: float | None = None
+    full_boot: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.boards, bool) or not isinstance(self.boards, int) or self.boards < 1:
@@ -134,6 +136,7 @@ def start_board(
         trace_start=first_step_from(options.trace_start, dt),
         trace_end=None if options.trace_end is None else first_step_from(options.trace_end, dt),
         boards=options.boards,
+        hurried=not options.full_boot,
     )
 
 

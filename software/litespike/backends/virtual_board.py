@@ -23,6 +23,10 @@ Transport = Literal["uart", "ethernet", "usb", "devmem"]
 #: Each transport's scheme, and its name.
 _BRIDGES = {"uart": ("serial", "a UART"), "usb": ("ft245", "USB"), "ethernet": ("udp", "Ethernet")}
 _BRIDGES["devmem"] = ("devmem", "a Zynq's ARM")
+_NEEDED_BY_FAULTS = {
+    "no_window": ("csr_base,ddrphy", "an ECP5's DDR3, such as --target ecpix5"),
+    "port_speed": ("csr_base,etherbone", "Ethernet"),
+}
 _HOST = "127.0.0.1"
 _LAST_STEP = (1 << 48) - 1
 # A simulator that dies closes its sockets, so this only has to catch one that hangs.
@@ -49,7 +53,7 @@ class VirtualBoard:
                         All else is of the first.
 
     Waveforms go to `trace` while `trace_start <= step < trace_end`. `faults` are those of
-    `litespike.targets.virtual.faults`.
+    `litespike.targets.virtual.faults`. A `hurried` board's DRAM powers on levelled.
     """
 
     def __init__(
@@ -63,6 +67,7 @@ class VirtualBoard:
         trace_end: int | None = None,
         faults: Mapping[str, float] | None = None,
         boards: int = 1,
+        hurried: bool = False,
     ) -> None:
         if transport not in (*get_args(Transport), None):
             choice = suggest(str(transport), get_args(Transport))
@@ -70,7 +75,11 @@ class VirtualBoard:
         self.csr_csv, self.analyzer_csv = simulator.csr_csv, simulator.analyzer_csv
         self._faults = faults = faults or {}
         command = [str(simulator.executable), *(str(x) for pair in faults.items() for x in pair)]
-        command += ["boards", str(boards)]
+        for fault, (row, part) in _NEEDED_BY_FAULTS.items():
+            if fault in faults and not self._has(row):
+                raise InputError(f"--fault {fault} needs a board with {part}")
+        hurried &= "no_window" not in faults
+        command += ["boards", str(boards), "hurried", str(int(hurried))]
         if trace is not None:
             if "reset" in faults:
                 raise InputError("waveforms cannot be written across the fault 'reset'")
@@ -94,7 +103,7 @@ class VirtualBoard:
                 raise BoardError(f"cannot start {command[0]}: {error.strerror}") from None
             stack.callback(self._stop)
             self.pid = self._process.pid
-            cables = [self._await_boot() for _ in range(boards)]
+            cables = [self._await_boot(boards * _TIMEOUT_S) for _ in range(boards)]
             uartbone_port, etherbone_port, self.console, self.serial, self.usb = cables[0][:5]
             self._event_port, self._pins_port = cables[0][5:]
             self.uartbone_url = f"socket://{_HOST}:{uartbone_port}"
@@ -180,10 +189,10 @@ class VirtualBoard:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zynq-")))
         return [make_root(folder / str(at), range(*map(int, bounds))) for at in range(boards)]
 
-    def _await_boot(self) -> list[str]:
+    def _await_boot(self, timeout_s: float) -> list[str]:
         output = self._process.stdout
         assert output
-        while select.select([output], [], [], _TIMEOUT_S)[0]:
+        while select.select([output], [], [], timeout_s)[0]:
             line = output.readline()
             if line.startswith(b"ready "):
                 return str(line, "utf-8").split()[1:]
@@ -191,7 +200,7 @@ class VirtualBoard:
                 self._process.wait()
                 self.check()
             self._errors.write(line)  # Verilator reports on standard output.
-        raise BoardError(f"the virtual board did not boot in {_TIMEOUT_S:g} s")
+        raise BoardError(f"the virtual board did not boot in {timeout_s:g} s")
 
     def _link(self, transport: Transport | None, ends: list[str], board: int) -> Bus:
         uartbone_port, etherbone_port, _, _, usb, *_ = ends

@@ -13,8 +13,10 @@ from litespike.backends.driver.driver import BoardBusy, Driver
 from litespike.backends.gateware import GatewareBackend
 from litespike.cores.io.records import RECORD_BYTES
 from litespike.cores.memory.layout import Block, Segment
+from litespike.doctor.boot import examine_boot
 from litespike.doctor.check import Check, Finding
 from litespike.doctor.dram import try_dram
+from litespike.doctor.ethernet import examine_ethernet
 from litespike.network import Network
 from litespike.results.records import Records
 from litespike.runtime.running import execute
@@ -29,6 +31,8 @@ _CLOCK_S, _CLOCK_TOLERANCE = 1.0, 0.005
 _THROUGHPUT_S = 0.5
 _WORD = (1 << 32) - 1
 _REBUILD = "Load the bitstream again, and check in build.json that it met timing"
+#: The protocol bears a poor link, `dram` says more of a failed boot, and Ethernet may be unused.
+_TOLERATED = ("link", "boot", "ethernet")
 _LINK_FAULTS = {
     "lost": "packets were lost",
     "repeated": "packets were repeated",
@@ -41,7 +45,7 @@ _LINK_FAULTS = {
 def examine_board(
     reach: Callable[[], Driver], take_over: bool = False, close: bool = True
 ) -> Iterator[Check]:
-    """Any failure ends the checks, except a poor link, which the protocol tolerates."""
+    """Any failure ends the checks, except those of `_TOLERATED`."""
     try:
         driver = reach()
     except BadManifest as error:
@@ -56,7 +60,9 @@ def examine_board(
         "manifest": _manifest,
         "scratch": _scratch,
         "clock": _clock,
+        "boot": examine_boot,
         "dram": partial(_dram, take_over=take_over),
+        "ethernet": examine_ethernet,
         "memories": _memories,
         "known_answer": _known_answer,
         "throughput": _throughput,
@@ -67,7 +73,7 @@ def examine_board(
                 yield Check(name, True, check(driver))
             except Finding as finding:
                 yield Check(name, False, finding.detail, finding.advice)
-                if name != "link":
+                if name not in _TOLERATED:
                     return
             except BoardError as error:
                 yield failed("vacant" if isinstance(error, BoardBusy) else name, error)
@@ -98,7 +104,7 @@ def _link(driver: Driver) -> str:
             advice = "Runs survive this, but are slower. Try a shorter cable, or a lower ?baud=N"
             if "serial_frames" not in driver.manifest.soc:
                 advice = "With this bitstream a corrupt write can land elsewhere. Rebuild it"
-        raise Finding(f"in {_PROBES} reads, {found}", advice)
+        raise Finding(f"in {_PROBES} reads, {found}{_latency(driver)}", advice)
     seen = f"{_PROBES} reads with no fault seen, {1000 * took:.2g} ms each"
     return seen + _baud(driver) + _latency(driver)
 
@@ -178,9 +184,8 @@ def _dram(driver: Driver, take_over: bool) -> str:
         return "none that is ours to overwrite"
     found = try_dram(driver.bus, *driver.manifest.soc["dram"])
     if not booted:
-        raise Finding(
-            "it failed the firmware's test at boot", "The console shows where. " + _REBUILD
-        )
+        advice = f"The console's `dram` tries that again. {_REBUILD}"
+        raise Finding("it works now, but failed the firmware's test at boot", advice)
     return found
 
 

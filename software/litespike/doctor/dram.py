@@ -7,6 +7,7 @@ from litespike.transport import Bus
 
 _BLOCKS, _BLOCK_WORDS = 16, 64
 _LINE_WORDS = 16  # of the widest burst, so that every pin is driven both ways
+_CACHE_WORDS = 64  # more than any target's cache holds
 _ADVICE = (
     "Check --sdram-module and --sys-clk-freq against the board, and that the build met timing. "
     "If the stock LiteX BIOS fails its memory test too, the board is faulty"
@@ -14,7 +15,7 @@ _ADVICE = (
 
 
 def try_dram(bus: Bus, origin: int, size: int, pins: int) -> str:
-    _data_lines(bus, origin, pins)
+    _data_lines(bus, origin, size, pins)
     _address_lines(bus, origin, size)
     random = np.random.default_rng(0)
     places = origin + size // _BLOCKS * np.arange(_BLOCKS)
@@ -28,15 +29,25 @@ def try_dram(bus: Bus, origin: int, size: int, pins: int) -> str:
     return f"{size >> 20} MiB: data lines, address lines and {blocks.nbytes:,} bytes of pattern"
 
 
-def _data_lines(bus: Bus, origin: int, pins: int) -> None:
-    faults: dict[int, int] = {}
+def _empty_cache(bus: Bus, origin: int, size: int) -> None:
+    """So that what was written goes to the chip, and is read from there."""
+    bus.read(origin + size - 4 * _CACHE_WORDS, _CACHE_WORDS)
+
+
+def _data_lines(bus: Bus, origin: int, size: int, pins: int) -> None:
+    wrong_at: list[set[int]] = []
     for level in 0, 1:
         bus.write(origin, np.full(_LINE_WORDS, level * 0xFFFF_FFFF))
+        _empty_cache(bus, origin, size)
         read = bus.read(origin, _LINE_WORDS).astype("<u4").view(np.uint8)
         wrong = np.flatnonzero(np.unpackbits(read, bitorder="little") != level)
-        faults |= dict.fromkeys((wrong % pins).tolist(), 1 - level)
+        wrong_at.append(set((wrong % pins).tolist()))
+    faults = {line: 1 - level for level, lines in enumerate(wrong_at) for line in lines}
     if len(faults) > pins // 2:
         raise Finding("the DRAM holds no data: it was not initialised, or is not clocked", _ADVICE)
+    if lanes := sorted({line // 8 for line in wrong_at[0] & wrong_at[1]}):
+        listed = ", ".join(map(str, lanes))
+        raise Finding(f"the DRAM's byte lane {listed} misreads both ones and zeros", _ADVICE)
     if faults:
         lines = (
             f"{at} (byte lane {at // 8}) is stuck at {to}" for at, to in sorted(faults.items())
@@ -49,6 +60,7 @@ def _address_lines(bus: Bus, origin: int, size: int) -> None:
     for bit in bits:
         bus.write(origin + (1 << bit), [bit])
     bus.write(origin, [0])
+    _empty_cache(bus, origin, size)
     seen = {bit: int(bus.read(origin + (1 << bit))[0]) for bit in bits}
     if aliased := [str(bit) for bit in bits if seen[bit] != bit and seen[bit] in (0, *bits)]:
         raise Finding(

@@ -42,7 +42,7 @@ def board(
         raise InputError("--embed needs the network: give --for NETWORK")
     sizer, image = common.take_sizer(virtual), None
     compiled = path and compile_network(load_network(path))
-    options = VirtualOptions(sizer, extras=Extras(None, with_analyzer), **virtual)
+    options = VirtualOptions(sizer, extras=Extras(None, with_analyzer), full_boot=True, **virtual)
     kind = VirtualRing if options.boards > 1 else VirtualBackend
     if kind is VirtualBackend:
         design = options.design_for(compiled.circuit) if compiled else usual_design(sizer)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,8 @@ def doctor(on: tuple[str, ...], as_json: bool, **keys: Any) -> None:
     for check in _examine(on, **keys):
         checks.append(check)
         if not as_json:
-            click.echo(f"{'ok' if check.ok else 'FAILED':7}{check.name}: {check.detail}")
+            detail = check.detail.replace("\n", f"\n{'':9}")
+            click.echo(f"{'ok' if check.ok else 'FAILED':7}{check.name}: {detail}")
             click.echo(f"{'':7}{check.advice}.\n" if check.advice else "", nl=False)
     ok = all(check.ok for check in checks)
     if as_json:
@@ -59,6 +60,7 @@ def _examine(
     on = places if len(places) > 1 else next(iter(places), None)
     options = VirtualOptions(common.take_sizer(virtual), **virtual)
     check_options(on, csr_csv, name, options)
+    options = replace(options, full_boot=True)
     if on == "model":
         raise InputError("the model is no board; leave out --on to check this machine")
     if core and on != "virtual":
