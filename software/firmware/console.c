@@ -3,8 +3,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-/* A poll takes several cycles, so the first outlasts a character at 9600 baud. */
-#define POLLS_PER_CHARACTER (CONFIG_CLOCK_FREQUENCY / 1000)
+/* A poll takes some twenty cycles, so this is about a second. */
 #define POLLS_FOR_A_READER (CONFIG_CLOCK_FREQUENCY / 16)
 
 /* So that a script can tell a long run from a dead board. */
@@ -29,13 +28,14 @@ static void take_keys(void)
     }
 }
 
-/* A crossover or USB console that nobody reads fills up: wait once, then drop until it drains. */
+/* A crossover or USB console that nobody reads fills up: wait once, then drop until it drains.
+ * Before the first key there is no reader to wait for. */
 static void send(char c)
 {
     static bool unread;
     for (int polls = 0; uart_txfull_read(); polls++) {
         take_keys();
-        if (unread || polls >= (attended ? POLLS_FOR_A_READER : POLLS_PER_CHARACTER)) {
+        if (unread || !attended || polls >= POLLS_FOR_A_READER) {
             unread = true;
             return;
         }

@@ -138,7 +138,7 @@ int main(void)
 {
     putchar('\n');
 #ifdef CSR_MODEL_LEVELLED_ADDR
-    boot(model_levelled_read()); /* Simulating it takes seconds, which a run is spared. */
+    boot(model_levelled_read()); /* Simulating it takes a second, which a run is spared. */
 #else
     boot(false);
 #endif

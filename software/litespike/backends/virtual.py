@@ -49,7 +49,7 @@ class VirtualOptions:
     With a `board`, the design is what a build for the network gives, or else `design`. The
     `transport` is by default the UART or what a board has in its place, or Ethernet if
     `faults` are of packets. Several `boards` are joined by the PHY `ring`. Only with `full_boot`
-    does the firmware level an ECP5's DRAM, which takes seconds.
+    does the firmware level an ECP5's DRAM, which takes a second.
     """
 
     board: Sizer | None = None
