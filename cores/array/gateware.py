@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import Cat, If, Signal
+from migen import If, Signal
 
 from litespike.cores.array.shape import Shape
 from litespike.cores.base.bank import NeuronBank
@@ -66,8 +66,10 @@ class UnitArray(Gateware):
         spikes = bank.add_outputs(self.source, self.saturations, shape.queued_rows)
         if flags := shape.neuron.clamp_flags:
             clamped = window.registers[CLAMPED]
-            now = Cat(any_of(delayed(self, x, 1) for x in bank.flags(name)) for name in flags)
-            self.sync += If(self.restore, clamped.eq(0)).Else(clamped.eq(clamped | now))
+            for bit, name in enumerate(flags):
+                now = any_of(delayed(self, flag, 1) for flag in bank.flags(name))
+                self.sync += If(now, clamped[bit].eq(1))
+            self.sync += If(self.restore, clamped.eq(0))
         if shape.queued_rows < shape.rows:
             self.sync += store.crowded.eq(spikes.queue.level >= shape.queued_rows // 2)
 
