@@ -108,7 +108,8 @@ def test_the_builds_server_serves_litespike_and_stock_tools(project):
         assert_same(litespike.run(network(4), on=where), on_model(network(4)))
         assert int(litex_cli(where, board.csr_csv, "--read", "snn_step").split()[-1], 0) == 600
         checks = json.loads(invoke("doctor", "--on", where, "--json").stdout)["checks"]
-        assert "known_answer" in [check["name"] for check in checks]
+        found = {check["name"]: check["detail"] for check in checks}
+        assert "known_answer" in found and "4,096 bytes at 0x18000000 reserved" in found["dram"]
         assert "a Zynq runs no firmware" in invoke("console", where, status=1).output
 
 

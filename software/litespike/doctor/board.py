@@ -180,6 +180,9 @@ def _dram(driver: Driver, take_over: bool) -> str:
     driver.write("session", _WORD)
     driver.write("record_wait", 0)
     driver.await_idle()
+    if "hp_port" in driver.manifest.soc:
+        size, base = driver.read("record_size"), driver.read("record_base")
+        return f"the ARM's, with {size:,} bytes at {base:#x} reserved for the records"
     if "dram" not in driver.manifest.soc:
         return "none that is ours to overwrite"
     found = try_dram(driver.bus, *driver.manifest.soc["dram"])
