@@ -168,7 +168,7 @@ class Shape(Core):
             if not getattr(self, name) and extra.used_by(circuit):
                 raise FitError(
                     f"{circuit.place}: the network has {name.replace('_', ' ')}, and the board "
-                    "was built without; build it --for this network"
+                    "was built without; build it --for a network that has them from the start"
                 )
         if self.parameter_rows:
             distinct = int(self.rows_of(circuit).max(initial=0)) + 1

@@ -105,7 +105,7 @@ def _step(model: ArrayNeuron, sum_bits: int, scale_bits: int) -> Step:
     narrow = replace(scale, format=replace(scale.format, bits=scale_bits))
     fields = {name: narrow if name in model.scales else x for name, x in model.fields.items()}
     function = step_function(replace(model, fields=fields), sum_bits)
-    return Step(function, sum_inputs(model), clamps=tuple(model.clamp_flags))
+    return Step(function, sum_inputs(model), model.in_floats, clamps=tuple(model.clamp_flags))
 
 
 @kernel

@@ -145,6 +145,7 @@ COMPACT_LIF = replace(
     self_test={**lif.LIF.self_test, "precision": COMPACT},
     update=update,
     clamps=("v", "isyn_exc", "isyn_inh"),
+    in_floats=False,
     folding=Folding(("cm", "tau_m", "tau_syn_E", "tau_syn_I"), _units),
     way_out=_WAY_OUT,
 )

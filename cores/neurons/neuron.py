@@ -115,10 +115,13 @@ class ArrayNeuron(NeuronModel):
 
     With `clamps`, it also returns for each of those variables `f"clamped:{name}"`, which is 1 where
     the variable left its range. A run then counts and names these, and heeds no other `saturate`.
+
+    Without `in_floats` the software model computes in integers, which suits shifts better.
     """
 
     update: Callable[[SimpleNamespace], Mapping[str, Value]]
     clamps: tuple[str, ...] = ()
+    in_floats: bool = True
 
     @property
     def clamp_flags(self) -> dict[str, str]:

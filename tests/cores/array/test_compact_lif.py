@@ -246,12 +246,19 @@ def test_the_virtual_board_equals_the_model_and_serves_its_console():
         assert float(script.ask("get cell[2].v")[0]) == pytest.approx(state[0][2], abs=0.001)
         for name in "isyn_exc", "isyn_inh", "current", "noise", "cm", "v_rest":
             assert "has no variable" in script.ask(f"get cell.{name}")[-1]
-        for line in "clear", "create a 1", "create b 1", "connect a b 6", "stim a 2 200", "run 300":
+        for line in (
+            "clear",
+            "create a 1",
+            "create b 1",
+            "connect a b 6",
+            "set a.stimulus 2",
+            "run 300",
+        ):
             assert script.ask(line)[-1] == "ok", line
         network = Network(duration=30, precision="compact")
         network.add_population("a", "lif", 1), network.add_population("b", "lif", 1)
         network.add_projection("a", "b", probability=1, weight=6)
-        network.add_stimulus("a", current=2, stop=20)
+        network.add_stimulus("a", current=2)
         rows = (line.split(",") for line in script.ask("spikes")[:-1])
         got = [(float(time), name, int(n)) for time, name, n in rows]
         assert got == on_model(network).spikes.tolist() and {x[1] for x in got} == {"a", "b"}
