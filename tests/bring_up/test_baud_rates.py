@@ -47,16 +47,14 @@ int main() {
 """
 
 
-@pytest.fixture(scope="module")
-def program(tmp_path_factory):
+def build(folder, baud=DEFAULT_BAUD, unsaid=None):
     """A board's port, mailbox and manifest, some memory, and a console that echoes."""
-    folder = tmp_path_factory.mktemp("port")
     serial = ("serial", 0, Subsignal("rx", Pins(1)), Subsignal("tx", Pins(1)))
     platform = GenericPlatform("pins", [("clock", 0, Pins(1)), serial], name="pins")
     soc = SoCMini(platform, CLK_HZ)
     soc.cd_sys = ClockDomain("sys")
     soc.comb += [soc.cd_sys.clk.eq(platform.request("clock")), soc.cd_sys.rst.eq(0)]
-    phy = serial_phy(platform.request("serial"), CLK_HZ, DEFAULT_BAUD, 12e6)
+    phy = serial_phy(platform.request("serial"), CLK_HZ, baud, 12e6)
     port = add_port(soc, "serial", SharedPort(phy, CLK_HZ, stalls=False))
     soc.echo = stream.SyncFIFO([("data", 8)], 16)
     soc.comb += [port.source.connect(soc.echo.sink), soc.echo.source.connect(port.sink)]
@@ -64,6 +62,7 @@ def program(tmp_path_factory):
     soc.add_ram("ram", RAM, WORDS.nbytes)
     with patch("litespike.soc.description._address", return_value=0):
         details = describe_soc(soc, owns_dram=False)
+    details.pop(unsaid, None)
     rom = manifest.Manifest(TIGHT, 1, 0, 0, {"none": (0, 1)}, soc=details).encode()
     soc.cpu.io_regions.clear(), soc.bus.io_regions.clear()
     soc.bus.io_regions_check = False
@@ -71,16 +70,21 @@ def program(tmp_path_factory):
     output = platform.get_verilog(soc.get_fragment(), name="top")
     for name, text in {"top.v": output.main_source, "main.cpp": MAIN, **output.data_files}.items():
         (folder / name).write_text(text)
-    build = ["verilator", "--cc", "--exe", "--build", "-O3", "-Wno-fatal", "top.v", "main.cpp"]
-    subprocess.run(build, cwd=folder, check=True, capture_output=True)
+    command = ["verilator", "--cc", "--exe", "--build", "-O3", "-Wno-fatal", "top.v", "main.cpp"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
     return folder / "obj_dir" / "Vtop"
+
+
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("port"))
 
 
 @pytest.fixture
 def plug(program):
     with ExitStack() as stack:
 
-        def plug(skew=1.0, **keys):
+        def plug(skew=1.0, program=program, **keys):
             end = stack.enter_context(closing(PinEnd(program, CLK_HZ, skew)))
             return stack.enter_context(Line(end, **keys).plugged_in())
 
@@ -185,3 +189,11 @@ def test_a_host_that_pauses_goes_on_at_its_rate(plug):
         line.sleep(pause_s)
         round_trip(bus, WORDS[:2] + round(1e4 * pause_s))
     assert (link.baud, link.faults()) == (3_000_000, {"corrupt": 0})
+
+
+def test_an_earlier_board_with_a_fixed_rate_and_a_short_queue_is_not_overrun(plug, tmp_path):
+    with patch("litespike.soc.bridges.serial.QUEUE_BYTES", 16):
+        plug(program=build(tmp_path, 2_000_000, unsaid="serial_queue"), latency_ms=1)
+    bus, link = connect("?baud=2000000")
+    round_trip(bus)
+    assert (link.reads_in_flight, link.answers_writes, link.faults()) == (2, False, {"corrupt": 0})
