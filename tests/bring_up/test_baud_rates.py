@@ -154,8 +154,9 @@ def test_a_link_falls_back_in_use_and_rises_again(plug, noise, monkeypatch):
     line.clean = 1e6
     round_trip(bus)
     assert link.baud == 921_600 and link.faults()["corrupt"] >= 4
-    line.clean, line.now = 12e6, line.now + 10
+    line.clean = 12e6
     for _ in range(2):  # a step up at each
+        line.now += 10
         round_trip(bus, ~WORDS[:600])
     assert link.baud == 3_000_000
 

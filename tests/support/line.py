@@ -118,7 +118,7 @@ class ByteEnd:
     """
 
     def __init__(self, device):
-        self._port, self.bauds = serial.Serial(device, timeout=120), []
+        self._port, self.bauds, self.built = serial.Serial(device, timeout=120), [], DEFAULT_BAUD
         self._inward, self._outward = deque(), b""
         self._baud, self._silent_s, self._sent, self._due = DEFAULT_BAUD, HOLD_S, 0.0, 0.0
         self._random, self.close = random.Random(1), self._port.close
@@ -133,7 +133,7 @@ class ByteEnd:
 
     def send(self, data, baud):
         if self._silent_s >= HOLD_S:
-            self._baud = baud if baud in self.bauds and data.startswith(SYNC) else DEFAULT_BAUD
+            self._baud = baud if baud in self.bauds and data.startswith(SYNC) else self.built
         self._silent_s = 0
         self._inward.append(self._heard(data, baud))
 
@@ -201,12 +201,13 @@ class PinEnd:
 
 
 @contextmanager
-def line_to(board, query="", **keys):
+def line_to(board, query="", built=DEFAULT_BAUD, **keys):
     """A backend on a virtual `board`, and the `Line` through which it reaches the serial port."""
     with closing(end := ByteEnd(board.serial)), Line(end, **keys).plugged_in() as line:
         with closing(link := open_link("serial://line?baud=115200")):
             found = protect(link, manifest.ADDRESS)[1]
-        end.bauds = found.soc["serial_bauds"]
+        end.bauds, end.built = found.soc["serial_bauds"], built
+        line.sleep(2 * HOLD_S)
         found.soc["name"] = "physical"  # so that the host waits no longer than it would for one
         with patch.object(opening, "read_manifest", return_value=found):
             driver = open_driver(f"serial://line{query}")

@@ -49,7 +49,8 @@ def _best_link(sizer: Sizer, timeout_s: float) -> tuple[str, float]:
     if not baud:
         return "the USB FIFO", capacity.serial_speed(None)
     fastest = sizer.target.fastest_baud
-    fastest = fastest if math.isfinite(fastest) else _COMMON_BAUD
+    if sizer.options.uart_pins or math.isinf(fastest):
+        fastest = min(fastest, _COMMON_BAUD)
     baud = max([baud, *raised_bauds(sizer.options.sys_clk_freq or 0, fastest, baud)])
     speed = capacity.serial_speed(baud, in_flight=_IN_FLIGHT, timeout_s=timeout_s)
     return f"the serial port at {baud:,} baud", speed

@@ -24,6 +24,7 @@ _TOLERANCE = 0.03  # of a baud rate
 # A repeated transfer costs tens of ms, so a rate with more faults than this is the slower one.
 _MOST_FAULTS, _CLEAN_S_PER_FAULT = 2, 0.2
 _FIRST_RETRY_S = 60.0
+_NEXT_STEP_S = 1.0  # so that trials in a row do not hold up the heartbeat
 
 
 def open_port(device: str, baud: int, timeout_s: float) -> serial.Serial:
@@ -85,9 +86,9 @@ class BaudChoice:
         higher = [other for other in self._bauds if other > baud]
         return higher[-1] if higher and time.monotonic() >= self._due else None
 
-    def tried_in_vain(self) -> None:
-        self._pause_s *= 2
-        self._due = time.monotonic() + self._pause_s
+    def tried(self, worked: bool) -> None:
+        self._pause_s *= 1 if worked else 2
+        self._due = time.monotonic() + (_NEXT_STEP_S if worked else self._pause_s)
 
 
 def latency_file(device: str) -> Path:

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
+from math import ceil
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -37,7 +38,7 @@ _CLEAR_LINE = b"\x15"  # for a console that knows no frames, and took them for t
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 0.02, 0.7
 _LATENCY_S = 0.02  # of a USB chip whose timer is at its usual 16 ms
 _FIFO_WRITES = 8  # in flight
-_TRIAL_READS = 8
+_TRIAL_S = 0.03  # of the line, at a new rate
 _OLD_QUEUE_BYTES = 16  # of a board whose manifest does not say
 
 
@@ -129,8 +130,8 @@ class UartLink:
 
     def read(self, address: int, count: int = 1) -> Words:
         bursts(address, count)  # validates the range
-        if (higher := self._choice.worth_trying(self.baud or 0)) and not self._try_baud(higher):
-            self._choice.tried_in_vain()
+        if higher := self._choice.worth_trying(self.baud or 0):
+            self._choice.tried(self._try_baud(higher))
         answers = bytearray()
         while (done := len(answers) // 4) < count:
             if self.reads_in_flight > 1 and count - done > self.burst and not self._cut_short:
@@ -225,11 +226,13 @@ class UartLink:
         return True
 
     def _try_baud(self, baud: int) -> bool:
-        """Change to it, and stay there if a few long reads all come whole."""
+        """Change to it, and stay there if its trial reads all come whole."""
         if (before := self.baud) is None or not self._use_baud(baud):
             return False
-        reads = [(self._trial_address, self.burst, b"")] * _TRIAL_READS
-        if len(list(self._in_flight(reads, self.reads_in_flight))) == _TRIAL_READS:
+        reads = [(self._trial_address, self.burst, b"")] * ceil(
+            _TRIAL_S / _line_s(self.burst, baud)
+        )
+        if len(list(self._in_flight(reads, self.reads_in_flight))) == len(reads):
             return True
         self._cut_short = False  # a trial's failure is no fault
         self._use_baud(before)

@@ -14,7 +14,7 @@ from litespike.backends.gateware import GatewareBackend
 from litespike.backends.traffic import record_traffic
 from litespike.backends.where import open_driver
 from litespike.compiler import compile_network
-from litespike.transport import capacity
+from litespike.transport import capacity, ports
 from litespike.transport.opening import serial_link
 from litespike.util.progress import quiet
 from support.line import line_to
@@ -67,15 +67,15 @@ def drain(backend):
 
 
 @pytest.mark.parametrize(
-    ("query", "latency_ms", "steps"),
-    [("?baud=115200", 16, 100), ("?baud=460800", 1, 500), ("", 16, 2500)],
+    ("baud", "latency_ms", "steps"), [(115_200, 16, 100), (38_400, 1, 100), (None, 16, 2500)]
 )
-def test_the_heartbeat_waits_behind_neither_records_nor_inputs(line, query, latency_ms, steps):
+def test_the_heartbeat_waits_behind_neither_records_nor_inputs(line, baud, latency_ms, steps):
     network = restless(host_timeout=500)
     later = {"time_ms": np.arange(1000, 2000), "neuron": np.zeros(1000, int)}
     network.add_population("input", "spike_source", 1, spikes=later)
     network.record(spikes=["cell"])
-    backend, line = line(network, query, latency_ms=latency_ms)
+    query = f"?baud={baud}" if baud else ""
+    backend, line = line(network, query, built=baud or 115_200, latency_ms=latency_ms)
     began = line.now
     fill_buffer(backend, line, steps)
     while line.now < began + 1:
@@ -94,6 +94,18 @@ def test_the_heartbeat_outlasts_a_rate_that_goes_bad(line, noise, latency_ms):
     assert link.baud == 3_000_000
     line.clean = 2e6
     assert spikes + drain(backend) == 16 * 2000 and link.baud == 2_000_000
+    assert np.diff([began, *line.beats, line.now]).max() < 0.5
+
+
+def test_the_heartbeat_outlasts_the_climb_back_to_the_highest_rate(line, monkeypatch):
+    monkeypatch.setattr(ports, "_FIRST_RETRY_S", 1.0)
+    backend, line = line(restless(host_timeout=500), "", latency_ms=16, noise=1)
+    line.clean, link = 115_200, serial_link(backend._driver.bus)
+    backend._driver.status()
+    assert link.baud == 115_200
+    line.clean, began = 12e6, line.now
+    fill_buffer(backend, line, 4000)
+    assert drain(backend) == 16 * 4000 and link.baud == 3_000_000
     assert np.diff([began, *line.beats, line.now]).max() < 0.5
 
 
