@@ -29,7 +29,7 @@ _COMMAND = struct.Struct(">BBI")  # What to do, how many words, word address.
 _WRITE, _READ = 1, 2
 # The gateware abandons a command that is not over in this time.
 _COMMAND_S = 0.1
-# Writes get no answer. A read after this many bursts keeps the backlog inside the timeout.
+# `write` awaits no answer. A read after this many bursts keeps the backlog inside the timeout.
 _BURSTS_IN_FLIGHT = 4
 _SHORTEST_BURST = 6  # an acknowledged write with a wide register in it
 _CLEAN_READS = 16  # before bursts grow again
@@ -229,10 +229,9 @@ class UartLink:
         """Change to it, and stay there if its trial reads all come whole."""
         if (before := self.baud) is None or not self._use_baud(baud):
             return False
-        reads = [(self._trial_address, self.burst, b"")] * ceil(
-            _TRIAL_S / _line_s(self.burst, baud)
-        )
-        if len(list(self._in_flight(reads, self.reads_in_flight))) == len(reads):
+        count = ceil(_TRIAL_S / _line_s(self.burst, baud))
+        reads = [(self._trial_address, self.burst, b"")] * count
+        if len(list(self._in_flight(reads, self.reads_in_flight))) == count:
             return True
         self._cut_short = False  # a trial's failure is no fault
         self._use_baud(before)
@@ -281,7 +280,8 @@ class UartLink:
                 again = self.baud != baud or (len(self._asked) == 1 and self._seems_damaged())
                 wait_s = self._short_wait() if again else 1.5 * wait_s
             else:
-                self._round_trip = max(time.monotonic() - began, 0.9 * self._round_trip)
+                beyond_line_s = time.monotonic() - began - _line_s(len(answer) // 4, self.baud)
+                self._round_trip = max(beyond_line_s, 0.9 * self._round_trip)
                 self._count_clean(len(answer) // 4)
                 return answer
         raise self._silence()
@@ -294,7 +294,7 @@ class UartLink:
         if self.framed and (self._corrupt or (self._cut_short and self._seems_damaged())):
             return self._short_wait()  # silence means damage, more likely than delay
         if self._prompt:
-            return _COMMAND_S + _LATENCY_S + _line_s(2 * self.burst, self.baud)
+            return _COMMAND_S + self._short_wait()
         return self.retry_s
 
     def _short_wait(self) -> float:
