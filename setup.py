@@ -41,6 +41,7 @@ setup(
         "pyserial>=3.5",
         "numpy>=1.26",
         "scipy>=1.11",
+        "sympy>=1.12",
         "numba>=0.59",
         "click>=8.1",
         "tqdm>=4.60",

@@ -30,5 +30,10 @@ def users_models(keywords: Iterable[str]) -> list[NeuronModel]:
     return [_users.MODELS[keyword] for keyword in sorted(own)]
 
 
+def add_variant(model: NeuronModel) -> None:
+    """Let designs name a model from equations. Its keyword belongs to its network alone."""
+    _users.MODELS.setdefault(model.name, cast(Any, model))
+
+
 def add_users_model(model: NeuronModel) -> None:
     _users.MODELS[model.keyword] = _users.MODELS[model.name] = cast(Any, model)

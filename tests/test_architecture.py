@@ -94,7 +94,6 @@ def test_only_the_registry_and_a_cores_own_interface_import_a_core():
     assert reached == {
         *((("cores", "registry"), folder) for folder in CORE_FOLDERS),
         (("cli", "commands", "asm"), ("cores", "simd")),
-        (("neurons",), ("cores", "array")),
     }
 
 

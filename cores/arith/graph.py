@@ -139,6 +139,12 @@ def narrow(a: Node, low: int, high: int) -> Node:
     return _node(Op.NARROW, (a,), max(low, min(a.low, high)), min(high, max(a.high, low)))
 
 
+def widen(a: Node, low: int, high: int) -> Node:
+    """The same value, with exactly that range, which must hold its own."""
+    assert low <= a.low and a.high <= high
+    return a if (a.low, a.high) == (low, high) else _node(Op.NARROW, (a,), low, high)
+
+
 def join(upper: Node, lower: Node, bits: int) -> Node:
     assert lower.low >= 0 and lower.high >> bits == 0
     low, high = (upper.low << bits) + lower.low, (upper.high << bits) + lower.high

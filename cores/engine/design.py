@@ -17,7 +17,8 @@ from litespike.cores.ir.models import Floats, Transmission
 from litespike.cores.ir.partition import Partition
 from litespike.cores.lib.logic import power_of_two
 from litespike.cores.memory.layout import Layout, Segment, lay_out
-from litespike.cores.registry import CORES
+from litespike.cores.neurons.derived import derived
+from litespike.cores.registry import CORES, add_variant
 from litespike.cores.ring import interface
 from litespike.util.errors import FitError, suggest
 
@@ -144,11 +145,16 @@ class Design:
         return self
 
     def describe(self) -> dict[str, Any]:
-        parts = {"core": _described(self.core) | {"name": self.core.name}}
+        parts: dict[str, Any] = {"core": _described(self.core) | {"name": self.core.name}}
+        if recipes := [model.recipe for model in self.core.built_for if model.recipe]:
+            parts["models"] = recipes  # so that a host needs no network to know the board
         return _described(self) | parts | ({"ports": _described(self.ports)} if self.ports else {})
 
     @staticmethod
     def from_description(description: dict[str, Any]) -> "Design":
+        description = dict(description)
+        for recipe in description.pop("models", ()):
+            add_variant(derived(**recipe))
         parameters = dict(description["core"])
         name = parameters.pop("name")
         if name not in CORES:

@@ -20,7 +20,8 @@ FORMAT = 1
 
 def signature(design: Design) -> int:
     """A checksum that is equal for designs that take the same images."""
-    return zlib.crc32(json.dumps(design.describe(), sort_keys=True).encode())
+    fixed = {key: x for key, x in design.describe().items() if key != "models"}  # named in the core
+    return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())
 
 
 @dataclass(frozen=True, eq=False)

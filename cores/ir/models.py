@@ -38,7 +38,7 @@ class Field:
     """A number that a core stores. `key` names the file's key that it comes from.
 
     A field is `proportional` to that key's value, or else some other function of it. One that is
-    not `listed` stays out of the console's directory.
+    not `listed` stays out of the console's directory. `formula` is what messages call it.
     """
 
     format: Format
@@ -46,6 +46,7 @@ class Field:
     key: str = ""
     proportional: bool = True
     listed: bool = True
+    formula: str = ""
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,8 @@ class NeuronModel:
     finer: gives the same model with a finer format of weights, which costs more.
     folding: `encode`, `least_weight` and the scales are in the stored units that it gives.
     way_out: what to add to the refusal of a value that lies outside its format.
+    recipe: for a model from equations, the data from which any host derives it again.
+    notes: how it is computed, for `plan`.
     """
 
     name: str
@@ -182,6 +185,8 @@ class NeuronModel:
     finer: Callable[[], "NeuronModel"] | None = None
     folding: Folding = Folding()
     way_out: str = ""
+    recipe: Mapping[str, Any] | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def sums(self) -> list[str]:

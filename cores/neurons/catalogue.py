@@ -19,7 +19,10 @@ MODELS: dict[str, ArrayNeuron] = {
 BUILT_IN = frozenset(MODELS)
 
 _GROUP, _VARIABLE = "litespike.neurons", "LITESPIKE_NEURONS"
-HOW_TO_ADD = f"for a neuron of your own, install its package or name its file in {_VARIABLE}"
+HOW_TO_ADD = (
+    "for a neuron of your own, add [models.NAME], install its package or name its file in "
+    + _VARIABLE
+)
 
 
 class UnknownNeuron(LiteSpikeError):

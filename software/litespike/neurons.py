@@ -1,7 +1,5 @@
 """Neurons of your own, for the unit array. docs/extending.md adds one step by step."""
 
-import hashlib
-import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import SimpleNamespace
@@ -9,11 +7,8 @@ from types import SimpleNamespace
 from numpy.typing import ArrayLike
 
 from litespike.cores.arith import Format, Value, divide, exp, maximum, where
-from litespike.cores.arith.function import SATURATED
-from litespike.cores.arith.graph import Node, Op, walk
-from litespike.cores.array.core import Array
-from litespike.cores.array.datapath import MODEL_INDEX
-from litespike.cores.engine.design import Design
+from litespike.cores.engine.names import SIGNALS, reserved_names
+from litespike.cores.equations.definition import NAME, NAME_RULE
 from litespike.cores.ir.models import (
     MOST_SUMS,
     ONE_SUM,
@@ -24,7 +19,7 @@ from litespike.cores.ir.models import (
     Scope,
     Setting,
 )
-from litespike.cores.neurons.izhikevich import IZHIKEVICH
+from litespike.cores.neurons.fingerprint import fingerprint
 from litespike.cores.neurons.neuron import (
     COMMON_DEFAULTS,
     CURRENT,
@@ -33,7 +28,6 @@ from litespike.cores.neurons.neuron import (
     encode_common,
     step_function,
     sum_inputs,
-    without,
 )
 from litespike.cores.registry import MODELS, add_users_model
 from litespike.network.parts import SOURCES
@@ -43,20 +37,8 @@ __all__ = ["Format", "Value", "define", "divide", "exp", "maximum", "where"]
 
 Formula = Callable[[SimpleNamespace], ArrayLike]
 
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,14}")  # the console's directory holds no longer one
 _STATE_BITS, _CONSTANT_BITS = 32, 51  # of a trace's record, and of the model's floats
 _FILE_KEYS = {"model", "size", "parameters", "neuron", "dt", *COMMON_DEFAULTS}
-_SIGNALS = {
-    "id",
-    "step",
-    "spike",
-    SATURATED,
-    "synaptic",
-    "inhibitory",
-    MODEL_INDEX,
-    "column_sums",
-    *(f"weight_sum{n or ''}" for n in range(MOST_SUMS)),
-}
 
 
 def define(
@@ -135,7 +117,7 @@ def define(
         receptors=inputs,
     )
     try:
-        model = replace(model, name=f"{name}.{_fingerprint(model)}")
+        model = replace(model, name=f"{name}.{fingerprint(model)}")
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"neuron {name!r}: update: {error}") from error
     for receptor, total in zip(receptors, sum_inputs(model), strict=False):
@@ -149,10 +131,10 @@ def _receptor_faults(receptors: Sequence[str], channels: int, taken: set[str]) -
         yield f"give a list of at most {MOST_SUMS} names, got {receptors!r}"
     if receptors and channels != 1:
         yield "they take the place of channels; keep one"
-    taken |= {*_SIGNALS, *common_fields(CURRENT, 0, MOST_SUMS)} - {"synaptic", "inhibitory"}
+    taken |= SIGNALS - {"synaptic", "inhibitory"}
     for name in receptors:
-        if not (isinstance(name, str) and _NAME.fullmatch(name)):
-            yield f"a name is a letter and up to 14 more letters, digits or _, got {name!r}"
+        if not (isinstance(name, str) and NAME.fullmatch(name)):
+            yield f"{NAME_RULE}, got {name!r}"
         if name in taken:
             yield f"the name {name!r} is in use; choose another"
         taken.add(name)
@@ -171,11 +153,9 @@ def _faults(
     if not state:
         yield "it needs a state variable"
     for key in (name, *parameters, *fields):
-        if not _NAME.fullmatch(key):
-            yield f"a name is a letter and up to 14 more letters, digits or _, got {key!r}"
-    blocks = Design.around(Array.for_neurons(2)).layout.keys() - IZHIKEVICH.fields.keys()
-    stored = {*_SIGNALS, *common_fields(CURRENT, 0, MOST_SUMS), *blocks}
-    for key in (_FILE_KEYS & {*parameters, *state}) | (stored & fields.keys()):
+        if not NAME.fullmatch(key):
+            yield f"{NAME_RULE}, got {key!r}"
+    for key in (_FILE_KEYS & {*parameters, *state}) | (reserved_names() & fields.keys()):
         yield f"LiteSpike uses the name {key!r}; choose another"
     for key in set(state) & {*parameters, *constants}:
         yield f"{key!r} is a state variable, so it cannot be a parameter or a constant too"
@@ -184,23 +164,3 @@ def _faults(
     for key, field in fields.items():
         if field.format.bits > (most := _STATE_BITS if key in state else _CONSTANT_BITS):
             yield f"{key!r} can have {most} bits at most, got {field.format.bits}"
-
-
-def _fingerprint(model: ArrayNeuron) -> str:
-    """Of all that a bitstream fixes, so that no build of other equations is ever taken for this."""
-
-    def digest(*details: object) -> str:
-        return hashlib.sha256(repr(details).encode()).hexdigest()
-
-    # Stored builds have these digests, so the second sum keeps the name that it has there.
-    model, names = without(model, frozenset(["receptor_scales"])), {"weight_sum1": "negative_sum"}
-    outputs, digests = step_function(model, 32).outputs, dict[Node, str]()
-    for node in walk(outputs.values()):
-        operands = [digests[operand] for operand in node.operands]
-        if node.op is Op.MUL:  # whose order depends on what was traced before
-            operands.sort()
-        ends = (node.low, node.high)
-        name = names.get(node.name, node.name)
-        digests[node] = digest(node.op.name, operands, ends, node.amount, name, node.entries)
-    fields = [(key, field.format, field.scope.name) for key, field in model.fields.items()]
-    return digest(fields, {key: digests[node] for key, node in outputs.items()})[:8]

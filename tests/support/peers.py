@@ -17,6 +17,19 @@ _LIF = {
     "current": ("I_e", 1000),
     "v": ("V_m", 1),
 }
+_SYNAPSES = {"tau_syn_E": ("tau_syn_ex", 1), "tau_syn_I": ("tau_syn_in", 1)}
+_CONDUCTANCES = _SYNAPSES | {
+    "e_rev_E": ("E_ex", 1),
+    "e_rev_I": ("E_in", 1),
+    "g_leak": ("g_L", 1000),
+}
+_LIF_COND = {key: x for key, x in _LIF.items() if key != "tau_m"} | _CONDUCTANCES
+_ADEX = _LIF_COND | {"v_spike": ("V_peak", 1), "delta_T": ("Delta_T", 1), "tau_w": ("tau_w", 1)}
+_ADEX |= {"a": ("a", 1), "b": ("b", 1000)}
+_TRAUB = {key: _LIF[key] for key in ("cm", "current", "v")} | _CONDUCTANCES
+_TRAUB |= {"gbar_Na": ("g_Na", 1000), "gbar_K": ("g_K", 1000), "v_offset": ("V_T", 1)}
+_TRAUB |= {"e_rev_Na": ("E_Na", 1), "e_rev_K": ("E_K", 1), "e_rev_leak": ("E_L", 1)}
+_TRAUB |= {"m": ("Act_m", 1), "h": ("Inact_h", 1), "n": ("Act_n", 1)}
 #: NEST's model, its name and factor for each key, and its factor on weights.
 MODELS = {
     "izhikevich": (
@@ -25,12 +38,14 @@ MODELS = {
         | {"current": ("I_e", 1), "v": ("V_m", 1), "u": ("U_m", 1)},
         1,
     ),
-    "lif": (
-        "iaf_psc_exp",
-        _LIF | {"tau_syn_E": ("tau_syn_ex", 1), "tau_syn_I": ("tau_syn_in", 1)},
-        1000,
-    ),
+    "lif": ("iaf_psc_exp", _LIF | _SYNAPSES, 1000),
     "lif_delta": ("iaf_psc_delta", _LIF, 1),
+    "lif_alpha": ("iaf_psc_alpha", _LIF | _SYNAPSES, 1000),
+    "lif_cond": ("iaf_cond_exp", _LIF_COND, 1000),
+    "lif_cond_alpha": ("iaf_cond_alpha", _LIF_COND, 1000),
+    "adex_cond": ("aeif_cond_exp", _ADEX, 1000),
+    "adex_cond_alpha": ("aeif_cond_alpha", _ADEX, 1000),
+    "traub": ("hh_cond_exp_traub", _TRAUB, 1000),
 }
 
 
@@ -54,7 +69,10 @@ def build_on_nest(network):
             continue
         model, keys, _ = kinds[name]
         per_current = keys["current"][1]
-        given = {key: (p.parameters[ours] * by).tolist() for ours, (key, by) in keys.items()}
+        values = dict(p.parameters)
+        if "tau_m" in values:
+            values["g_leak"] = values["cm"] / values["tau_m"]
+        given = {key: (values[ours] * by).tolist() for ours, (key, by) in keys.items()}
         rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
         nodes[name] = nest.Create(model, p.size)
         nodes[name].set(rows)
@@ -70,7 +88,9 @@ def build_on_nest(network):
             nodes[name][0].global_id + ids.astype(int)
             for name, ids in ((p.source, p.pre), (p.target, p.post))
         )
-        synapses = {"weight": p.weight * kinds[p.target][2], "delay": np.array(p.delay)}
+        # NEST tells an inhibitory conductance by its sign.
+        weight = -np.abs(p.weight) if p.receptor == "inhibitory" else p.weight
+        synapses = {"weight": weight * kinds[p.target][2], "delay": np.array(p.delay)}
         nest.Connect(pre, post, "one_to_one", synapses)
     # A generator acts one delay after its times. A shorter delay than the network's slows NEST.
     lag = min((p.delay.min() for p in network.projections), default=1.0)

@@ -118,8 +118,10 @@ class Compiled:
     def _pulse(self, stimulus: Stimulus) -> inputs.Pulse:
         if not (model := self.model_of(stimulus.target)).takes_currents:
             raise InputError(
-                f"{stimulus.place}: the program takes no current; declare `.param current`, and "
-                "read it with the macro `input`"
+                f"{stimulus.place}: the equations take no current; add `current` to one"
+                if self.model_of(stimulus.target).recipe
+                else f"{stimulus.place}: the program takes no current; declare `.param current`, "
+                "and read it with the macro `input`"
             )
         first = self.first_id[stimulus.target]
         return inputs.pulse_of(stimulus, first, self.network.dt, model, self.rounding)
@@ -199,7 +201,7 @@ def _models_of(network: Network) -> dict[str, NeuronModel]:
     own = {p.name: p._model for p in network.populations.values() if p._model}
     chosen, known = {}, CORES[network.core].models
     for model in dict.fromkeys(own.values()):
-        if model.synapse and model.core == network.core:  # a program of its own
+        if (model.synapse or model.recipe) and model.core == network.core:  # the network's own
             chosen[model] = fine_enough(network, model)
         elif model.name in known:
             chosen[model] = fine_enough(network, known[model.name])

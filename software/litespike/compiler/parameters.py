@@ -63,7 +63,7 @@ def encode_fields(
                 what, limit = f"{written[at]:g}{whose}", limit * written[at] / values[at]
             else:
                 cause = f"{written[at]:g} makes" if field.key else "the parameters make"
-                what = f"{cause} {name} {values[at]:.6g}{whose}, and that"
+                what = f"{cause} {field.formula or name} {values[at]:.6g}{whose}, and that"
             raise InputError(
                 f"{place}: {what} is outside the core's number format, which "
                 f"ends at about {limit:.6g}{model.way_out}"
@@ -71,7 +71,9 @@ def encode_fields(
         words[name] = field.format.encode(values)
         lost = np.count_nonzero((words[name] == 0) & (values != 0))
         if lost and (field.key or not field.proportional):
-            how = "are so small that they" if field.proportional else f"make {name}"
+            how = (
+                "are so small that they" if field.proportional else f"make {field.formula or name}"
+            )
             rounding.notes.append(f"{place}: {lost:,} value(s) {how} round to zero")
     if fault := model.value_fault(given, setting):
         key, cause = fault

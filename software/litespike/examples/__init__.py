@@ -13,6 +13,7 @@ EXAMPLES: dict[str, str] = {
     "cell-types": "five kinds of cortical neuron under a steady current, with voltage traces",
     "izhikevich-2003": "the 1,000 noisy neurons of Izhikevich's paper, in his steps of 1 ms",
     "balanced": "4,000 leaky integrate-and-fire neurons in balance, after Vogels and Abbott",
+    "coba": "the same with conductances: the benchmark network of Vogels and Abbott",
     "brunel": "Brunel's 12,500 neurons with 15.6 million synapses, under Poisson drive",
     "large": "16,384 Izhikevich neurons with 16 million synapses, which a board keeps in DRAM",
     "associative-memory": "256 DSSN neurons that recall a stored picture from a noisy cue",

@@ -25,6 +25,7 @@ from litespike.network.parts import (
     Trace,
 )
 from litespike.network.sections.live import read_input, read_output, read_span
+from litespike.network.sections.models import read_model, with_fitted_model
 from litespike.network.sections.populations import find_population, model_of, read_population
 from litespike.network.sections.projections import read_projection
 from litespike.network.sections.section import Section
@@ -44,7 +45,7 @@ _SETTINGS = (
     "host_timeout",
     "sync_period",
 )
-_SECTIONS = ("populations", "projections", "stimuli", "outputs", "record")
+_SECTIONS = ("models", "populations", "projections", "stimuli", "outputs", "record")
 
 
 class Network:
@@ -74,6 +75,7 @@ class Network:
 
     _document: dict[str, Any]
     _origin: Origin
+    _models: dict[str, NeuronModel]  # its own
 
     def __init__(
         self,
@@ -117,6 +119,14 @@ class Network:
         """A copy with other values, as `load` takes them. None removes a key."""
         document = plain(self._document)
         return self._of(document, apply_overrides(document, self._origin, overrides))
+
+    def add_model(self, name: str, **keys: Any) -> None:
+        """Define a neuron by its equations, for the populations that are added after it."""
+        section = Section(plain(keys), ("models", name), self._origin)
+        if name in self._models or any(p.model == name for p in self.populations.values()):
+            raise InputError(f"{section.place}: the network has a model of this name already")
+        self._models = {**self._models, name: read_model(section, self.precision)}
+        self._document["models"] = {**(self._document.get("models") or {}), name: section.values}
 
     def add_population(self, name: str, model: str, size: int, **keys: Any) -> Population:
         name, values = plain([name, {"model": model, "size": size, **keys}])
@@ -215,7 +225,8 @@ class Network:
             raise root.error("format", f"{cause}; upgrade LiteSpike")
         root.allow(_SETTINGS + _SECTIONS)
         self.precision = root.choice("precision", PRECISIONS, FULL)
-        group = root.child("populations")
+        own, group = root.child("models"), root.child("populations")
+        self._models = {x: read_model(own.child(x), self.precision) for x in own.values if x in own}
         sections = [group.child(name) for name in group.values]
         models = list(filter(None, map(self._model_of, sections)))
         self.model = next(iter(models), None)
@@ -250,7 +261,7 @@ class Network:
     def _model_of(self, section: Section) -> NeuronModel | None:
         root = self._root()
         core = root.choice("core", CORES) if "core" in root else None
-        return model_of(section, core, self.precision)
+        return model_of(section, core, self.precision, self._models)
 
     def _read_population(self, section: Section) -> None:
         model = self._model_of(section)
@@ -258,6 +269,8 @@ class Network:
             self._check_mixture(section, model)
         room = MAX_NEURONS - sum(population.size for population in self.populations.values())
         population = read_population(section, model, seed=self.seed, dt=self.dt, room=room)
+        models = self._root().child("models")
+        population = with_fitted_model(population, self.dt, self.populations, models)
         live = read_input(section, population, self.populations, self.dt)
         self.populations[population.name] = dataclasses.replace(population, input=live)
 
@@ -277,7 +290,7 @@ class Network:
                     f"on the core {core} a network has one {what}, and {other.name!r} has {named}"
                 )
                 raise section.error(key, cause)
-            if model.keyword == theirs.keyword and not model.choices:
+            if model.keyword == theirs.keyword and not (model.choices or model.recipe):
                 cause = f"{model.keyword!r} has changed since {other.name!r} was added"
                 raise section.error("model", cause)
 

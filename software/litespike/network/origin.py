@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 Keys = tuple[str | int, ...]
+TEXT = -1  # as a last key, the first line of a text that runs over several
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,14 @@ class Origin:
         found = (self.lines.get(key) or self.lines.get(folded(key)) for key in parents)
         line = next((f":{number}" for number in found if number), "")
         return f"{self.name}{line}: {dotted}"
+
+    def place_in_text(self, keys: Keys, line: int, several: bool) -> str:
+        """Of a line, from 0, of the text that `keys` have, which may have `several`."""
+        place = self.place(keys)
+        first = self.lines.get((*keys, TEXT)) or self.lines.get((*folded(keys), TEXT))
+        if first and several and ": override " not in place:
+            return f"{self.name}:{first + line}: {'.'.join(map(str, keys))}"
+        return f"{place}, line {line + 1}" if several else place
 
     def overrides(self, keys: Keys) -> bool:
         """Whether an override set this very spelling of the last key."""

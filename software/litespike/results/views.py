@@ -7,7 +7,6 @@ import numpy as np
 
 from litespike.compiler.rounding import nearest_steps
 from litespike.cores.ir.models import Floats, Ints
-from litespike.cores.registry import MODELS
 from litespike.network import Network
 from litespike.results import times
 from litespike.results.records import Records
@@ -60,7 +59,8 @@ def trains(result: Recorded) -> dict[str, list[Ints]]:
 
 
 def unit_of(result: Recorded, population: str, variable: str) -> str:
-    return MODELS[result.network.populations[population].model].units.get(variable, "")
+    model = result.network.populations[population]._model
+    return model.units.get(variable, "") if model else ""
 
 
 def signals(result: Recorded) -> list[Signal]:

@@ -9,6 +9,7 @@ from litespike import Network
 from litespike.examples import write_example
 from litespike.examples.balanced import balanced
 from litespike.examples.brunel import brunel
+from litespike.examples.coba import coba
 from litespike.examples.izhikevich_2003 import izhikevich_2003
 from support.peers import build_on_nest, nest
 from support.runs import on_model
@@ -20,9 +21,11 @@ full = partial(pytest.param, marks=pytest.mark.full)
     ("make", "duration", "seeds"),
     [
         pytest.param(balanced, 200, 5, id="balanced-quick"),
+        pytest.param(coba, 200, 4, id="coba-quick", marks=pytest.mark.slow),
         pytest.param(partial(brunel, 1250), 300, 5, id="brunel-quick"),
         pytest.param(izhikevich_2003, 500, 5, id="izhikevich-quick"),
         full(balanced, 1000, 10, id="balanced"),
+        full(coba, 1000, 10, id="coba"),
         full(partial(brunel, 12_500), 200, 3, id="brunel"),
         full(izhikevich_2003, 2000, 10, id="izhikevich"),
     ],

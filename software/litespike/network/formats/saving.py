@@ -70,7 +70,7 @@ def _write(document: dict[str, Any], path: Path) -> None:
         _move_to_files(projection, path, f"projection{index}")
     for section in *document.get("stimuli", []), *document.get("outputs", []):
         _move_to_files(section, path, "")
-    text = tomli_w.dumps({"format": FORMAT} | document)
+    text = tomli_w.dumps({"format": FORMAT} | document, multiline_strings=True)
     path.write_text(text, encoding="utf-8", newline="\n")
 
 

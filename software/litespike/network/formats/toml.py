@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from litespike.network.formats.files import decode, read_bytes
-from litespike.network.origin import Keys, Origin, folded
+from litespike.network.origin import TEXT, Keys, Origin, folded
 from litespike.util.errors import InputError
 
 _STRING = r""""(?:\\.|[^"\\])*"|'[^']*'"""
@@ -87,6 +87,8 @@ def _key_lines(text: str) -> dict[Keys, int]:
             if keys in lengths:
                 keys += (lengths[keys] - 1,)
                 lines.setdefault(keys, line)
+        if opening := re.match(r"""\s*(?:"{3}|'{3})(\r?\n)?""", statement[found.end() :]):
+            lines[*keys, TEXT] = line + bool(opening[1])
         if found[1]:
             table = keys
     return {folded(keys): line for keys, line in lines.items()} | lines

@@ -6,7 +6,9 @@ import numpy as np
 
 from litespike.cores.ir.distribution import LARGEST_MEAN
 from litespike.cores.ir.models import FULL, PROGRAM, Floats, Ints, NeuronModel
-from litespike.cores.registry import CORES, HOW_TO_ADD, MODELS, PROGRAM_CORE, discover
+from litespike.cores.neurons.cells import CELLS, table_of
+from litespike.cores.neurons.derived import derived
+from litespike.cores.registry import CORES, DEFAULT_CORE, HOW_TO_ADD, MODELS, PROGRAM_CORE, discover
 from litespike.network.draws import Stream, key_for
 from litespike.network.formats.files import decode, read_bytes
 from litespike.network.parts import INPUT_KEYS, MAX_NEURONS, SOURCES, Population
@@ -24,32 +26,51 @@ def check_name(name: object, place: str) -> str:
     return name
 
 
-def model_of(section: Section, core: str | None, precision: str) -> NeuronModel | None:
-    """The population's neuron model, or None for a source. `core` is what the file names."""
+def model_of(
+    section: Section, core: str | None, precision: str, own: Mapping[str, NeuronModel]
+) -> NeuronModel | None:
+    """The population's neuron model, or None for a source.
+
+    `core` is what the file names, and `own` are the models that it defines.
+    """
     section.respell(("model", PROGRAM))
     if PROGRAM in section or section.get("model", None) == PROGRAM:
+        if precision != FULL:
+            raise section.error(PROGRAM, _no_precision("a program", precision))
         return _read_program(section, core or PROGRAM_CORE)
     if "model" not in section:
         # The likely cause is a misspelt key, which says more than a missing one.
-        keys = [key for model in MODELS.values() for key in (*model.defaults, *model.choices)]
+        every = [*own.values(), *MODELS.values()]
+        keys = [key for model in every for key in (*model.defaults, *model.choices)]
+        keys += [key for cell in CELLS.values() for key in (*cell["parameters"], *cell["state"])]
         section.allow(
             ["model", PROGRAM, "size", "parameters", "spikes", "rate", *keys, *INPUT_KEYS]
         )
-    if (word := section.text("model")) not in (*MODELS, *SOURCES):
+    if (word := section.text("model")) not in (*own, *MODELS, *SOURCES):
         discover(word)
-    known = [*(name for name in MODELS if "." not in name), *SOURCES]
+    known = [name for name in (*own, *MODELS, *CELLS, *SOURCES) if "." not in name]
     if (word := section.word("model", known)) in SOURCES:
         return None
     if word not in known:
         cause = f"this version has no model {word!r}; {suggest(word, known)} ({HOW_TO_ADD})"
         raise section.error("model", cause)
+    if word in own:
+        return own[word]
     models = CORES[core].models if core and word in CORES[core].models else MODELS
+    if word not in models:
+        return derived(word, table_of(word, precision), precision)
     model = models[word]
     for key, words in model.choices.items():
         model = models.get(f"{word}.{section.choice(key, words, words[0])}", model)
-    if precision != FULL and f"{model.name}.{precision}" not in models:
-        raise section.error("model", f"{word} has no precision {precision!r}")
-    return models.get(f"{model.name}.{precision}", model)
+    if precision == FULL or f"{model.name}.{precision}" in models:
+        return models.get(f"{model.name}.{precision}", model)
+    if model.name not in CELLS or model.core != DEFAULT_CORE:
+        raise section.error("model", _no_precision(f"{word} on the core {model.core}", precision))
+    return derived(word, table_of(model.name, precision), precision, model.choices)
+
+
+def _no_precision(what: str, precision: str) -> str:
+    return f"{what} has number formats of its own, so it cannot have precision = {precision!r}"
 
 
 def _read_program(section: Section, core: str) -> NeuronModel:

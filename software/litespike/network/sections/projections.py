@@ -92,6 +92,8 @@ def read_projection(
         raise section.error("delay" if "delay" in section else kind, _no_delay(target.model))
     reader = SynapseReader(section, rule, kind, given, stream_key)
     receptor = read_receptor(section, model)
+    if not receptor and len(usual := model.receptors_for(None)) == 1 and usual[0].sign:
+        [receptor] = usual  # so that a weight of the wrong sign is refused
     return Projection(
         name,
         *ends,

@@ -6,6 +6,7 @@ import numpy as np
 
 from litespike.cores.ir import drive
 from litespike.network.parts import PoissonInputs, Population, Stimulus
+from litespike.network.per_synapse import sign_rule
 from litespike.network.sections.populations import find_target, read_neurons
 from litespike.network.sections.section import Section
 
@@ -36,6 +37,11 @@ def read_stimulus(
     if "current" in section:
         raise section.error("current", "a stimulus has a current or poisson; make two stimuli")
     poisson = _read_poisson(section, dt)
+    if len(usual := target._model.receptors_for(None)) == 1 and poisson.weight * usual[0].sign < 0:
+        raise section.child("poisson").error(
+            "weight",
+            f'{sign_rule(usual[0])}; for another, project from a population with model = "poisson"',
+        )
     for other in earlier:
         rival = other.poisson and other.target == target.name
         if rival and len(both := np.intersect1d(other.neurons, neurons)):

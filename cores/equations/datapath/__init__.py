@@ -1,0 +1,1 @@
+"""A step of the equations in the arithmetic layer, at each precision."""

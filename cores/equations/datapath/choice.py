@@ -1,0 +1,82 @@
+"""The datapath of a model at a precision, and the format of its input current."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from litespike.cores.arith import Format
+from litespike.cores.equations import algebra
+from litespike.cores.equations.datapath.base import Datapath
+from litespike.cores.equations.datapath.fixed_point import WIDTHS, FixedPoint, NoTable
+from litespike.cores.equations.datapath.single_precision import SinglePrecision
+from litespike.cores.equations.definition import Definition
+from litespike.cores.equations.expression import DT, Expr, number, walk
+from litespike.cores.equations.numeric import Evaluator
+from litespike.cores.equations.reference import initial_state
+from litespike.cores.equations.samples import Span, parameters_within
+from litespike.cores.equations.simplify import gathered, with_tables
+from litespike.cores.equations.step import HELD, step_of, sum_of
+from litespike.cores.equations.syntax import EquationError, Place
+from litespike.cores.ir.models import COMPACT, FLOAT32, FULL
+
+USUAL_DT = 0.1
+_MOST_OPERATIONS = 1500  # in a step; far more than any FPGA holds
+
+
+def around(low: float, high: float) -> Span:
+    """From half to twice."""
+    return min(low / 2, low * 2), max(high / 2, high * 2)
+
+
+def current_format(model: Definition, precision: str) -> Format:
+    """It ends where a current takes a variable over a share of its range in the usual step."""
+    parameters, gain = model.defaults | {"dt": USUAL_DT}, 0.0
+    for name, f in model.derivatives.items():
+        slope, (_, low, high) = algebra.slope(f, "current"), model.ranges[name]
+        value = Evaluator([slope], parameters)(initial_state(model, parameters) | {"current": 0.0})
+        gain = max(gain, float(np.nan_to_num(abs(value[slope]), posinf=0)) / (high - low))
+    share = 1 / 32 if precision == COMPACT else 1 / 4  # compact noise has few bits
+    whole = math.ceil(math.log2(share / USUAL_DT / gain)) if gain else 11
+    return Format(32, min(max(31 - whole, 0), 40))
+
+
+def datapath_of(model: Definition, precision: str) -> tuple[Datapath[Any], bool]:
+    """And whether it holds `dt` in its tables, which it does where that saves some."""
+    dt, current = model.table.get("dt", USUAL_DT), current_format(model, precision)
+    if precision == FLOAT32:
+        return SinglePrecision(model, _checked_step(model, DT), current), False
+    spans = {k: x.get("range") or around(*[x["default"]] * 2) for k, x in model.parameters.items()}
+    spans["dt"] = around(dt, dt) if precision == FULL else (dt, dt)
+    variables = {name: x[1:] for name, x in model.ranges.items()}
+    variables |= {"current": (current.low * current.unit, current.high * current.unit)}
+    for name in model.receptors.values():
+        reach = (variables[name][1] - variables[name][0]) / 8
+        variables[sum_of(name)] = (-reach, reach)
+    variables[HELD.value] = (0, 1)
+
+    barred: list[Expr] = []
+    while True:
+        steps = [with_tables(_checked_step(model, h), barred) for h in (DT, number(dt))]
+        counts = [sum(x.op == "table" for x in walk(step.values())) for step in steps]
+        step = gathered(steps[holds_dt := counts[1] < counts[0]])
+        try:
+            widths, parameters = WIDTHS[precision], parameters_within(spans)
+            return FixedPoint(model, step, widths, parameters, variables, current), holds_dt
+        except NoTable as error:
+            if error.body in barred or error.body.depth <= 2:
+                low, high = error.span
+                cause = (
+                    f"no table can hold {error.body} for x from {low:.4g} to {high:.4g}; narrow "
+                    'the ranges, or take precision = "float32"'
+                )
+                raise EquationError(Place(("equations",)), cause) from None
+            barred.append(error.body)
+
+
+def _checked_step(model: Definition, dt: Expr) -> dict[str, Expr]:
+    step = step_of(model, dt)
+    if (count := sum(bool(x.variables) for x in walk(step.values()))) > _MOST_OPERATIONS:
+        cause = f"a step takes {count:,} operations, and the limit is {_MOST_OPERATIONS:,}"
+        raise EquationError(Place(("equations",)), cause)
+    return step
