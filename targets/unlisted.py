@@ -108,11 +108,13 @@ def unverified(name: str, names: dict[str, Any], given: Options, usual: dict[str
         clocks = {"sys_clk_freq": soc.sys_clk_freq, "core_clk_freq": default_core_clock(soc)}
     if not has_known_pll(soc):
         del choices["core_clk_freq"]
+    phases = soc.sdram.controller.settings.phy.nphases if hasattr(soc, "sdram") else 0
     return replace(
         target,
         part=lambda options: soc.platform.device,
         jtag=hasattr(soc, "jtag"),
         defaults=replace(assumed, **clocks),
+        sram_bytes=0x2000 if phases > 2 else target.sram_bytes,  # such PHYs level at length
         # 8 block RAMs hold the records.
         fixed_cost=(9_200, 24) if hasattr(soc, "sdram") else (6_700, 30),
     )

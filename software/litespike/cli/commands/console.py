@@ -9,6 +9,8 @@ import click
 
 from litespike.util.command import Command, say
 
+_TESTS = ("selftest", "dram", "link")  # whose errors are the board's, and not the user's
+
 
 @click.command(cls=Command)
 @click.argument("device")
@@ -37,7 +39,7 @@ def _run_script(port: Any, device: str, commands: Iterable[str]) -> None:
             reply = script.ask(command)
             click.echo("\n".join(reply))
             if reply[-1:] != ["ok"]:
-                raise click.exceptions.Exit(1 if command.strip() == "selftest" else 2)
+                raise click.exceptions.Exit(1 if command.strip() in _TESTS else 2)
 
 
 def _interact(port: Any) -> None:
