@@ -197,7 +197,7 @@ def test_the_macs_errors_are_counted(ecpix5):
 def test_a_board_of_the_first_release_passes_without_them():
     def reach():
         driver = open_driver(board.server)
-        newer = ("boot_log", "mac_errors", "ethernet_speeds")
+        newer = ("boot_log", "mac_errors", "ethernet_speeds", "damaged_frames")
         details = {key: x for key, x in driver.manifest.soc.items() if key not in newer}
         driver.manifest = replace(driver.manifest, soc=details)
         return driver
@@ -206,7 +206,7 @@ def test_a_board_of_the_first_release_passes_without_them():
         found = {check.name: check for check in checks.examine_board(reach)}
     assert all(check.ok for check in found.values()) and "throughput" in found
     assert "keeps no log" in found["boot"].detail
-    assert re.match("this bitstream does not report.*0 dropped", found["ethernet"].detail)
+    assert "reports neither its link" in found["ethernet"].detail
 
 
 def test_a_fault_of_a_part_that_the_board_lacks_is_refused():

@@ -10,15 +10,18 @@ from litespike.doctor.check import Finding
 
 def examine_ethernet(driver: Driver) -> str:
     details = driver.manifest.soc
-    if "damaged_frames" not in details:
-        return "this SoC has none of LiteSpike's"
-    counts = f"{driver.bus.read(details['damaged_frames'])[0]} dropped as damaged"
-    if "mac_errors" in details:
-        preamble, fcs = (driver.bus.read(address)[0] for address in details["mac_errors"])
-        counts = f"{preamble} with a bad preamble, {fcs} with a bad FCS, {counts}"
-    counts = f"; frames since power-on: {counts}"
+    if "udp_burst" not in details:
+        return "this SoC has no Ethernet bridge of LiteSpike's"
+    if "mac_errors" not in details:
+        return "this bitstream reports neither its link nor its errors"
+    addresses = *details["mac_errors"], details["damaged_frames"]
+    preamble, fcs, dropped = (driver.bus.read(address)[0] for address in addresses)
+    counts = (
+        f"; frames since power-on: {preamble} with a bad preamble, {fcs} with a bad FCS, "
+        f"{dropped} dropped as damaged"
+    )
     if "ethernet_speeds" not in details:
-        return f"this bitstream does not report its link{counts}"
+        return f"this SoC has no firmware or no MDIO to read its link{counts}"
     console = Crossover(driver.bus, details["console"], details["console_next"])
     *links, verdict = Script(console, "the board's console").ask("link")
     if verdict != "ok":
