@@ -30,7 +30,7 @@ def core(request):
 
 def test_doctor_passes(core):
     checks = list(examine_board(lambda: open_driver(core[0].server)))
-    assert [check for check in checks if not check.ok] == [] and len(checks) == 8
+    assert [check for check in checks if not check.ok] == [] and len(checks) == 10
 
 
 def test_the_console_gets_sets_stimulates_and_runs(core):
