@@ -265,9 +265,16 @@ def test_the_virtual_board_equals_the_model_and_serves_its_console():
 
 
 @pytest.mark.slow
-def test_a_ring_equals_the_model():
-    with ring(2, replace(design_for(varied(), store="sparse", units=1), ring=True)) as board:
-        check(board, varied())
+def test_a_ring_with_another_model_equals_the_model():
+    network = varied()
+    network.add_population("other", "lif_delta", 6, current=2, noise=0.5)
+    network.add_projection("driver", "other", probability=1, weight=0.7)
+    network.add_projection("other", "cell", probability=1, weight=-0.01)
+    network.add_stimulus("other", start=5, current=9.3)
+    network.add_stimulus("other", poisson={"inputs": 100, "rate": 30, "weight": -0.3})
+    network.record(traces=["other[5].v", *(f"cell[{n}].{x}" for n in (0, 9) for x in STATE)])
+    with ring(2, replace(design_for(network, store="sparse", units=1), ring=True)) as board:
+        assert "other" in check(board, network).spikes["population"]
 
 
 @pytest.mark.slow
