@@ -30,6 +30,12 @@ from pyNN.space import Space
 from litespike.pynn import unavailable as _unavailable
 from litespike.pynn.assemblies import Assembly
 from litespike.pynn.cells import (
+    EIF_cond_alpha_isfa_ista,
+    EIF_cond_exp_isfa_ista,
+    HH_cond_exp,
+    IF_cond_alpha,
+    IF_cond_exp,
+    IF_curr_alpha,
     IF_curr_delta,
     IF_curr_exp,
     Izhikevich,
@@ -69,15 +75,17 @@ from litespike.pynn.unavailable import NativeRNG
 __all__ = [
     "GSLRNG", "AllToAllConnector", "ArrayConnector", "Assembly", "CSAConnector", "CloneConnector",
     "DCSource", "DisplacementDependentProbabilityConnector",
-    "DistanceDependentProbabilityConnector", "FixedNumberPostConnector", "FixedNumberPreConnector",
-    "FixedProbabilityConnector", "FixedTotalNumberConnector", "FromFileConnector",
-    "FromListConnector", "IF_curr_delta", "IF_curr_exp", "IndexBasedProbabilityConnector",
-    "Izhikevich", "NativeRNG", "Network", "NumpyRNG", "OneToOneConnector", "Population",
-    "PopulationView", "Projection", "RandomDistribution", "Sequence", "SmallWorldConnector",
-    "Space", "SpikeSourceArray", "SpikeSourcePoisson", "StaticSynapse", "StepCurrentSource",
-    "connect", "create", "end", "errors", "get_current_time", "get_max_delay", "get_min_delay",
-    "get_network", "get_time_step", "initialize", "list_standard_models", "num_processes", "random",
-    "rank", "record", "reset", "run", "run_for", "run_until", "set", "setup", "space",
+    "DistanceDependentProbabilityConnector", "EIF_cond_alpha_isfa_ista", "EIF_cond_exp_isfa_ista",
+    "FixedNumberPostConnector", "FixedNumberPreConnector", "FixedProbabilityConnector",
+    "FixedTotalNumberConnector", "FromFileConnector", "FromListConnector", "HH_cond_exp",
+    "IF_cond_alpha", "IF_cond_exp", "IF_curr_alpha", "IF_curr_delta", "IF_curr_exp",
+    "IndexBasedProbabilityConnector", "Izhikevich", "NativeRNG", "Network", "NumpyRNG",
+    "OneToOneConnector", "Population", "PopulationView", "Projection", "RandomDistribution",
+    "Sequence", "SmallWorldConnector", "Space", "SpikeSourceArray", "SpikeSourcePoisson",
+    "StaticSynapse", "StepCurrentSource", "connect", "create", "end", "errors", "get_current_time",
+    "get_max_delay", "get_min_delay", "get_network", "get_time_step", "initialize",
+    "list_standard_models", "num_processes", "random", "rank", "record", "reset", "run", "run_for",
+    "run_until", "set", "setup", "space",
 ]  # fmt: skip
 
 # PyNN's other models have their names here too, and say why they cannot be used.

@@ -35,19 +35,22 @@ class Cell:
 
 
 class Neuron(Cell):
+    """A model from equations gets its formats from the values, so the next run checks those."""
+
     _per_na: ClassVar[float] = 1.0  # the model's unit of current
 
     def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
         require(np.isfinite(values), values, place, "must be finite")
-        for good, rule in MODELS[self._model].rules(key, values):
+        for good, rule in MODELS[self._model].rules(key, values) if self._model in MODELS else ():
             require(good, values, place, rule)
         if key == "i_offset":
             self._current(values, place)
 
     def _current(self, nanoamperes: Floats, place: str) -> Floats:
-        form = MODELS[self._model].fields["stimulus"].format
-        rule = f"is in nA, and must be within ±{-form.low * form.unit / self._per_na:g}"
-        require(form.holds(nanoamperes * self._per_na), nanoamperes, place, rule)
+        if self._model in MODELS:
+            form = MODELS[self._model].fields["stimulus"].format
+            rule = f"is in nA, and must be within ±{-form.low * form.unit / self._per_na:g}"
+            require(form.holds(nanoamperes * self._per_na), nanoamperes, place, rule)
         return nanoamperes * self._per_na
 
     def _keys(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -78,6 +81,50 @@ class IF_curr_delta(cells.IF_curr_delta, Neuron):
 
     translations = untranslated(cells.IF_curr_delta)
     _model = "lif_delta"
+
+
+class IF_curr_alpha(cells.IF_curr_alpha, Neuron):
+    """The model `lif_alpha`. A weight is the current's peak, in nA."""
+
+    translations = untranslated(cells.IF_curr_alpha)
+    _model = "lif_alpha"
+
+
+class IF_cond_exp(cells.IF_cond_exp, Neuron):
+    """The model `lif_cond`. Weights are in µS."""
+
+    translations = untranslated(cells.IF_cond_exp)
+    _model = "lif_cond"
+
+
+class IF_cond_alpha(cells.IF_cond_alpha, Neuron):
+    """The model `lif_cond_alpha`. A weight is the conductance's peak, in µS."""
+
+    translations = untranslated(cells.IF_cond_alpha)
+    _model = "lif_cond_alpha"
+
+
+class EIF_cond_exp_isfa_ista(cells.EIF_cond_exp_isfa_ista, Neuron):
+    """The model `adex_cond`. Weights are in µS."""
+
+    translations = untranslated(cells.EIF_cond_exp_isfa_ista)
+    _model = "adex_cond"
+
+
+class EIF_cond_alpha_isfa_ista(cells.EIF_cond_alpha_isfa_ista, Neuron):
+    """The model `adex_cond_alpha`. A weight is the conductance's peak, in µS."""
+
+    translations = untranslated(cells.EIF_cond_alpha_isfa_ista)
+    _model = "adex_cond_alpha"
+
+
+class HH_cond_exp(cells.HH_cond_exp, Neuron):
+    """The model `traub`. Weights are in µS. It has no gap junctions."""
+
+    translations = untranslated(cells.HH_cond_exp)
+    receptor_types = ("excitatory", "inhibitory")
+    recordable: ClassVar[list[str]] = [*cells.HH_cond_exp.recordable, "m", "h", "n"]
+    _model = "traub"
 
 
 class SpikeSourcePoisson(cells.SpikeSourcePoisson, Cell):

@@ -25,7 +25,7 @@ from litespike.util.errors import InputError, LiteSpikeWarning, suggest
 
 Callbacks = Iterable[Callable[[float], float]] | None
 
-_KEYWORDS = ("timestep", "min_delay", "max_delay", "on", "rng_seed", "weight_bits")
+_KEYWORDS = ("timestep", "min_delay", "max_delay", "on", "rng_seed", "weight_bits", "precision")
 _KEYWORDS_OF_CONNECT = ("target", "csr_csv", "name", "take_over")
 #: Other backends' keywords that change no result.
 _HARMLESS = ("debug", "quit_on_end", "t_flush", "threads", "use_cvode", "verbosity")
@@ -41,6 +41,7 @@ def setup(
     on: Where = None,
     rng_seed: int | None = None,
     weight_bits: int | None = None,
+    precision: str | None = None,
     target: str | None = None,
     csr_csv: str | os.PathLike[str] | None = None,
     name: str = "snn",
@@ -50,9 +51,10 @@ def setup(
     """Begin a new simulation, and return the MPI rank, which is 0.
 
     `on` is a `WHERE`: by default that in the environment's LITESPIKE_PYNN_ON, or else `virtual`.
-    `rng_seed` seeds the Poisson sources. The other keywords are as in `litespike.connect`.
+    `rng_seed` seeds the Poisson sources. `weight_bits` and `precision` are as in a network file,
+    and the other keywords as in `litespike.connect`.
     """
-    checked = Network(dt=timestep, seed=rng_seed, weight_bits=weight_bits)
+    checked = Network(dt=timestep, seed=rng_seed, weight_bits=weight_bits, precision=precision)
     common.setup(timestep, min_delay, max_delay=max_delay, **extra_params)
     for key, value in extra_params.items():
         if key not in _HARMLESS and (key, value) != ("spike_precision", "on_grid"):
@@ -64,6 +66,7 @@ def setup(
     options = VirtualOptions.of(target)
     check_options(where, csr_csv, name, options)
     settings = {"dt": checked.dt, "seed": checked.seed, "weight_bits": checked._given_bits}
+    settings["precision"] = checked.precision
     backend = partial(open_backend, where, csr_csv, name, options, take_over)
     state.start(backend, settings, min_delay, max_delay)
     return 0
@@ -118,7 +121,8 @@ def run(simtime: float, callbacks: Callbacks = None) -> float:
 def get_network() -> Network:
     """The script's network at time 0, as a `litespike.Network` to `plan` or `build` for."""
     state.check_set_up()
-    network = state.network(translation.Probes.wanted_by(state.populations), whole=True)
+    keys = {x._name: translation.keys_of(x, state.dt) for x in state.populations}
+    network = state.network(translation.Probes.wanted_by(state.populations), keys)
     for x in translation.stimuli_from(state.injections, state.dt, 0):
         keys = {"start": x.start, "stop": x.stop, "current": x.current}
         network.add_stimulus(x.target, neurons=x.neurons, **keys)

@@ -206,10 +206,13 @@ class Projection(common.Projection):
         self._require(np.isfinite(values), name, "finite", values)
         if name == "delay":
             self._require(values >= 0, name, "0 or more", values)
+        elif self.post.conductance_based:
+            self._require(values >= 0, name, "0 or more, as it is a conductance", values)
 
     def _warn_of_excitation(self, weights: Floats) -> None:
         """PyNN checks the sign of a synapse type's weight, and not those of a list or of `set`."""
-        if self.receptor_type == "inhibitory" and (count := np.count_nonzero(weights > 0)):
+        by_sign = self.receptor_type == "inhibitory" and not self.post.conductance_based
+        if by_sign and (count := np.count_nonzero(weights > 0)):
             warnings.warn(
                 f"{self.label}: {count:,} weight(s) are positive and so excite, though the "
                 "receptor_type is inhibitory; make them negative",

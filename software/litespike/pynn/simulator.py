@@ -9,12 +9,13 @@ import numpy as np
 from pyNN import common, errors
 
 from litespike.backends.base import Backend
+from litespike.compiler import compile_network
 from litespike.compiler.rounding import first_step_from
-from litespike.cores.ir.models import Floats, Ints
+from litespike.cores.ir.models import FULL, Floats, Ints
 from litespike.network import Network
 from litespike.pynn import translation
 from litespike.pynn.runner import Phase, Runner
-from litespike.pynn.translation import Probes
+from litespike.pynn.translation import Keys, Probes
 from litespike.pynn.unavailable import Unavailable
 from litespike.results import times
 from litespike.results.records import Records
@@ -36,7 +37,7 @@ class State(common.control.BaseState):
         self._runner: Runner | None = None
         self._open: Callable[[], Backend] | None = None
         self.dt = common.control.DEFAULT_TIMESTEP
-        self.start(None, {"dt": self.dt}, "auto", "auto")
+        self.start(None, {"dt": self.dt, "precision": FULL}, "auto", "auto")
 
     def start(
         self,
@@ -56,6 +57,8 @@ class State(common.control.BaseState):
         self.health: dict[str, Any] = {}
         self.structure_change: str | None = None  # to populations or synapses, since the upload
         self.currents_changed = False
+        self._shaping: Keys = {}  # at time 0
+        self._fixed: list[object] = []  # by those, in the last upload
         self.segment_counter = -1
         self.reset()
 
@@ -127,6 +130,7 @@ class State(common.control.BaseState):
     def _run_phase(self, until: int) -> None:
         if self.step == 0:
             self._phases, self._rates = [], {}
+            self._take_shaping_keys()
         phase, rates = self._next_phase(until)
         runner = self._prepare(phase)
         for population in self.populations:
@@ -143,6 +147,19 @@ class State(common.control.BaseState):
             self.step = phase.until = runner.backend.step
             self.health = runner.health()
         runner.session.warn()
+
+    def _take_shaping_keys(self) -> None:
+        """At time 0 they may change freely, which can take a new upload."""
+        keys = translation.shaping_keys(self.populations, self.settings["precision"])
+        if keys and not _same(keys, self._shaping):
+            try:
+                cells = translation.to_network(self.populations, [], keys, **self.settings)
+                compile_network(cells)
+            except InputError as error:
+                raise errors.InvalidParameterValueError(str(error)) from None
+            if (fixed := translation.fixed_by_upload(cells)) != self._fixed:
+                self._fixed, self.structure_change = fixed, "a parameter was set"
+        self._shaping = keys
 
     def _next_phase(self, until: int) -> tuple[Phase, dict[str, Floats]]:
         """The changes since the last phase. It ends early if a Poisson source starts or stops."""
@@ -175,7 +192,7 @@ class State(common.control.BaseState):
         stale = self.structure_change or not loaded or not loaded.covers(wanted)
         if stale or (self.step == 0 and loaded and not wanted.covers(loaded)):
             self._probes = None
-            runner.load(self.network(wanted))
+            runner.load(self.network(wanted, self._shaping))
             if self._phases:
                 self._replay(runner)
             self._probes, self.structure_change = wanted, None
@@ -185,8 +202,8 @@ class State(common.control.BaseState):
             runner.restart(phase, self.segment_counter)
         return runner
 
-    def network(self, probes: Probes, whole: bool = False) -> Network:
-        network = translation.to_network(self.populations, self.projections, whole, **self.settings)
+    def network(self, probes: Probes, keys: Keys) -> Network:
+        network = translation.to_network(self.populations, self.projections, keys, **self.settings)
         probes.add_to(network)
         return network
 
@@ -209,6 +226,12 @@ class State(common.control.BaseState):
         delays = (x._columns["delay"] for x in self.projections if len(x))
         ends = [end for x in delays for end in (x.min(), x.max())]
         return float(max(extreme(ends, default=0), self.dt))
+
+
+def _same(new: Keys, old: Keys) -> bool:
+    return new.keys() == old.keys() and all(
+        np.array_equal(values, old[name][key]) for name in new for key, values in new[name].items()
+    )
 
 
 state = State()

@@ -2,17 +2,20 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from litespike.compiler.rounding import first_step_from, first_steps_from
-from litespike.cores.ir.models import Floats, Ints
+from litespike.cores.ir.models import FULL, REFRACTORY, Floats, Ints, NeuronModel
 from litespike.cores.registry import MODELS
 from litespike.network import Network, Stimulus
 from litespike.results import times
+
+#: By population, keys of a network file.
+Keys = Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,22 +66,46 @@ def name_for(label: object, taken: Iterable[str]) -> str:
     return name
 
 
+def keys_of(population: Any, dt: float) -> dict[str, Any]:
+    """Its parameters and spikes, as a network file has them."""
+    if population.celltype._model == "poisson":
+        return {"rate": population._values["rate"]}
+    if population.celltype._model == "spike_source":
+        given, neurons = spikes_of(population)
+        on_grid = times.values(first_steps_from(given, dt), dt)
+        return {"spikes": {"time_ms": on_grid, "neuron": neurons}}
+    return dict(population.celltype._keys(population._values))
+
+
+def shaping_keys(populations: Sequence[Any], precision: str) -> Keys:
+    """The parameters that an upload must know, as datapaths or stored weights depend on them."""
+    return {
+        x._name: x.celltype._keys(
+            {k: x._values[k] for k in x.celltype.default_parameters if k != REFRACTORY}
+        )
+        for x in populations
+        if x.celltype.receptor_types and (precision != FULL or x.celltype._model not in MODELS)
+    }
+
+
+def fixed_by_upload(network: Network) -> list[object]:
+    """What the `shaping_keys` have made of each population of neurons."""
+    return [
+        (x._model.name, [x.parameters[key].tobytes() for key in x._model.folding.keys])
+        for x in network.populations.values()
+        if x._model
+    ]
+
+
 def to_network(
-    populations: Sequence[Any], projections: Sequence[Any], whole: bool = False, **settings: Any
+    populations: Sequence[Any], projections: Sequence[Any], keys: Keys, **settings: Any
 ) -> Network:
-    """The populations and their synapses; only if `whole`, with parameters and spikes."""
+    """The populations and their synapses. What `keys` lack has its default, and a rate is 0."""
     network = Network(**settings)
     for population in populations:
-        model, keys = population.celltype._model, dict[str, Any]()
-        if model == "poisson":
-            keys = {"rate": population._values["rate"] if whole else 0}
-        elif whole and model == "spike_source":
-            given, neurons = spikes_of(population)
-            on_grid = times.values(first_steps_from(given, network.dt), network.dt)
-            keys = {"spikes": {"time_ms": on_grid, "neuron": neurons}}
-        elif whole:
-            keys = population.celltype._keys(population._values)
-        network.add_population(population._name, model, population.size, **keys)
+        name, model = population._name, population.celltype._model
+        given = keys.get(name, {"rate": 0} if model == "poisson" else {})
+        network.add_population(name, model, population.size, **given)
     firsts = np.array([int(population.first_id) for population in populations])
     for projection in projections:
         ids, columns = projection._ids(), projection._columns
@@ -90,20 +117,20 @@ def to_network(
             table = {"pre": ids[0, mine] - firsts[source], "post": ids[1, mine] - firsts[target]}
             table |= {key: columns[key][mine] for key in ("weight", "delay")}
             names = populations[source]._name, populations[target]._name
-            receptor = _receptor(
-                projection.receptor_type, populations[target].celltype._model, table["weight"]
-            )
+            onto = network.populations[names[1]]._model
+            assert onto
+            receptor = _receptor(projection.receptor_type, onto, table["weight"])
             added = network.add_projection(*names, connections=table, receptor=receptor)
             network.projections[-1] = added.changed(place=f"projection {projection.label!r}")
     return network
 
 
-def _receptor(receptor_type: str, model: str, weights: Floats) -> str | None:
+def _receptor(receptor_type: str, model: NeuronModel, weights: Floats) -> str | None:
     """None if a weight has the wrong sign, which PyNN lets through in a list or by `set`.
 
     Each weight's sign then chooses its receptor, as in NEST.
     """
-    [receptor] = MODELS[model].receptors_for(receptor_type)
+    [receptor] = model.receptors_for(receptor_type)
     return None if np.any(weights * receptor.sign < 0) else receptor.name
 
 

@@ -220,7 +220,7 @@ def test_what_is_lacking_raises_pynns_errors(sim):
 
     cells, source = sim.Population(2, sim.Izhikevich()), sim.Population(1, sim.SpikeSourceArray())
     for attempt, message in [
-        (sim.IF_cond_exp, "IF_cond_exp is not available .* IF_curr_exp"),
+        (sim.GIF_cond_exp, "GIF_cond_exp is not available .* IF_curr_exp"),
         (sim.STDPMechanism, "it has StaticSynapse"),
         (sim.NoisyCurrentSource, "it has DCSource, StepCurrentSource"),
         (lambda: sim.NativeRNG(seed=1), "use NumpyRNG"),
@@ -247,7 +247,7 @@ def test_what_is_lacking_raises_pynns_errors(sim):
     # Nothing of all that has stayed behind.
     sim.run(1)
     sim.reset()
-    assert len(sim.get_network().populations) == 2 and len(sim.list_standard_models()) == 5
+    assert len(sim.get_network().populations) == 2 and len(sim.list_standard_models()) == 11
 
 
 def test_synapses_change_only_at_time_zero(sim):

@@ -9,15 +9,34 @@ from pathlib import Path
 import pytest
 
 SCENARIOS = {
-    "_simulation_control": ["reset", "reset_with_clear", "setup", "reset_with_spikes"],
-    "cell_types": ["SpikeSourcePoisson", "issue511", "update_SpikeSourceArray"],
-    "connection_handling": ["issue672"],
-    "electrodes": [
-        *("changing_electrode", "issue451", "issue483", "issue487", "issue512", "issue759"),
+    "_simulation_control": ["reset", "reset_with_clear", "setup", "reset_with_spikes", "run_until"],
+    "cell_types": [
+        *("EIF_cond_alpha_isfa_ista", "HH_cond_exp"),
+        *("SpikeSourcePoisson", "issue511", "update_SpikeSourceArray"),
     ],
-    "parameter_handling": ["issue241"],
-    "recording": ["record_with_filename", "issue499"],
+    "connection_handling": [
+        *("connections_attribute", "connection_access_weight_and_delay", "issue672"),
+    ],
+    "connectors": [
+        *("all_to_all_static_no_self", "issue309", "issue622"),
+        *("fixed_number_pre_no_replacement", "fixed_number_pre_with_replacement"),
+        *("fixed_number_post_no_replacement", "fixed_number_post_with_replacement"),
+    ],
+    "electrodes": [
+        *("changing_electrode", "ticket226", "issue165", "issue321", "issue451", "issue483"),
+        *("issue487", "issue512", "issue759"),
+    ],
+    "issue231": ["issue231"],
+    "issue274": ["issue274"],
+    "parameter_handling": ["issue241", "issue302"],
+    "procedural_api": ["ticket195"],
+    "recording": [
+        *("reset_recording", "record_vm_and_gsyn_from_assembly", "sampling_interval"),
+        *("mix_procedural_and_oo", "record_with_filename", "issue499"),
+    ],
+    "scenario1": ["scenario1", "scenario1a"],
     "scenario2": ["scenario2"],
+    "ticket166": ["ticket166"],
 }
 
 
