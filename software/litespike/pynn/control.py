@@ -66,9 +66,8 @@ def setup(
     options = VirtualOptions.of(target)
     check_options(where, csr_csv, name, options)
     settings = {"dt": checked.dt, "seed": checked.seed, "weight_bits": checked._given_bits}
-    settings["precision"] = checked.precision
     backend = partial(open_backend, where, csr_csv, name, options, take_over)
-    state.start(backend, settings, min_delay, max_delay)
+    state.start(backend, {**settings, "precision": checked.precision}, min_delay, max_delay)
     return 0
 
 
@@ -121,8 +120,8 @@ def run(simtime: float, callbacks: Callbacks = None) -> float:
 def get_network() -> Network:
     """The script's network at time 0, as a `litespike.Network` to `plan` or `build` for."""
     state.check_set_up()
-    keys = {x._name: translation.keys_of(x, state.dt) for x in state.populations}
-    network = state.network(translation.Probes.wanted_by(state.populations), keys)
+    given = {x._name: translation.keys_of(x, state.dt) for x in state.populations}
+    network = state.network(translation.Probes.wanted_by(state.populations), given)
     for x in translation.stimuli_from(state.injections, state.dt, 0):
         keys = {"start": x.start, "stop": x.stop, "current": x.current}
         network.add_stimulus(x.target, neurons=x.neurons, **keys)
