@@ -175,7 +175,7 @@ def add_design(
     if design.ports:
         _connect_ports(soc, peripheral, design.ports, pins, stream)
     soc.add_module(name, peripheral)
-    _reserve(soc, f"{name}_manifest", 1 << 12, "r")
+    _reserve(soc, f"{name}_manifest", manifest.room_for(design), "r")
     names = _reserve(soc, f"{name}_directory", directory.SIZE, "rw")
     window = _reserve(soc, f"{name}_window", 4 * window_words(design.layout), "rw")
     if isinstance(storage, AxiStorage):

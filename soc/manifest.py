@@ -18,7 +18,7 @@ ADDRESS = 0xA000_0000
 FORMAT = 1
 _MAGIC = b"LSPK"
 _HEADER = struct.Struct("<4sIII")
-_LONGEST = 1 << 16
+_USUAL, _LONGEST = 1 << 12, 1 << 16
 
 
 class BadManifest(BoardError):
@@ -86,6 +86,11 @@ class Manifest:
             raise BadManifest(
                 f"the board was built by another version of LiteSpike ({error}); rebuild it"
             ) from None
+
+
+def room_for(design: Design) -> int:
+    """The size of its region, which is larger if it carries equations. The ROM is not."""
+    return _LONGEST if any(model.recipe for model in design.core.built_for) else _USUAL
 
 
 def _blocks(design: Design) -> dict[str, list[int]]:

@@ -179,3 +179,12 @@ def test_a_clamped_variable_is_named(sim):
     with pytest.warns(litespike.LiteSpikeWarning, match=r"\(lif_cond.v\). A model's `range`"):
         sim.run(20)
     assert cells.get_data().annotations["clamped"] == ["lif_cond.v"]
+
+
+@pytest.mark.slow
+def test_the_virtual_board_equals_the_model(sim):
+    (ours, signals), (expected, reference) = (
+        script(sim, "IF_cond_exp", on=on) for on in ("virtual", "model")
+    )
+    assert list(map(list, ours)) == list(map(list, expected))
+    assert all(np.array_equal(signals[name], x) for name, x in reference.items())

@@ -23,7 +23,7 @@ from pathlib import Path
 
 GP0 = range(0x4000_0000, 0x8000_0000)
 #: Where a host with no csr.csv looks for the manifest. No Zynq-7000 has it there.
-USUAL_MANIFEST = range(0xA000_0000, 0xA000_1000)
+USUAL_MANIFEST = range(0xA000_0000, 0xA001_0000)
 #: Registers of the PS, each with a mask and the bits that it must show, and what is wrong if not.
 PS_CHECKS = (
     (0xF800_700C, 0x4, 0x4, "the FPGA has no bitstream. Load the build's"),
