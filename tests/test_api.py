@@ -11,6 +11,7 @@ import pytest
 import litespike
 from litespike.cli import main
 from litespike.cores.neurons.catalogue import _GROUP
+from litespike.cores.neurons.cells import CELLS
 from litespike.cores.registry import CORES, MODELS, users_models
 from litespike.network.parts import SOURCES
 from litespike.soc.registers import EVENTS, HOST_MEMORY, LIVE_COUNTERS, offsets
@@ -141,7 +142,7 @@ def test_the_other_names():
     assert cores == set(CORES)
     assert models == {
         *SOURCES,
-        *(name for name in MODELS if "." not in name and not users_models([name])),
+        *(name for name in (*MODELS, *CELLS) if "." not in name and not users_models([name])),
     }
     assert registers <= set(offsets(EVENTS))
     assert live == {"heartbeat", *LIVE_COUNTERS}

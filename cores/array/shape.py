@@ -149,6 +149,9 @@ class Shape(Core):
         queue = Cost.of_memory(self.units + index_bits(self.rows), power_of_two(self.queued_rows))
         return Cost.of_pipeline(self.schedule) * self.units + queue + self.store_cost()
 
+    def pipelines(self) -> dict[str, Schedule]:
+        return {x.name: schedule_of(datapath_of((x,)), self.sum_bits) for x in self.neuron.models}
+
     def waste(self, circuit: Circuit) -> str | None:
         if (models := len(self.built_for)) == 1:
             return None

@@ -10,6 +10,7 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Signal
 
+from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.base.cost import Cost
 from litespike.cores.ir.circuit import Circuit, Counts, Inputs, split_variable
 from litespike.cores.ir.models import Floats, Ints, NeuronModel, Scope, Transmission
@@ -210,6 +211,10 @@ class Core(ABC):
     def cost(self) -> Cost:
         """Of its gateware, without its blocks."""
 
+    def pipelines(self) -> dict[str, Schedule]:
+        """That of one unit, for each model that has one."""
+        return {}
+
     @property
     def dram_bytes(self) -> int:
         """What it takes of the board's DRAM, starting with its block that is `in_dram`."""
@@ -309,9 +314,10 @@ class Core(ABC):
                 f'has {self.name}; set core = "{self.name}" in it'
             )
         if others := [x.name for x in circuit.models if x.name not in ours]:
+            cause = "; their precision, equations or parameters' ranges differ, so build it again"
             raise FitError(
                 f"{circuit.place}: the network's model is {others[0]}, but the board was built "
-                f"for {' and '.join(ours)}"
+                f"for {' and '.join(ours)}{cause * (others[0].partition('.')[0] in keywords)}"
             )
         require(circuit, circuit.neurons, self.neurons, "neurons")
         require(circuit, circuit.ids, self.ids, "neurons and sources")

@@ -75,6 +75,9 @@ class Shape(Core):
     def schedule(self) -> Schedule:
         return step_schedule(self.sum_bits)
 
+    def pipelines(self) -> dict[str, Schedule]:
+        return {self.model: self.schedule}
+
     def blocks(self) -> list[Block]:
         width = self.multipliers // self.banks * self.weight_bits
         return [

@@ -17,7 +17,7 @@ from litespike.cores.ir.models import Floats, Transmission
 from litespike.cores.ir.partition import Partition
 from litespike.cores.lib.logic import power_of_two
 from litespike.cores.memory.layout import Layout, Segment, lay_out
-from litespike.cores.neurons.derived import derived
+from litespike.cores.neurons.derived import from_recipe
 from litespike.cores.registry import CORES, add_variant
 from litespike.cores.ring import interface
 from litespike.util.errors import FitError, suggest
@@ -154,7 +154,7 @@ class Design:
     def from_description(description: dict[str, Any]) -> "Design":
         description = dict(description)
         for recipe in description.pop("models", ()):
-            add_variant(derived(**recipe))
+            add_variant(from_recipe(recipe))
         parameters = dict(description["core"])
         name = parameters.pop("name")
         if name not in CORES:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from litespike.cores.equations.definition import Definition
-from litespike.cores.equations.expression import DT, Expr, parameter, walk
+from litespike.cores.equations.expression import DT, Expr, parameter, shortened, walk
 from litespike.cores.equations.methods import USUAL_METHOD, integrated, linear_part, method_of
 from litespike.cores.equations.numeric import Evaluator, constant
 from litespike.cores.equations.reference import Reference, initial_state
@@ -29,6 +29,9 @@ def check(model: Definition, parameters: Mapping[str, Any], current: float, stif
             cause = f"the model needs {text}, got {_shown(condition, own, at)}"
             raise ParameterError(Place(("require",)), cause, condition)
     _check_operands(model, own, current)
+    if model.refractory and (time := np.min(constant(model.refractory, own))) < 0:
+        cause = f"the refractory time must not be negative, got {time:g}"
+        raise ParameterError(Place(("refractory",)), cause, model.refractory)
     if stiff:
         chosen = tuple((name, tuple(x.tolist())) for name, x in extremes(own).items())
         _check_stability(model, chosen, current)
@@ -68,7 +71,7 @@ def _check_operands(model: Definition, parameters: Mapping[str, Any], current: f
             )
             if (wrong := bad(given.min(1), given.max(1))).any():
                 where = _shown(operand, some if operand.variables else parameters, wrong.argmax())
-                cause = what.format(_short(operand)) + (f" with {where}" if where else "")
+                cause = what.format(shortened(operand)) + (f" with {where}" if where else "")
                 if operand.variables:
                     ranges = " and ".join(sorted(operand.variables))
                     cause += (
@@ -77,7 +80,7 @@ def _check_operands(model: Definition, parameters: Mapping[str, Any], current: f
                 raise ParameterError(place, cause, operand)
         if node in constants and not np.isfinite(constants[node]).all():
             where = _shown(node, parameters, int(np.isfinite(constants[node]).argmin()))
-            cause = f"{_short(node)} has no finite value" + (f" with {where}" if where else "")
+            cause = f"{shortened(node)} has no finite value" + (f" with {where}" if where else "")
             raise ParameterError(place, cause, node)
 
 
@@ -107,10 +110,6 @@ def _factors(x: Expr) -> Iterator[Expr]:
             yield from _factors(operand)
     elif x.op not in ("exp", "exprel"):
         yield x
-
-
-def _short(x: Expr) -> str:
-    return text if len(text := str(x)) <= 60 else f"{text[:57]}..."
 
 
 def trial(
@@ -147,8 +146,11 @@ def _check_stability(
     columns, dt = {name: x[:, None] for name, x in parameters.items()}, parameters["dt"][0]
     rates = np.linalg.eigvals(_jacobian(model, model.derivatives, columns, point))
     gains, modes = np.linalg.eig(_jacobian(model, integrated(model, DT), columns, point))
-    damped = rates.real.max(-1) <= 1e-6 * np.abs(rates).max(-1)
-    growth = np.where(damped, np.log(np.maximum(np.abs(gains).max(-1), 1e-3)), -1.0)
+    # A method may overshoot true growth for a moment, unless another mode is stiff meanwhile.
+    fastest, stiffest = dt * rates.real.max(-1), dt * rates.real.min(-1)
+    judged = (fastest <= 1e-6 * dt * np.abs(rates).max(-1)) | (stiffest < -2)
+    excess = np.log(np.maximum(np.abs(gains).max(-1), 1e-3)) - np.maximum(fastest, 0)
+    growth = np.where(judged, excess, -1.0)
     summed = np.cumsum(growth, 0)
     streak = summed - np.minimum.accumulate(np.minimum(summed, 0), 0)
     if (unstable := streak > np.log(_MOST_GROWTH)).any():

@@ -49,11 +49,20 @@ class Expr:
     def __str__(self) -> str:
         if not self.operands:
             return f"{self.value:g}" if self.op == NUMBER else str(self.value)
-        if self.op not in _BINDING:
-            extra = [f"{self.value:g}"] if self.op == "power" else []
-            if self.op == "entry":
+        match self.op:
+            case "entry":
                 return str(self.value[-1])
-            return f"{self.op}({', '.join([*map(str, self.operands), *extra])})"
+            case "power" | "**":
+                exponent = (
+                    _bracketed(self.operands[-1], 3) if self.op == "**" else f"{self.value:g}"
+                )
+                return f"{_bracketed(self.operands[0], 3)}**{exponent}"
+            case "relax":
+                return f"exprel({-self.operands[0]})"
+            case "rise":
+                return f"(1 - exp({-self.operands[0]}))"
+            case op if op not in _BINDING:
+                return f"{op}({', '.join(map(str, self.operands))})"
         *left, right = self.operands
         texts = [_bracketed(x, _BINDING[self.op]) for x in left]
         texts.append(_bracketed(right, _BINDING[self.op] + (self.op not in "+*")))
@@ -92,6 +101,10 @@ def variable(name: str) -> Expr:
 
 ZERO, ONE = number(0), number(1)
 DT, CURRENT = parameter("dt"), variable("current")
+
+
+def shortened(x: Expr) -> str:
+    return text if len(text := str(x)) <= 60 else f"{text[:57]}..."
 
 
 def total(terms: Iterable[Expr]) -> Expr:

@@ -92,6 +92,9 @@ class Shape(Core):
     def coupling_schedule(self) -> Schedule:
         return _coupling_schedule(self.sum_bits)
 
+    def pipelines(self) -> dict[str, Schedule]:
+        return {self.model: step_schedule()}
+
     @property
     def lead(self) -> int:
         """By how many clocks a pool's first slot may precede its last coupling."""

@@ -103,10 +103,12 @@ class Folding:
     keys: those parameters. They cannot change without an upload.
     units: from the parameters and `dt`, what a stored 1 is in the user's units. It has an entry
         for each of the model's `sums`, and for each variable that is stored so.
+    stored: what `plan` calls the units of those variables.
     """
 
     keys: tuple[str, ...] = ()
     units: Callable[[Mapping[str, Floats], float], Mapping[str, Floats]] = lambda given, dt: {}
+    stored: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -146,6 +146,10 @@ COMPACT_LIF = replace(
     update=update,
     clamps=("v", "isyn_exc", "isyn_inh"),
     in_floats=False,
-    folding=Folding(("cm", "tau_m", "tau_syn_E", "tau_syn_I"), _units),
+    folding=Folding(
+        ("cm", "tau_m", "tau_syn_E", "tau_syn_I"),
+        _units,
+        dict.fromkeys(("isyn_exc", "isyn_inh"), "mV a step"),
+    ),
     way_out=_WAY_OUT,
 )

@@ -20,7 +20,7 @@ from litespike.cores.equations import checks
 from litespike.cores.equations.datapath.base import Datapath
 from litespike.cores.equations.datapath.choice import USUAL_DT, around, current_format, datapath_of
 from litespike.cores.equations.definition import Definition, Table
-from litespike.cores.equations.expression import NUMBER, PARAMETER, Expr, walk
+from litespike.cores.equations.expression import NUMBER, PARAMETER, Expr, shortened, walk
 from litespike.cores.equations.methods import describe_method
 from litespike.cores.equations.numeric import Evaluator
 from litespike.cores.equations.reference import refractory_steps
@@ -38,6 +38,7 @@ from litespike.cores.ir.models import (
     Scope,
     Setting,
 )
+from litespike.cores.neurons.cells import CELLS, table_of
 from litespike.cores.neurons.fingerprint import fingerprint
 from litespike.cores.neurons.neuron import (
     COMMON_DEFAULTS,
@@ -46,6 +47,8 @@ from litespike.cores.neurons.neuron import (
     encode_common,
 )
 
+_FORMAT = 1  # of a recipe. A later one must give the same datapath for it.
+_LARGEST_CURRENT = 1e9
 _STEPS = Format(18, signed=False)
 _PAUSE = "_pause"  # the refractory steps after a spike
 
@@ -67,22 +70,31 @@ class DerivedNeuron(ArrayNeuron):
         given = {**parameters, "dt": np.array([dt])}
         _check(self.definition, given)
         own = {name: given[name] for name in (*self.definition.defaults, "dt")}
+        largest = float(np.maximum(np.abs(given["current"]), 4 * given["noise"]).max())
         kin = [x for x in others if isinstance(x, DerivedNeuron) and x.keyword == self.keyword]
 
         def candidates() -> Iterator[DerivedNeuron]:
             yield from dict.fromkeys(x for x in (*kin, self) if x._family == self._family)
-            yield from (self._variant(own, roomy) for roomy in (True, False))
+            yield from (self._variant(own, largest, roomy) for roomy in (True, False))
 
         for model in candidates():
-            if (model.dt == dt or not model.only_dt) and model.datapath.serves(own):
+            fits = (model.dt == dt or not model.only_dt) and model._takes(largest)
+            if fits and model.datapath.serves(own):
                 break
         return model
 
+    def _takes(self, current: float) -> bool:
+        return bool(self.format_of("stimulus").holds(current))
+
     @cached_property
     def _family(self) -> Table:
-        return {k: x for k, x in self.definition.table.items() if k not in ("parameters", "dt")}
+        """What its variants have in common."""
+        varying = ("parameters", "dt", "max_current")
+        return {key: x for key, x in self.definition.table.items() if key not in varying}
 
-    def _variant(self, values: Mapping[str, Floats], roomy: bool) -> "DerivedNeuron":
+    def _variant(
+        self, values: Mapping[str, Floats], current: float, roomy: bool
+    ) -> "DerivedNeuron":
         parameters = {}
         for name, usual in self.definition.parameters.items():
             span = float(values[name].min()), float(values[name].max())
@@ -93,6 +105,9 @@ class DerivedNeuron(ArrayNeuron):
                 "range": wider if roomy else span,
             }
         table = {**self.definition.table, "parameters": parameters, "dt": float(values["dt"][0])}
+        # Other defaults would otherwise narrow the range of currents.
+        usual_current = 2.0 ** (30 - self.format_of("stimulus").fraction)
+        table["max_current"] = min(max(2 * current, usual_current * 1.5), _LARGEST_CURRENT)
         return derived(self.keyword, table, self.precision, self.choices)
 
 
@@ -101,6 +116,20 @@ def derived(
 ) -> DerivedNeuron:
     """Raises `EquationError`."""
     return _derived(keyword, json.dumps(table), precision, tuple((choices or {}).items()))
+
+
+def from_recipe(recipe: Mapping[str, Any]) -> DerivedNeuron:
+    if recipe["format"] > _FORMAT:
+        raise ValueError(f"its equations have format {recipe['format']}, and this reads {_FORMAT}")
+    return derived(recipe["keyword"], recipe["table"], recipe["precision"])
+
+
+def definition_of(model: NeuronModel | None) -> Definition | None:
+    """Its equations, which a shipped model may have beside a datapath of its own."""
+    if isinstance(model, DerivedNeuron):
+        return model.definition
+    name = model.name.removesuffix(f".{COMPACT}") if isinstance(model, ArrayNeuron) else ""
+    return Definition(table_of(name, FULL)) if name in CELLS else None
 
 
 @cache
@@ -129,12 +158,12 @@ def _derived(keyword: str, text: str, precision: str, choices: Any) -> DerivedNe
         limits=lambda dt, coupling: map(_limit, model.requirements.values()),
         self_test=_Later(lambda: _self_test(keyword, model, precision)),
         update=lambda x: _update(model, datapath, x),
-        way_out='precision = "full" holds more' * (precision == COMPACT),
+        way_out='; precision = "full" holds more' * (precision == COMPACT),
         clamps=tuple(model.ranges),
-        recipe={"keyword": keyword, "table": table, "precision": precision},
+        recipe={"format": _FORMAT, "keyword": keyword, "table": table, "precision": precision},
         notes=(
             describe_method(model),
-            *(f"{body} by {how}" for body, how in datapath.functions.items()),
+            *(f"{shortened(body)} by {how}" for body, how in datapath.functions.items()),
             *[f"its tables hold dt = {dt:g}"] * only_dt,
         ),
         definition=model,

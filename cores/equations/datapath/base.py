@@ -28,7 +28,7 @@ class Datapath(ABC, Generic[Number]):
 
     state: dict[str, Format]
     constants: dict[Expr, tuple[str, Format]]
-    functions: dict[str, str]
+    functions: dict[Expr, str]
 
     def __init__(self, model: Definition, step: Mapping[str, Expr]) -> None:
         self.model, self.step, nodes = model, step, walk(step.values())

@@ -11,7 +11,7 @@ from litespike.cores.equations.datapath.base import Datapath
 from litespike.cores.equations.datapath.fixed_point import WIDTHS, FixedPoint, NoTable
 from litespike.cores.equations.datapath.single_precision import SinglePrecision
 from litespike.cores.equations.definition import Definition
-from litespike.cores.equations.expression import DT, Expr, number, walk
+from litespike.cores.equations.expression import DT, Expr, number, shortened, walk
 from litespike.cores.equations.numeric import Evaluator
 from litespike.cores.equations.reference import initial_state
 from litespike.cores.equations.samples import Span, parameters_within
@@ -30,7 +30,7 @@ def around(low: float, high: float) -> Span:
 
 
 def current_format(model: Definition, precision: str) -> Format:
-    """It ends where a current takes a variable over a share of its range in the usual step."""
+    """By default, it ends where a current takes a variable over a share of its range in a step."""
     parameters, gain = model.defaults | {"dt": USUAL_DT}, 0.0
     for name, f in model.derivatives.items():
         slope, (_, low, high) = algebra.slope(f, "current"), model.ranges[name]
@@ -38,6 +38,8 @@ def current_format(model: Definition, precision: str) -> Format:
         gain = max(gain, float(np.nan_to_num(abs(value[slope]), posinf=0)) / (high - low))
     share = 1 / 32 if precision == COMPACT else 1 / 4  # compact noise has few bits
     whole = math.ceil(math.log2(share / USUAL_DT / gain)) if gain else 11
+    if "max_current" in model.table:
+        whole = math.floor(math.log2(model.table["max_current"])) + 1
     return Format(32, min(max(31 - whole, 0), 40))
 
 
@@ -67,8 +69,8 @@ def datapath_of(model: Definition, precision: str) -> tuple[Datapath[Any], bool]
             if error.body in barred or error.body.depth <= 2:
                 low, high = error.span
                 cause = (
-                    f"no table can hold {error.body} for x from {low:.4g} to {high:.4g}; narrow "
-                    'the ranges, or take precision = "float32"'
+                    f"no table holds {shortened(error.body)} for x from {low:.4g} to {high:.4g}"
+                    '; narrow the ranges, or take precision = "float32"'
                 )
                 raise EquationError(Place(("equations",)), cause) from None
             barred.append(error.body)

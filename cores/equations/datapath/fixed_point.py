@@ -281,7 +281,7 @@ class FixedPoint(Datapath[Value]):
         )
         if found is None:
             raise NoTable(node.value, self._spans[argument])
-        self.functions[str(node.value)] = found.how
+        self.functions[node.value] = found.how
         # An end that was cut off for being flat stays so, and needs no flag.
         ends = (x.node.low if found.low > low else low, x.node.high if found.high < high else high)
         self._clamped(argument, x, *ends, raised)

@@ -2,6 +2,7 @@
 
 import click
 
+from litespike.cli.commands.accuracy import accuracy
 from litespike.cli.commands.asm import asm
 from litespike.cli.commands.board import board
 from litespike.cli.commands.bridge import bridge
@@ -33,6 +34,7 @@ from litespike.util.version import VERSION
         report,
         upload,
         plan,
+        accuracy,
         targets,
         build,
         load,

@@ -17,6 +17,7 @@ from litespike.cores.io import scheduler
 from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.models import Transmission
 from litespike.cores.registry import MODELS
+from litespike.deploy.datapaths import describe_models, plan_models
 from litespike.deploy.link import describe_link, plan_link
 from litespike.targets.sizing.ring import design_for_parts, heaviest, ring_sizer
 from litespike.targets.sizing.sizer import LABELS, Sizer
@@ -52,6 +53,7 @@ def plan(
         "clock_hz": round(clock_hz),
         "cycles": {"least": least, "worst": worst, "budget": budget},
         "design": design.describe() if design else None,
+        "models": plan_models(circuit, design.core if design else None),
         "max_rate_hz": design.highest_rate(circuit, budget) if design and not reason else None,
         "link": plan_link([circuit], compiled.network.duration, sizer, rate),
         "rounding": compiled.rounding.counts(),
@@ -107,6 +109,7 @@ def describe(plan: dict[str, Any]) -> list[str]:
     if plan["design"]:
         shape = (f"{key} {value}" for key, value in plan["design"]["core"].items() if value)
         lines.append(f"core: {', '.join(shape)}")
+    lines += describe_models(plan["models"])
     for name, x in plan["resources"].items():
         lines.append(f"{LABELS[name]}: about {x['used']:,} of {x['available']:,}")
     if "verified" in plan and not plan["resources"]:

@@ -19,8 +19,8 @@ from litespike.network.values import show
 from litespike.util.errors import InputError
 
 _TEXTS = ("equations", "threshold", "reset")
-_KEYS = (*_TEXTS, "refractory", "method", "substeps", "check_stability", "dt", "parameters")
-_KEYS += ("state", "receptors", "require")  # type: ignore[assignment]
+_KEYS = [*_TEXTS, "refractory", "parameters", "state", "receptors", "require"]
+_KEYS += ["method", "substeps", "check_stability", "dt", "max_current"]
 _POPULATION_KEYS = ("model", PROGRAM, "size", "parameters", "neuron", "noise", "noise_dt")
 _MOST = {"parameters": 100, "state": 24, "receptors": MOST_SUMS, "require": 100}
 _MOST_SUBSTEPS, _WIDEST, _NARROWEST = 16, 1e9, 1e-9
@@ -44,8 +44,7 @@ def read_model(section: Section, precision: str) -> DerivedNeuron:
         table["refractory"] = _refractory(section)
     if "method" in section:
         table["method"] = section.choice("method", METHODS)
-    if "dt" in section:
-        table["dt"] = section.positive("dt")
+    table |= {key: section.positive(key) for key in ("dt", "max_current") if key in section}
     table["substeps"] = section.integer("substeps", 1, _MOST_SUBSTEPS, 1)
     table["check_stability"] = section.flag("check_stability", True)
     table["require"] = section.texts("require") if "require" in section else []
