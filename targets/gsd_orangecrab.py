@@ -45,6 +45,8 @@ TARGET = Target(
     sys_clk_range=(48e6, 100e6),
     loader=lambda options: ["--board", "orangeCrab"],
     fixed_cost=(8_000, 28),
+    # With noise it takes 74% of a 25F's flip-flops, for which nextpnr finds no legal placement.
+    default_shape=lambda options: {"noise": False} if options.device == "25F" else {},
     verified="project only",
 )
 

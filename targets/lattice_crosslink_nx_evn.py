@@ -21,6 +21,7 @@ def _base(options: Options, sys_clk_freq: int, toolchain: str, **keys: Any) -> A
     crg.pll.clki_div_range = (1, 2)  # LiteX searches other dividers too, and never sets one
     crg.pll.register_clkin(clock, 12e6)
     crg.pll.create_clkout(crg.cd_sys, sys_clk_freq, margin=1e-9)
+    platform.add_period_constraint(crg.cd_sys.clk, 1e9 / sys_clk_freq)
     crg.specials += AsyncResetSynchronizer(crg.cd_sys, ~crg.pll.locked | ~platform.request("gsrn"))
     soc = SoCCore(platform, sys_clk_freq, **keys)
     soc.crg = crg

@@ -43,6 +43,7 @@ class Target:
     sys_clk_range: in Hz; outside it, DRAM or Ethernet does not work even if timing is met.
     loader: openFPGALoader's `--board` or `--cable`, and the `--fpga-part` that writes the flash.
     fixed_cost: the four-input LUTs and 18 kbit block RAMs of the SoC around the core.
+    default_shape: build parameters of its default design, for those cores that have them.
     step_share: the part of dt that a worst-case step may take. More gives a smaller core.
     verified: how far the target has been tried.
     """
@@ -66,6 +67,7 @@ class Target:
     sys_clk_range: tuple[float, float] = (0, float("inf"))
     loader: Callable[[Options], Sequence[str]] = lambda options: ()
     fixed_cost: tuple[int, int] = (16_500, 30)
+    default_shape: Callable[[Options], Mapping[str, Any]] = lambda options: {}
     step_share: float = 0.5
     verified: str = "unverified"
 

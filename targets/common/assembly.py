@@ -207,8 +207,11 @@ def _add_core_clock(soc: SoC, hz: float) -> None:
     pll = soc.crg.pll
     if isinstance(pll, ECP5PLL):
         crg.pll = pll = _second_pll(pll)
-    no_reset = {} if isinstance(pll, NXPLL) else {"with_reset": False}  # which never makes one
-    pll.create_clkout(crg.cd_core, hz, margin=_EXACT, **no_reset)
+    if isinstance(pll, NXPLL):  # it makes no reset, and nextpnr derives no constraint from it
+        pll.create_clkout(crg.cd_core, hz, margin=_EXACT)
+        soc.platform.add_period_constraint(crg.cd_core.clk, 1e9 / hz)
+    else:
+        pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
     crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
     _add_false_paths(soc, soc.crg.cd_sys.clk, crg.cd_core.clk)
 

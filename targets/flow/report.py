@@ -14,6 +14,10 @@ _RESOURCES = {
     "TRELLIS_FF": "flip_flops",
     "DP16KD": "block_rams",
     "MULT18X18D": "dsps",
+    "OXIDE_COMB": "luts",
+    "OXIDE_FF": "flip_flops",
+    "OXIDE_EBR": "block_rams",
+    "MULT18_CORE": "dsps",
 }
 _NETS_SHOWN = 6
 # A vendor's report, what it says if timing is met, and what it says if not.
@@ -49,7 +53,7 @@ def read_nextpnr(
         report = json.loads(path.read_text(encoding="utf-8"))
         clocks: dict[str, dict[str, Any]] = {}
         for net, figures in report["fmax"].items():
-            bare = net.removeprefix("$glbnet$").removesuffix("$TRELLIS_IO_IN")
+            bare = re.sub(r"^\$glbnet\$|\$(TRELLIS_IO_IN|glb_clk)$", "", net)
             for name in [domain for domain, nets in aliases.items() if bare in nets] or [bare]:
                 required = round(required_hz.get(name, figures["constraint"] * 1e6))
                 clocks[name] = {
@@ -61,6 +65,7 @@ def read_nextpnr(
         resources = {
             name: {key: report["utilization"][cell][key] for key in ("used", "available")}
             for cell, name in _RESOURCES.items()
+            if cell in report["utilization"]
         }
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise ToolError(f"{path}: nextpnr's report is missing or damaged ({error!r})") from None
@@ -100,7 +105,7 @@ def _critical_path(report: dict[str, Any], net: str) -> str:
     steps: list[Any] = max(paths, key=lambda path: sum(step["delay"] for step in path), default=[])
     # Synthesis names the nets that it makes after a signal of the design, with suffixes.
     named = (
-        re.sub(r"(_(LUT4|PFUMX|L6MUX21|CCU2C|TRELLIS|MULT18)|\$|\[).*", "", s.get("net", ""))
+        re.sub(r"(_(LUT4|PFUMX|L6MUX21|CCU2|TRELLIS|MULT18|WIDEFN9|FD1P3)|\$|\[).*", "", s.get("net", ""))
         for s in steps
     )
     nets = list(dict.fromkeys(filter(None, named)))

@@ -96,7 +96,9 @@ def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
     on_ecp5 = route[0] in _ECP5_FLOW
     route += ["--report", REPORT]
     progress("synthesise", 0, _SYNTHESIS_PASSES)
-    if on_ecp5 and "static" in _ask(route[0], "--help"):
+    if not on_ecp5:
+        route += ["--router", "router1"]  # the default one finds no way for a PLL's second clock
+    elif "static" in _ask(route[0], "--help"):
         route += ["--placer", "static"]  # the default one reaches little more than half the clock
 
     def run(words: list[str], watch: Callable[[str], None] | None = None) -> None:

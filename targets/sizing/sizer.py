@@ -111,7 +111,9 @@ class Sizer:
         if core not in CORES:
             raise InputError(f"there is no core {core!r}; {suggest(core, CORES)}")
         choices = CORES[core].choices(None, **self.given)
-        sizer = replace(self, given={"weight_bits": DEFAULT_WEIGHT_BITS} | self.given)
+        shape = self.target.default_shape(self.options).items()
+        usual = {key: x for key, x in shape if key in CORES[core].build_parameters()}
+        sizer = replace(self, given={"weight_bits": DEFAULT_WEIGHT_BITS} | usual | self.given)
 
         def rounded_up(neurons: int) -> list[Design]:
             return sizer._variants(
