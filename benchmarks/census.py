@@ -70,7 +70,8 @@ def build(name: str, *arguments: str) -> tuple[bool, str]:
             return False, text[max(text.find("error: "), 0) :]
         if not all(any(gateware.glob(x)) for x in (f"{name}.v", f"build_{name}.sh")):
             return False, "it wrote no Verilog or no script"
-        if MANIFEST not in Path(folder, "out", "csr.csv").read_text():
+        regions = Path(folder, "out", "csr.csv").read_text()
+        if "memory_region,rom," in regions and MANIFEST not in regions:  # a hard CPU has its own
             return False, "the manifest is not where the host looks for it"
         return True, ""
 

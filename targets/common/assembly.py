@@ -5,7 +5,7 @@ from typing import Any
 
 from litex.build.altera.platform import AlteraPlatform
 from litex.gen import LiteXModule
-from litex.soc.cores.clock import ECP5PLL, NXPLL, S7MMCM, S7PLL, CycloneIVPLL
+from litex.soc.cores.clock import ECP5PLL, NXPLL, S7MMCM, S7PLL, USMMCM, CycloneIVPLL
 from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
 from litex.soc.integration.soc import SoC
 from migen import ClockDomain, ResetSignal
@@ -22,7 +22,7 @@ from litespike.soc.bridges.serial import SharedPort, add_console, add_port
 from litespike.soc.ring import RingLanes
 from litespike.targets.common.dram import l2_bytes
 from litespike.targets.common.extras import NO_EXTRAS, Extras
-from litespike.targets.common.host_port import add_jtag_port, serial_pins
+from litespike.targets.common.host_port import JTAG_HZ, add_jtag_port, serial_pins
 from litespike.targets.common.lanes import add_lanes
 from litespike.targets.common.ttl import request_pins
 from litespike.targets.common.zynq import NO_PROCESSOR, add_arm, make_ps7
@@ -30,7 +30,7 @@ from litespike.targets.options import Options
 from litespike.targets.target import Target, Zynq, core_clock_hz
 from litespike.util.errors import InputError
 
-_KNOWN_PLLS = (ECP5PLL, NXPLL, S7PLL, S7MMCM, CycloneIVPLL)
+_KNOWN_PLLS = (ECP5PLL, NXPLL, S7PLL, S7MMCM, USMMCM, CycloneIVPLL)
 _EXACT = 1e-9  # LiteX's usual margin of 1% would be an error in the board's time
 #: Keywords of LiteX's `SoCCore` for the CPU that runs our firmware.
 PROCESSOR: dict[str, Any] = {
@@ -116,11 +116,18 @@ def has_known_pll(soc: SoC) -> bool:
 
 
 def default_core_clock(soc: SoC) -> float | None:
-    """For an unverified board: a clock that its PLL can make, if we know that PLL."""
+    """For an unverified board: a clock that its PLL can make, if we know that PLL. Spoils `soc`."""
     if not has_known_pll(soc):
         return None
-    if not isinstance(soc.crg.pll, ECP5PLL):  # it shares the system's PLL, which makes this one
-        return soc.sys_clk_freq if soc.crg.pll.nclkouts < soc.crg.pll.nclkouts_max else None
+    if not isinstance(soc.crg.pll, ECP5PLL):  # it shares the system's PLL
+        # The default design needs more than a slow system clock to keep real time.
+        hz: float = soc.sys_clk_freq if soc.sys_clk_freq >= 50e6 else 100e6
+        try:
+            _add_core_clock(soc, hz)
+            soc.crg.pll.compute_config()
+        except (AssertionError, ValueError):  # it has no output left, or is not exact
+            return None
+        return hz
     return next((hz for hz in (100e6, 96e6, 90e6, 81e6, 75e6) if _can_make(soc.crg.pll, hz)), None)
 
 
@@ -177,7 +184,7 @@ def assemble(
     phys = phys or Phys(target, options)
     # Other designs keep LiteDRAM's own timings, which many physical boards have tried.
     soc = base_soc(target, options, target.refresh_ns if design.core.dram_bytes else None, phys)
-    soc.clocks = {"sys": soc.sys_clk_freq}
+    soc.clocks = {"sys": soc.sys_clk_freq} | ({"jtag": JTAG_HZ} if hasattr(soc, "jtag") else {})
     if not target.zynq:
         add_boot_status(soc)
         add_courier(soc)

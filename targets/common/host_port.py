@@ -14,6 +14,7 @@ from litespike.util.errors import InputError, suggest
 #: By the start of an FPGA's name, one of LiteX's with the same JTAG primitive. For a Zynq's own
 #: name LiteX would delay the bits to suit one chain, where our host aligns them on any.
 _JTAG_LIKE = {"lfe5u": "LFE5U", "xc6": "xc6", "xc": "xc7a"}
+JTAG_HZ = 12e6  # the fastest TCK that the host takes
 
 
 def serial_pins(platform: Any, options: Options) -> Any:

@@ -4,7 +4,8 @@ import hashlib
 import shutil
 import signal
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -146,7 +147,7 @@ def _write_project(
     from litespike.targets.flow.project import write_project
 
     found = _parts_in(folder)
-    with tools.litex_quiet():
+    with tools.litex_quiet(), _blaming(target):
         soc = assemble(target, options, design, extras)
         soc.finalize()  # an earlier build goes only once this one has proved possible
     stored.make_folder(folder)
@@ -155,8 +156,23 @@ def _write_project(
     }
     stored.write(folder / "build.json", info)
     _remove([path for path in found if path.name != "build.json"])
-    with tools.litex_log(folder / "build.log"):
+    with tools.litex_log(folder / "build.log"), _blaming(target):
         return soc.clocks, write_project(soc, target.name, folder)
+
+
+@contextmanager
+def _blaming(target: Target) -> Iterator[None]:
+    """An unverified board's faults may show only once LiteX finishes its SoC."""
+    from litex.soc.integration.soc import SoCError
+
+    try:
+        yield
+    except (LiteSpikeError, OSError, SoCError):
+        raise
+    except Exception as error:
+        if target.verified != "unverified":
+            raise
+        raise ToolError(f"LiteX cannot build the SoC of {target.name}: {error}".strip()) from error
 
 
 def _parts_in(folder: Path) -> list[Path]:

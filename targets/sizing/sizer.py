@@ -250,6 +250,8 @@ class Sizer:
         if not most and self.given:
             given = " ".join(f"{flag(name)} {value}" for name, value in self.given.items())
             return f"no network fits with {given}"
+        if most == 0:
+            return "this FPGA is too small for the core"
         advice = f"it takes {most} neurons, all to all, with these {bits}-bit weights"
         if (cause := designs[0].core.waste(circuit)) is not None:
             advice = f"{cause}; {advice}"

@@ -61,6 +61,17 @@ def test_the_guides_board_reaches_a_bitstream(tmp_path):
     )
 
 
+@pytest.mark.route
+def test_a_nexus_board_reaches_a_bitstream(tmp_path):
+    cli("build", "--target", "crosslink_nx", "--out", tmp_path)
+    info = json.loads((tmp_path / "build.json").read_text())
+    assert info["timing_met"] is True
+    assert (tmp_path / info["bitstream"]).read_bytes().startswith(b"LSCC")
+    assert {"sys", "core"} <= info["clocks"].keys() and "nextpnr-nexus" in info["versions"]
+    sizer = Sizer(*find_target("crosslink_nx", Options()), {})
+    assert_as_planned(info["resources"], sizer.resources(sizer.for_device()))
+
+
 @pytest.mark.synthesis
 @pytest.mark.filterwarnings("ignore:this virtual board evaluates idle logic")  # Yosys printed it
 def test_the_synthesised_netlist_gives_the_models_spikes(tmp_path, monkeypatch):
