@@ -103,7 +103,8 @@ def main() -> None:
         import_module(f"litespike.targets.{module}")  # once, and not in each fork
     boards = import_module("litex_boards.targets")
     names = arguments.names or [module.name for module in pkgutil.iter_modules(boards.__path__)]
-    results = json.loads(arguments.out.read_text()) if arguments.again else {}
+    again = arguments.again and arguments.out.exists()
+    results = json.loads(arguments.out.read_text()) if again else {}
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     groups = defaultdict(list)
     for name in names:

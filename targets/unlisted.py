@@ -91,7 +91,7 @@ def unverified(name: str, names: dict[str, Any], given: Options, usual: dict[str
     def base(options: Options, **keys: Any) -> Any:
         with _refusing_small_fpgas(name):
             soc = guarded(name, lambda: names["BaseSoC"](**keywords(options) | keys), given)
-        if soc.cpu_type != keys["cpu_type"] or not {"rom", "sram"} <= soc.bus.regions.keys():
+        if soc.cpu_type is None or not {"rom", "sram"} <= soc.bus.regions.keys():
             raise InputError(
                 f"{name} leaves out the CPU, ROM or SRAM that it is asked for; use a FILE.py "
                 "whose BaseSoC passes its keywords to SoCCore"

@@ -105,7 +105,11 @@ def _critical_path(report: dict[str, Any], net: str) -> str:
     steps: list[Any] = max(paths, key=lambda path: sum(step["delay"] for step in path), default=[])
     # Synthesis names the nets that it makes after a signal of the design, with suffixes.
     named = (
-        re.sub(r"(_(LUT4|PFUMX|L6MUX21|CCU2|TRELLIS|MULT18|WIDEFN9|FD1P3)|\$|\[).*", "", s.get("net", ""))
+        re.sub(
+            r"(_(LUT4|PFUMX|L6MUX21|CCU2|TRELLIS|MULT18|WIDEFN9|FD1P3)|\$|\[).*",
+            "",
+            s.get("net", ""),
+        )
         for s in steps
     )
     nets = list(dict.fromkeys(filter(None, named)))

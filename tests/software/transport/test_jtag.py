@@ -165,6 +165,23 @@ def test_a_wrong_cable(where, kind, message):
         open_link(where)
 
 
+@pytest.mark.parametrize("level", [0, 1])
+def test_an_fpga_with_another_bitstream_is_sent_no_byte(level, monkeypatch):
+    class Constant:
+        bypassed = 0
+
+        def __init__(self, cable, khz):
+            self.close = lambda: None
+
+        def scan(self, bits, count):
+            assert not any(bits >> at & 1 for at in range(9, count, 10))  # no word is valid
+            return level * ((1 << count) - 1)
+
+    monkeypatch.setattr("litespike.transport.jtag.UserRegister", Constant)
+    with pytest.raises(BoardError, match="has no JTAGBone"):
+        open_link("jtag://dummy")
+
+
 def test_a_missing_openocd_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(ToolError, match="apt install openocd"):
