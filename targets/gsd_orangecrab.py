@@ -6,7 +6,7 @@ from litespike.targets.target import Options, Target
 
 
 def _dram(options: Options) -> tuple[str, int, str] | None:
-    """With the DDR3 controller, the default core fills 90% of a 25F, which nextpnr cannot place."""
+    """With the DDR3 controller, the default core fills 90% of a 25F, and nextpnr's placer stalls."""
     return None if options.device == "25F" else (str(options.sdram_module), 16, "1:2")
 
 
@@ -44,10 +44,10 @@ TARGET = Target(
     },
     sys_clk_range=(48e6, 100e6),
     loader=lambda options: ["--board", "orangeCrab"],
-    fixed_cost=(8_000, 28),
-    # With noise it takes 74% of a 25F's flip-flops, for which nextpnr finds no legal placement.
+    fixed_cost=(9_200, 28),
+    # With noise it takes 74% of a 25F's flip-flops, and nextpnr's placer stalls.
     default_shape=lambda options: {"noise": False} if options.device == "25F" else {},
-    verified="project only",
+    verified="routed",
 )
 
 if __name__ == "__main__":

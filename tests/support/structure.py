@@ -50,10 +50,9 @@ def crossings(soc):
         domain |= dict.fromkeys(list_signals(special.o), special.odomain)
     for memory in (special for special in fragment.specials if isinstance(special, Memory)):
         for port in memory.ports:
-            domain[port.dat_r] = port.clock.cd
-            inputs[port.dat_r] = {
-                x for x in (port.adr, port.we, port.dat_w, port.re) if x is not None
-            }
+            given = (x for x in (port.adr, port.we, port.dat_w, port.re) if x is not None)
+            (read,) = list_signals(port.dat_r)  # of which it may be a slice
+            domain[read], inputs[read] = port.clock.cd, set().union(*map(list_signals, given))
 
     # With a common reset, LiteX's FIFO has a domain of its own on each of the two clocks.
     copies = {
