@@ -1,4 +1,4 @@
-"""Neurons of your own, for the unit array. docs/extending.md adds one step by step."""
+"""Neurons of your own, for the unit array. docs/define.md adds one step by step."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace

@@ -23,7 +23,7 @@ from support.stock import litex_cli
 
 #: Commands that need more than a folder and a board, and the tests that run them.
 ELSEWHERE = {
-    "extending.md": "tests/cores/array/test_extending.py",
+    "define.md": "tests/cores/array/test_extending.py",
     "simd-tutorial.md": "tests/cores/simd/test_assembler.py",
     "boards/": "tests/docs/test_board_pages.py",
     "litespike load": "tests/targets/flow/test_tools_and_loading.py",
@@ -49,7 +49,7 @@ def to_run(page):
 
 
 def is_cheap(line):
-    return bool(re.match(r"litespike (example|plan|asm|report|.* --on model)", line))
+    return bool(re.match(r"litespike (example|plan|accuracy|asm|report|.* --on model)", line))
 
 
 def test_every_option_that_a_page_gives_a_command_exists():
@@ -74,7 +74,7 @@ def enter(page, folder, monkeypatch):
     network.add_population("exc", "izhikevich", 12, current=10)
     network.add_projection("exc", "exc", probability=0.5, weight=1)
     network.save("network.toml")
-    if page == "start.md":
+    if page in ("start.md", "extending.md"):
         Path("network.toml").write_text(blocks(page, "toml")[0])
     if page == "README.md":
         invoke("example", "cortex")

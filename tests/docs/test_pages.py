@@ -55,3 +55,8 @@ def test_the_readme_lists_every_page():
     assert set(re.findall(r"\| \[.*?\]\(docs/(.*?)\)", text("README.md"))) == {
         page for page in PAGES if page != "README.md" and not page.startswith("boards/")
     }
+
+
+def test_the_tutorials_python_runs():
+    exec(blocks("extending.md", "python")[0], names := {})
+    assert names["result"].spikes["time_ms"][0] == 4.1

@@ -180,7 +180,7 @@ def test_measures_from_one_source_differ_by_the_numbers_that_they_hold(tmp_path)
 
 
 def test_an_own_neuron_reaches_the_workers_and_an_edited_one_runs_again(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/extending.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/define.md").read_text()
     code = re.search(r"```python\n(.*?)```", page, re.S)[1]
 
     def spikes(code, **keys):

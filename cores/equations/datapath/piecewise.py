@@ -16,6 +16,7 @@ from litespike.cores.arith import Value, graph, where
 from litespike.cores.ir.models import Floats
 
 MOST_SEGMENTS, _DEGREES = 512, (1, 2, 3, 4)
+_SIGNIFICANT = 24  # bits of a segment's words, far fewer than machines' exp and log agree on
 _NARROWEST_FIT = 1 / 16  # of a segment that the domain only touches
 
 
@@ -64,7 +65,9 @@ class Piecewise:
         indexes, polynomials, tolerances = self.segments
         index, t = self._split(Value(x.node))
         fraction = max(math.ceil(-math.log2(tolerances.min())) + 1, 0)
-        words = np.rint(polynomials * 2.0**fraction)
+        sizes = np.frexp(np.abs(polynomials).max(1, keepdims=True) * 2.0**fraction)[1]
+        grids = 2.0 ** np.maximum(sizes - _SIGNIFICANT, 0)
+        words = np.rint(polynomials * 2.0**fraction / grids) * grids
         reach = np.abs(words) * 0.5 ** np.arange(words.shape[1])
         result = None
         for power in reversed(range(words.shape[1])):

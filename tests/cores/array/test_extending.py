@@ -1,4 +1,4 @@
-"""docs/extending.md as a user follows it, and the ways in which a neuron is found or refused."""
+"""docs/define.md as a user follows it, and the ways in which a neuron is found or refused."""
 
 import os
 import re
@@ -14,7 +14,7 @@ from litespike.neurons import Format, define
 from support.peers import nest
 from support.runs import assert_same, cli, on_model
 
-PAGE = (Path(__file__).parents[3] / "docs/extending.md").read_text()
+PAGE = (Path(__file__).parents[3] / "docs/define.md").read_text()
 CODE, TOML = (re.search(f"```{kind}\n(.*?)```", PAGE, re.S)[1] for kind in ("python", "toml"))
 CURRENTS = [0.7, 0.9, 1.5]
 
