@@ -1,5 +1,6 @@
 """A neuron as its user wrote it: parsed, with every name resolved."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ from litespike.util.errors import suggest
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,14}")  # the console's directory holds no longer one
 NAME_RULE = "a name is a letter and up to 14 more letters, digits or _"
+USUAL_DT, MOST_SUBSTEPS = 0.1, 16
 #: A model's table in full: the keys of the file, with each parameter as a table and times as text.
 Table = Mapping[str, Any]
 _UPDATES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -75,6 +77,17 @@ class Definition:
             text: self._read_requirement(text) for text in table.get("require", [])
         }
         self._check_variables()
+        self.dt: float = table.get("dt", USUAL_DT)
+        self.substeps = self.substeps_at(self.dt)
+
+    def substeps_at(self, dt: float) -> int:
+        longest = self.table.get("max_substep", math.inf)
+        count = max(int(self.table.get("substeps", 1)), math.ceil(dt / longest - 1e-9))
+        if count > MOST_SUBSTEPS:
+            cause = f"dt = {dt:g} ms takes {count:,} substeps of at most {longest:g} ms, and the"
+            cause += f" limit is {MOST_SUBSTEPS}; take a dt of at most {MOST_SUBSTEPS * longest:g}"
+            raise EquationError(Place(("max_substep",)), cause)
+        return count
 
     def _read_equations(self) -> dict[str, Expr]:
         named, changing = dict[str, list[Token]](), dict[str, list[Token]]()

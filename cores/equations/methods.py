@@ -169,7 +169,7 @@ def method_of(model: Definition) -> str:
 
 
 def describe_method(model: Definition) -> str:
-    method, substeps = method_of(model), model.table.get("substeps", 1)
+    method, substeps = method_of(model), model.substeps
     exact = linear_part(model) if method in (USUAL_METHOD, "exact") else []
     ways = {method: [name for name in model.derivatives if name not in exact], "exact": exact}
     steps = "; ".join(f"{way} steps of {', '.join(names)}" for way, names in ways.items() if names)
@@ -182,10 +182,9 @@ def integrated(model: Definition, dt: Expr) -> State:
 
     A `result` marks each, since only values that lead to one near its range need to be held.
     """
-    substeps = model.table.get("substeps", 1)
-    one = METHODS[method_of(model)](model, dt / substeps)
+    one = METHODS[method_of(model)](model, dt / model.substeps)
     state = State()
-    for _ in range(substeps):
+    for _ in range(model.substeps):
         before = {name: apply("clamp", x, value=model.ranges[name]) for name, x in state.items()}
         state = {name: substituted(x, before) for name, x in one.items()}
     marked = {

@@ -95,7 +95,7 @@ _ADEX = _lif("") | {
 _HODGKIN_HUXLEY = {
     "equations": _TRAUB,
     "threshold": "v >= v_offset + 60",
-    "substeps": 3,
+    "max_substep": 0.034,
     "parameters": {"cm": 0.2, "gbar_Na": 20, "gbar_K": 6, "g_leak": 0.01, "v_offset": -63}
     | {"e_rev_Na": 50, "e_rev_K": -90, "e_rev_leak": -65, "e_rev_E": 0, "e_rev_I": -80},
     "state": {"v": (-65, "mV", True), "m": (0, ""), "h": (1, ""), "n": (0, "")},

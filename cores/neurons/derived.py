@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from litespike.cores.arith import Format, Value, maximum, where
 from litespike.cores.equations import checks
 from litespike.cores.equations.datapath.base import Datapath
-from litespike.cores.equations.datapath.choice import USUAL_DT, around, current_format, datapath_of
+from litespike.cores.equations.datapath.choice import around, current_format, datapath_of
 from litespike.cores.equations.definition import Definition, Table
 from litespike.cores.equations.expression import NUMBER, PARAMETER, Expr, shortened, walk
 from litespike.cores.equations.methods import describe_method
@@ -67,6 +67,10 @@ class DerivedNeuron(ArrayNeuron):
 
         Raises `EquationError` if the equations cannot be computed with them.
         """
+        if self.definition.substeps_at(dt) != self.definition.substeps:
+            table = {**self.definition.table, "dt": dt}
+            other = derived(self.keyword, table, self.precision, self.choices)
+            return other.fitted(parameters, dt, others)
         given = {**parameters, "dt": np.array([dt])}
         _check(self.definition, given)
         own = {name: given[name] for name in (*self.definition.defaults, "dt")}
@@ -90,7 +94,8 @@ class DerivedNeuron(ArrayNeuron):
     def _family(self) -> Table:
         """What its variants have in common."""
         varying = ("parameters", "dt", "max_current")
-        return {key: x for key, x in self.definition.table.items() if key not in varying}
+        common = {key: x for key, x in self.definition.table.items() if key not in varying}
+        return common | {"substeps": self.definition.substeps}
 
     def _variant(
         self, values: Mapping[str, Floats], current: float, roomy: bool
@@ -135,7 +140,7 @@ def definition_of(model: NeuronModel | None) -> Definition | None:
 @cache
 def _derived(keyword: str, text: str, precision: str, choices: Any) -> DerivedNeuron:
     table = json.loads(text)
-    model, dt = Definition(table), table.get("dt", USUAL_DT)
+    dt = (model := Definition(table)).dt
     checks.check(model, model.defaults | {"dt": dt}, _largest_current(model), stiff=False)
     datapath, only_dt = datapath_of(model, precision)
     listens = any("current" in x.variables for x in datapath.step.values())
@@ -271,7 +276,7 @@ def _limit(condition: Expr) -> Limit:
 
 
 def _self_test(keyword: str, model: Definition, precision: str) -> dict[str, Any]:
-    dt = model.table.get("dt", USUAL_DT)
+    dt = model.dt
     parameters = {name: np.array([x], float) for name, x in (model.defaults | {"dt": dt}).items()}
     [current], _ = checks.trial(model, parameters, _largest_current(model))
     projections = []

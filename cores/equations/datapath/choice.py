@@ -10,7 +10,7 @@ from litespike.cores.equations import algebra
 from litespike.cores.equations.datapath.base import Datapath
 from litespike.cores.equations.datapath.fixed_point import WIDTHS, FixedPoint, NoTable
 from litespike.cores.equations.datapath.single_precision import SinglePrecision
-from litespike.cores.equations.definition import Definition
+from litespike.cores.equations.definition import USUAL_DT, Definition
 from litespike.cores.equations.expression import DT, Expr, number, shortened, walk
 from litespike.cores.equations.numeric import Evaluator
 from litespike.cores.equations.reference import initial_state
@@ -20,7 +20,6 @@ from litespike.cores.equations.step import HELD, step_of, sum_of
 from litespike.cores.equations.syntax import EquationError, Place
 from litespike.cores.ir.models import COMPACT, FLOAT32, FULL
 
-USUAL_DT = 0.1
 _MOST_OPERATIONS = 1500  # in a step; far more than any FPGA holds
 
 
@@ -45,7 +44,7 @@ def current_format(model: Definition, precision: str) -> Format:
 
 def datapath_of(model: Definition, precision: str) -> tuple[Datapath[Any], bool]:
     """And whether it holds `dt` in its tables, which it does where that saves some."""
-    dt, current = model.table.get("dt", USUAL_DT), current_format(model, precision)
+    dt, current = model.dt, current_format(model, precision)
     if precision == FLOAT32:
         return SinglePrecision(model, _checked_step(model, DT), current), False
     spans = {k: x.get("range") or around(*[x["default"]] * 2) for k, x in model.parameters.items()}

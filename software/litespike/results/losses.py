@@ -58,7 +58,7 @@ def counter_warnings(info: Mapping[str, Any], before: Mapping[str, Any] | None =
     link = {kind: n - earlier.get(kind, 0) for kind, n in info.get("link_faults", {}).items()}
     poor = ", ".join(f"{n:,} {kind}" for kind, n in link.items() if n)
     clamped = ", ".join(info.get("clamped", ()))
-    names = clamped and f" ({clamped}). A model's `range` sets the limit"
+    names = clamped and f" ({clamped}). A model's `range` sets the limit, as `plan` shows"
     return [f"the link is poor, and transfers were repeated: {poor}"] * bool(poor) + [
         text.format(count=counts[key], names=names, **info)
         for key, text in (LOSSES | _WARNINGS).items()

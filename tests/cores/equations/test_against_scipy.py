@@ -74,7 +74,7 @@ def test_a_model_is_as_near_to_scipy_as_its_method_in_float64(name, precision, m
     assert result.info["saturations"] == 0 and len(fired) == len(steps) == len(spikes) >= 3
     slack = np.ptp(exact) * (1e-2 if precision == "compact" else 2e-5)
     assert errors[0] <= 1.02 * errors[1] + slack
-    assert np.abs(fired - steps).max() <= network.dt * (3.5 if precision == "compact" else 1.5)
+    assert np.abs(fired - steps).max() <= (0.25 if precision == "compact" else 1.5 * network.dt)
     if method is None:
         assert np.abs(fired - spikes).max() < 0.01 * network.duration
 

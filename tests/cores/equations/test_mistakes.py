@@ -152,7 +152,11 @@ def test_the_advice_on_an_unstable_step_works(method, tmp_path):
 
 
 def test_an_instability_that_shows_only_in_a_spike_is_found():
-    table = table_of("traub", "full") | {"method": "euler", "substeps": 1, "check_stability": True}
+    table = table_of("traub", "full") | {
+        "method": "euler",
+        "max_substep": None,
+        "check_stability": True,
+    }
     short, long = Network(dt=0.02), Network(dt=0.06)  # at rest, either is stable
     for network in short, long:
         network.add_model("m", **table)
@@ -173,6 +177,15 @@ def test_an_instability_that_shows_only_in_a_spike_is_found():
 def test_a_shipped_cell_blames_the_populations_key(model, keys, cause):
     with pytest.raises(InputError, match=cause):
         Network().add_population("cells", model, 2, **keys)
+
+
+def test_traub_takes_as_many_substeps_as_dt_needs():
+    def notes(dt):
+        return Network(dt=dt).add_population("cells", "traub", 1)._model.notes[0]
+
+    assert "substeps" not in notes(1 / 32) and notes(0.1).endswith("3 substeps")
+    with pytest.raises(InputError, match=r"cells: dt = 1 ms takes 30 substeps.* at most 0.544"):
+        notes(1)
 
 
 @pytest.mark.parametrize(

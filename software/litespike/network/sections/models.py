@@ -7,7 +7,7 @@ from typing import Any
 
 from litespike.cores.engine.names import reserved_names
 from litespike.cores.equations.checks import ParameterError
-from litespike.cores.equations.definition import NAME, NAME_RULE
+from litespike.cores.equations.definition import MOST_SUBSTEPS, NAME, NAME_RULE
 from litespike.cores.equations.methods import METHODS
 from litespike.cores.equations.syntax import WORDS, EquationError
 from litespike.cores.ir.models import MOST_SUMS, PROGRAM, NeuronModel
@@ -20,10 +20,10 @@ from litespike.util.errors import InputError
 
 _TEXTS = ("equations", "threshold", "reset")
 _KEYS = [*_TEXTS, "refractory", "parameters", "state", "receptors", "require"]
-_KEYS += ["method", "substeps", "check_stability", "dt", "max_current"]
+_KEYS += ["method", "substeps", "max_substep", "check_stability", "dt", "max_current"]
 _POPULATION_KEYS = ("model", PROGRAM, "size", "parameters", "neuron", "noise", "noise_dt")
 _MOST = {"parameters": 100, "state": 24, "receptors": MOST_SUMS, "require": 100}
-_MOST_SUBSTEPS, _WIDEST, _NARROWEST = 16, 1e9, 1e-9
+_WIDEST, _NARROWEST = 1e9, 1e-9
 
 
 def read_model(section: Section, precision: str) -> DerivedNeuron:
@@ -44,8 +44,9 @@ def read_model(section: Section, precision: str) -> DerivedNeuron:
         table["refractory"] = _refractory(section)
     if "method" in section:
         table["method"] = section.choice("method", METHODS)
-    table |= {key: section.positive(key) for key in ("dt", "max_current") if key in section}
-    table["substeps"] = section.integer("substeps", 1, _MOST_SUBSTEPS, 1)
+    limits = ("dt", "max_current", "max_substep")
+    table |= {key: section.positive(key) for key in limits if key in section}
+    table["substeps"] = section.integer("substeps", 1, MOST_SUBSTEPS, 1)
     table["check_stability"] = section.flag("check_stability", True)
     table["require"] = section.texts("require") if "require" in section else []
     with _blaming(section):
