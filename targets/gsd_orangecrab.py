@@ -6,7 +6,7 @@ from litespike.targets.target import Options, Target
 
 
 def _dram(options: Options) -> tuple[str, int, str] | None:
-    """With the DDR3 controller, the default core fills 90% of a 25F, and nextpnr's placer stalls."""
+    """With DDR3, the default core fills 90% of a 25F, and nextpnr's placer stalls."""
     return None if options.device == "25F" else (str(options.sdram_module), 16, "1:2")
 
 
