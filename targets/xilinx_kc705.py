@@ -25,7 +25,7 @@ TARGET = Target(
     ethernet=_ethernet,
     part=lambda options: "xc7k325t-ffg900-2",
     dram=lambda options: ("MT8JTF12864", 64, "1:4"),
-    sram_bytes=0x4000,
+    sram_bytes=0x3000,
     defaults=Options(toolchain="vivado", sys_clk_freq=125e6, core_clk_freq=125e6),
     choices={"toolchain": ["vivado"]},
     fastest_baud=921_600,
