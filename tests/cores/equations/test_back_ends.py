@@ -127,7 +127,8 @@ def test_the_pipeline_equals_both_software_back_ends(case, precision, tmp_path):
     given, expected = results_of(function, words)
     assert 0 < sum(expected["saturated"]) < 256
     assert in_tiles(function, given) == expected
-    assert in_gateware(function, given, tmp_path) == expected
+    got = in_gateware(function, given, tmp_path)
+    assert got == expected
 
 
 def small_network(model, precision, table=None, current=1.0, weight=0.01, **keys):
