@@ -6,6 +6,7 @@ shared terms stay shared. SymPy never sees a user's text, and is imported late, 
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from litespike.cores.equations.expression import (
@@ -79,6 +80,7 @@ def _around(name: str) -> _Symbols:
     return _Symbols(lambda x: name in x.variables and x.op in _SMOOTH)
 
 
+@lru_cache(4096)
 def slope(f: Expr, name: str) -> Expr:
     """The derivative by a variable, with `exprel`, `abs`, `min` and `max` taken as constants."""
     if name not in f.variables:
