@@ -60,9 +60,25 @@ def _exponential(f: Expr, name: str, h: Expr) -> Expr:
         return x + _scaled(h, f)
     if not decay.variables:
         return x + _scaled(h * apply("relax", h * decay), f)
-    if algebra.is_linear(f, name) and _is_cheap(steady := algebra.steady_state(f, name)):
-        return x + (steady - x) * apply("rise", h * decay)  # a gate then stays within 0 and 1
-    return x + _scaled(h, f) * apply("relax", apply("max", h * decay, number(-_MOST_GROWTH)))
+    change, folds = _scaled(h, f), h * decay
+    if algebra.is_linear(f, name):
+        if _is_cheap(steady := algebra.steady_state(f, name)):
+            return x + (steady - x) * apply("rise", folds)  # a gate then stays within 0 and 1
+        change = _termwise(h, f, name)
+        folds = -algebra.slope(change, name)
+    return x + change * apply("relax", apply("max", folds, number(-_MOST_GROWTH)))
+
+
+def _termwise(h: Expr, f: Expr, name: str) -> Expr:
+    """h f, with h joined to each conductance, so that neither f nor its slope is scaled after."""
+    if name not in f.variables or f.op not in ("+", "-", "*", "/"):
+        return h * f
+    a, b = f.operands
+    if f.op in ("+", "-"):
+        return apply(f.op, _termwise(h, a, name), _termwise(h, b, name))
+    if f.op == "/":
+        return h * f if b.variables else _termwise(h / b, a, name)
+    return (h * b) * a if name in a.variables else (h * a) * b
 
 
 def _is_cheap(steady: Expr) -> bool:

@@ -49,7 +49,7 @@ def approximation(
     def tolerance(x: Floats, y: Floats) -> Floats:
         if body is _RELAX:
             # It only scales a change, which matters the less the sooner the variable settles.
-            return np.minimum(2.0 ** -min(bits, 16) * (1 + x) ** 2 * y, y / 32)
+            return np.minimum(2.0 ** -min(bits, 16) * (1 + x) ** 2 * y, y / 16)
         return np.maximum(2.0**-bits * y, least)
 
     results = function(np.linspace(low, high, _SCAN) * unit)
