@@ -24,8 +24,8 @@ from litespike.examples import write_example
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-NETWORKS = ("cortex", "balanced", "izhikevich-2003", "brunel", "large")
-USUAL = NETWORKS[:3]  # the others take minutes and gigabytes
+NETWORKS = ("cortex", "balanced", "coba", "izhikevich-2003", "brunel", "large")
+USUAL = NETWORKS[:4]  # the others take minutes and gigabytes
 
 
 class Figure(NamedTuple):
@@ -61,10 +61,17 @@ def on_nest(network: Network, options: argparse.Namespace) -> Iterator[Trial]:
 def on_brian2(network: Network, options: argparse.Namespace) -> Iterator[Trial]:
     groups, parts = list(network.populations.values()), network.projections
     first = dict(zip(network.populations, np.cumsum([0, *(p.size for p in groups)]), strict=False))
-    rows = [(p.pre + first[p.source], p.post + first[p.target], p.weight, p.delay) for p in parts]
+    rows = [
+        (
+            *(p.pre + first[p.source], p.post + first[p.target], p.weight, p.delay),
+            (p.weight < 0) | (p.receptor == "inhibitory"),
+        )
+        for p in parts
+    ]
     drives = {(s.poisson.inputs, s.poisson.rate, s.poisson.weight) for s in network.stimuli}
+    name = network.model.name
     plain = {
-        "model": network.model.name,
+        "model": name if name.endswith("half_steps") else network.model.keyword,
         "state": network.model.state,
         "dt": network.dt,
         "duration": network.duration,

@@ -34,6 +34,10 @@ _EQUATIONS = {
     + """
     disyn_exc/dt = -isyn_exc / (tau_syn_E * ms) : 1
     disyn_inh/dt = -isyn_inh / (tau_syn_I * ms) : 1""",
+    "lif_cond": _MEMBRANE.format("current + gsyn_exc * (e_rev_E - v) + gsyn_inh * (e_rev_I - v)")
+    + """
+    dgsyn_exc/dt = -gsyn_exc / (tau_syn_E * ms) : 1
+    dgsyn_inh/dt = -gsyn_inh / (tau_syn_I * ms) : 1""",
 }
 
 
@@ -51,7 +55,8 @@ def neurons(network: dict) -> brian2.NeuronGroup:
     else:
         lines.append(_EQUATIONS[model])
         # Brian2 counts the step of the spike as refractory.
-        keys |= {"refractory": (shared["tau_refrac"] + network["dt"]) * ms, "method": "exact"}
+        keys |= {"refractory": (shared["tau_refrac"] + network["dt"]) * ms}
+        keys |= {"method": "euler" if model == "lif_cond" else "exact"}
         keys |= {"threshold": "v >= v_thresh", "reset": "v = v_reset"}
     group = brian2.NeuronGroup(len(values["v"]), "\n".join(lines), **keys)
     for key in own:
@@ -65,7 +70,7 @@ def main() -> None:
     folder = Path(sys.argv[1])
     network = json.loads((folder / "network.json").read_text())
     network["parameters"] = dict(np.load(folder / "parameters.npz"))
-    pre, post, weight, delay = np.load(folder / "synapses.npz").values()
+    pre, post, weight, delay, inhibitory = np.load(folder / "synapses.npz").values()
     brian2.set_device("cpp_standalone", build_on_run=False)
     brian2.prefs.devices.cpp_standalone.extra_make_args_unix = []
     brian2.defaultclock.dt = network["dt"] * ms
@@ -74,7 +79,8 @@ def main() -> None:
     parts = [group, spikes := brian2.SpikeMonitor(group)]
     everything = np.ones(len(pre), bool)
     channels = {
-        "lif": {"isyn_exc": weight > 0, "isyn_inh": weight < 0},
+        "lif": {"isyn_exc": ~inhibitory, "isyn_inh": inhibitory},
+        "lif_cond": {"gsyn_exc": ~inhibitory, "gsyn_inh": inhibitory},
         "izhikevich.half_steps": {"due": everything},
     }.get(network["model"], {"v": everything})
     for variable, chosen in channels.items():

@@ -4,10 +4,10 @@ The builders fold constants and return the same node for the same expression.
 """
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from weakref import WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 
 class Op(Enum):
@@ -63,6 +63,8 @@ def signed_bits(low: int, high: int) -> int:
 
 
 _interned: WeakValueDictionary[object, Node] = WeakValueDictionary()
+#: The range in which a node nearly always lies. It changes no result, only the model's speed.
+expected: WeakKeyDictionary[Node, tuple[int, int]] = WeakKeyDictionary()
 
 
 def _node(op: Op, operands: tuple[Node, ...], low: int, high: int, amount: int = 0) -> Node:
@@ -211,13 +213,16 @@ def floating(op: Op, *operands: Node, amount: int = 0) -> Node:
     return _node(op, operands, 0, 1 if op is Op.FLESS else (1 << 32) - 1, amount)
 
 
-def walk(roots: Iterable[Node]) -> list[Node]:
-    """Every node that `roots` depend on, operands first, in an order that the graph fixes."""
+def walk(roots: Iterable[Node], ends: Container[Node] = ()) -> list[Node]:
+    """Every node that `roots` depend on, operands first, in an order that the graph fixes.
+
+    It does not go beyond `ends`.
+    """
     order: dict[Node, None] = {}
     stack = [(root, False) for root in roots][::-1]
     while stack:
         node, expanded = stack.pop()
-        if expanded:
+        if expanded or node in ends:
             order[node] = None
         elif node not in order:
             stack.append((node, True))

@@ -5,7 +5,11 @@ from functools import cache
 from itertools import compress
 from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from litespike.cores.arith.tiles import MOST_BITS, TILE
 from litespike.cores.base.stepping import BankModel, Step, TiledGroup, hook, kernel
@@ -15,7 +19,28 @@ from litespike.cores.ir.models import Ints, NeuronModel
 from litespike.cores.lib.logic import log2
 from litespike.cores.neurons.neuron import EXTRAS, ArrayNeuron, step_function, sum_inputs, without
 
+_FETCHED_LINES = 6  # of the cache, for each list; then the processor fetches ahead by itself
 _SCALED_BITS = 64  # of a sum and its scale; with more, a neuron's input no longer fits a float
+
+
+@intrinsic
+def _prefetch(_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read_soon = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(prefetch, [builder.inttoptr(arguments[0], cgutils.voidptr_t), *to_read_soon])
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64), generate
+
+
+@hook
+def _fetch(wiring: Any, source: int) -> None:
+    _, _, starts, offsets, weight = wiring
+    for line in range(_FETCHED_LINES):
+        _prefetch(np.int64(offsets.ctypes.data) + starts[source] * offsets.itemsize + 64 * line)
+        _prefetch(np.int64(weight.ctypes.data) + starts[source] * weight.itemsize + 64 * line)
 
 
 @hook
@@ -33,7 +58,7 @@ class ArraySoftwareModel(BankModel):
     `sums` is a ring, with a slot for each step up to the longest delay.
     """
 
-    deliver = _deliver
+    fetch, deliver = _fetch, _deliver
 
     def __init__(self, circuit: Circuit) -> None:
         synapses, sums = circuit.synapses, max(len(model.sums) for model in circuit.models)

@@ -10,7 +10,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from litespike.cores.arith.function import SATURATED, Function
-from litespike.cores.arith.tiles import TILE, Rows, tile_update, update_tiles
+from litespike.cores.arith.tiles import TILE, Call, Rows, tile_update, update_tiles
 from litespike.cores.base.contract import Activity, SoftwareModel
 from litespike.cores.ir.circuit import Circuit, Counts, Inputs
 from litespike.cores.ir.groups import NeuronGroup
@@ -20,6 +20,7 @@ from litespike.cores.ir.models import Floats, Ints, NeuronModel, Scope
 #: allocate: without reference counts they are quicker to compile and to call.
 kernel = numba.njit(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 hook = numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
+_MANY = 256  # neurons of a group, from which faster code repays the time to compile it
 
 
 class Step(NamedTuple):
@@ -43,6 +44,14 @@ class TiledGroup:
         self.rows = tuple(dict.fromkeys(["stimulus", "id", *own]))
         self.state = model.fields_in(Scope.STATE)
         self.exposed: set[str] = set()  # state that was read out, and may have been changed
+        #: Inputs that its neurons have always shared. They only get fewer, so new code is rare.
+        self.alike = [*model.fields_in(Scope.SHARED, Scope.NEURON), "stimulus"]
+        self.many = len(ids) >= _MANY
+
+    def still_alike(self) -> tuple[str, ...]:
+        words = [(name, self.words[name]) for name in self.alike if name in self.words]
+        self.alike = [name for name, x in words if self.many and (x == x[0]).all()]
+        return tuple(self.alike)
 
     def pack(self, names: Iterable[str], rows: Sequence[str], tiles: Floats) -> None:
         """Copy those fields into their `rows` of its tiles. The last tile is padded with zeros."""
@@ -72,15 +81,17 @@ class BankModel(SoftwareModel):
 
     Neurons lie in tiles, each of one group. Tiles with the same shared parameters use one copy,
     to spare the cache. `sums` holds the synaptic inputs, indexed by slot, tile, and row of items.
-    Step k takes slot `k % slots` and leaves zeros. A core fills it with any of three `hook`s:
+    Step k takes slot `k % slots` and leaves zeros. A core fills it with any of these `hook`s:
 
         gather(wiring, tiles):                 before the neurons are updated.
         spread(wiring, tiles):                 after it.
+        fetch(wiring, source):                 to have the cache ready for the next.
         deliver(wiring, source, slot, spikes): for each id that fires; `slot` is its stamp's.
     """
 
     gather: ClassVar[Any] = None
     spread: ClassVar[Any] = None
+    fetch: ClassVar[Any] = None
     deliver: ClassVar[Any] = None
     #: What the hooks need: a tuple of arrays and numbers.
     wiring: tuple[Any, ...]
@@ -94,6 +105,7 @@ class BankModel(SoftwareModel):
         self._own = _aligned((count, max(len(group.rows) for group in self.groups), TILE))
         self._packed = False  # while it is, the tiles hold the state and the groups' words do not
         self._steps = 0  # since it was packed
+        self._spikes = np.empty((0, 2), np.int64)
 
         #: Each neuron's place among the items of all tiles.
         self.places = np.concatenate(
@@ -109,6 +121,7 @@ class BankModel(SoftwareModel):
             for name, n in circuit.probes
         ]
         self._probes = np.array(probes, np.int64).reshape(-1, 3)
+        self._expect(circuit.inputs, live=bool(circuit.loop))  # so that no run waits to compile
 
     @abstractmethod
     def step_of(self, group: TiledGroup) -> Step:
@@ -124,6 +137,7 @@ class BankModel(SoftwareModel):
         return mine.words[name]
 
     def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:
+        self._expect(inputs)
         if not self._packed:
             self._pack()
         for group in self.groups:
@@ -132,9 +146,11 @@ class BankModel(SoftwareModel):
                 group.exposed.clear()
         self._steps += last - first
         interval, kind = self._probe_interval, type(self)
-        spikes = np.empty(((last - first) * len(self.places), 2), np.int64)
+        if len(self._spikes) < (most := (last - first) * len(self.places)):
+            self._spikes = np.empty((most, 2), np.int64)  # of which few pages are ever touched
+        spikes = self._spikes
         samples = np.empty((last // interval - first // interval, len(self._probes)), np.int64)
-        count, saturations = _loop(kind.gather, kind.spread, kind.deliver)(
+        count, saturations = _loop(kind.gather, kind.spread, kind.fetch, kind.deliver)(
             (first, last, interval),
             (self.places, self._held, self._calls),
             (self._own, self._constants, self.sums, self._masks),
@@ -156,10 +172,21 @@ class BankModel(SoftwareModel):
                 group.unpack(self._own, self._steps)
         self._packed = False
 
+    def _expect(self, inputs: Inputs, live: bool = False) -> None:
+        """Give each neuron a stimulus of its own, if that may change."""
+        for group in (group for group in self.groups if "stimulus" in group.alike):
+            if live or (self._packed and "stimulus" in group.exposed) or inputs["is_current"].any():
+                group.alike.remove("stimulus")
+                self.unpack()
+
     def _pack(self) -> None:
-        updates = [_compiled(x.model, x.rows, self.step_of(x)) for x in self.groups]
+        updates = [
+            _compiled(x.model, x.rows, self.step_of(x), x.still_alike(), x.many)
+            for x in self.groups
+        ]
         self._shared = _aligned((len(self._own), max(len(x.shared) for _, x in updates), TILE))
         self._constants = np.zeros((len(updates), max(len(x.constants) for _, x in updates)))
+        self._shared_at = np.zeros(len(self._own), np.int64)
         calls, firsts = [], dict[bytes, int]()
         for group, (update, rows), constants in zip(
             self.groups, updates, self._constants, strict=True
@@ -168,12 +195,13 @@ class BankModel(SoftwareModel):
             group.exposed.clear()
             group.pack(rows.shared, rows.shared, self._shared)
             constants[1 : len(rows.constants)] = [group.words[x][0] for x in rows.constants[1:]]
-            own, shared, values = (x.ctypes.data for x in (self._own, self._shared, constants))
-            for tile, start in enumerate(range(0, len(group.ids), TILE), group.tiles.start):
-                same = firsts.setdefault(self._shared[tile].tobytes(), tile)
-                places = own + tile * self._own.strides[0], shared + same * self._shared.strides[0]
-                calls.append((update.address, *places, values, min(len(group.ids) - start, TILE)))
-        self._calls = np.array(calls, np.int64).reshape(-1, 5)
+            for tile in range(group.tiles.start, group.tiles.stop):
+                address = self._shared.ctypes.data + tile * self._shared.strides[0]
+                self._shared_at[tile] = firsts.setdefault(self._shared[tile].tobytes(), address)
+            own, shared = (x[group.tiles].ctypes.data for x in (self._own, self._shared_at))
+            places = own, self._own.strides[0], shared, constants.ctypes.data
+            calls.append(Call(update.address, len(group.ids), *places))
+        self._calls = np.array(calls, np.int64)
         self._packed, self._steps = True, 0
 
 
@@ -185,17 +213,21 @@ def _aligned(shape: tuple[int, int, int]) -> Floats:
 
 
 @cache
-def _compiled(model: NeuronModel, own: tuple[str, ...], step: Step) -> tuple[Any, Rows]:
+def _compiled(
+    model: NeuronModel, own: tuple[str, ...], step: Step, alike: tuple[str, ...], many: bool
+) -> tuple[Any, Rows]:
+    alike = tuple(name for name in alike if name not in step.function.outputs)
     shared, constants = (
-        [name for name in model.fields_in(scope) if name in step.function.inputs]
-        for scope in (Scope.SHARED, Scope.NETWORK)
+        [name for name in names if name in step.function.inputs]
+        for names in (model.fields_in(Scope.SHARED), [*model.fields_in(Scope.NETWORK), *alike])
     )
+    shared = [name for name in shared if name not in alike]
     rows = Rows(own, shared, step.sums, ["step", *constants], ["spike", SATURATED], step.clamps)
-    return tile_update(step.function, rows, in_floats=step.in_floats), rows
+    return tile_update(step.function, rows, in_floats=step.in_floats, many=many), rows
 
 
 @cache
-def _loop(gather: Any, spread: Any, deliver: Any) -> Any:
+def _loop(gather: Any, spread: Any, fetch: Any, deliver: Any) -> Any:
     def run(
         steps: Any, layout: Any, state: Any, wiring: Any, arriving: Any, outputs: Any
     ) -> tuple[int, int]:
@@ -225,17 +257,20 @@ def _loop(gather: Any, spread: Any, deliver: Any) -> Any:
             if spread is not None:
                 spread(wiring, own)
 
+            earlier = count
             for tile in range(len(held)):
                 fired, clamped = masks[tile, 0] & held[tile, 1], masks[tile, 1] & held[tile, 1]
                 while fired:
                     source = held[tile, 0] + trailing_zeros(fired)
                     spikes[count, 0], spikes[count, 1] = step + 1, source
                     fired, count = fired & (fired - 1), count + 1
-                    if deliver is not None:
-                        deliver(wiring, source, following, 1.0)
+                    if fetch is not None:
+                        fetch(wiring, source)
                 while clamped:
                     clamped, saturations = clamped & (clamped - 1), saturations + 1
             if deliver is not None:
+                for at in range(earlier, count):
+                    deliver(wiring, spikes[at, 1], following, 1.0)
                 for source in range(drawn.shape[1]):
                     repeats = np.float64(drawn[step - first, source])
                     if repeats:

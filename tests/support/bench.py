@@ -9,20 +9,21 @@ from litex.gen.fhdl import verilog
 from migen import Cat, ClockDomain, Display, Finish, If, Memory, Module, Signal
 
 from litespike.cores.arith.pipeline import Pipeline, Schedule
-from litespike.cores.arith.tiles import MOST_BITS, TILE, Rows, tile_update, update_tiles
+from litespike.cores.arith.tiles import MOST_BITS, TILE, Call, Rows, tile_update, update_tiles
 from litespike.cores.lib.logic import delay_line, index_bits
 
 
 def in_tiles(function, words):
     """The raw results for lists of raw inputs, from the back end that computes in vectors.
 
-    Integers and both widths of floats must agree, whichever this processor would use.
+    An input that is one number is a constant. Integers and both widths of floats must agree,
+    whichever this processor would use, and so must the code for few items and for many.
     """
     results = [_in_tiles(function, words, in_floats=False)]
-    for lanes in 4, 8:
+    for lanes, many in (4, False), (8, False), (4, True), (8, True):
         with patch("litespike.cores.arith.tiles._LANES", lanes):
-            results.append(_in_tiles(function, words, in_floats=True))
-    assert results[0] == results[1] == results[2]
+            results.append(_in_tiles(function, words, many=many))
+    assert all(result == results[0] for result in results)
     return results[0]
 
 
@@ -31,19 +32,18 @@ def _update(calls, none):
     update_tiles(calls, none, none)
 
 
-def _in_tiles(function, words, in_floats):
-    [count] = {len(column) for column in words.values()}
+def _in_tiles(function, words, **keys):
+    single = {name: word for name, word in words.items() if not np.ndim(word)}
+    [count] = {len(column) for name, column in words.items() if name not in single}
     names, tiles = list(dict.fromkeys([*words, *function.outputs])), -(-count // TILE)
     integers = np.stack([np.resize(words.get(name, 0), (tiles, TILE)) for name in names], 1)
     own = integers.astype(float)
     for at in (names.index(name) for name, x in function.inputs.items() if x.bits > MOST_BITS):
         own.view(np.int64)[:, at] = integers[:, at]
-    update = tile_update(function, Rows(names, [], [], [], []), in_floats=in_floats)
-    calls = [
-        (update.address, tile.ctypes.data, 0, 0, min(count - at * TILE, TILE))
-        for at, tile in enumerate(own)
-    ]
-    _update(np.array(calls), np.zeros((tiles, 0)))
+    update = tile_update(function, Rows(names, [], [], list(single), []), **keys)
+    shared, constants = np.zeros(tiles, np.int64), np.array(list(single.values()), float)
+    places = own.ctypes.data, own.strides[0], shared.ctypes.data, constants.ctypes.data
+    _update(np.array([Call(update.address, count, *places)]), np.zeros((tiles, 0)))
     return {name: own[:, names.index(name)].ravel()[:count].tolist() for name in function.outputs}
 
 

@@ -285,6 +285,8 @@ class FixedPoint(Datapath[Value]):
         # An end that was cut off for being flat stays so, and needs no flag.
         ends = (x.node.low if found.low > low else low, x.node.high if found.high < high else high)
         self._clamped(argument, x, *ends, raised)
+        if node.value.op == "relax":  # a step is seldom longer than a time constant
+            graph.expected[x.node] = 0, 1 << x.fraction
         result = found.compute(_between(x, found.low, found.high))
         return Value(result.node, result.fraction)
 

@@ -97,7 +97,7 @@ def _inputs(rows: Ints, compiled: Compiled) -> list[Input]:
 
 
 def _ordered(spikes: Ints) -> Ints:
-    step, population, neuron = np.diff(spikes)
-    if (np.where(step, step, np.where(population, population, neuron)) >= 0).all():
+    falls, stays = spikes[:, 1:] < spikes[:, :-1], spikes[:, 1:] == spikes[:, :-1]
+    if not (falls[0] | stays[0] & (falls[1] | stays[1] & falls[2])).any():
         return spikes  # as they mostly come, and sorting is slow even then
     return spikes[:, np.lexsort(spikes[::-1])]

@@ -1,0 +1,1 @@
+"""What makes the back end in vectors fast."""
