@@ -15,7 +15,7 @@ from litespike.cores.arith.graph import Node, Op
 _LIMB = 17  # unsigned bits that an 18-bit signed multiplier takes
 _MOST_SHIFTS = 3  # a constant factor with more terms than this uses a multiplier
 _MOST_ENTRIES = 58  # of a table that stays whole, as those of `cordic.exp` do
-_LEAF_BITS = 5  # of a leaf's index: two LUTs and the multiplexer between them
+_LEAF_BITS = 4  # of a leaf's index. With more, synthesis shares logic in chains of many LUTs
 _BRANCH_BITS = 7  # of the index of the leaves that are read in the same clock
 _IN_INTEGERS: Mapping[Op, Callable[..., Value]] = {
     Op.FDIV: unpacked.quotient,
@@ -32,7 +32,7 @@ def cut(outputs: Mapping[str, Node]) -> dict[str, Node]:
         if node.op is Op.MUL:
             product = _product(operands[0], operands[1], node.amount)
             new[node] = graph.narrow(product, node.low, node.high)
-        elif len(node.entries) > _MOST_ENTRIES:
+        elif len(node.entries) > _MOST_ENTRIES or (node.op is Op.TABLE and node.amount):
             new[node] = graph.narrow(_table(operands[0], dict(node.entries)), node.low, node.high)
         elif node.op in _IN_INTEGERS:
             new[node] = _IN_INTEGERS[node.op](*(Value(x, node.amount) for x in operands)).node

@@ -180,13 +180,18 @@ def flip(a: Node, mask: Node) -> Node:
     return _node(Op.XOR, (a, mask), min(ends), max(ends))
 
 
-def table(index: Node, entries: Mapping[int, int]) -> Node:
-    """`entries[index]`, and 0 for an index that it lacks."""
+def table(index: Node, entries: Mapping[int, int], *, irregular: bool = False) -> Node:
+    """`entries[index]`, and 0 for an index that it lacks.
+
+    `irregular` entries make slow logic, so gateware cuts such a table up even if it is small.
+    """
     kept = {at: value for at, value in entries.items() if value and index.low <= at <= index.high}
     values = [*kept.values(), *([0] if len(kept) <= index.high - index.low else [])]
     if min(values) == max(values):
         return const(values[0])
-    return Node(Op.TABLE, (index,), min(values), max(values), entries=tuple(kept.items()))
+    return Node(
+        Op.TABLE, (index,), min(values), max(values), int(irregular), "", tuple(kept.items())
+    )
 
 
 def less(a: Node, b: Node) -> Node:

@@ -72,7 +72,7 @@ class Piecewise:
         result = None
         for power in reversed(range(words.shape[1])):
             entries = dict(zip(indexes.tolist(), map(int, words[:, power]), strict=True))
-            term = Value(graph.table(index.node, entries), fraction)
+            term = Value(graph.table(index.node, entries, irregular=True), fraction)
             if result is not None:
                 # No more bits of t than the higher terms can show.
                 shown = 2 * reach[:, power + 1 :].sum(1) / (tolerances * 2.0**fraction)

@@ -37,7 +37,10 @@ EXPECTED = {
 
 def traced(*names):
     def body(x):
-        return {k: Value(graph.table(TABLES[k][0](x.x).node, TABLES[k][1])) for k in names}
+        return {
+            k: Value(graph.table(TABLES[k][0](x.x).node, TABLES[k][1], irregular=k < "y4"))
+            for k in names
+        }
 
     return Function(body, {"x": Format(10)}, dict.fromkeys(names, Format(50)))
 
@@ -56,6 +59,6 @@ def test_the_gateware(overrides, tmp_path):
 
 def test_a_large_table_is_cut_into_leaves_whose_luts_are_counted():
     schedule = Schedule(traced("y7"))
-    assert max(len(x.entries) for x in schedule.nodes if x.op is Op.TABLE) == 32
-    assert schedule.latency == 6
-    assert 512 * 50 / 16 < Cost.of_pipeline(schedule).luts < 1.5 * 512 * 50 / 16
+    assert max(len(x.entries) for x in schedule.nodes if x.op is Op.TABLE) == 16
+    assert schedule.latency == 7
+    assert 512 * 50 / 16 < Cost.of_pipeline(schedule).luts < 2.1 * 512 * 50 / 16
