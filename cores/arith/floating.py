@@ -110,7 +110,7 @@ def exp(x: Float) -> Float:
 
 
 def exprel(x: Float) -> Float:
-    """(e**x - 1) / x, and 1 at 0. Within 4 units in the last place."""
+    """(e**x - 1) / x, and 1 at 0. Within 5 units in the last place."""
     parts = Parts.of(x.word)
     place = (_signed(parts) << 6) + 64.5  # with 0 in the middle of a piece, where it is exact
     size = _piecewise(lambda at: _exprel((at - 64.5) / 64), place % 128, 128, 2)

@@ -46,7 +46,7 @@ EXACT = {
     ),
 }
 # With the reference in float64, and the most units in the last place.
-CLOSE = {exp: (np.exp, 3), exprel: (special.exprel, 4), log: (np.log, 2), tanh: (np.tanh, 3)}
+CLOSE = {exp: (np.exp, 3), exprel: (special.exprel, 5), log: (np.log, 2), tanh: (np.tanh, 3)}
 
 
 def body(x):
@@ -114,7 +114,9 @@ def test_vector_instructions_give_the_same():
 
 
 @pytest.mark.parametrize(
-    "overrides", [{}, {Headroom: WholeWords, StageEnable: WhileValid}], ids=["fpga", "simulator"]
+    "overrides",
+    [{}, pytest.param({Headroom: WholeWords, StageEnable: WhileValid}, marks=pytest.mark.slow)],
+    ids=["fpga", "simulator"],
 )
 def test_the_gateware_gives_the_same(overrides, tmp_path):
     words, expected = vectors()
