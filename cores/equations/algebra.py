@@ -24,7 +24,7 @@ from litespike.cores.equations.expression import (
     walk,
 )
 
-_SMOOTH = (*ARITHMETIC, VARIABLE, "exp", "log", "tanh", "power")
+_SMOOTH = (*ARITHMETIC, VARIABLE, "exp", "log", "tanh", "sin", "cos", "power")
 _LARGEST_FRACTION = 60  # operations; cancelling multiplies it out
 
 
@@ -111,10 +111,22 @@ def steady_state(f: Expr, name: str) -> Expr:
 
 def with_exprel(x: Expr) -> Expr:
     """Papers write rates as z / (exp(z) - 1), which is 0 / 0 at one point. `exprel` is not."""
-    if x.op != "/" or x.operands[1].op != "-" or x.size > _LARGEST_FRACTION:
+    if x.size > _LARGEST_FRACTION or x.op not in ("*", "/"):
         return x
-    over, (a, b) = x.operands[0], x.operands[1].operands
-    if a is ONE:
+    over, under = x.operands
+    if x.op == "*" and under.op == "/":
+        over, under = over * under.operands[0], under.operands[1]
+    elif x.op == "*":
+        return x
+    if under.op == "*":
+        factor, under = sorted(under.operands, key=lambda part: bool(part.variables))
+        over /= factor
+    if under.op not in ("+", "-"):
+        return x
+    a, b = under.operands
+    if under.op == "+":
+        a, b = (b, -a) if a.op == NUMBER else (a, -b)
+    elif a is ONE:
         over, a, b = -over, b, a
     if not (b is ONE and a.op == "exp" and a.variables):
         return x

@@ -11,9 +11,12 @@ from litespike.cores.equations import algebra
 from litespike.cores.equations.expression import (
     CURRENT,
     DT,
+    VARIABLE,
     Expr,
+    apply,
     number,
     parameter,
+    power,
     rewritten,
     substituted,
     variable,
@@ -122,10 +125,20 @@ class Definition:
         return {name: self._parser(tokens).value() for name, tokens in changing.items()}
 
     def _without_zero_over_zero(self, old: Expr, new: Expr) -> Expr:
-        new = algebra.with_exprel(new)
+        new = self._power_from_zero(algebra.with_exprel(new))
         if old in self.places:
             self.places.setdefault(new, self.places[old])
         return new
+
+    def _power_from_zero(self, x: Expr) -> Expr:
+        """ca**n is exp(n log(ca)), and a concentration's range begins at 0."""
+        if x.op != "exp" or x.operands[0].op != "*" or x.operands[0].operands[1].op != "log":
+            return x
+        exponent, logarithm = x.operands[0].operands
+        base = logarithm.operands[0]
+        if base.op != VARIABLE or (span := self.ranges.get(base.value)) is None or span.low:
+            return x
+        return power(apply("max", base, number(span.high * 2**-30)), exponent)
 
     def _read_start(self, name: str) -> Expr:
         """In it, the variables before it stand for their own initial values."""

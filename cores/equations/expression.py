@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 NUMBER, PARAMETER, VARIABLE = "number", "parameter", "variable"
 #: Smooth functions of one operand. `power` has its exponent as its value. With y for the operand,
 #: `rise` is 1 - exp(-y), and `relax` is that over y.
-FUNCTIONS = ("exp", "exprel", "log", "tanh", "power", "rise", "relax")
+FUNCTIONS = ("exp", "exprel", "log", "tanh", "sin", "cos", "power", "rise", "relax")
 ARITHMETIC = ("+", "-", "*", "/", "negative")
 _BINDING = {"+": 1, "-": 1, "negative": 1, "*": 2, "/": 2}
 
@@ -101,6 +101,7 @@ def variable(name: str) -> Expr:
 
 ZERO, ONE = number(0), number(1)
 DT, CURRENT = parameter("dt"), variable("current")
+HELD = variable("_held")  # whether the neuron is refractory
 
 
 def shortened(x: Expr) -> str:

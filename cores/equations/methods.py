@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import cache
+from graphlib import CycleError, TopologicalSorter
 
 from litespike.cores.equations import algebra
 from litespike.cores.equations.definition import Definition
 from litespike.cores.equations.expression import (
+    HELD,
     ONE,
     ZERO,
     Expr,
@@ -16,6 +18,7 @@ from litespike.cores.equations.expression import (
     variable,
     walk,
 )
+from litespike.cores.equations.numeric import Evaluator
 from litespike.cores.equations.simplify import arguments_of
 from litespike.cores.equations.syntax import EquationError
 
@@ -33,12 +36,30 @@ def _scaled(h: Expr, f: Expr) -> Expr:
     return h * f
 
 
+def _result(model: Definition, name: str, x: Expr) -> Expr:
+    """A mark: only the values that lead to a result near its range need room in a format."""
+    return x if x.op == "result" else apply("result", x, value=model.ranges[name])
+
+
+def _unless_held(model: Definition, name: str, x: Expr) -> Expr:
+    return apply("where", HELD, variable(name), x) if name in model.held else x
+
+
+def _between_steps(model: Definition, state: State) -> State:
+    """As the next part of a step sees it. Unclamped, a runaway voltage would spoil the others."""
+    held = {k: _unless_held(model, k, _result(model, k, x)) for k, x in state.items()}
+    return {name: apply("clamp", x, value=model.ranges[name]) for name, x in held.items()}
+
+
 def _euler(model: Definition, h: Expr) -> State:
     return {name: variable(name) + _scaled(h, f) for name, f in model.derivatives.items()}
 
 
 def _midpoint(model: Definition, h: Expr) -> State:
-    middle = _euler(model, h / 2)
+    middle = _between_steps(model, _euler(model, h / 2))
+    if model.threshold and model.reset:  # the neuron never gets beyond its threshold
+        beyond = substituted(model.threshold, middle)
+        middle = {k: apply("where", beyond, variable(k), x) for k, x in middle.items()}
     return {
         name: variable(name) + substituted(_scaled(h, f), middle)
         for name, f in model.derivatives.items()
@@ -97,11 +118,15 @@ def _exponential_euler(model: Definition, h: Expr) -> State:
 
 @cache
 def linear_part(model: Definition) -> list[str]:
-    """The variables whose equations are linear, with constant factors, and in each other alone."""
+    """The variables whose equations are linear, with constant factors, and in each other alone.
+
+    Not those that follow one which is held, as the exact solution would let that move.
+    """
     names = [
         name
         for name, f in model.derivatives.items()
         if all(algebra.is_linear(f, x) and not algebra.slope(f, x).variables for x in f.variables)
+        and f.variables.isdisjoint({*model.held} - {name})
     ]
     while True:
         others = model.derivatives.keys() - names
@@ -151,12 +176,14 @@ def _staggered(model: Definition, h: Expr) -> State:
     """
     new, seen = State(), State()
     for name in linear_part(model):
-        new[name], seen[name] = _exact(model.derivatives, name, h)
+        new[name], mean = _exact(model.derivatives, name, h)
+        seen[name] = _unless_held(model, name, mean)
     tested: Collection[str] = model.threshold.variables if model.threshold else ()
     for name in sorted(model.derivatives, key=lambda name: name in tested):
         if name not in new:
             step = substituted(_exponential(model.derivatives[name], name, h), seen)
-            new[name] = seen[name] = apply("result", step, value=model.ranges[name])
+            new[name] = _result(model, name, step)
+            seen[name] = _unless_held(model, name, new[name])
     return new
 
 
@@ -164,7 +191,7 @@ def _wholly_exact(model: Definition, h: Expr) -> State:
     for name in (name for name in model.derivatives if name not in linear_part(model)):
         cause = f'method = "exact" needs linear equations with constant factors, and d{name}/dt'
         raise EquationError(
-            model.lines[name], f"{cause} is none, or follows a variable that is not"
+            model.lines[name], f"{cause} is none, or follows a variable that is not, or is held"
         )
     return _staggered(model, h)
 
@@ -180,8 +207,31 @@ METHODS: dict[str, Callable[[Definition, Expr], State]] = {
 }
 
 
+@cache
 def method_of(model: Definition) -> str:
-    return str(model.table.get("method", USUAL_METHOD))
+    return str(model.table.get("method", "rk2" if _has_exchange(model) else USUAL_METHOD))
+
+
+def _has_exchange(model: Definition) -> bool:
+    """Whether something flows in a circle, as between compartments, or the states of a channel.
+
+    Steps of one variable at a time would not conserve it.
+    """
+    names = [name for name in model.derivatives if name not in linear_part(model)]
+    middles = {name: (x.low + x.high) / 2 for name, x in model.ranges.items()} | {"current": 0.0}
+
+    def feeds(source: str, f: Expr) -> bool:
+        if source not in f.variables or not algebra.is_linear(f, source):
+            return False
+        slope = algebra.slope(f, source)
+        return bool(Evaluator([slope], model.defaults | {"dt": model.dt})(middles)[slope] >= 0)
+
+    sources = {k: [x for x in names if x != k and feeds(x, model.derivatives[k])] for k in names}
+    try:
+        TopologicalSorter(sources).prepare()
+    except CycleError:
+        return True
+    return False
 
 
 def describe_method(model: Definition) -> str:
@@ -193,18 +243,10 @@ def describe_method(model: Definition) -> str:
 
 
 @cache
-def integrated(model: Definition, dt: Expr) -> State:
-    """Every state variable after `dt`, before weights, threshold and reset.
-
-    A `result` marks each, since only values that lead to one near its range need to be held.
-    """
-    one = METHODS[method_of(model)](model, dt / model.substeps)
-    state = State()
-    for _ in range(model.substeps):
-        before = {name: apply("clamp", x, value=model.ranges[name]) for name, x in state.items()}
+def integrated(model: Definition, dt: Expr, substeps: int | None = None) -> State:
+    """The state after that many `substeps` of `dt`, by default all, with no threshold."""
+    state = one = METHODS[method_of(model)](model, dt / model.substeps)
+    for _ in range((substeps or model.substeps) - 1):
+        before = _between_steps(model, state)
         state = {name: substituted(x, before) for name, x in one.items()}
-    marked = {
-        name: x if x.op == "result" else apply("result", x, value=model.ranges[name])
-        for name, x in state.items()
-    }
-    return {name: marked.get(name, variable(name)) for name in model.ranges}
+    return {k: _result(model, k, state[k]) if k in state else variable(k) for k in model.ranges}

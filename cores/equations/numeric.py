@@ -40,6 +40,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "exprel": _exprel,
     "log": np.log,
     "tanh": np.tanh,
+    "sin": np.sin,
+    "cos": np.cos,
     "rise": lambda y: -np.expm1(-y),
     "relax": lambda y: _exprel(-y),
     "<": np.less,
@@ -51,7 +53,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _operation(node: Expr) -> Callable[..., Any]:
+def operation_of(node: Expr) -> Callable[..., Any]:
     match node.op:
         case "power":
             return lambda x: np.power(x, node.value)
@@ -77,12 +79,12 @@ class Evaluator:
         with np.errstate(all="ignore"):
             for node in walk(roots):
                 if node.variables and node.operands:
-                    self._work.append((node, _operation(node)))
+                    self._work.append((node, operation_of(node)))
                 elif node.variables:
                     self._leaves.append(node)
                 elif node.operands:
                     operands = (self.constants[x] for x in node.operands)
-                    self.constants[node] = _operation(node)(*operands)
+                    self.constants[node] = operation_of(node)(*operands)
                 else:
                     given = node.value if node.op == NUMBER else parameters[node.value]
                     self.constants[node] = np.asarray(given, np.float64)

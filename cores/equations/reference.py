@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from litespike.cores.equations.definition import Definition
+from litespike.cores.equations.expression import HELD
 from litespike.cores.equations.numeric import Evaluator, constant
-from litespike.cores.equations.step import HELD, SPIKE, step_of, sum_of
+from litespike.cores.equations.step import SPIKE, step_of, sum_of
 
 
 def initial_state(model: Definition, parameters: Mapping[str, Any]) -> dict[str, Any]:

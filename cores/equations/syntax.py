@@ -33,6 +33,8 @@ _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "exprel": lambda x: apply("exprel", x),
     "log": lambda x: apply("log", x),
     "tanh": lambda x: apply("tanh", x),
+    "sin": lambda x: apply("sin", x),
+    "cos": lambda x: apply("cos", x),
     "abs": lambda x: apply("abs", x),
     "sqrt": lambda x: power(x, number(0.5)),
     "cosh": lambda x: (apply("exp", x) + apply("exp", -x)) / 2,

@@ -7,6 +7,7 @@ their own ranges. A variant's name ends in the fingerprint of its datapath, so e
 import json
 from collections import UserDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from types import SimpleNamespace
@@ -16,15 +17,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litespike.cores.arith import Format, Value, maximum, where
-from litespike.cores.equations import checks
+from litespike.cores.equations import checks, trial
 from litespike.cores.equations.datapath.base import Datapath
 from litespike.cores.equations.datapath.choice import around, current_format, datapath_of
-from litespike.cores.equations.definition import Definition, Table
-from litespike.cores.equations.expression import NUMBER, PARAMETER, Expr, shortened, walk
-from litespike.cores.equations.methods import describe_method
+from litespike.cores.equations.definition import MOST_SUBSTEPS, Definition, Table
+from litespike.cores.equations.expression import HELD, NUMBER, PARAMETER, Expr, shortened, walk
+from litespike.cores.equations.methods import describe_method, linear_part
 from litespike.cores.equations.numeric import Evaluator
 from litespike.cores.equations.reference import refractory_steps
-from litespike.cores.equations.step import HELD, SPIKE, sum_of
+from litespike.cores.equations.step import SPIKE, sum_of
+from litespike.cores.equations.syntax import EquationError, Place
 from litespike.cores.ir.models import (
     COMPACT,
     FLOAT32,
@@ -67,25 +69,39 @@ class DerivedNeuron(ArrayNeuron):
 
         Raises `EquationError` if the equations cannot be computed with them.
         """
+        table = {**self.definition.table, "dt": dt}
         if self.definition.substeps_at(dt) != self.definition.substeps:
-            table = {**self.definition.table, "dt": dt}
             other = derived(self.keyword, table, self.precision, self.choices)
             return other.fitted(parameters, dt, others)
         given = {**parameters, "dt": np.array([dt])}
-        _check(self.definition, given)
+        try:
+            _check(self.definition, given)
+        except trial.Unstable as error:
+            if {"method", "max_substep"} & table.keys() or error.substeps > MOST_SUBSTEPS:
+                raise
+            # The method was ours to choose, and so is this.
+            more = derived(self.keyword, table | {"substeps": error.substeps}, self.precision)
+            return more.fitted(parameters, dt, others)
         own = {name: given[name] for name in (*self.definition.defaults, "dt")}
         largest = float(np.maximum(np.abs(given["current"]), 4 * given["noise"]).max())
         kin = [x for x in others if isinstance(x, DerivedNeuron) and x.keyword == self.keyword]
 
         def candidates() -> Iterator[DerivedNeuron]:
             yield from dict.fromkeys(x for x in (*kin, self) if x._family == self._family)
-            yield from (self._variant(own, largest, roomy) for roomy in (True, False))
+            with suppress(EquationError):  # the room may be too much for a table
+                yield self._variant(own, largest, roomy=True)
+            yield self._variant(own, largest, roomy=False)
 
         for model in candidates():
             fits = (model.dt == dt or not model.only_dt) and model._takes(largest)
-            if fits and model.datapath.serves(own):
-                break
+            if fits and model.datapath.serves(own) and not model._spoilt(own):
+                return model
+        if cause := model._spoilt(own):
+            raise EquationError(Place(("equations",)), cause)
         return model
+
+    def _spoilt(self, given: Mapping[str, Any]) -> str | None:
+        return _spoilt(self.definition, self.datapath, given)
 
     def _takes(self, current: float) -> bool:
         return bool(self.format_of("stimulus").holds(current))
@@ -141,7 +157,7 @@ def definition_of(model: NeuronModel | None) -> Definition | None:
 def _derived(keyword: str, text: str, precision: str, choices: Any) -> DerivedNeuron:
     table = json.loads(text)
     dt = (model := Definition(table)).dt
-    checks.check(model, model.defaults | {"dt": dt}, _largest_current(model), stiff=False)
+    checks.check(model, model.defaults | {"dt": dt}, _largest_current(model))
     datapath, only_dt = datapath_of(model, precision)
     listens = any("current" in x.variables for x in datapath.step.values())
     neuron = DerivedNeuron(
@@ -160,10 +176,10 @@ def _derived(keyword: str, text: str, precision: str, choices: Any) -> DerivedNe
         receptors=tuple(_receptors(model)),
         encode=lambda given, setting: _encode(model, datapath, given, setting),
         value_fault=lambda given, setting: _fault(model, datapath, given, setting),
-        limits=lambda dt, coupling: map(_limit, model.requirements.values()),
+        limits=lambda dt, coupling: _limits(model, datapath),
         self_test=_Later(lambda: _self_test(keyword, model, precision)),
         update=lambda x: _update(model, datapath, x),
-        way_out='; precision = "full" holds more' * (precision == COMPACT),
+        way_out="; formats follow the network's own values, and the ranges in the model",
         clamps=tuple(model.ranges),
         recipe={"format": _FORMAT, "keyword": keyword, "table": table, "precision": precision},
         notes=(
@@ -189,6 +205,8 @@ def _starts(model: Definition) -> dict[str, float | Callable[[Mapping[str, Float
 def _fields(model: Definition, datapath: Datapath[Any], precision: str) -> dict[str, Field]:
     current, sums = current_format(model, precision), len({*model.receptors.values()})
     fields = common_fields(current, datapath.weight_fraction, sums, compact=precision == COMPACT)
+    if precision != COMPACT and current.fraction not in range(20, 23):
+        fields["noise"] = replace(fields["noise"], format=Format(32, current.fraction + 6, False))
     if precision == FLOAT32:  # so that it reaches the equations as the nearest float32
         fields["current"] = replace(fields["current"], format=Format(48, current.fraction + 16))
     fields |= {name: Field(form, Scope.STATE, name) for name, form in datapath.state.items()}
@@ -206,10 +224,15 @@ def _key_in(x: Expr) -> str:
 
 
 def _receptors(model: Definition) -> Iterator[Receptor]:
-    """A range of one sign takes weights of that sign. Else a pair of the usual names parts them."""
+    """A range of one sign takes weights of that sign, unless it is a voltage's.
+
+    Else a pair of the usual names parts them.
+    """
     paired = {"excitatory": 1, "inhibitory": -1}
+    tested = model.threshold.variables if model.threshold else frozenset()
     for name, target in model.receptors.items():
-        _, low, high = model.ranges.get(target, ("", -1, 1))
+        signed = target in tested or target == "current" or not model.table.get("receptors")
+        low, high = (-1, 1) if signed else model.ranges[target][1:]
         usual = paired.get(name, 0) if paired.keys() <= model.receptors.keys() else 0
         yield Receptor(name, sum_of(target), 1 if low >= 0 else -1 if high <= 0 else usual)
 
@@ -229,7 +252,8 @@ def _encode(
     parameters: dict[str, Any] = {**given, "dt": setting.dt}
     values = Evaluator(datapath.constants, parameters).constants
     words = encode_common(given, setting)
-    words |= {name: values[x] for x, (name, _) in datapath.constants.items()}
+    for x, (name, _) in datapath.constants.items():
+        words[name] = np.nan_to_num(values[x], posinf=0, neginf=0)  # `_fault` gives the cause
     for name, form in datapath.state.items():
         # The top of a range may be one bit beyond its format.
         top, inside = form.high * form.unit, given[name] <= model.ranges[name].high
@@ -245,7 +269,25 @@ def _largest_current(model: Definition) -> float:
 
 def _check(model: Definition, given: Mapping[str, Any]) -> None:
     checks.check_state(model, given)
-    checks.check(model, given, _largest_current(model), model.table.get("check_stability", True))
+    checks.check(model, given, _largest_current(model))
+    if _is_tried(model):
+        trial.check_stability(model, given, _largest_current(model))
+
+
+def _is_tried(model: Definition) -> bool:
+    return bool(model.table.get("check_stability", True))
+
+
+def _spoilt(model: Definition, datapath: Datapath[Any], given: Mapping[str, Any]) -> str | None:
+    """Why rounding spoils these neurons, if it does."""
+    if _is_tried(model) and list(model.derivatives) != linear_part(model):
+        found = datapath.coarse_variable(trial.trial(model, given, _largest_current(model)))
+        if found:
+            return (
+                f"rounding would make the change of {found[0]} wrong by about {found[1]:.0%}, as a "
+                "value is tiny beside its range; narrow the ranges, or take a higher precision"
+            )
+    return None
 
 
 def _fault(
@@ -258,10 +300,27 @@ def _fault(
         return error.key, error.cause
     if constant := datapath.coarse_constant(parameters):
         return _key_in(constant), (
-            f"{constant} is too small for the datapath, which was made for the network's own "
-            "values; give the parameter a range, or this value from the start"
+            f"{constant} is too small for the datapath, beside the largest that it was made for; "
+            "give these neurons a population of their own, or take a higher precision"
         )
+    for name, usual in model.parameters.items():
+        low, high = usual.get("range") or around(usual["default"], usual["default"])
+        if not low <= given[name].min() <= given[name].max() <= high:
+            if datapath.serves({key: parameters[key] for key in (*model.defaults, "dt")}):
+                break
+            return name, (
+                f"the datapath was made for {name} from {low:g} to {high:g}; give it a range in "
+                "the model, or this value from the start"
+            )
     return None
+
+
+def _limits(model: Definition, datapath: Datapath[Any]) -> Iterator[Limit]:
+    yield from map(_limit, model.requirements.values())
+    for name, low, high in model.ranges.values():
+        form = datapath.state[name]
+        yield from [Limit({name: -1}, -low)] * (low > form.low * form.unit)
+        yield from [Limit({name: 1}, high)] * (high < form.high * form.unit)
 
 
 def _limit(condition: Expr) -> Limit:
@@ -277,8 +336,7 @@ def _limit(condition: Expr) -> Limit:
 
 def _self_test(keyword: str, model: Definition, precision: str) -> dict[str, Any]:
     dt = model.dt
-    parameters = {name: np.array([x], float) for name, x in (model.defaults | {"dt": dt}).items()}
-    [current], _ = checks.trial(model, parameters, _largest_current(model))
+    current = trial.trial(model, model.defaults | {"dt": dt}, _largest_current(model)).current
     projections = []
     for receptor in _receptors(model):
         _, low, high = model.ranges.get(model.receptors[receptor.name], ("", 0, 256))
@@ -287,7 +345,7 @@ def _self_test(keyword: str, model: Definition, precision: str) -> dict[str, Any
         projections.append(wiring | {"receptor": receptor.name})
     return {
         "dt": dt,
-        "duration": checks.TRIAL_STEPS * dt,
+        "duration": trial.STEPS * dt,
         "precision": precision,
         "models": {keyword: model.table},
         "populations": {"cells": {"model": keyword, "size": 2, "current": [current, current / 2]}},

@@ -11,6 +11,7 @@ from litespike.cores.equations.definition import Definition, Range
 from litespike.cores.equations.expression import PARAMETER, VARIABLE, Expr, walk
 from litespike.cores.equations.samples import Span
 from litespike.cores.equations.step import SPIKE
+from litespike.cores.equations.trial import Trial
 from litespike.cores.ir.models import Floats
 
 Number = TypeVar("Number")
@@ -47,6 +48,10 @@ class Datapath(ABC, Generic[Number]):
         """Whether its formats suit neurons with these parameters."""
         return True
 
+    def coarse_variable(self, trial: Trial) -> tuple[str, float] | None:
+        """One whose changes rounding spoils along a trial, and by what share."""
+        return None
+
     def coarse_constant(self, parameters: Mapping[str, Floats]) -> Expr | None:
         """One that these parameters leave too few bits in its format."""
         return None
@@ -64,6 +69,7 @@ class Datapath(ABC, Generic[Number]):
         """The new state with `SPIKE`, and for each variable whether anything in it was clamped."""
         values: dict[Expr, Any] = {}
         flags: dict[Expr, Value] = {}
+        own: dict[Expr, Value] = {}
         for node in self.nodes:
             operands = [values[operand] for operand in node.operands if node.variables]
             raised = [flags[operand] for operand in node.operands if node.variables]
@@ -82,10 +88,16 @@ class Datapath(ABC, Generic[Number]):
                 # What a reset or the refractory time discards has done no harm.
                 picked = where(operands[0], raised[1], raised[2])
                 raised = [picked, *raised[3:]]
+            if node.op == "clamp":
+                own[node] = raised[-1]
             values[node], flags[node] = self._finished(node, value, raised), _any(raised)
         new = {name: self._output(values[self.step[name]]) for name in self.state}
         new[SPIKE] = values[self.step[SPIKE]] if SPIKE in self.step else _CLEAR
-        return new, {name: flags[self.step[name]] for name in self.state}
+        clamped = {name: flags[self.step[name]] for name in self.state}
+        if self.model.reset and len(own) > len(self.state):
+            # Between the parts of a step, the runaway of a spike passes through every variable.
+            clamped = {k: where(new[SPIKE], own[self.step[k]], x) for k, x in clamped.items()}
+        return new, clamped
 
     @abstractmethod
     def _input(self, node: Expr, word: Value, raised: list[Value]) -> Number: ...
@@ -108,7 +120,7 @@ class Datapath(ABC, Generic[Number]):
 
 def whole_bits(span: Span) -> int:
     """The bits left of the point that its values take, without a sign. Its top may be open."""
-    return math.ceil(math.log2(max(-span[0], span[1], 2.0**-60)))
+    return math.ceil(math.log2(max(-span[0], span[1], 2.0**-200)))
 
 
 def state_format(span: Range, bits: int) -> Format:

@@ -11,15 +11,16 @@ from litespike.cores.equations.datapath.base import Datapath
 from litespike.cores.equations.datapath.fixed_point import WIDTHS, FixedPoint, NoTable
 from litespike.cores.equations.datapath.single_precision import SinglePrecision
 from litespike.cores.equations.definition import USUAL_DT, Definition
-from litespike.cores.equations.expression import DT, Expr, number, shortened, walk
+from litespike.cores.equations.expression import DT, HELD, Expr, number, shortened, walk
 from litespike.cores.equations.numeric import Evaluator
 from litespike.cores.equations.reference import initial_state
 from litespike.cores.equations.samples import Span, parameters_within
 from litespike.cores.equations.simplify import gathered, with_tables
-from litespike.cores.equations.step import HELD, step_of, sum_of
+from litespike.cores.equations.step import step_of, sum_of
 from litespike.cores.equations.syntax import EquationError, Place
 from litespike.cores.ir.models import COMPACT, FLOAT32, FULL
 
+_FINEST_CURRENT = 70  # fraction bits; enough for amperes
 _MOST_OPERATIONS = 1500  # in a step; far more than any FPGA holds
 
 
@@ -39,16 +40,17 @@ def current_format(model: Definition, precision: str) -> Format:
     whole = math.ceil(math.log2(share / USUAL_DT / gain)) if gain else 11
     if "max_current" in model.table:
         whole = math.floor(math.log2(model.table["max_current"])) + 1
-    return Format(32, min(max(31 - whole, 0), 40))
+    return Format(32, min(max(31 - whole, 0), _FINEST_CURRENT))
 
 
 def datapath_of(model: Definition, precision: str) -> tuple[Datapath[Any], bool]:
     """And whether it holds `dt` in its tables, which it does where that saves some."""
     dt, current = model.dt, current_format(model, precision)
     if precision == FLOAT32:
+        for x in (x for x in model.places if x.op in ("sin", "cos") and x.variables):
+            raise EquationError(model.places[x], f"{x.op} is not available in float32")
         return SinglePrecision(model, _checked_step(model, DT), current), False
-    spans = {k: x.get("range") or around(*[x["default"]] * 2) for k, x in model.parameters.items()}
-    spans["dt"] = around(dt, dt) if precision == FULL else (dt, dt)
+    spans = _spans(model, precision, roomy=True)
     variables = {name: x[1:] for name, x in model.ranges.items()}
     variables |= {"current": (current.low * current.unit, current.high * current.unit)}
     for name in model.receptors.values():
@@ -65,14 +67,26 @@ def datapath_of(model: Definition, precision: str) -> tuple[Datapath[Any], bool]
             widths, parameters = WIDTHS[precision], parameters_within(spans)
             return FixedPoint(model, step, widths, parameters, variables, current), holds_dt
         except NoTable as error:
-            if error.body in barred or error.body.depth <= 2:
+            if error.body not in barred and error.body.depth > 2:
+                barred.append(error.body)
+            elif spans != (tight := _spans(model, precision, roomy=False)):
+                spans, barred = tight, []
+            else:
                 low, high = error.span
                 cause = (
                     f"no table holds {shortened(error.body)} for x from {low:.4g} to {high:.4g}"
-                    '; narrow the ranges, or take precision = "float32"'
+                    "; narrow the ranges, take units nearer to 1, or a higher precision"
                 )
                 raise EquationError(Place(("equations",)), cause) from None
-            barred.append(error.body)
+
+
+def _spans(model: Definition, precision: str, roomy: bool) -> dict[str, Span]:
+    """Of the parameters that the formats are for."""
+    spans = {"dt": around(model.dt, model.dt) if precision == FULL else (model.dt, model.dt)}
+    for name, x in model.parameters.items():
+        default = x["default"], x["default"]
+        spans[name] = x.get("range") or (around(*default) if roomy else default)
+    return {name: spans[name] for name in (*model.parameters, "dt")}
 
 
 def _checked_step(model: Definition, dt: Expr) -> dict[str, Expr]:

@@ -18,16 +18,18 @@ from litespike.cores.arith.random import STEP
 from litespike.cores.equations.datapath.base import Datapath, state_format, whole_bits
 from litespike.cores.equations.datapath.functions import Approximation, approximation, at_most
 from litespike.cores.equations.definition import Definition
-from litespike.cores.equations.expression import Expr
-from litespike.cores.equations.numeric import Evaluator, constant
+from litespike.cores.equations.expression import HELD, ONE, Expr, walk
+from litespike.cores.equations.numeric import Evaluator, constant, operation_of
 from litespike.cores.equations.samples import Span, extremes, spans_of
-from litespike.cores.equations.step import HELD, sum_of
+from litespike.cores.equations.simplify import X
+from litespike.cores.equations.step import sum_of
+from litespike.cores.equations.trial import Trial
 from litespike.cores.ir.models import COMPACT, FULL, Floats
 
 _MOST_BITS = 51  # of any value, so that the software model stays in floats
 _WIDTHS = (18, 35, _MOST_BITS)  # of an operand that takes one, two or three multipliers' inputs
 _ROOM = 2  # times the samples' span, before a value is clamped
-_FINEST = 60  # fraction bits
+_FINEST = 200  # fraction bits
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Widths:
     spared: of an operand that would show at worst, but are dropped if that spares a multiplier.
     guard: below a variable's last bit, which are dithered so that a slow drift is not lost.
     function, constant: the relative precision of those.
+    spoilt: not in bits, but the share of a step's change that rounding may be.
+    unseen: in last bits, a change so small that the share is taken of this instead.
     """
 
     state: int
@@ -47,9 +51,14 @@ class Widths:
     guard: int
     function: int
     constant: int
+    spoilt: float
+    unseen: int
 
 
-WIDTHS = {FULL: Widths(32, 35, 4, 0, 19, 19), COMPACT: Widths(18, 18, 4, 8, 12, 12)}
+WIDTHS = {
+    FULL: Widths(32, 35, 4, 0, 19, 19, 0.005, 2**17),
+    COMPACT: Widths(18, 18, 4, 8, 12, 12, 0.02, 16),
+}
 
 
 class NoTable(Exception):
@@ -83,6 +92,8 @@ class FixedPoint(Datapath[Value]):
         self.constants = {x: (name, self._format(x)) for x, name in self.stored().items()}
         self.functions = {}
         self._limits: dict[Expr, Span] = {}  # beyond which a value is clamped
+        self._grids: dict[tuple[Expr, Expr], float] = {}  # to which a user rounds an operand
+        self._errors: dict[Expr, float] = {}  # of a table's least results
         self._trace_once()
 
     def serves(self, parameters: Mapping[str, Floats]) -> bool:
@@ -96,8 +107,36 @@ class FixedPoint(Datapath[Value]):
     def coarse_constant(self, parameters: Mapping[str, Floats]) -> Expr | None:
         values, bits = Evaluator(self.constants, parameters).constants, self._widths.constant
         for x, (_, form) in self.constants.items():
-            if self._is_cut(x, form) and 0 < np.abs(values[x]).max() < form.unit * 2 ** (bits - 1):
+            words = np.abs(np.atleast_1d(values[x])) / form.unit
+            # A rate or a gain matters to its neuron however small it is; a factor may not.
+            inverse = any(y.op == "/" and y.operands[1].parameters for y in walk([x]))
+            least = words[words > 0].min(initial=np.inf) if inverse else np.inf
+            if self._is_cut(x, form) and (
+                0 < words.max() < 2 ** (bits - 1) or least < 2 ** (bits - 4)
+            ):
                 return x
+        return None
+
+    def coarse_variable(self, trial: Trial) -> tuple[str, float] | None:
+        """An estimate, in float64 with the roundings of products and tables."""
+        sums = dict.fromkeys(map(sum_of, self.model.receptors.values()), 0.0)
+        exact = Evaluator(self.step.values(), trial.parameters)(trial.points | sums)
+        rounded = dict(exact)
+        with np.errstate(all="ignore"):
+            for node in (node for node in self.nodes if node.variables and node.operands):
+                operands = [rounded[x] for x in node.operands]
+                for at, x in enumerate(node.operands):
+                    if grid := self._grids.get((node, x)):
+                        operands[at] = np.rint(operands[at] / grid) * grid
+                rounded[node] = operation_of(node)(*operands)
+                if node in self._errors:
+                    rounded[node] = rounded[node] + self._errors[node]
+            for name, form in self.state.items():
+                new = exact[self.step[name]]
+                change = np.abs(new - trial.points[name]) + form.unit * self._widths.unseen
+                shares = np.nan_to_num(np.abs(rounded[self.step[name]] - new) / change)
+                if (share := float(np.quantile(shares, 0.75, axis=0).max())) > self._widths.spoilt:
+                    return name, share
         return None
 
     def _weight_fraction(self, target: str) -> int:
@@ -157,6 +196,7 @@ class FixedPoint(Datapath[Value]):
         """A function may turn on the least values of its argument, if those stay clear of 0."""
         low, high = span = self._spans[table.operands[0]]
         size = min(max(low, -high) if low > 0 or high < 0 else 1, max(map(abs, span)) or 1, 1)
+        size = max(size, 2**-14) if table.value.op == "relax" else size  # which is flat there
         return self._widths.function + 4 - math.floor(math.log2(size))
 
     def _format(self, node: Expr) -> Format:
@@ -227,8 +267,11 @@ class FixedPoint(Datapath[Value]):
         widths = {x: self._width(x, value) for x, value in operands.items()}
         # Of two wide ones, a sum can best spare its low bits, and a product, often tiny, least.
         narrower = min(widths, key=lambda x: (widths[x], x.op == "*", x.op not in "+-"))
-        widths[narrower] = min(widths[narrower], self._widths.factor)
+        # But a quotient is often of two tiny values, or of two huge ones.
+        if not any(x.op == "table" and x.value is ONE / X for x in operands):
+            widths[narrower] = min(widths[narrower], self._widths.factor)
         cut = {x: self._cut(x, value, widths[x], raised) for x, value in operands.items()}
+        self._grids |= {(node, x): 2.0**-value.fraction for x, value in cut.items()}
         return cut[node.operands[0]] * cut[node.operands[1]]
 
     def _width(self, node: Expr, value: Value) -> int:
@@ -281,7 +324,8 @@ class FixedPoint(Datapath[Value]):
         )
         if found is None:
             raise NoTable(node.value, self._spans[argument])
-        self.functions[node.value] = found.how
+        self.functions[node.value], self._errors[node] = found.how, found.least / 2
+        self._grids[node, argument] = 2.0**-x.fraction
         # An end that was cut off for being flat stays so, and needs no flag.
         ends = (x.node.low if found.low > low else low, x.node.high if found.high < high else high)
         self._clamped(argument, x, *ends, raised)
@@ -299,11 +343,17 @@ class FixedPoint(Datapath[Value]):
             margin = (high - low or abs(high) or 1) / 8
             below = _short(max(low - margin, low / 2) if low >= 0 else low - margin)
             above = _short(min(high + margin, high / 2) if high < 0 else high + margin)
-        largest, ends = _ROOM * max(map(abs, self._spans[table])), []
-        for sample, end in (low, below), (high, above):
-            way = np.linspace(sample, end, 257)
-            near = np.abs(Evaluator([table.value], {})({"x": way})[table.value]) <= largest
-            ends.append(end if near.all() else _short(way[max(int(near.argmin()) - 1, 0)]))
+        largest, function = _ROOM * max(map(abs, self._spans[table])), Evaluator([table.value], {})
+
+        def near(way: Floats) -> Any:
+            return np.abs(function({"x": way})[table.value]) <= largest
+
+        # The argument may have other users, and so reach where this result is of no use.
+        inside = (way := np.linspace(low, high, 1025))[near(way)]
+        ends = []
+        for start, end in (inside.min(initial=high), below), (inside.max(initial=low), above):
+            good = near(way := np.linspace(start, end, 1025))
+            ends.append(end if good.all() else _short(way[max(int(good.argmin()) - 1, 0)]))
         return ends[0], ends[1]
 
     def _within_range(self, node: Expr, value: Value, raised: list[Value], step: Value) -> Value:

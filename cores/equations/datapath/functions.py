@@ -31,6 +31,7 @@ class Approximation:
     high: int
     compute: Callable[[Value], Value]
     how: str
+    least: float  # the error of the smallest results
 
 
 @cache
@@ -57,8 +58,9 @@ def approximation(
         return None
     size = math.frexp(float(np.abs(results).max()))[1]
     share = results.min() >= 0 and results.max() <= 1
-    # Precision is relative, but not down to a zero, or far into the tail of a gate's curve.
-    depth = bits + 3 if results.min() <= 0 else bits + 6 if share else _MOST_BITS - 3
+    # Precision is relative, but not far into the tail of a gate's curve. The small values of a
+    # power are often divided by each other.
+    depth = bits + 6 if share and body.op not in ("power", "exp") else _MOST_BITS - 3
     least = max(least, 2.0 ** (size - depth))
     low, high = _without_flat_ends(lambda words: function(words * unit), low, high, least / 2)
     ways: list[tuple[Callable[[Value], Value], str]]
@@ -72,8 +74,8 @@ def approximation(
         return None
     compute, how = min(costs, key=costs.__getitem__)
     if share:
-        return Approximation(low, high, lambda x: _share(compute(x)), how)
-    return Approximation(low, high, compute, how)
+        return Approximation(low, high, lambda x: _share(compute(x)), how, least)
+    return Approximation(low, high, compute, how, least)
 
 
 def _without_flat_ends(

@@ -17,6 +17,7 @@ from litespike.cores.ir.models import Floats
 
 MOST_SEGMENTS, _DEGREES = 512, (1, 2, 3, 4)
 _SIGNIFICANT = 24  # bits of a segment's words, far fewer than machines' exp and log agree on
+_DIP = 16  # a segment's result counts as no further below its largest, as it may pass through 0
 _NARROWEST_FIT = 1 / 16  # of a segment that the domain only touches
 
 
@@ -173,6 +174,7 @@ def _fitted(
         # The argument's last bit leaves this much unknown anyway.
         blur = np.ptp(values, axis=1) / (high - low)[:, 0] / 4
         farthest = np.maximum(-low, high)[:, 0] * goal.unit
-        tolerances = np.maximum(goal.tolerance(farthest, np.abs(values).min(1)), blur)
+        sizes = np.maximum(np.abs(values).min(1), np.abs(values).max(1) / _DIP)
+        tolerances = np.maximum(goal.tolerance(farthest, sizes), blur)
     good = np.isfinite(values).all() and (errors <= tolerances).all()
     return _Segments(indexes, polynomials[..., 0].astype(float), tolerances) if good else None

@@ -14,9 +14,8 @@ from litespike.cores.arith.floating import Float, choose
 from litespike.cores.arith.single import Single
 from litespike.cores.equations.datapath.base import Datapath, state_format
 from litespike.cores.equations.definition import Definition
-from litespike.cores.equations.expression import ONE, VARIABLE, Expr, rewritten
+from litespike.cores.equations.expression import HELD, ONE, VARIABLE, Expr, rewritten
 from litespike.cores.equations.numeric import constant
-from litespike.cores.equations.step import HELD
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": operator.add,

@@ -11,7 +11,7 @@ from support.runs import assert_same, cli, on_model
 
 
 @pytest.mark.full
-@pytest.mark.filterwarnings("ignore:.*(may be late|buffer|link):litespike.LiteSpikeWarning")
+@pytest.mark.filterwarnings("ignore:.*(may be late|their deadline):litespike.LiteSpikeWarning")
 def test_it_keeps_real_time_with_that_boards_dram():
     result = litespike.run(coba(), target="ecpix5", realtime=True, duration=200)
     info = result.info

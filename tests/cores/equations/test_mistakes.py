@@ -85,7 +85,7 @@ def refusal(folder, old, new, text=FILE, **overrides):
         ("-g / tau_g", "-g^2", 8, "a power is written **"),
         ("-g / tau_g", "-2 g", 8, "a product needs its *"),
         ("-g / tau_g", "\N{MINUS SIGN}g", 8, "plain ASCII"),
-        ("-g / tau_g", "sin(g)", 8, "there is no function 'sin'"),
+        ("-g / tau_g", "erf(g)", 8, "there is no function 'erf'"),
         ("-g / tau_g", "max(g)", 8, "max takes 2 argument(s), got 1"),
         ("-g / tau_g", "-(g", 8, "it ends where ) should come"),
         ("-g / tau_g", "g * (v > 0)", 8, "a comparison stands where a number should"),
@@ -103,6 +103,7 @@ def refusal(folder, old, new, text=FILE, **overrides):
         ("tau_refrac = 2", "tau_refrac = -2", 12, "must not be negative"),
         ('excitatory = "g"', 'excitatory = "ge"', 14, "'ge' is no state variable"),
         ("k = 0.002", "k = 0.002\ncurrent = 1", 18, "it is each population's input"),
+        ("g = { start", "refractory = { start", 29, "this name is in use"),
         ("g = { start", "step = { start", 29, "this name is in use"),
         ("size = 2", "size = 2\nv = [0, 70]", 34, "v must be from -128 to 64, got 70"),
         ("size = 2\n", "size = 2\n" + PROJECTION.format(-1), 39, "must not be negative"),
@@ -157,6 +158,7 @@ def test_an_instability_that_shows_only_in_a_spike_is_found():
         "max_substep": None,
         "check_stability": True,
     }
+    table["receptors"] = {"excitatory": "v"}
     short, long = Network(dt=0.02), Network(dt=0.06)  # at rest, either is stable
     for network in short, long:
         network.add_model("m", **table)

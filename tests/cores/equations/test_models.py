@@ -109,7 +109,7 @@ def test_a_live_change_acts_or_is_refused_with_its_cause():
         board.upload(leaky(table={"method": "euler"}, current=0.05))
         board.set("cell.tau", 6)
         assert board.run(100).traces["cell[0].v"][-1] == pytest.approx(0.3, abs=1e-6)
-        for tau, cause in (0, "outside"), (0.01, "dt / tau|1 / tau"):
+        for tau, cause in (0, "divides by tau"), (0.01, "dt / tau|1 / tau"):
             with pytest.raises(InputError, match=cause):
                 board.set("cell.tau", tau)
         with pytest.raises(InputError, match=r"outside|must be from -2 to 2"):

@@ -121,7 +121,7 @@ def _parameters(section: Section) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _state(section: Section, parameters: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    for name in _names(section, {*_taken(), *parameters, *reserved_names()}):
+    for name in _names(section, {*_taken(), *parameters, *reserved_names(), "refractory"}):
         if not isinstance(section[name], dict) or "range" not in _variable(section.child(name)):
             example = f"{name} = {{ start = 0, range = [-100, 100] }}"
             raise section.error(
