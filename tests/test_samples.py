@@ -101,6 +101,18 @@ def test_a_build_and_its_manifest_still_hold_their_network():
     assert "was it made with --no-route" in invoke("load", "board", status=2).output
 
 
+@pytest.mark.parametrize("index", range(4))
+def test_a_board_built_from_equations_has_the_same_datapath_and_takes_its_network(index):
+    stored = json.loads(Path("board/equations.json").read_text())[index]
+    with patch.dict(catalogue.MODELS):
+        design = Design.from_description(stored["design"])
+        assert signature(design) == stored["signature"]
+        design.check(compile_network(Network.from_dict(stored["network"])).circuit)
+    stored["design"]["models"][0]["format"] = 2
+    with pytest.raises(ValueError, match="its equations have format 2"):
+        Design.from_description(stored["design"])
+
+
 @pytest.mark.parametrize("index", range(9))
 def test_a_board_of_any_core_keeps_its_memories_and_takes_its_network(index):
     stored, v = json.loads(Path("board/designs.json").read_text())[index], Format(32, 20)
