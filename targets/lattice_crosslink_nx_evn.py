@@ -37,8 +37,8 @@ TARGET = Target(
     defaults=Options(
         device="LIFCL-40-9BG400C",
         toolchain="oxide",
-        sys_clk_freq=48e6,
-        core_clk_freq=96e6,
+        sys_clk_freq=36e6,
+        core_clk_freq=60e6,
         uart_pins="PMOD0:1,PMOD0:0",  # the way to its own USB chip lacks two resistors
     ),
     choices={
