@@ -9,6 +9,8 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
@@ -96,8 +98,12 @@ def run(
     log: Path,
     on_line: Callable[[str], None] | None = None,
     name: str | None = None,
+    limit_s: float | None = None,
 ) -> None:
-    """Run a tool, appending its output to `log`. An interrupt ends it and all its children."""
+    """Run a tool, appending its output to `log`. An interrupt ends it and all its children.
+
+    So does `limit_s`, even if the tool has fallen silent; that raises `TimeoutError`.
+    """
     name = name or Path(command[0]).name
     with log.open("a", buffering=1, encoding="utf-8") as file:
         print("$", *command, file=file, flush=True)
@@ -114,6 +120,14 @@ def run(
             )
         except OSError as error:
             raise ToolError(f"cannot run {command[0]}: {error.strerror}") from None
+
+        def kill() -> None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+        timer, began = threading.Timer(limit_s or 0, kill), time.monotonic()
+        if limit_s:
+            timer.start()
         with process:
             assert process.stdout
             try:
@@ -122,10 +136,13 @@ def run(
                     if on_line:
                         on_line(line)
             except BaseException:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
+                kill()
                 process.wait()
                 raise
+            finally:
+                timer.cancel()
+    if process.returncode and limit_s and time.monotonic() - began >= limit_s:
+        raise TimeoutError
     if process.returncode:
         raise failure(f"{name} failed with status {process.returncode}", log)
 

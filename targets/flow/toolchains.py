@@ -7,11 +7,11 @@ import shutil
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from litespike.targets.common import tools
 from litespike.util.errors import ToolError
@@ -103,7 +103,14 @@ def run_open(script: Path, log: Path, seed: int, progress: Progress) -> int:
 
     def run(words: list[str], watch: Callable[[str], None] | None = None) -> None:
         program = [sys.executable] if words[0] == "python3" else open_tool(words[0])
-        tools.run([*program, *words[1:]], cwd=script.parent, log=log, on_line=watch, name=words[0])
+        keys: dict[str, Any] = {"on_line": watch, "name": words[0], "limit_s": ROUTING_LIMIT_S}
+        try:
+            tools.run([*program, *words[1:]], cwd=script.parent, log=log, **keys)
+        except TimeoutError:
+            raise ToolError(
+                f"{words[0]} did not finish in {ROUTING_LIMIT_S // 3600} hours; try another "
+                "--nextpnr-seed, or a smaller core"
+            ) from None
 
     for attempt in range(seed, seed + _SEEDS):
         route[route.index("--seed") + 1] = str(attempt)
@@ -164,16 +171,11 @@ def _watch_yosys(progress: Progress) -> Callable[[str], None]:
 
 
 def _watch_nextpnr(progress: Progress) -> Callable[[str], None]:
-    arcs, placed, deadline = 0, 0, time.monotonic() + ROUTING_LIMIT_S
+    arcs = placed = 0
     batches: list[float] = []
 
     def watch(line: str) -> None:
         nonlocal arcs, placed
-        if time.monotonic() > deadline:
-            raise ToolError(
-                f"routing did not finish in {ROUTING_LIMIT_S // 3600} hours; try another "
-                "--nextpnr-seed, or a smaller core"
-            )
         if found := re.match(r"Info: Routing (\d+) arcs", line):
             arcs = int(found[1])
         if not arcs:

@@ -70,3 +70,8 @@ def test_litex_leaves_logging_and_stderr_as_they_were(monkeypatch, tmp_path):
         soc.add_ram("second", 0x1000_0000, 0x100)
     assert sys.stderr is stderr
     assert not logging.getLogger().handlers
+
+
+def test_a_tool_that_falls_silent_is_ended_at_its_limit(tmp_path):
+    with pytest.raises(TimeoutError):
+        tools.run(["sh", "-c", "echo; sleep 600"], cwd=tmp_path, log=tmp_path / "log", limit_s=0.1)
