@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 
+from litespike.soc.bridges.bauds import raised_bauds
 from litespike.targets.catalogue import our_targets
 from litespike.targets.options import Options
 from support.commands import invoke
@@ -42,6 +43,14 @@ def test_a_page_has_the_boards_cable_and_ports(target):
     assert ("jtag://" in text(page_of(target))) == target.jtag
     assert ("gigabit only" in facts["Ethernet"]) == ("rx_ctl" in pins("eth"))
     assert ("two ports" in facts["Ethernet"]) == ("eth_phy" in target.choices)
+
+
+@each_target
+def test_a_page_has_the_highest_baud_rate(target):
+    options = target.options(Options())
+    bauds = raised_bauds(options.sys_clk_freq, target.fastest_baud) if options.uart_baudrate else []
+    said = re.findall(r"baud-rates\) of up to ([\d,]+)", text(page_of(target)))
+    assert said == [f"{baud:,}" for baud in bauds[:1]]
 
 
 @pytest.mark.full

@@ -183,8 +183,8 @@ def _kind_of(idcode: int) -> _Kind | None:
 
 def _source(cable: str) -> str:
     """Tcl that reads the cable's script."""
-    if re.search(r"[{}\\]", cable):
-        raise InputError(f"{cable}: OpenOCD cannot take a name with a brace or a backslash")
+    if re.search(r"[{}\\\0]", cable):
+        raise InputError(f"{cable!r}: OpenOCD takes no name with a brace, a backslash or a NUL")
     if cable.endswith(".cfg"):
         if not os.path.isfile(cable):
             raise InputError(f"{cable}: there is no such file")

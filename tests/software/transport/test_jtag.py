@@ -156,6 +156,7 @@ def test_a_cable_that_is_pulled_ends_the_link_with_the_cause(xilinx, tmp_path):
         ("jtag://dummy?khz=1", InputError, "1000 to 12000"),
         ("jtag://gone.cfg", InputError, "no such file"),
         ("jtag://a}b", InputError, "brace"),
+        ("jtag://a%00b", InputError, "NUL"),
         ("jtag://digilent-hs9", InputError, "OpenOCD has no cable 'digilent-hs9'"),
         ("jtag://dummy", BoardError, "no device answers"),  # OpenOCD's driver with no device
     ],
@@ -163,6 +164,14 @@ def test_a_cable_that_is_pulled_ends_the_link_with_the_cause(xilinx, tmp_path):
 def test_a_wrong_cable(where, kind, message):
     with pytest.raises(kind, match=message):
         open_link(where)
+
+
+@pytest.mark.parametrize("name", ["[exec touch x]", '"]; exec touch x; #', "$a%0Aexec touch x%0A"])
+def test_a_cables_name_is_not_run_as_tcl(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="OpenOCD has no cable"):
+        open_link(f"jtag://{name}")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("level", [0, 1])
