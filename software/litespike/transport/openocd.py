@@ -131,7 +131,9 @@ class UserRegister:
             raise ToolError("cannot find OpenOCD on PATH. Install with\n  sudo apt install openocd")
         self._log = tempfile.TemporaryFile("a+", encoding="utf-8", errors="replace")  # noqa: SIM115
         self._process = subprocess.Popen(
-            [program, *self._settings, "-c", taps + _SERVE],
+            [os.path.abspath(program), *self._settings, "-c", taps + _SERVE],
+            # It looks for a named script in its folder first, and a script can run any program.
+            cwd=None if self._cable.endswith(".cfg") else os.sep,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,

@@ -174,6 +174,14 @@ def test_a_cables_name_is_not_run_as_tcl(name, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_named_cable_is_not_taken_from_the_current_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "interface").mkdir()
+    (tmp_path / "interface" / "dummy.cfg").write_text("error {not OpenOCD's own}")
+    with pytest.raises(BoardError, match="no device answers"):
+        open_link("jtag://dummy")
+
+
 @pytest.mark.parametrize("level", [0, 1])
 def test_an_fpga_with_another_bitstream_is_sent_no_byte(level, monkeypatch):
     class Constant:
