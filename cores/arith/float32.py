@@ -141,7 +141,10 @@ class Multiplier(_Unit):
         nan = a_nan | b_nan | (a_special & b_zero) | (a_zero & b_special)
         kinds = self.held(3, Cat(a_zero | b_zero, a_special | b_special, nan))
         sign, exponents = self.held(1, a[31] ^ b[31]), self.held(9, a[23:31] + b[23:31])
-        xs, ys = ((self.held(12, w[:12]), self.held(12, Cat(w[12:23], 1))) for w in (a, b))
+        # The leading 1 has no register: synthesis would make one serve every DSP on the chip.
+        xs, ys = (
+            (self.held(12, w[:12]), self.wire(12, Cat(self.held(11, w[12:23]), 1))) for w in (a, b)
+        )
         if constant is not None:
             low, high = (Constant(half, 12) for half in halves(constant))
             ys = low, high
