@@ -43,6 +43,24 @@ def tight(tight_soc):
         yield board
 
 
+@pytest.fixture(scope="module")
+def chrome():
+    from support.monitor import chromium, has_browser
+
+    if not has_browser():
+        pytest.skip("needs chromium and chromedriver")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def browser(chrome):
+    """In a window of 1280 by 720."""
+    yield chrome
+    chrome.get("about:blank")
+    chrome.get_log("browser")
+
+
 @pytest.fixture(params=["model", "virtual"])
 def board(request):
     """Each backend in turn."""

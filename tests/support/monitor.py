@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import threading
+import time
 from contextlib import contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
@@ -26,7 +27,7 @@ def has_browser():
 
 
 @contextmanager
-def chromium(size="1280,900"):
+def chromium(size="1280,720"):
     from selenium import webdriver
 
     options = webdriver.ChromeOptions()
@@ -38,6 +39,36 @@ def chromium(size="1280,900"):
         options, webdriver.ChromeService(shutil.which("chromedriver"))
     ) as browser:
         yield browser
+
+
+def screenshot(browser, name):
+    """For a person to look at, if the variable SCREENSHOTS names a folder."""
+    if folder := os.environ.get("SCREENSHOTS"):
+        os.makedirs(folder, exist_ok=True)
+        browser.save_screenshot(f"{folder}/{name}.png")
+
+
+def find(browser, selector):
+    return browser.find_element("css selector", selector)
+
+
+def texts(browser, selector):
+    """Of the elements that are displayed, all read at one moment."""
+    script = (
+        "return [...document.querySelectorAll(arguments[0])].filter((x) => x.checkVisibility())"
+    )
+    return browser.execute_script(f"{script}.map((x) => x.innerText)", selector)
+
+
+def shows(browser, selector, text):
+    """Waits for an element that has the text, and returns all that it says."""
+    deadline = time.monotonic() + 60
+    while not (found := [x for x in texts(browser, selector) if text in x]):
+        if time.monotonic() > deadline:
+            screenshot(browser, "failure")
+            raise AssertionError(f"{selector} has {texts(browser, selector)}, and not {text!r}")
+        time.sleep(0.02)
+    return found[0]
 
 
 @contextmanager

@@ -96,3 +96,21 @@ def repeating(model="izhikevich", seed=0, fastest=50_000, duration=8.0, **keys):
         network.add_projection(source, "cell", connections=wiring)
     network.record(traces=["cell[0].v", "cell[3].v", "cell[5].v"])
     return network
+
+
+LONG_NAME = "primary_visual_cortex_left_hemisphere_layer_{}_excitatory_pyramidal_cells"
+#: Sizes by name, which a picture has trouble telling apart.
+CROWDS = {
+    "twenty": {f"area{n}": 20 + n for n in range(20)},
+    "long": {LONG_NAME.format(n): 30 for n in range(10)},
+    "uneven": {"pacemaker": 1, "gate": 1, "pair": 2, "sheet": 1500},
+}
+
+
+def crowd(kind, duration=300.0, seed=0):
+    """Unconnected populations, each faster than the one before, and each with a trace."""
+    network = Network(duration=duration, seed=seed)
+    for at, (name, size) in enumerate(CROWDS[kind].items()):
+        network.add_population(name, "izhikevich", size, current=5 + at, noise=2)
+    network.record(traces=[f"{name}[0].v" for name in CROWDS[kind]], interval=0.5)
+    return network

@@ -14,21 +14,42 @@ from litespike.cores.ir.models import Floats
 from litespike.results import views
 from litespike.results.folder import REPORT_MARK
 from litespike.results.losses import faults
+from litespike.results.pictures.panels import MOST_TRACES
 from litespike.results.result import Result
 from litespike.util.errors import InputError
 from litespike.util.files import replacing
 
 FORMAT = 1
 _MOST_DRAWN = 12  # populations
+_CHOOSE = "--only NAME chooses others."
 _ROLES = ("run", "reference")
 
 
 class Report:
-    """`folders` holds the run, and then its reference if it has one."""
+    """`folders` holds the run, and then its reference if it has one.
 
-    def __init__(self, folders: Sequence[Path], bursts: Bursts, window_ms: float) -> None:
+    It covers the time from `start` to `stop` ms, and the populations of `only`; by default all.
+    """
+
+    def __init__(
+        self,
+        folders: Sequence[Path],
+        bursts: Bursts,
+        window_ms: float,
+        start: float | None = None,
+        stop: float | None = None,
+        only: Sequence[str] | None = None,
+    ) -> None:
         self._folders, self._bursts, self._window_ms = folders, bursts, window_ms
-        self._runs = runs = [Result.load(folder) for folder in folders]
+        self._runs = runs = list[views.Recorded]()
+        self._infos = []  # of the whole runs
+        for folder in folders:
+            self._infos.append((whole := Result.load(folder)).info)
+            try:
+                runs.append(views.excerpt(whole, start, stop, only))
+            except InputError as error:
+                raise InputError(f"{folder}: {error}") from None
+        begins, ends = views.in_ms(runs[0], *views.span(runs[0]))
         try:
             self._jitter = jitter(runs[0], runs[1], window_ms) if runs[1:] else {}
         except InputError as error:
@@ -37,6 +58,8 @@ class Report:
         self._samples = {name: [x[name] for x in each if name in x] for name in each[0]}
         self.numbers: dict[str, Any] = {
             "format": FORMAT,
+            "from_ms": begins,
+            "to_ms": ends,
             "burst_gap_ms": bursts.gap_ms,
             "burst_spikes": bursts.spikes,
             "warnings": list(self._warnings()),
@@ -54,11 +77,12 @@ class Report:
         if self._samples:
             self._add_statistics(page)
         page.add("h2", "Health")
-        details = [dict(_flat(run.info)) for run in self._runs]
+        details = [dict(_flat(info)) for info in self._infos]
         keys = dict.fromkeys(key for each in details for key in each)
         page.table(
             ["run.json", *_ROLES[: len(details)]],
             ([key, *(_shown(each.get(key)) for each in details)] for key in keys),
+            "words",
         )
         with replacing(path) as draft:
             draft.write_text(page.html(), encoding="utf-8", errors="replace")
@@ -99,19 +123,14 @@ class Report:
 
     def _add_records(self, page: Page) -> None:
         run, network = self._runs[0], self._runs[0].network
-        start, stop = views.in_ms(run, *views.span(run))
-        page.add(
-            "p",
-            f"{len(run.spikes):,} spikes from {start:,.10g} to {stop:,.10g} ms, in steps of "
-            f"{network.dt:g} ms, on {run.info['backend']}.",
-        )
+        page.add("p", views.summary(run))
         if network.recorded:
             page.add("h2", "Raster")
             page.image(figures.raster(self._runs), "Each neuron's spikes over time")
         if network.traces:
             page.add("h2", "Traces")
-            if len(network.traces) > figures.MOST_TRACES:
-                page.add("p", f"The first {figures.MOST_TRACES} of {len(network.traces):,}.")
+            if len(network.traces) > MOST_TRACES:
+                page.add("p", f"The first {MOST_TRACES} of {len(network.traces):,}. {_CHOOSE}")
             page.image(figures.traces(self._runs), "State variables over time")
 
     def _add_jitter(self, page: Page) -> None:
@@ -129,6 +148,8 @@ class Report:
             rows.append([name, *map(_shown, (*cells, x["median_ms"], x["max_ms"]))])
         header = ["spikes", "in the reference", "pairs", "matched (%)"]
         page.table(["population", *header, "median shift (ms)", "largest (ms)"], rows)
+        if len(self._jitter) > _MOST_DRAWN:
+            page.add("p", f"The first {_MOST_DRAWN} populations have histograms. {_CHOOSE}")
         drawn = dict(list(self._jitter.items())[:_MOST_DRAWN])
         dt = min(run.network.dt for run in self._runs)
         page.image(figures.jitters(drawn, self._window_ms, dt), "Histograms of the shifts")
@@ -148,7 +169,7 @@ class Report:
                 "The test takes values as independent, which those of one network are not.",
             )
         if len(self._samples) > _MOST_DRAWN:
-            page.add("p", f"The first {_MOST_DRAWN} populations have histograms.")
+            page.add("p", f"The first {_MOST_DRAWN} populations have histograms. {_CHOOSE}")
         dt = min(run.network.dt for run in self._runs)
         for place, (name, samples) in enumerate(self._samples.items()):
             header = ["statistic", "a value for each", "n", "mean ± SD", "median"]
@@ -156,10 +177,12 @@ class Report:
             for key, meaning in MEANINGS.items():
                 x = self.numbers["populations"][name][key]
                 rows.append([*meaning, *_cells(x)])
-                if samples[1:]:
-                    rows[-1] += [*_cells(x["reference"]), _shown(x["u"], 12), _shown(x["p"], 2)]
+                if samples[1:]:  # a row each, since both would not fit the page's width
+                    rows[-1][2:2] = [_ROLES[0]]
+                    rows[-1] += [_shown(x["u"], 12), _shown(x["p"], 2)]
+                    rows.append(["", "", _ROLES[1], *_cells(x["reference"]), "", ""])
             if samples[1:]:
-                header += ["reference: n", "mean ± SD", "median", "U", "p"]
+                header = [*header[:2], "in the", *header[2:], "U", "p"]
             page.add("h3", name)
             page.table(header, rows)
             if place < _MOST_DRAWN:

@@ -7,7 +7,7 @@ import numpy as np
 from litespike.compiler.rounding import first_step_from
 from litespike.cores.ir.models import Floats, Ints
 from litespike.results import times, views
-from litespike.results.result import Result
+from litespike.results.views import Recorded
 from litespike.util.errors import InputError
 
 #: Each statistic's name in words, and what one of its values belongs to.
@@ -45,7 +45,7 @@ class Jitter:
         return len(self.shifts_ms) / most if most else 1.0
 
 
-def statistics(result: Result, bursts: Bursts) -> dict[str, Samples]:
+def statistics(result: Recorded, bursts: Bursts) -> dict[str, Samples]:
     """By recorded population, the values of each of `MEANINGS`."""
     (first, last), dt = views.span(result), result.network.dt
     seconds, found = views.in_ms(result, last - first)[0] / 1000, {}
@@ -68,7 +68,7 @@ def statistics(result: Result, bursts: Bursts) -> dict[str, Samples]:
     return found
 
 
-def jitter(result: Result, reference: Result, window_ms: float) -> dict[str, Jitter]:
+def jitter(result: Recorded, reference: Recorded, window_ms: float) -> dict[str, Jitter]:
     """By population that both recorded, over the time that both cover."""
     runs = (result, reference)
     starts, stops = zip(*(views.in_ms(run, *views.span(run)) for run in runs), strict=True)
@@ -76,7 +76,7 @@ def jitter(result: Result, reference: Result, window_ms: float) -> dict[str, Jit
     if start >= stop:
         raise InputError("the two runs have no time in common")
 
-    def shared(run: Result, train: Ints) -> list[float]:
+    def shared(run: Recorded, train: Ints) -> list[float]:
         ms = times.values(train, run.network.dt)
         return list(ms[((ms > start) | (min(starts) == start)) & (ms <= stop)].tolist())
 

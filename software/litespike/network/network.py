@@ -10,6 +10,7 @@ from typing import Any
 from litespike.cores.ir.loop import LONGEST_WAIT
 from litespike.cores.ir.models import FULL, PRECISIONS, PROGRAM, NeuronModel
 from litespike.cores.registry import CORES, DEFAULT_CORE
+from litespike.network.display import network_html, synapse_count
 from litespike.network.formats import saving
 from litespike.network.formats.toml import read_toml
 from litespike.network.origin import Origin
@@ -190,11 +191,17 @@ class Network:
         """`weight_bits` if the user has set it, and so accepts whatever rounding follows."""
         return self.weight_bits if "weight_bits" in self._root() else None
 
-    def __repr__(self) -> str:
+    def _size(self) -> str:
         neurons = sum(population.size for population in self.populations.values())
-        synapses = sum(projection.rule.expected for projection in self.projections)
-        about = "" if all(projection.rule.exact for projection in self.projections) else "about "
-        return f"<Network {self.place!r}: {neurons:,} neurons, {about}{synapses:,.0f} synapses>"
+        return f"{neurons:,} neurons, {synapse_count(self.projections)} synapses"
+
+    def __repr__(self) -> str:
+        return f"<Network {self.place!r}: {self._size()}>"
+
+    def _repr_html_(self) -> str:
+        lasts = f", for {self.duration:,.10g} ms" if self.duration else ""
+        summary = f"{self.place}: {self._size()}, in steps of {self.dt:g} ms{lasts}."
+        return network_html(summary, self.populations, self.projections, self.stimuli)
 
     def __setattr__(self, name: str, value: object) -> None:
         # Draws and `save` follow the document, which an assignment would leave behind.

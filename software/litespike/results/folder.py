@@ -17,7 +17,7 @@ from litespike.network import Network
 from litespike.results import times
 from litespike.results.inputs import COLUMNS, rows_of
 from litespike.results.learning import Weights, write_weights
-from litespike.results.raster import Raster
+from litespike.results.pictures.raster import Raster
 from litespike.results.reading import headers, read_records
 from litespike.results.records import Records
 from litespike.util import stored

@@ -1,7 +1,8 @@
 """A run's results in memory."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,18 @@ from numpy.typing import NDArray
 
 from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network
-from litespike.results import times
+from litespike.results import times, views
 from litespike.results.folder import FORMAT, RunFolder
 from litespike.results.inputs import Input, read_inputs
 from litespike.results.learning import Weights, load_weights
+from litespike.results.losses import faults
 from litespike.results.neo import to_neo
+from litespike.results.pictures import panels
 from litespike.results.reading import read_records
 from litespike.results.records import Records
 from litespike.util import stored
-from litespike.util.errors import InputError
+from litespike.util.errors import InputError, LiteSpikeWarning
+from litespike.util.markup import Display
 
 _ALWAYS = (
     *("version", "started_utc", "complete", "backend", "dt", "seed", "steps"),
@@ -64,6 +68,38 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.spikes):,} spikes, {len(self.traces):,} traces>"
+
+    def _repr_html_(self) -> str:
+        page, sizes = Display(), self.network.populations
+        page.add("p", views.summary(self))
+        for line in faults(self.info):
+            page.add("p", f"Warning: {line}")
+        rows = [[x, f"{sizes[x].size:,}", f"{hz:,.4g}"] for x, hz in views.rates(self).items()]
+        page.first_rows(["population", "size", "rate (Hz)"], rows)
+        picture = panels.overview(self, panels.new_figure(1))
+        page.image(panels.as_png(picture), "Spikes, rates and traces over time")
+        return page.html()
+
+    def rates(self, start: float | None = None, stop: float | None = None) -> dict[str, float]:
+        """Each recorded population's mean rate in Hz, over the run or from `start` to `stop` ms."""
+        part = views.excerpt(self, start, stop)
+        begins, ends = views.in_ms(part, *views.span(part))
+        if any(first <= ends and last > begins for first, last in self.info["gaps"]):
+            lacking = "records were dropped in this time, and the rates lack those spikes"
+            warnings.warn(lacking, LiteSpikeWarning, stacklevel=2)
+        return views.rates(part)
+
+    def plot(
+        self,
+        start: float | None = None,
+        stop: float | None = None,
+        populations: Iterable[str] | None = None,
+    ) -> Any:
+        """A figure of Matplotlib's pyplot, with the raster, the rates and the first 12 traces."""
+        from matplotlib import pyplot  # slow to import
+
+        part = views.excerpt(self, start, stop, populations)
+        return panels.overview(part, pyplot.figure(layout="constrained"))
 
     def to_neo(self) -> Any:
         """A `neo.Block` with one segment. It needs the extra `neo`."""

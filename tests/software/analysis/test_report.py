@@ -10,9 +10,12 @@ import pytest
 from matplotlib.image import imread
 
 import litespike
+from litespike.analysis import figures
 from litespike.analysis.statistics import Bursts, jitter, mann_whitney, statistics
 from support.commands import invoke
-from support.networks import cell
+from support.monitor import screenshot
+from support.networks import CROWDS, cell, crowd
+from support.pictures import assert_readable
 from support.runs import on_model
 
 
@@ -105,6 +108,46 @@ def test_a_report_against_a_reference(result, lossy, tmp_path):
         assert imread(io.BytesIO(png)).std() > 0.05
 
 
+def test_a_time_range_and_a_choice_of_populations(result, tmp_path):
+    result.save(tmp_path)
+    options = "--from", 200, "--to", 450, "--only", "inh", "--json", "--out", tmp_path / "page.html"
+    numbers = json.loads(invoke("report", tmp_path, "--against", tmp_path, *options).stdout)
+    count = sum(200 < time <= 450 and name == "inh" for time, name, _ in result.spikes.tolist())
+    assert (numbers["from_ms"], numbers["to_ms"], *numbers["populations"]) == (200, 450, "inh")
+    assert numbers["populations"]["inh"]["rate_hz"]["mean"] == pytest.approx(count / 4 / 0.25)
+    assert numbers["populations"]["inh"]["jitter"]["pairs"] == count > 0
+    assert f"|{count} spikes from 200 to 450 ms" in Parsed(tmp_path / "page.html").text
+
+
+@pytest.mark.slow
+def test_a_comparison_can_be_read(browser, tmp_path, monkeypatch):
+    def checked(figure):
+        assert_readable(figure)
+        return as_png(figure)
+
+    as_png, names = figures.panels.as_png, list(CROWDS["long"])[:3]
+    for seed, name in enumerate(["run", "other"]):
+        network = crowd("long", 20_000, seed).replace({"record.interval": 10})
+        on_model(network, out=tmp_path / name)
+    monkeypatch.setattr(figures.panels, "as_png", checked)
+    only = [word for name in names for word in ("--only", name)]
+    invoke("report", tmp_path / "run", "--against", tmp_path / "other", *only)
+    browser.get((tmp_path / "run/report.html").as_uri())
+    broken = """
+    return [...document.querySelectorAll("td")].filter((cell) => {
+      const range = new Range();
+      range.selectNodeContents(cell);
+      return /^[-\\d.,e ±]+$/.test(cell.textContent) && range.getClientRects().length > 1;
+    }).map((cell) => cell.textContent);
+    """
+    wide = (
+        "return [...document.querySelectorAll('.table')].some((x) => x.scrollWidth > x.clientWidth)"
+    )
+    assert browser.execute_script(broken) == [] and not browser.execute_script(wide)
+    browser.execute_script("document.querySelector('h3').scrollIntoView(); scrollBy(0, 200)")
+    screenshot(browser, "report-against")
+
+
 def test_names_stay_text(tmp_path):
     name = '<script>alert("x")</script> & $\\frac$ 神'
     firing([1, 2], name=name, duration=5).save(run := tmp_path / "<b>run")
@@ -132,6 +175,10 @@ def test_report_refuses(tmp_path):
         ([run, "--against", tmp_path / "larger"], "'cells' has 1 neurons in one run and 2"),
         ([run, "--against", tmp_path / "other"], "no recorded population in common"),
         ([run, "--out", run / "spikes.csv"], "is not a report"),
+        ([run, "--from", 3, "--to", 2], "goes from 0 to 5 ms, and has no step from 3 to 2 ms"),
+        ([run, "--from", 5], "has no step from 5 to 5 ms"),
+        ([run, "--to", "nan"], "has no step"),
+        ([run, "--only", "cell"], "did you mean 'cells'"),
         ([run, "--window", "nan"], "must be finite"),
         ([tmp_path], "run.json: is damaged"),
     ]:

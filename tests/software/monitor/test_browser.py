@@ -7,11 +7,9 @@ import pytest
 
 from litespike import Network, Result
 from support.commands import invoke
-from support.monitor import Orders, chromium, has_browser, monitor, serving, watching
+from support.monitor import Orders, find, monitor, serving, shows, watching
 from support.networks import driven
 from support.runs import eventually, on_model, times_of
-
-pytestmark = pytest.mark.skipif(not has_browser(), reason="needs chromium and chromedriver")
 
 #: Where the raster has the first population's colour, as fractions of its width.
 BLUE = """
@@ -21,28 +19,6 @@ const row = canvas.getContext("2d").getImageData(left, top + height / 4, width, 
 return [...Array(width).keys()].filter((x) => row[4 * x + 2] > 150 && row[4 * x] < 50)
   .map((x) => x / width);
 """
-
-
-@pytest.fixture(scope="module")
-def chrome():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def browser(chrome):
-    yield chrome
-    chrome.get("about:blank")
-    chrome.get_log("browser")
-
-
-def find(browser, selector):
-    return browser.find_element("css selector", selector)
-
-
-def shows(browser, selector, text):
-    eventually(lambda: text in find(browser, selector).text)
-    return find(browser, selector).text
 
 
 def submit(browser, form, **fields):

@@ -13,6 +13,9 @@ from litespike.util.errors import InputError
 @click.command(cls=Command, context_settings={"show_default": True})
 @click.argument("run", type=PATH)
 @click.option("--against", type=PATH, metavar="OTHER", help="A run to take as the reference.")
+@click.option("--from", "start", type=float, metavar="MS", help="Leave out the time before this.")
+@click.option("--to", "stop", type=float, metavar="MS", help="Leave out the time after this.")
+@click.option("--only", multiple=True, metavar="NAME", help="A population. May be repeated.")
 @click.option("--out", type=PATH, metavar="FILE", help="By default, RUN/report.html.")
 @click.option("--force", is_flag=True, help="Replace a FILE that is not a report.")
 @click.option("--json", "as_json", is_flag=True, help="Print the numbers; a page only with --out.")
@@ -36,6 +39,9 @@ from litespike.util.errors import InputError
 def report(
     run: Path,
     against: Path | None,
+    start: float | None,
+    stop: float | None,
+    only: tuple[str, ...],
     out: Path | None,
     force: bool,
     as_json: bool,
@@ -53,7 +59,8 @@ def report(
     page = out or (None if as_json else run / REPORT)
     if page and page.is_file() and not force and not is_report(page):
         raise InputError(f"{page}: exists, and is not a report; --force replaces it")
-    found = Report([run, against] if against else [run], Bursts(burst_gap, burst_spikes), window)
+    folders, bursts = [run, against] if against else [run], Bursts(burst_gap, burst_spikes)
+    found = Report(folders, bursts, window, start, stop, only or None)
     for line in found.numbers["warnings"]:
         say(f"warning: {line}")
     if page:

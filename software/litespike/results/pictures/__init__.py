@@ -1,0 +1,1 @@
+"""Pictures of a run, and the layout that they share with the monitor."""
