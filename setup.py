@@ -7,6 +7,7 @@ TOP = ["cores", "soc", "targets"]
 EXTRAS = {
     "pynn": ["PyNN>=0.13", "neo>=0.14"],
     "neo": ["neo>=0.14"],
+    "nir": ["nir>=1.0.8"],
     "nwb": ["pynwb>=3.0"],
     "dask": ["distributed>=2024.1"],
     "zmq": ["pyzmq>=24"],
@@ -59,6 +60,7 @@ setup(
         "test": [
             *("pytest", "pytest-xdist", "hypothesis"),
             *("nest-simulator>=3.10", "pandas", "selenium>=4.11", *EXTRAS["zmq"]),
+            *EXTRAS["nir"],
         ],
         "test-all": ["elephant>=1.1"],
         "lint": ["ruff", "mypy"],

@@ -14,6 +14,7 @@ from litespike.util.errors import (
 from litespike.util.version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
+    from litespike.importing import import_nir
     from litespike.network import Network
     from litespike.results.result import Result
     from litespike.runtime.board import Board, connect
@@ -32,6 +33,7 @@ __all__ = [
     "ToolError",
     "Trial",
     "connect",
+    "import_nir",
     "run",
     "sweep",
 ]
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "Board": "runtime.board",
     "connect": "runtime.board",
+    "import_nir": "importing",
     "Network": "network",
     "Result": "results.result",
     "run": "runtime.running",

@@ -11,6 +11,7 @@ from litespike.cli.commands.console import console
 from litespike.cli.commands.doctor import doctor
 from litespike.cli.commands.example import example
 from litespike.cli.commands.export import export
+from litespike.cli.commands.importing import import_
 from litespike.cli.commands.load import load
 from litespike.cli.commands.monitor import monitor
 from litespike.cli.commands.plan import plan
@@ -27,6 +28,7 @@ from litespike.util.version import VERSION
 @click.group(
     commands=[
         example,
+        import_,
         run,
         monitor,
         replay,
