@@ -20,6 +20,7 @@ from litespike.cores.ir.circuit import Circuit, Inputs, Pools
 from litespike.cores.ir.distribution import PoissonTables
 from litespike.cores.ir.groups import NeuronGroup, Synapses
 from litespike.cores.ir.models import Floats, Ints, NeuronModel, Scope, Setting, Transmission
+from litespike.cores.neurons.units import ceilings_of
 from litespike.cores.registry import CORES
 from litespike.network import Network, Population, Projection, Stimulus
 from litespike.util.errors import InputError
@@ -79,7 +80,9 @@ class Compiled:
         self, population: Population, changes: dict[str, Floats], place: str
     ) -> "Compiled":
         population = replace(population, _places=dict.fromkeys(changes, place))
+        ceilings = ceilings_of(population._model) if population._model else {}
         parameters = self.parameters[population.name] | changes
+        parameters |= {key: np.minimum(parameters[key], x) for key, x in ceilings.items()}
         network, circuit, ids = self.network, self.circuit, self.ids_of(population)
         if population.model == "poisson":
             means = circuit.poisson.means.copy()

@@ -178,7 +178,9 @@ def _dense_cells(layers: list[Layer], wiring: Mapping[str, Mapping[str, Synapses
     """The dense store has one for each neuron and each source with each of its delays."""
     columns: set[tuple[str, int, int]] = set()
     for name, x in (item for sources in wiring.values() for item in sources.items()):
-        columns |= {(name, pre, delay) for pre, delay in np.unique([x.pre, x.delay], axis=1).T.tolist()}
+        columns |= {
+            (name, pre, delay) for pre, delay in np.unique([x.pre, x.delay], axis=1).T.tolist()
+        }
     return len(columns) * sum(len(layer.bias) for layer in layers)
 
 

@@ -3,7 +3,7 @@
 import os
 import reprlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,14 +79,27 @@ class Numbers:
     @classmethod
     def of(cls, value: object, place: str) -> "Numbers":
         """A finite copy of a list or an array."""
+        return cls.read(value, place).finite()
+
+    @classmethod
+    def read(cls, value: object, place: str) -> "Numbers":
         if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iuf":
             values = np.array(value, np.float64)
         elif isinstance(value, list):
-            values = np.array([to_float(item, f"{place}[{i}]") for i, item in enumerate(value)])
+            values = np.array(
+                [
+                    x if type(x) is float else to_float(x, f"{place}[{i}]")
+                    for i, x in enumerate(value)
+                ]
+            )
         else:
             raise InputError(f"{place}: must be a list of numbers, got {show(value)}")
         shuffled = isinstance(value, _Shuffled)
-        return cls(values, place, lambda index: f"{place}[{index}]", shuffled).finite()
+        return cls(values, place, lambda index: f"{place}[{index}]", shuffled)
+
+    def taken(self, rows: Ints) -> "Numbers":
+        """Those values, each with its place."""
+        return replace(self, values=self.values[rows], place_at=lambda i: self.place_at(rows[i]))
 
     def in_order(self) -> "Numbers":
         """Refuse a shuffled index, for values that go to neurons by position."""

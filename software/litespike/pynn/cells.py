@@ -10,6 +10,7 @@ from pyNN.standardmodels import build_translations, cells
 
 from litespike.cores.ir.distribution import LARGEST_MEAN
 from litespike.cores.ir.models import Floats
+from litespike.cores.neurons.units import OUT_OF_REACH
 from litespike.cores.registry import MODELS
 
 #: By PyNN's name and in its units, a value for each cell.
@@ -40,6 +41,8 @@ class Neuron(Cell):
     _per_na: ClassVar[float] = 1.0  # the model's unit of current
 
     def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
+        if key == "v_thresh":
+            values = np.minimum(values, OUT_OF_REACH)
         require(np.isfinite(values), values, place, "must be finite")
         for good, rule in MODELS[self._model].rules(key, values) if self._model in MODELS else ():
             require(good, values, place, rule)

@@ -73,13 +73,17 @@ class Population(_Cells, common.Population):
 
     _recorder_class = Recorder
 
-    def __init__(self, *arguments: Any, **keys: Any) -> None:
+    def __init__(
+        self, size: Any, cellclass: Any, cellparams: Any = None, *arguments: Any, **keys: Any
+    ) -> None:
         state.check_set_up()
+        if isinstance(cellclass, type):  # PyNN's older form, which it has broken
+            cellclass, cellparams = cellclass(**(cellparams or {})), None
         self._values: Values = {}
         self._changed: set[str] = set()  # parameters, since the last run
         self._states: list[tuple[str, Floats]] = []  # likewise; NaN for the cells left alone
         try:
-            super().__init__(*arguments, **keys)
+            super().__init__(size, cellclass, cellparams, *arguments, **keys)
         except BaseException:
             state.recorders.discard(vars(self).get("recorder"))
             raise

@@ -153,8 +153,8 @@ def test_matrix_as_text(path, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",0,1,2\n1,0,0,0\n0,0,1,0\n2,1,0,0\n", "the first does not number the rows in order"),
-        (",2,1,0\n0,0,0,0\n1,0,1,0\n2,1,0,0\n", "row 1, column 1: the cell is empty"),
+        (",0,1,2\n1,0,0,0\n0,0,1,0\n2,1,0,0\n", "do not number the rows in order"),
+        (",2,1,0\n0,0,0,0\n1,0,1,0\n2,1,0,0\n", "do not number the columns in order"),
         ("x,0,0\n0,0,0\n0,0,1\n", "row 1, column 1: 'x' is not a number"),
         ("0,0,0\n" * 4, "got (4, 3)"),
         ("0,0,0\n" * 3 + "by Noe\n", "row 4, column 1: 'by Noe' is not a number"),

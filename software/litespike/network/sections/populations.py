@@ -1,6 +1,7 @@
 """Reading `[populations.NAME]`."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,13 +9,17 @@ from litespike.cores.ir.distribution import LARGEST_MEAN
 from litespike.cores.ir.models import FULL, PROGRAM, Floats, Ints, NeuronModel
 from litespike.cores.neurons.cells import CELLS, table_of
 from litespike.cores.neurons.derived import derived
+from litespike.cores.neurons.units import ceilings_of, units_of
 from litespike.cores.registry import CORES, DEFAULT_CORE, HOW_TO_ADD, MODELS, PROGRAM_CORE, discover
 from litespike.network.draws import Stream, key_for
+from litespike.network.formats.columns import NEURON, POPULATION, TIME, Columns
 from litespike.network.formats.files import decode, read_bytes
 from litespike.network.parts import INPUT_KEYS, MAX_NEURONS, SOURCES, Population
 from litespike.network.sections.section import Section
 from litespike.network.values import Numbers
 from litespike.util.errors import InputError, suggest
+
+_SPIKES = Columns((TIME, NEURON, POPULATION), {TIME: "ms"})
 
 
 def check_name(name: object, place: str) -> str:
@@ -124,8 +129,11 @@ def read_population(
     if size > room:
         raise section.error("size", f"takes the network over its limit of {MAX_NEURONS:,} neurons")
 
+    columns = Columns([*numeric, NEURON], {"rate": "Hz"})
+    if model:
+        columns = Columns(columns.names, units_of(model), ceilings_of(model))
     given = _read_parameters(
-        section, numeric, size, lambda key: Stream(key_for(seed, "population", name, key))
+        section, columns, size, lambda key: Stream(key_for(seed, "population", name, key))
     )
     _check_ranges(given, model, dt)
     parameters: dict[str, Floats] = {}
@@ -144,7 +152,7 @@ def read_population(
     places = {key: section.place_of(key) for key in section.values}
     places |= {key: numbers.place for key, numbers in given.items()}
     if "spikes" in section:
-        table = section.table("spikes", ("time_ms", "neuron"), ("time_ms", "neuron"))
+        table = section.table("spikes", _SPIKES, (TIME, NEURON))
         times = table.columns["time_ms"].not_negative().values
         neurons = table.columns["neuron"].indices(name, size)
         order = np.lexsort((neurons, times))
@@ -156,13 +164,15 @@ def read_population(
 
 
 def _read_parameters(
-    section: Section, keys: list[str], size: int, stream: Callable[[str], Stream]
+    section: Section, known: Columns, size: int, stream: Callable[[str], Stream]
 ) -> dict[str, Numbers]:
-    listed = (key for key in keys if key in section)
+    for key, ceiling in known.ceilings.items():
+        section.cap(key, ceiling)
+    listed = (key for key in known.names if key in section)
     given = {key: section.numbers(key, size, "neuron", stream).in_order() for key in listed}
     if "parameters" not in section:
         return given
-    table = section.table("parameters", [*keys, "neuron"])
+    table = section.table("parameters", known)
     if table.rows != size:
         raise InputError(f"{table.place}: needs {size} rows, one for each neuron, got {table.rows}")
     columns = dict(table.columns)
@@ -171,14 +181,10 @@ def _read_parameters(
         order = np.argsort(columns.pop("neuron").distinct().indices(str(section.keys[-1]), size))
     else:
         columns = {key: column.in_order() for key, column in columns.items()}
-
-    def by_neuron(column: Numbers) -> Numbers:
-        return Numbers(column.values[order], column.place, lambda i: column.place_at(int(order[i])))
-
     for key, column in columns.items():
         if key in given:
             raise section.error(key, "is also a column of the parameters table; keep one")
-        given[key] = by_neuron(column)
+        given[key] = replace(column.taken(order), shuffled=False)
     return given
 
 

@@ -20,7 +20,12 @@ from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, SOURCES, Populati
 from litespike.network.per_synapse import PerSynapse
 from litespike.network.sections.populations import check_name, find_population, find_target
 from litespike.network.sections.section import Section
-from litespike.network.sections.synapses import SynapseReader, read_receptor, synapse_keys
+from litespike.network.sections.synapses import (
+    SynapseReader,
+    read_receptor,
+    synapse_columns,
+    synapse_keys,
+)
 from litespike.network.values import Numbers
 from litespike.util.errors import InputError
 
@@ -72,7 +77,7 @@ def read_projection(
     rule: Rule
     given: dict[str, Numbers] = {}
     if kind == "connections":
-        table = section.table(kind, ("pre", "post", "weight", "delay", *own), ("pre", "post"))
+        table = section.table(kind, synapse_columns(section, model, own), ("pre", "post"))
         reserve(table.rows)
         given = dict(table.columns)
         pre = given["pre"].indices(source.name, source.size).astype(np.int32)

@@ -8,7 +8,8 @@ import numpy as np
 
 from litespike.network.distributions import FARTHEST_TAIL, FORMS, Distribution
 from litespike.network.draws import Stream
-from litespike.network.formats.tables import Table, read_table, table_of
+from litespike.network.formats.columns import Columns
+from litespike.network.formats.tables import Options, Table, read_table, table_of
 from litespike.network.origin import Keys, Origin
 from litespike.network.values import Numbers, show, to_float
 from litespike.util.errors import InputError, suggest
@@ -132,16 +133,33 @@ class Section:
         path = self.origin.base / name.replace("\\", "/")  # as typed on Windows
         return path, f"{self.place_of(key)}: {name}"
 
-    def table(self, key: str, known: Sequence[str], required: Sequence[str] = ()) -> Table:
-        value = self[key]
+    def table(self, key: str, known: Columns, required: Sequence[str] = ()) -> Table:
+        value, options = self[key], Options(owner=str(self.keys[-1]))
         if isinstance(value, str):
-            value = read_table(*self.file(key), known)
+            value = read_table(*self.file(key), known, options)
+        elif isinstance(value, dict) and any(str(x).lower() == "file" for x in value):
+            (given := self.child(key)).allow(("file", "header", "count_from", "population"))
+            options = Options(
+                given.texts("header") if "header" in given else None,
+                given.integer("count_from", 0, 1 << 53) if "count_from" in given else None,
+                given.text("population") if "population" in given else None,
+                options.owner,
+            )
+            value = read_table(*given.file("file"), known, options)
         elif not isinstance(value, Table):
-            value = table_of(value, self.place_of(key), known)
+            value = table_of(value, self.place_of(key), known, options)
         table: Table = value
         table.check_columns(known, required)
         self.values[key] = table
         return table
+
+    def cap(self, key: str, ceiling: float) -> None:
+        """Lower a number, or those of a list, that are above it. They may be infinite."""
+        if isinstance(value := self.get(key, None), list | np.ndarray):
+            numbers = Numbers.read(value, self.place_of(key)).in_order()
+            self.values[key] = np.minimum(numbers.values, ceiling)
+        elif isinstance(value, int | float) and value > ceiling:
+            self.values[key] = ceiling
 
     def listed(self, key: str) -> Numbers:
         numbers = Numbers.of(self[key], self.place_of(key))

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from litespike.cores.ir.models import NeuronModel, Receptor
+from litespike.cores.neurons.units import weight_unit
 from litespike.network.connectors import Rule
+from litespike.network.formats.columns import Columns
 from litespike.network.parts import Derived
 from litespike.network.per_synapse import Drawn, PerSynapse, sign_rule
 from litespike.network.sections.section import Section
@@ -32,6 +34,13 @@ def read_receptor(projection: Section, model: NeuronModel) -> Receptor | None:
         cause = f"{model.keyword} has no receptor {name!r}; it has {', '.join(map(repr, known))}"
         raise projection.error("receptor", cause)
     return known[name]
+
+
+def synapse_columns(projection: Section, model: NeuronModel, own: list[str]) -> Columns:
+    receptor = read_receptor(projection, model)
+    unit = weight_unit(model, receptor.name if receptor else None)
+    units = {"delay": "ms"} | ({"weight": unit} if unit else {})
+    return Columns(("pre", "post", "weight", "delay", *own), units)
 
 
 @dataclass(frozen=True)
