@@ -78,7 +78,7 @@ setup(
     ],
     package_data={
         "": ["py.typed", "*.toml", "*.cpp", "*.c", "*.h", "*.s"],
-        "litespike.monitor": ["static/*", "static/uplot/*"],
+        **{f"litespike.{page}": ["static/*", "static/*/*"] for page in ("web", "monitor")},
         "litespike.firmware": ["**/*.c", "**/*.h", "**/*.S", "**/*.ld"],
     },
     entry_points={"console_scripts": ["litespike=litespike.cli:main"]},

@@ -1,5 +1,8 @@
 """The monitor at 100,000 spikes a second: the recording with and without a browser, and the page.
 
+Then the time that it takes to show the whole of a run with the cortical microcircuit's sizes and
+rate, which Poisson sources stand in for.
+
 It needs Chromium, its driver, and the extra `test`.
 """
 
@@ -12,12 +15,14 @@ import time
 from pathlib import Path
 
 from litespike import Network
+from litespike import run as run_network
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.monitor import ask, chromium, monitor
 
 SECONDS = 10
-# Counts the frames that the page gets, and times its paints and an order every half second.
+MICROCIRCUIT = {"23": (20683, 5834), "4": (21915, 5479), "5": (4850, 1065), "6": (14395, 2948)}
+# Counts the frames that the page gets, and times its paints and an order every 0.6 s.
 _PROBE = """
 const [seconds, done] = arguments, began = performance.now(), gaps = [], orders = [];
 let frames = 0, last = began;
@@ -32,7 +37,7 @@ let asked;
 new MutationObserver(() => {
   if (answer.textContent.startsWith("Stimulated")) orders.push(performance.now() - asked);
 }).observe(answer, {childList: true});
-const timer = setInterval(() => { asked = performance.now(); form.requestSubmit(); }, 500);
+const timer = setInterval(() => { asked = performance.now(); form.requestSubmit(); }, 600);
 (function paint() {
   const now = performance.now();
   gaps.push(now - last);
@@ -61,6 +66,21 @@ def report(label: str, before: tuple[float, ...], after: tuple[float, ...]) -> N
     )
 
 
+def whole_run(folder: Path) -> None:
+    network = Network(duration=1000 * SECONDS, dt=1)
+    for layer, sizes in MICROCIRCUIT.items():
+        for kind, size in zip("EI", sizes, strict=True):
+            network.add_population(f"L{layer}{kind}", "poisson", size, rate=3.24)
+    spikes = run_network(network, "model", out=folder).info["spikes"]
+    with monitor(folder) as process:
+        for label, query in ("its last second", "window=1000"), ("all", "window=whole"):
+            for turn in "first", "again":
+                began = time.monotonic()
+                while ask(process.url, f"/frame?{query}")[1]["loaded"] is not None:
+                    pass
+                print(f"{spikes:,} spikes, {label}, {turn}: {time.monotonic() - began:.2f} s")
+
+
 def main() -> None:
     network = Network()
     network.add_population("cell", "izhikevich", 2000, current={"uniform": [16, 30]})
@@ -84,6 +104,8 @@ def main() -> None:
     print(f"page: {page['frames'] / SECONDS:.1f} frames/s")
     for name, times in ("between paints", page["gaps"]), ("click to answer", page["orders"]):
         print(f"{name}: median {statistics.median(times):.0f} ms, longest {max(times):.0f} ms")
+    with tempfile.TemporaryDirectory() as folder:
+        whole_run(Path(folder))
 
 
 if __name__ == "__main__":

@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
-from litespike.monitor.server import PageServer, listen, url_of
+from litespike.monitor.server import PageServer
 from litespike.monitor.view import View
+from litespike.web.server import listen, url_of
 from support.runs import command
 
 _QUIET = (
@@ -71,11 +72,18 @@ def shows(browser, selector, text):
     return found[0]
 
 
+def submit(browser, form, **fields):
+    for name, value in fields.items():
+        find(browser, f"#{form} [name={name}]").clear()
+        find(browser, f"#{form} [name={name}]").send_keys(value)
+    find(browser, f"#{form} button").click()
+
+
 @contextmanager
-def monitor(*arguments):
+def monitor(*arguments, name="monitor", **keys):
     """The process, with its `url`. It gets Ctrl-C at the end."""
-    line = command("monitor", *arguments, "--json")
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as process:
+    line = command(name, *arguments, "--json")
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, **keys) as process:
         try:
             process.url = json.loads(process.stdout.readline())["url"]
             yield process
@@ -121,7 +129,7 @@ def ask(url, path, order=None, **headers):
 class Orders:
     """In place of a run: it keeps what it is told."""
 
-    running = False
+    running, ended = False, None
 
     def __init__(self):
         self.taken = []

@@ -17,7 +17,7 @@ from litespike.runtime.session import Session
 from litespike.util.errors import InputError, LiteSpikeWarning, suggest
 from litespike.util.signals import deferred
 
-_ACTIONS = ("run", "stop", "inject", "set")
+_ACTIONS = ("run", "stop", "inject", "end", "set")
 _VIA = "monitor"
 _IDLE_S = 0.2
 _SLICE_MS = 50  # of a free-running network between two looks at the orders,
@@ -94,11 +94,13 @@ class RunController:
         live, action, target = self._live, str(order.get("action")), order.get("target")
         if action not in _ACTIONS:
             raise InputError(f"there is no action {action!r}; {suggest(action, _ACTIONS)}")
-        if action in ("inject", "set"):
+        if action in ("inject", "end", "set"):
             if not isinstance(target, str):
                 raise InputError(f"{action} needs a target")
             if action == "set":
                 return live.set(target, order.get("value", ()), _VIA)
+            if action == "end":
+                return live.end(target, _VIA)
             return live.inject(target, order.get("value"), order.get("duration"), _VIA)
         now = live.time_of(self._session.backend.step)
         if action == "stop":

@@ -17,7 +17,7 @@ from litespike.util.csv_cells import from_cell, to_cell
 from litespike.util.errors import InputError, suggest
 
 COLUMNS = ("time_ms", "action", "target", "value", "duration", "via")
-ACTIONS = ("set", "inject", "current")
+ACTIONS = ("set", "inject", "current", "end")
 _LONGEST_CELL = (1 << 31) - 1  # one may hold every weight of a projection
 
 
@@ -25,7 +25,8 @@ _LONGEST_CELL = (1 << 31) - 1  # one may hold every weight of a projection
 class Input:
     """One that comes just before `step`. A spike has no `values`.
 
-    A `current` is from the event stream, and takes the place of the neuron's last.
+    A `current` is from the event stream, and takes the place of the neuron's last. An `end` stops
+    every current that has been injected with the same `target`.
     """
 
     step: int
@@ -70,7 +71,9 @@ def read_inputs(folder: Path, dt: float, info: Mapping[str, Any]) -> list[Input]
             if header not in (COLUMNS, COLUMNS[:-1]):
                 raise InputError(f"{path}:1: the header must be {','.join(COLUMNS)}")
             inputs = [
-                _input([cell.strip() for cell in row], len(header), f"{path}:{reader.line_num}", dt)
+                parse_input(
+                    [cell.strip() for cell in row], len(header), f"{path}:{reader.line_num}", dt
+                )
                 for row in islice(reader, most)
                 if "".join(row).strip()
             ]
@@ -81,7 +84,7 @@ def read_inputs(folder: Path, dt: float, info: Mapping[str, Any]) -> list[Input]
     return sorted(inputs, key=lambda item: item.step)
 
 
-def _input(row: list[str], columns: int, place: str, dt: float) -> Input:
+def parse_input(row: list[str], columns: int, place: str, dt: float) -> Input:
     if len(row) != columns:
         raise InputError(f"{place}: this row has {len(row)} cell(s), and the header {columns}")
     time, action, target, values, duration, via = [*row, "python"][: len(COLUMNS)]

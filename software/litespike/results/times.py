@@ -23,6 +23,10 @@ def values(steps: Ints, dt: float) -> Floats:
     return np.array(texts(steps, dt), np.float64)
 
 
+def value(step: int, dt: float) -> float:
+    return float(texts(np.array([step]), dt)[0])
+
+
 def _decimal(dt: float) -> tuple[int, int]:
     """`dt` as a whole number, and the decimal places by which that is shifted."""
     exact = Decimal(repr(dt))

@@ -1,6 +1,7 @@
 """What a `set` or an `inject` makes of a compiled network. One that raises changes nothing."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from litespike.backends.base import StateWrite
 from litespike.compiler import Compiled
 from litespike.compiler.injections import Held, Volley, with_currents, with_injections
+from litespike.compiler.inputs import Pulse
 from litespike.compiler.reweighing import weights_of, with_coupling, with_weights
 from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network, Population, Projection, Stimulus, parse_selector
@@ -113,8 +115,12 @@ def assigned(compiled: Compiled, item: Input) -> tuple[Compiled, list[StateWrite
 def injected(compiled: Compiled, items: Sequence[Input], now: int = 0) -> Compiled:
     """The network with these injections, none of which comes before step `now`."""
     compiled, network = _with_own_rounding(compiled), compiled.network
-    volleys, stimuli, held = [], [], []
+    volleys, held = [], []
+    stimuli: defaultdict[str, list[Stimulus]] = defaultdict(list)  # by target
     for item in items:
+        if item.action == "end":
+            compiled = _ended(compiled, item, stimuli[item.target])
+            continue
         population, neurons = injection_target(network, item)
         ids = compiled.first_id[population.name] + neurons
         if population.model == "spike_source":
@@ -127,8 +133,31 @@ def injected(compiled: Compiled, items: Sequence[Input], now: int = 0) -> Compil
         if item.duration is not None:
             stop = (item.step + steps_in(item.duration, compiled, item.place)) * network.dt
         current = float(_spread(item, 1)[0])
-        stimuli.append(Stimulus(population.name, neurons, start, stop, current, item.place))
-    return with_injections(with_currents(compiled, held), volleys, stimuli, now)
+        stimulus = Stimulus(population.name, neurons, start, stop, current, item.place)
+        stimuli[item.target].append(stimulus)
+    every = [stimulus for some in stimuli.values() for stimulus in some]
+    return with_injections(with_currents(compiled, held), volleys, every, now)
+
+
+def to_end(compiled: Compiled, item: Input) -> list[Pulse]:
+    """The currents that an earlier call has injected with this target, and that still act."""
+    mine = (pulse for pulse in compiled._pulses if pulse.place == item.place)
+    return [pulse for pulse in mine if pulse.stop is None or pulse.stop > item.step]
+
+
+def _ended(compiled: Compiled, item: Input, pending: list[Stimulus]) -> Compiled:
+    """Also cuts short the `pending` ones, which are yet to join the network."""
+    parse_selector(compiled.network, item.target, item.origin)
+    if len(item.values) or item.duration is not None:
+        raise InputError(f"{item.place}: end takes no value and no duration")
+    time, acting = item.step * compiled.network.dt, to_end(compiled, item)
+    pending[:] = [
+        replace(x, stop=time) if x.stop is None or x.stop > time else x
+        for x in pending
+        if x.start < time
+    ]
+    pulses = [replace(x, stop=item.step) if x in acting else x for x in compiled._pulses]
+    return replace(compiled, _pulses=pulses)
 
 
 def injection_target(network: Network, item: Input) -> tuple[Population, Ints]:

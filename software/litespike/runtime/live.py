@@ -27,10 +27,11 @@ from litespike.runtime.changes import (
     injection_target,
     numbers,
     setting_of,
+    to_end,
 )
 from litespike.runtime.console_commands import execute
 from litespike.runtime.session import Session, steps_in, tell
-from litespike.util.errors import BoardError, LiteSpikeWarning
+from litespike.util.errors import BoardError, InputError, LiteSpikeWarning
 
 T = TypeVar("T")
 
@@ -58,7 +59,7 @@ class LiveRun:
         return self._background is not None
 
     def time_of(self, step: int) -> float:
-        return float(times.texts(np.array([step]), self.uploaded.network.dt)[0])
+        return times.value(step, self.uploaded.network.dt)
 
     def run(self, steps: int, realtime: bool = False, outlives: bool = False) -> None:
         self._begin(steps, realtime)
@@ -167,6 +168,17 @@ class LiveRun:
         if duration is not None:  # checked here; its rounding is counted below
             steps_in(duration, replace(before, rounding=Rounding()), item.place)
             item = replace(item, duration=float(duration))
+        return self._time(item)
+
+    def end(self, selector: str, via: str) -> float:
+        """Stop the currents that were injected with this very selector."""
+        item = Input(self._backend.step, "end", selector, np.zeros(0), None, via)
+        if not to_end(self.session.compiled, item):
+            raise InputError(f"{item.place}: no injected current acts on it")
+        return self._time(item)
+
+    def _time(self, item: Input) -> float:
+        """Add it to the timed inputs."""
         with self._changing:
             before = self.session.compiled
             return self._change(

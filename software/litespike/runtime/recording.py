@@ -200,7 +200,9 @@ class FolderRecorder(Recorder):
         # A board that is running holds those back itself.
         if not (last or (place and self._backend.running)) and step in records.spikes[0, -1:]:
             records, later = records.split(step - 1)
-            step, place, rest = max(step - 1, self._folder.step), None, [later]
+            # The log may be ahead of the spikes, and the monitor lists from it what acts.
+            records = replace(records, inputs=[*records.inputs, *later.inputs])
+            step, place, rest = max(step - 1, self._folder.step), None, [replace(later, inputs=())]
         forbid_resume = not self._place and not self._backend.failed  # the network has been changed
         if forbid_resume:
             self._backend.retain(None)

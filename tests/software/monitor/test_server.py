@@ -9,10 +9,11 @@ from litespike import Result, ToolError
 from litespike.backends.where import open_backend
 from litespike.compiler import compile_network
 from litespike.monitor.controller import RunController
-from litespike.monitor.server import listen, url_of
+from litespike.monitor.view import View
 from litespike.monitor.viewer import Viewer
 from litespike.runtime.session import Session
 from litespike.util.progress import quiet
+from litespike.web.server import listen, url_of
 from support.commands import invoke
 from support.monitor import Orders, ask, watching
 from support.networks import cell, driven
@@ -71,7 +72,14 @@ def test_malformed_requests(served):
     for body in b"[]", b"{", b"[" * 4000, b"\xff":
         assert ask(url, "/order", body) == (400, {"error": "an order is a JSON object"})
     assert ask(url, "/order", b"", Content_Length="5000")[0] == 400
-    for query in "window=nan", "width=0", "width=99999", "end=soon":
+    for query in (
+        "window=nan",
+        "width=0",
+        "width=99999",
+        "end=soon",
+        "traces=-1",
+        "traces=" + "0," * 16 + "0",
+    ):
         assert ask(url, f"/frame?{query}")[0] == 400
     assert ask(url, "/../run.json")[0] == 404 and taken == []
 
@@ -80,7 +88,7 @@ def test_a_folder_is_only_watched(folder):
     with watching(folder) as url:
         assert ask(url, "/order", RUN)[0] == 404
     assert "--on is for a network" in invoke("monitor", folder, "--on", "model", status=2).output
-    assert "run.json: cannot be read" in invoke("monitor", folder / "network", status=2).output
+    assert "neither a network.toml" in invoke("monitor", folder.parent, status=2).output
 
 
 @contextmanager
@@ -137,11 +145,53 @@ def test_a_slow_link_does_not_shrink_the_run_to_single_steps(tmp_path, clock):
         assert backend.step > 500
 
 
+@pytest.mark.parametrize("where", ["model", pytest.param("real time", marks=pytest.mark.slow)])
+def test_ending_currents_leaves_others_and_replays(tmp_path, request, where):
+    def obey(action, target=None, **keys):
+        return controller._obey({"action": action, "target": target, **keys})["time_ms"]
+
+    def run_on():
+        until = backend.step + 100
+        eventually(lambda: controller._advance() >= 0 and backend.step > until)
+
+    network = cell(2, a=0, b=0, v=-90).replace({"record.interval": 1, "weight_bits": 7})
+    network.add_stimulus("cell", current=-1)
+    live = where != "model"
+    on = request.getfixturevalue("tight_soc").server if live else where
+    with closing(open_backend(on, take_over=True)) as backend:
+        controller = RunController(
+            Session(backend, compile_network(network), quiet), tmp_path, False, live
+        )
+        obey("inject", "cell", value=-50)
+        obey("end", "cell")  # in the same step, so it never acts
+        obey("inject", "cell[0]", value=-2)
+        obey("run")
+        obey("inject", "cell", value=-4)
+        obey("inject", "cell", value=-8, duration=60_000)
+        run_on()
+        ended = obey("end", "cell")
+        run_on()
+        eventually(lambda: controller._advance() >= 0 and backend.step > 10 * ended + 100)
+        obey("stop")
+        acting = View(tmp_path).frame(10, None, 10)["acting"]
+        assert [(x["target"], x["text"]) for x in acting] == [("cell", "-1"), ("cell[0]", "-2")]
+        controller.ending.set()
+        controller.serve(None, lambda: None)
+    # At rest, 0.04 v² + 5 v + 140 + current = 0.
+    result = Result.load(tmp_path)
+    for time, current in (ended, -15), (ended + 10, -3):
+        v = result.traces["cell[0].v"][result.trace_times <= time][-1]
+        assert 0.04 * v**2 + 5 * v + 140 + current == pytest.approx(0, abs=0.1)
+    again = invoke("replay", tmp_path, "--on", "model", "--out", tmp_path / "again")
+    assert "byte for byte." in again.output and "warning" not in again.output
+
+
 def test_the_recording_goes_on_while_the_pages_server_is_frozen(tmp_path):
     network = cell(5, current=10)
     with driving(network, tmp_path) as (url, backend, server, served):
         for order, message in [
             ({"action": "fly"}, "no action 'fly'"),
+            ({"action": "end", "target": "cell"}, "no injected current acts"),
             ({"action": "set", "value": 1}, "needs a target"),
             ({"action": "set", "target": "cell.a"}, "give one number"),
             ({"action": "inject", "target": "cell", "value": "5"}, "give one number"),

@@ -1,8 +1,6 @@
 """`litespike monitor`."""
 
-import json
 import socket
-import webbrowser
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,7 +9,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from litespike.cli import common, runs
+from litespike.cli import common, pages, runs
 from litespike.cli.common import load_network, say_ports
 from litespike.util.command import PATH, Command, say
 from litespike.util.errors import InputError
@@ -20,39 +18,34 @@ from litespike.util.progress import progress_bars
 
 @click.command(cls=Command)
 @click.argument("path", type=PATH, metavar="NETWORK|RUN")
-@click.option("--port", type=common.PORT, default=0, help="By default, a free one.")
-@click.option("--open", "browse", is_flag=True, help="Open the page in a browser.")
-@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON when ready.")
-@runs.on_option
-@runs.realtime_option
-@runs.folder_options
-@common.take_over_option
-@common.network_options
-@common.soc_options
-@common.target_options
+@pages.monitor_options
 def monitor(path: Path, port: int, browse: bool, as_json: bool, **running: Any) -> None:
     """Serve a local web page that runs and stimulates a NETWORK, or shows the folder of a RUN.
 
-    That run may be finished, or still going in another process.
+    NETWORK is a file, or a folder with a network.toml. The run may be finished, or still going in
+    another process.
     """
-    from litespike.monitor.server import PageServer, listen, url_of
+    from litespike.monitor.server import PageServer
     from litespike.monitor.view import View
+    from litespike.web.server import listen, url_of
 
     def announce(folder: Path) -> None:
-        details = {"url": url_of(listener), "run": str(folder)}
-        lines = [f"{key}: {value}" for key, value in details.items()]
-        click.echo(json.dumps(details) if as_json else "\n".join([*lines, "Ctrl-C ends it."]))
-        if browse:
-            webbrowser.open(details["url"])
+        pages.announce({"url": url_of(listener), "run": str(folder)}, as_json, browse)
 
     with listen(port) as listener:
-        if not path.is_dir():
+        if not (path / "run.json").exists():
+            if path.is_dir() and not (path := path / pages.USUAL_FILE).exists():
+                raise InputError(
+                    f"{path.parent}: has neither a {path.name}, nor the run.json of a run's folder"
+                )
             return _drive(path, listener, announce, running)
         context = click.get_current_context()
         for option in context.command.params:
             source = context.get_parameter_source(option.name or "")
             if option.name in running and source is ParameterSource.COMMANDLINE:
-                raise InputError(f"{option.opts[0]} is for a network file, and {path} is a folder")
+                raise InputError(
+                    f"{option.opts[0]} is for a network file, and {path} is a run's folder"
+                )
         view = View(path)
         view.frame(1, None, 1)  # which fails here if it is no run
         with suppress(KeyboardInterrupt):
@@ -85,7 +78,7 @@ def _drive(
             if realtime:
                 session.warn_of_real_time(None)
             controller = RunController(session, folder, keys["force"], realtime)
-            with closing(Viewer(listener, folder)) as viewer:
+            with Viewer(listener, folder, pages.name_of(path)) as viewer:
                 info = controller.serve(viewer, lambda: announce(folder))
     say(runs.summary(info, folder))
     runs.exit_if_lost(info)

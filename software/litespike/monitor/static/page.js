@@ -1,45 +1,33 @@
 // Asks for one frame at a time, so a slow browser sees fewer frames and nothing piles up.
 
+import { $, Silence, ask, el, fill, number, put } from "./common.js";
+import { Navigation } from "./navigation.js";
+import { Orders } from "./orders.js";
 import { Plots } from "./plots.js";
 
 const LIVE_MS = 80, STILL_MS = 500;
-const $ = (id) => document.getElementById(id);
-const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 1 });
-let plots = null, wake = () => {}, stale = false;
-
-async function ask(path, options) {
-  let response;
-  try {
-    response = await fetch(path, options);
-  } catch {
-    throw new Error("The monitor does not answer; see its terminal.");
-  }
-  const answer = await response.json();
-  if (answer.error) throw new Error(answer.error);
-  return answer;
-}
+const PATIENCE_S = 15; // for a frame
+const STALLED_S = 3;
+let frame = null, about = null, plots = null, wake = () => {}, stale = false, moved = 0;
+const navigation = new Navigation(refresh), orders = new Orders(refresh);
 
 function refresh() {
   stale = true;
   wake();
 }
 
-function put(id, text, bad = false) {
-  if ($(id).textContent !== text) $(id).textContent = text;
-  $(id).classList.toggle("bad", bad);
-}
-
-function list(id, tag, lines) {
-  const parent = $(id);
-  if ([...parent.children].map((child) => child.textContent).join("\n") === lines.join("\n")) return;
-  parent.replaceChildren(
-    ...lines.map((line) => Object.assign(document.createElement(tag), { textContent: line })));
-}
-
-function showHealth({ health, now, running, notes }) {
-  const { cycles, margin } = health;
+function showState() {
+  const { health, running, ended } = frame, still = (performance.now() - moved) / 1000;
+  if (ended) return put("state", ended.cause ? "failed" : "ended", Boolean(ended.cause));
+  if (running && still > STALLED_S) {
+    return put("state", `no news from ${health.backend} for ${Math.floor(still)} s`, true);
+  }
   const folder = health.complete ? "finished" : "unfinished";
   put("state", `${running === null ? folder : running ? "running" : "stopped"} on ${health.backend}`);
+}
+
+function showHealth({ health, now }) {
+  const { cycles, margin } = health;
   put("time", `${number(now)} ms`);
   put("spikes", number(health.spikes));
   put("margin", margin === null ? "–" : `${number(100 * margin)}%`, margin < 0);
@@ -52,74 +40,65 @@ function showHealth({ health, now, running, notes }) {
     cell.hidden = cell.previousElementSibling.hidden = count === undefined;
     if (!cell.hidden) put(cell.id, number(count), count > 0 && cell.matches(".loss"));
   }
-  list("warnings", "li", health.warnings);
-  list("notes", "li", notes);
+  fill($("warnings"), health.warnings, (line) => el("li", { className: "warning" }, line));
 }
 
-function show(frame) {
-  if (plots?.frame.identity !== frame.identity) {
+function trouble(text) {
+  Object.assign($("trouble"), { textContent: text, hidden: !text });
+}
+
+function show(next) {
+  if (next.now !== frame?.now || !frame.running) moved = performance.now();
+  frame = next;
+  if (frame.about) {
+    about = frame.about;
     plots?.destroy();
-    plots = new Plots($("plots"), frame);
-    put("name", frame.name);
-    document.title = `${frame.name} – LiteSpike`;
-    list("targets", "option", frame.targets);
+    plots = new Plots($("plots"), frame, (from, to) => navigation.zoom(from, to));
+    put("name", about.name);
+    put("folder", `The run's folder: ${about.folder}`);
+    document.title = `${about.name} – LiteSpike`;
+    navigation.begin(about);
+    orders.begin(about);
+    stale = true; // the plots' width is known only now
   }
-  plots.show(frame);
+  plots.show(frame, navigation.sought);
+  navigation.show(frame);
+  orders.show(frame);
+  showState();
   showHealth(frame);
-  for (const part of document.querySelectorAll(".driven")) part.hidden = frame.running === null;
-  $("run").disabled = frame.running;
-  $("stop").disabled = !frame.running;
-  Object.assign($("end"), { min: frame.origin, max: frame.now });
-  if ($("follow").checked) $("end").value = frame.now;
+  const cause = frame.ended?.cause, again = `To look at it, run: litespike monitor ${about.folder}`;
+  trouble(frame.ended ? `The run has ${cause ? `failed: ${cause}` : "ended."}\n${again}` : "");
+}
+
+function fail(error) {
+  if (error instanceof Silence) {
+    orders.enable(false);
+    $("navigation").disabled = true;
+    if (frame?.ended) return;
+  }
+  put("state", error instanceof Silence ? "disconnected" : "cannot be shown", true);
+  trouble(error.message);
 }
 
 async function watch() {
   for (;;) {
     let delay = STILL_MS;
     stale = false;
-    if (!document.hidden) {
-      const width = Math.min(Math.max(plots?.width ?? 900, 100), 2000);
-      const query = new URLSearchParams({ window: $("window").value, width });
-      if (!$("follow").checked) query.set("end", $("end").value);
+    if (!document.hidden && !plots?.dragging) {
+      const width = Math.round(Math.min(Math.max(plots?.width ?? 900, 100), 2000));
+      const query = new URLSearchParams({ ...navigation.query(), width });
+      if (frame) query.set("known", frame.identity);
       try {
-        const frame = await ask(`frame?${query}`);
-        if (frame.running || frame.now !== plots?.frame.now) delay = LIVE_MS;
-        show(frame);
-        $("trouble").hidden = true;
+        const next = await ask(`frame?${query}`, { seconds: PATIENCE_S });
+        if (next.running || next.loaded !== null || next.now !== frame?.now) delay = LIVE_MS;
+        if (next.about || !plots.dragging) show(next);
       } catch (error) {
-        Object.assign($("trouble"), { textContent: error.message, hidden: false });
+        fail(error);
       }
     }
     await new Promise((resolve) => setTimeout((wake = resolve), stale ? 0 : delay));
   }
 }
 
-async function order(content, done) {
-  put("answer", "…");
-  try {
-    const headers = { "Content-Type": "application/json" };
-    const answer = await ask("order", { method: "POST", headers, body: JSON.stringify(content) });
-    put("answer", [`${done} at ${answer.time_ms} ms.`, ...answer.warnings].join("\n"));
-  } catch (error) {
-    put("answer", error.message, true);
-  }
-  refresh();
-}
-
-$("run").onclick = () => order({ action: "run" }, "Started");
-$("stop").onclick = () => order({ action: "stop" }, "Stopped");
-for (const [action, done] of [["inject", "Stimulated"], ["set", "Changed"]]) {
-  $(action).onsubmit = (event) => {
-    event.preventDefault();
-    const { target, ...numbers } = Object.fromEntries(new FormData(event.target));
-    const given = Object.entries(numbers).filter(([, text]) => text !== "");
-    const values = Object.fromEntries(given.map(([key, text]) => [key, Number(text)]));
-    order({ action, target, ...values }, `${done} ${target}`);
-  };
-}
-$("end").oninput = () => {
-  $("follow").checked = false;
-  refresh();
-};
-$("window").onchange = $("follow").onchange = window.onresize = refresh;
+window.onresize = document.onvisibilitychange = refresh;
 watch();

@@ -1,6 +1,7 @@
 """Names, colours and room for populations, so that any number of them can be told apart."""
 
 import colorsys
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -16,10 +17,12 @@ _LEAST_SHARE, _ALL_LEAST = 0.1, 0.85
 
 
 def colours(count: int) -> list[str]:
-    """Beyond the palette, even steps of hue, in which neighbours also differ in lightness."""
+    """Beyond the palette, even steps of hue and three of lightness, in a shuffled order."""
     if count <= len(_PALETTE):
         return list(_PALETTE[:count])
-    hues = [colorsys.hls_to_rgb(0.58 + n / count, _LIGHTNESS[n % 3], 0.75) for n in range(count)]
+    stride = next(n for n in range(round(0.38 * count), count) if math.gcd(n, count) == 1)
+    order = (n * stride % count for n in range(count))
+    hues = [colorsys.hls_to_rgb(0.58 + n / count, _LIGHTNESS[n % 3], 0.75) for n in order]
     # Light greens and yellows would not show on white.
     shades = [np.array(x) * min(_BRIGHTEST / colorsys.rgb_to_yiq(*x)[0], 1) for x in hues]
     return ["#" + bytes(round(255 * x) for x in shade).hex() for shade in shades]
