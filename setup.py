@@ -51,6 +51,7 @@ setup(
         "chardet>=7.8",
         "platformdirs>=3",
         "tomli-w>=1.0",
+        "tomlkit>=0.13",
         "loky>=3.4",
         "cloudpickle>=2",
     ],
@@ -78,7 +79,9 @@ setup(
     ],
     package_data={
         "": ["py.typed", "*.toml", "*.cpp", "*.c", "*.h", "*.s"],
-        **{f"litespike.{page}": ["static/*", "static/*/*"] for page in ("web", "monitor")},
+        **{
+            f"litespike.{page}": ["static/*", "static/*/*"] for page in ("web", "monitor", "editor")
+        },
         "litespike.firmware": ["**/*.c", "**/*.h", "**/*.S", "**/*.ld"],
     },
     entry_points={"console_scripts": ["litespike=litespike.cli:main"]},

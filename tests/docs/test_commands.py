@@ -133,7 +133,7 @@ def test_every_command(page, tmp_path, monkeypatch):
                 subprocess.run([sys.executable, *words], check=True)
             elif program == "litex_cli":
                 litex_cli(board()["server"], board()["csr_csv"], *words)
-            elif words[0] in ("monitor", "serve", "board"):
+            elif words[0] in ("monitor", "edit", "serve", "board"):
                 with staying(*words, "--port", 0) as first:
                     assert "127.0.0.1:" in first
             elif words[0] == "build":

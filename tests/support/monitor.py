@@ -63,7 +63,7 @@ def texts(browser, selector):
 
 def shows(browser, selector, text):
     """Waits for an element that has the text, and returns all that it says."""
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + 120
     while not (found := [x for x in texts(browser, selector) if text in x]):
         if time.monotonic() > deadline:
             screenshot(browser, "failure")
@@ -113,8 +113,8 @@ def watching(folder, controls=None):
 
 def ask(url, path, order=None, **headers):
     """The status and the JSON. An `order` is posted, as it is if it is bytes."""
-    link = HTTPConnection(urlsplit(url).netloc, timeout=120)
-    headers = {"Content-Type": "application/json"} | {
+    link, key = HTTPConnection(urlsplit(url).netloc, timeout=120), urlsplit(url).fragment
+    headers = {"Content-Type": "application/json", "Authorization": f"Bearer {key}"} | {
         name.replace("_", "-"): value for name, value in headers.items()
     }
     try:

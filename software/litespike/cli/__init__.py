@@ -9,6 +9,7 @@ from litespike.cli.commands.bridge import bridge
 from litespike.cli.commands.build import build
 from litespike.cli.commands.console import console
 from litespike.cli.commands.doctor import doctor
+from litespike.cli.commands.edit import edit
 from litespike.cli.commands.example import example
 from litespike.cli.commands.export import export
 from litespike.cli.commands.importing import import_
@@ -28,6 +29,7 @@ from litespike.util.version import VERSION
 @click.group(
     commands=[
         example,
+        edit,
         import_,
         run,
         monitor,

@@ -98,11 +98,17 @@ virtual_options = options(
 )
 
 
-def load_network(path: Path, settings: tuple[str, ...] = (), **keys: object) -> "Network":
-    from litespike.network import Network, parse_override
+def overrides(settings: tuple[str, ...], **keys: object) -> dict[str, object]:
+    from litespike.network import parse_override
 
     given = {key: value for key, value in keys.items() if value is not None}
-    return Network.load(path, dict(map(parse_override, settings)) | given)
+    return dict(map(parse_override, settings)) | given
+
+
+def load_network(path: Path, settings: tuple[str, ...] = (), **keys: object) -> "Network":
+    from litespike.network import Network
+
+    return Network.load(path, overrides(settings, **keys))
 
 
 def take_sizer(keys: dict[str, Any]) -> "Sizer | None":

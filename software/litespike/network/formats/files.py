@@ -34,11 +34,14 @@ def read_bytes(path: Path, place: str, count: int = -1) -> bytes:
     raise InputError(f"{place}: cannot be read: {cause}")
 
 
+def encoding_of(data: bytes) -> str | None:
+    body = data.rstrip(b"\x1a")  # DOS ends a text with this control character
+    return chardet.detect(body, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+
+
 def decode(data: bytes, place: str) -> str:
     """The text of a file, with every line ending in a bare newline."""
-    body = data.rstrip(b"\x1a")  # DOS ends a text with this control character
-    found = chardet.detect(body, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
-    encoding = found["encoding"]
+    encoding = encoding_of(data)
     if not encoding or "\0" in (text := data.decode(encoding, errors="replace")):
         raise InputError(f"{place}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -17,6 +17,7 @@ from litespike.network.parts import CURRENTS, INPUT_KEYS, PINS, UDP, LiveInput, 
 from litespike.network.sections.populations import find_population, read_neurons
 from litespike.network.sections.section import Section
 
+OUTPUT_KEYS = ("from", "neurons", "via", "channel", "pulse", "max_rate", "burst")
 _MOST_STREAMED = (1 << 16) - 1  # a packet's neuron has 16 bits, and their top value is taken
 
 
@@ -74,7 +75,7 @@ def _read_channels(section: Section, size: int, via: str) -> Ints:
 def read_output(
     section: Section, populations: Mapping[str, Population], earlier: Sequence[Output], dt: float
 ) -> Output:
-    section.allow(("from", "neurons", "via", "channel", "pulse", "max_rate", "burst"))
+    section.allow(OUTPUT_KEYS)
     source = find_population(populations, section.text("from"), section.place_of("from"))
     if len(earlier) == MOST_OUTPUTS:
         raise section.error("from", f"a network has at most {MOST_OUTPUTS} outputs")

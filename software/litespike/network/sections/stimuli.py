@@ -10,11 +10,14 @@ from litespike.network.per_synapse import sign_rule
 from litespike.network.sections.populations import find_target, read_neurons
 from litespike.network.sections.section import Section
 
+STIMULUS_KEYS = ("to", "neurons", "start", "stop", "current", "poisson")
+POISSON_KEYS = ("inputs", "rate", "weight")
+
 
 def read_stimulus(
     section: Section, populations: Mapping[str, Population], earlier: Sequence[Stimulus], dt: float
 ) -> Stimulus:
-    section.allow(("to", "neurons", "start", "stop", "current", "poisson"))
+    section.allow(STIMULUS_KEYS)
     target = find_target(populations, section)
     neurons = read_neurons(section, target)
     start = section.number("start", 0.0)
@@ -56,7 +59,7 @@ def read_stimulus(
 
 def _read_poisson(stimulus: Section, dt: float) -> PoissonInputs:
     section = stimulus.child("poisson")
-    section.allow(("inputs", "rate", "weight"))
+    section.allow(POISSON_KEYS)
     inputs, rate = section.integer("inputs", 1, 1 << 32), section.number("rate")
     if rate < 0:
         raise section.error("rate", f"must not be negative, got {rate:g}")
