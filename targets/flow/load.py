@@ -49,15 +49,27 @@ def _board_arguments(built: list[str], given: Sequence[str], flash: bool) -> lis
         )
     kept = []
     for option, value in zip(built[::2], built[1::2], strict=True):
-        rivals = _PART if option == _PART else _CHOOSES_CABLE
-        if (flash or option != _PART) and not any(word.startswith(rivals) for word in given):
+        rivals = [_PART] if option == _PART else _CHOOSES_CABLE
+        if (flash or option != _PART) and not _has(given, *rivals):
             kept += [option, value]
-    if not any(word.startswith(_CHOOSES_CABLE) for word in (*kept, *given)):
+    if not _has([*kept, *given], *_CHOOSES_CABLE):
         raise InputError(
             "openFPGALoader must be told the board or the cable, as in: "
             "litespike load DIR -- --cable digilent_hs2"
         )
+    by_jtag = _has(given, "-c", "--cable") and not _has(given, "--dfu")
+    if flash and "orangeCrab" in built and by_jtag and not _has(given, "-o", "--offset"):
+        raise InputError(
+            "--flash: through a JTAG cable, this would overwrite the OrangeCrab's USB bootloader. "
+            "Add --offset 0x80000 to keep that, or --offset 0 to replace it"
+        )
     return kept
+
+
+def _has(words: Sequence[str], *options: str) -> bool:
+    """With a value attached too, as in -cNAME and --cable=NAME. --cable-index is not --cable."""
+    names = {word.partition("=")[0] if word.startswith("--") else word[:2] for word in words}
+    return not names.isdisjoint(options)
 
 
 def _find(path: Path) -> tuple[Path, dict[str, Any]]:

@@ -73,6 +73,25 @@ def test_the_part_goes_with_the_flash_and_any_cable(command_for):
         command_for(loader_of("atlys"), flash=True)
 
 
+def test_the_index_of_a_cable_does_not_replace_it(command_for):
+    arty = loader_of("arty")
+    assert command_for(arty, "--cable-index", "1") == "--board arty_a7_35t --cable-index 1"
+    for cable in "-cx", "--cable=x":
+        assert command_for(arty, cable) == cable
+    with pytest.raises(InputError, match="board or the cable"):
+        command_for(loader_of("atlys"), "--cable-index", "1")
+
+
+def test_an_orangecrabs_bootloader_is_not_overwritten_unasked(command_for, tmp_path):
+    crab = loader_of("orangecrab")
+    with pytest.raises(InputError, match="overwrite the OrangeCrab's USB bootloader"):
+        command_for(crab, "--cable", "x", flash=True)
+    assert not (tmp_path / "said").exists()
+    assert command_for(crab, flash=True) == "--board orangeCrab --write-flash"
+    assert command_for(crab, "-c", "x") == "-c x"
+    assert command_for(crab, "-c", "x", "-o", "0", flash=True) == "--write-flash -c x -o 0"
+
+
 @pytest.mark.parametrize("built", [["--board"], ["--board", "kc705", "--bridge", "x"]])
 def test_a_build_gives_the_loader_nothing_else(command_for, built):
     with pytest.raises(InputError, match="must name a board or a cable"):
