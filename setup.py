@@ -69,11 +69,13 @@ setup(
     package_dir={
         "litespike": "software/litespike",
         "litespike.firmware": "software/firmware",
+        "pyNN.litespike": "software/pynn_name",
         **{f"litespike.{top}": top for top in TOP},
     },
     packages=[
         *find_packages("software", include=["litespike", "litespike.*"]),
         "litespike.firmware",
+        "pyNN.litespike",
         *(f"litespike.{top}" for top in TOP),
         *(f"litespike.{top}.{sub}" for top in TOP for sub in find_packages(top)),
     ],

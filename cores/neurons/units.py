@@ -7,6 +7,7 @@ from litespike.cores.neurons.derived import DerivedNeuron
 
 #: Of the shipped cells' parameters, by the start of their names.
 _BY_START = {"tau_": "ms", "v_": "mV", "e_rev": "mV", "delta_": "mV", "cm": "nF", "g": "uS"}
+_BY_START |= {"q_": "nS"}
 _ADAPTIVE = {"a": "nS", "b": "nA"}
 #: In mV: eight times what a v can hold, and within every shipped threshold's format.
 OUT_OF_REACH = 2000.0

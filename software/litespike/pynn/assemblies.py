@@ -12,6 +12,9 @@ from litespike.pynn import simulator
 from litespike.pynn.recording import block_of
 from litespike.pynn.simulator import state
 
+#: Parameters with a list for each cell.
+_LISTS = ("spike_times", "tau_eta", "tau_gamma", "a_eta", "a_gamma")
+
 
 def index_among(cells: Any, ids: Any) -> Any:
     """The index of each id in a view or an assembly. Unlike PyNN's, it refuses a non-member."""
@@ -134,6 +137,6 @@ class Assembly(common.Assembly):
             if not isinstance(value, list | tuple | np.ndarray) or len(value) != self.size:
                 return value
             each = isinstance(value[0], ArrayParameter) or np.iterable(value[0])
-            return value[first:][: part.size] if each or key != "spike_times" else value
+            return value[first:][: part.size] if each or key not in _LISTS else value
 
         return {key: share(key, value) for key, value in values.items()}

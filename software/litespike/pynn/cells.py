@@ -8,13 +8,17 @@ from numpy.typing import NDArray
 from pyNN.errors import InvalidParameterValueError
 from pyNN.standardmodels import build_translations, cells
 
+from litespike.cores.equations.definition import Table
 from litespike.cores.ir.distribution import LARGEST_MEAN
 from litespike.cores.ir.models import Floats
 from litespike.cores.neurons.units import OUT_OF_REACH
 from litespike.cores.registry import MODELS
+from litespike.network import Network
+from litespike.pynn.host.renewal import Intervals
 
 #: By PyNN's name and in its units, a value for each cell.
 Values = dict[str, NDArray[Any]]
+_FASTEST = 100_000  # Hz, of a source that the host draws
 
 
 def untranslated(standard: Any) -> Any:
@@ -28,11 +32,21 @@ def require(good: NDArray[np.bool_], values: Floats, place: str, rule: str) -> N
 
 
 class Cell:
-    _model: ClassVar[str]
+    _model: str
 
     def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
         """Raise unless `values` are right for a parameter or state variable."""
         raise NotImplementedError
+
+    def _check_together(self, values: Mapping[str, NDArray[Any]], place: str) -> None:
+        """Before a run, as a script may set them one by one."""
+
+    def _table(self, precision: str) -> Table | None:
+        """The equations of a model that is not shipped."""
+        return None
+
+    def _add_helpers(self, network: Network, name: str, helper: str) -> None:
+        """Give the population `name` what else it needs, under the free name `helper`."""
 
 
 class Neuron(Cell):
@@ -58,10 +72,24 @@ class Neuron(Cell):
 
     def _keys(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """The values under the network file's keys, and in its units."""
-        keys = {key: array.copy() for key, array in values.items()}
-        if "i_offset" in keys:
-            keys["current"] = keys.pop("i_offset") * self._per_na
+        keys = {self._key(key): array.copy() for key, array in values.items()}
+        if "current" in keys:
+            keys["current"] *= self._per_na
         return keys
+
+    def _key(self, name: str) -> str:
+        return "current" if name == "i_offset" else name
+
+    def _drawn(self, key: int, size: int) -> dict[str, Floats]:
+        """The initial state that is random in every trial."""
+        return {}
+
+    def _receptor(self, name: str) -> str:
+        return name
+
+    def _tau_syn(self, receptor: str) -> list[str]:
+        """The names that the receptor's time constant may have."""
+        return [f"tau_syn_{receptor[0].upper()}"]
 
 
 class Izhikevich(cells.Izhikevich, Neuron):
@@ -107,6 +135,13 @@ class IF_cond_alpha(cells.IF_cond_alpha, Neuron):
     _model = "lif_cond_alpha"
 
 
+class IF_cond_exp_gsfa_grr(cells.IF_cond_exp_gsfa_grr, Neuron):
+    """The model `lif_cond_sfa`. Weights are in µS."""
+
+    translations = untranslated(cells.IF_cond_exp_gsfa_grr)
+    _model = "lif_cond_sfa"
+
+
 class EIF_cond_exp_isfa_ista(cells.EIF_cond_exp_isfa_ista, Neuron):
     """The model `adex_cond`. Weights are in µS."""
 
@@ -141,6 +176,57 @@ class SpikeSourcePoisson(cells.SpikeSourcePoisson, Cell):
             require(
                 values <= limit * (1 + 1e-12), values, place, f"must be at most {limit:,.10g} Hz"
             )
+
+
+class DrawnSource(Cell):
+    """The host draws its spikes, and each goes to the next step."""
+
+    _model = "spike_source"
+
+    def _check(self, key: str, values: NDArray[Any], place: str, dt: float) -> None:
+        require(values >= 0, values, place, "must be 0 or more")
+        if key == "alpha":
+            require(values >= 0.01, values, place, "must be 0.01 or more")
+        if key not in ("start", "duration"):
+            require(np.isfinite(values), values, place, "must be finite")
+
+    def _intervals(self, values: Mapping[str, Floats]) -> Intervals:
+        start = values["start"]
+        return Intervals(*self._shape(values), start, start + values["duration"])
+
+    def _shape(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+        """The order, the rate in kHz, and the dead time."""
+        raise NotImplementedError
+
+    def _check_together(self, values: Mapping[str, NDArray[Any]], place: str) -> None:
+        order, rate, dead = self._shape(values)
+        hertz = 1000 * rate / (order + dead * rate)
+        require(hertz <= _FASTEST, hertz, place, f"the mean rate must be at most {_FASTEST:,} Hz")
+
+
+class SpikeSourceGamma(cells.SpikeSourceGamma, DrawnSource):
+    translations = untranslated(cells.SpikeSourceGamma)
+
+    def get_schema(self) -> dict[str, type]:
+        return dict.fromkeys(self.default_parameters, float)  # PyNN has a whole `alpha`
+
+    def _shape(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+        return values["alpha"], values["beta"] / 1000, 0 * values["beta"]
+
+
+class SpikeSourcePoissonRefractory(cells.SpikeSourcePoissonRefractory, DrawnSource):
+    """`rate` is the mean rate, with the dead time."""
+
+    translations = untranslated(cells.SpikeSourcePoissonRefractory)
+
+    def _check_together(self, values: Mapping[str, NDArray[Any]], place: str) -> None:
+        rule = "rate must be below 1000 / tau_refrac"
+        require(values["rate"] * values["tau_refrac"] < 1000, values["rate"], place, rule)
+        super()._check_together(values, place)
+
+    def _shape(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+        rate, dead = values["rate"] / 1000, values["tau_refrac"]
+        return np.ones(len(rate)), rate / (1 - rate * dead), dead
 
 
 class SpikeSourceArray(cells.SpikeSourceArray, Cell):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyNN import connectors, errors
 from pyNN.parameters import LazyArray
+from pyNN.random import NumpyRNG
 from pyNN.recording.files import StandardTextFile
 
 from litespike.cores.ir.models import Ints
@@ -144,7 +145,12 @@ def _fixed_total_number(connector: Any, projection: Any) -> None:
     if not count:
         return
     if connector.with_replacement and not len(excluded) and rng.parallel_safe:
-        connectors.FixedTotalNumberConnector.connect(connector, projection)
+        if not isinstance(rng, NumpyRNG):
+            connectors.FixedTotalNumberConnector.connect(connector, projection)
+            return
+        # PyNN's own draws, which it takes one at a time.
+        rng.binomial(count, 1.0)
+        _connect_pairs(connector, projection, *rng.randint(0, projection.shape, (count, 2)).T)
         return
     if connector.with_replacement or 4 * count > pairs:
         chosen = _partners(connector, projection, count, pairs, None)

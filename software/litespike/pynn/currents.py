@@ -1,19 +1,21 @@
-"""Current sources, as pulses that the board applies at their steps."""
+"""Current sources, whose values the host gives the board with their steps."""
 
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
+import neo
 import numpy as np
-from pyNN.errors import InvalidParameterValueError
+from pyNN.errors import InvalidParameterValueError, NothingToWriteError
 from pyNN.parameters import ArrayParameter
 from pyNN.standardmodels import electrodes
+from quantities import ms
 
-from litespike.compiler.rounding import Rounding, nearest_steps
-from litespike.cores.ir.models import Floats
+from litespike.compiler.rounding import Rounding, first_steps_from, nearest_steps
+from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn.cells import require, untranslated
+from litespike.pynn.host.waveforms import Noise, Pulses, Sine, Waveform, mean_of
 from litespike.pynn.simulator import state
-from litespike.pynn.unavailable import Unavailable
 from litespike.results import times
 from litespike.util.errors import LiteSpikeWarning
 
@@ -22,14 +24,17 @@ class _Source:
     """Its current is a function of time, which a change replaces from the present on."""
 
     native_parameters: Any
+    default_parameters: dict[str, Any]
 
     def __init__(self, **parameters: Any) -> None:
         self._values: dict[str, Any] = {}
+        self._recorded, self._until = False, 0
+        self._history: list[tuple[int, Waveform, Ints]] = []  # from a step on, with its cells
         super().__init__(**parameters)
         given = self.native_parameters
         given.shape = (1,)
         self.set_native_parameters(given)
-        self._pulses()
+        self._waveform(0)
 
     def inject_into(self, cells: Iterable[Any]) -> None:
         """`cells` is a population, a view, an assembly or a list of cells."""
@@ -40,6 +45,9 @@ class _Source:
             state.check_present(population)
             if not population.injectable:
                 raise TypeError(f"{population.label}: a spike source takes no current")
+            if population._live:
+                raise TypeError(f"{population.label}: the event stream sets its current")
+        state.sources.setdefault(self, len(state.sources))
         state.injections += [(self, p, np.unique(x)) for p, x in by_population.items()]
         state.currents_changed = True
 
@@ -61,19 +69,47 @@ class _Source:
         state.currents_changed = True
 
     def record(self) -> None:
-        raise Unavailable("LiteSpike cannot record a current source")
+        """`get_data` then gives the current since the last reset, as the mean over its cells."""
+        state.sources.setdefault(self, len(state.sources))
+        self._recorded = state.currents_changed = True
 
-    _get_data = record
+    def get_data(self) -> Any:
+        if not (self._recorded and self._history):
+            raise NothingToWriteError(f"{type(self).__name__}: call record(), and then run()")
+        stops = [first for first, *_ in self._history[1:]] + [self._until + 1]
+        parts = zip(self._history, stops, strict=True)
+        values = [mean_of(form, first, stop, cells) for (first, form, cells), stop in parts]
+        return neo.AnalogSignal(
+            np.concatenate(values), "nA", t_start=0 * ms, sampling_period=self._dt * ms
+        )
+
+    def _note(self, step: int, form: Waveform, cells: Ints) -> None:
+        """It has this form from `step` on."""
+        earlier = [x for x in self._history if x[0] < step]
+        self._history, self._dt = [*earlier, (step, form, cells)], state.dt
+
+    def _waveform(self, key: int) -> Waveform:
+        """`key` is for its random draws."""
+        starts, stops, amplitudes = self._pulses()
+        first, last = (first_steps_from(x, state.dt) for x in (starts, stops))
+        return Pulses(first, last, amplitudes)
+
+    def _span(self) -> tuple[float, float]:
+        start, stop = self._values["start"], self._values["stop"]
+        if stop < start:
+            cause = f"stop, {stop:g}, is before start, {start:g}"
+            raise InvalidParameterValueError(f"{type(self).__name__}: {cause}")
+        return start, np.inf if stop >= self.default_parameters["stop"] else stop
 
     def _check(self, key: str, values: Floats, place: str) -> None:
-        if key.startswith("amplitude"):
+        if key not in ("start", "stop", "times"):
             require(np.isfinite(values), values, place, "must be finite")
-        else:
+        if key in ("start", "stop", "times", "stdev", "frequency"):
             require(values >= 0, values, place, "must be 0 or more")
 
     def _pulses(self) -> tuple[Floats, Floats, Floats]:
-        """The start and stop of each in ms, and its amplitude in nA."""
-        raise NotImplementedError
+        """The start and stop of each in ms, and its amplitude in nA; none for a wave."""
+        return np.zeros(0), np.zeros(0), np.zeros(0)
 
 
 class DCSource(_Source, electrodes.DCSource):
@@ -82,13 +118,41 @@ class DCSource(_Source, electrodes.DCSource):
     translations = untranslated(electrodes.DCSource)
 
     def _pulses(self) -> tuple[Floats, Floats, Floats]:
-        start, stop, amplitude = (self._values[key] for key in ("start", "stop", "amplitude"))
-        if stop < start:
-            raise InvalidParameterValueError(
-                f"DCSource: stop, {stop:g}, is before start, {start:g}"
-            )
-        stop = np.inf if stop >= self.default_parameters["stop"] else stop
-        return np.array([start]), np.array([stop]), np.array([amplitude])
+        start, stop = self._span()
+        return np.array([start]), np.array([stop]), np.array([self._values["amplitude"]])
+
+
+class ACSource(_Source, electrodes.ACSource):
+    """`phase` is that at `start`. A step has the value at its beginning."""
+
+    translations = untranslated(electrodes.ACSource)
+
+    def _waveform(self, key: int) -> Waveform:
+        x, (start, stop) = self._values, first_steps_from(self._span(), state.dt).tolist()
+        turn = 2 * np.pi * x["frequency"] * state.dt / 1000
+        return Sine(start, stop, x["offset"], x["amplitude"], turn, np.radians(x["phase"]))
+
+
+class NoisyCurrentSource(_Source, electrodes.NoisyCurrentSource):
+    """As in NEST, each cell gets noise of its own."""
+
+    translations = untranslated(electrodes.NoisyCurrentSource)
+
+    def __init__(self, **parameters: Any) -> None:
+        usual = self.default_parameters["dt"]
+        off_grid = nearest_steps(usual, state.dt, "NoisyCurrentSource.dt", 1)[1]
+        super().__init__(**{"dt": state.dt if off_grid else usual} | parameters)
+
+    def _check(self, key: str, values: Floats, place: str) -> None:
+        super()._check(key, values, place)
+        if key == "dt":
+            good = values > 0 and not nearest_steps(values, state.dt, place, 1)[1]
+            rule = f"must be a multiple of the time step, {state.dt:g} ms"
+            require(np.atleast_1d(good), values, place, rule)
+
+    def _waveform(self, key: int) -> Waveform:
+        x, (start, stop) = self._values, first_steps_from(self._span(), state.dt).tolist()
+        return Noise(start, stop, x["mean"], x["stdev"], round(x["dt"] / state.dt), key)
 
 
 class StepCurrentSource(_Source, electrodes.StepCurrentSource):

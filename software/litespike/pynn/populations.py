@@ -82,6 +82,7 @@ class Population(_Cells, common.Population):
         self._values: Values = {}
         self._changed: set[str] = set()  # parameters, since the last run
         self._states: list[tuple[str, Floats]] = []  # likewise; NaN for the cells left alone
+        self._live: dict[str, Any] = {}  # the keys of a live input
         try:
             super().__init__(size, cellclass, cellparams, *arguments, **keys)
         except BaseException:

@@ -2,59 +2,48 @@
 
 import warnings
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pyNN import common, errors
-from pyNN.parameters import ParameterSpace
+from pyNN.parameters import LazyArray, ParameterSpace
 from pyNN.space import Space
-from pyNN.standardmodels import synapses
 
 from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import connectors, simulator
-from litespike.pynn.cells import untranslated
 from litespike.pynn.simulator import state
+from litespike.pynn.synapses import StaticSynapse, Synapse
 from litespike.pynn.unavailable import Unavailable
 from litespike.util.errors import LiteSpikeWarning
 
 _ENDS = ("presynaptic_index", "postsynaptic_index")
-_ATTRIBUTES = ("weight", "delay")
-
-
-class StaticSynapse(synapses.StaticSynapse):
-    """A fixed weight and delay."""
-
-    translations = untranslated(synapses.StaticSynapse)
-
-    def _get_minimum_delay(self) -> float:
-        return state.default_delay
-
-
-def _column(name: str) -> property:
-    def get(self: "Connection") -> Any:
-        return self._projection._columns[name][self._index].item()
-
-    def put(self: "Connection", value: float) -> None:
-        self._projection._store(name, np.array([value], float), slice(self._index, self._index + 1))
-
-    return property(get, put if name in _ATTRIBUTES else None)
+_MOST_SITES = 100  # each is a spike of one source in one step
 
 
 class Connection(common.Connection):
-    """One synapse."""
-
-    presynaptic_index, postsynaptic_index, weight, delay = map(_column, _ENDS + _ATTRIBUTES)
+    """One synapse, with the attributes of its type."""
 
     def __init__(self, projection: "Projection", index: int) -> None:
-        self._projection, self._index = projection, index
+        self.__dict__.update(_projection=projection, _index=index)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._projection._columns:
+            raise AttributeError(f"a synapse has no {name}")
+        return self._projection._columns[name][self._index].item()
+
+    def __setattr__(self, name: str, value: float) -> None:
+        if name not in self._projection._attributes:
+            raise AttributeError(f"a synapse's {name} cannot be set")
+        self._projection._store(name, np.array([value], float), slice(self._index, self._index + 1))
 
     def as_tuple(self, *names: str) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in names)
 
 
 class Projection(common.Projection):
-    """Static synapses. They can be made and changed at time 0: before a run, or after a reset."""
+    """Weights can change at any time, and all else at time 0: before a run, or after a reset."""
 
     _simulator = simulator
     _static_synapse_class = StaticSynapse
@@ -76,27 +65,31 @@ class Projection(common.Projection):
         super().__init__(
             pre, post, connector, synapse_type, source, receptor_type, space or Space(), label
         )
-        if not isinstance(self.synapse_type, StaticSynapse):
+        if not isinstance(self.synapse_type, Synapse):
             kind = type(self.synapse_type).__name__
-            raise Unavailable(f"{self.label}: this {kind} is not litespike.pynn's StaticSynapse")
+            raise Unavailable(f"{self.label}: this {kind} is no synapse type of litespike.pynn")
         if source is not None or connector.location_selector is not None:
             raise Unavailable(f"{self.label}: LiteSpike's cells have no compartments to choose")
         for end in (pre, post):
             for part in getattr(end, "populations", [end]):
                 state.check_present(part._members()[0])
 
-        self._drawn = [[np.zeros(0, kind)] for kind in (int, int, float, float)]
+        self._attributes = tuple(self.synapse_type.default_parameters)
+        self._starts: dict[str, Floats] = {}  # of the state variables that were initialized
+        kinds = [int, int, *[float] * len(self._attributes)]
+        self._drawn: list[list[NDArray[Any]]] = [[np.zeros(0, kind)] for kind in kinds]
         connectors.connect(connector, self)
         drawn = [np.concatenate(column) for column in self._drawn]
         del self._drawn
         order = np.argsort(drawn[0] * post.size + drawn[1], kind="stable")
         self._columns: dict[str, NDArray[Any]] = {
-            name: column[order] for name, column in zip(_ENDS + _ATTRIBUTES, drawn, strict=True)
+            name: column[order]
+            for name, column in zip(_ENDS + self._attributes, drawn, strict=True)
         }
         for name, size in zip(_ENDS, self.shape, strict=True):
             indices = self._columns[name]
             self._require((indices >= 0) & (indices < size), name, f"from 0 to {size - 1}", indices)
-        for name in _ATTRIBUTES:
+        for name in self._attributes:
             self._check(name, self._columns[name])
         self._warn_of_excitation(self._columns["weight"])
         state.projections.append(self)
@@ -121,7 +114,7 @@ class Projection(common.Projection):
         for name, value in attributes.items():
             given = np.array(value, float) if isinstance(value, list | tuple) else value
             is_list = isinstance(given, np.ndarray) and given.shape not in ((), self.shape)
-            if is_list and name in _ATTRIBUTES:
+            if is_list and name in self._attributes:
                 changes[name] = self._by_synapse(name, given)
             else:
                 others[name] = given
@@ -138,7 +131,9 @@ class Projection(common.Projection):
     def save(
         self, attribute_names: Any, file: Any, format: str = "list", *rest: Any, **keys: Any
     ) -> None:
-        if attribute_names in _ATTRIBUTES and format == "list":  # or each letter heads a column
+        if (
+            attribute_names in self._attributes and format == "list"
+        ):  # or each letter heads a column
             attribute_names = [attribute_names]
         super().save(attribute_names, file, format, *rest, **keys)
 
@@ -159,7 +154,11 @@ class Projection(common.Projection):
     ) -> None:
         if isinstance(target, common.IDMixin):  # as from a CSAConnector that has values
             raise Unavailable(f"{self.label}: this connector gives cells in place of their indices")
-        values: tuple[Any, ...] = (sources, target, *(attributes[name] for name in _ATTRIBUTES))
+        values: tuple[Any, ...] = (
+            sources,
+            target,
+            *(attributes[name] for name in self._attributes),
+        )
         for column, value in zip(self._drawn, values, strict=True):
             column.append(
                 np.broadcast_to(np.ravel(value), np.size(sources)).astype(column[0].dtype)
@@ -192,19 +191,39 @@ class Projection(common.Projection):
             matrices.append(matrix)
         return matrices
 
-    def _set_initial_value_array(self, variable: str, value: Any) -> None:
-        raise errors.NonExistentParameterError(variable, "StaticSynapse", [])
+    def initialize(self, **initial_values: Any) -> None:
+        """Set state variables, for time 0 and every reset."""
+        kind, drawn = self.synapse_type, {}
+        for name, value in initial_values.items():
+            if name not in kind._starts:
+                raise errors.NonExistentParameterError(name, type(kind).__name__, kind._starts)
+            lazy = LazyArray(
+                deepcopy(value) if isinstance(value, LazyArray) else value, dtype=float
+            )
+            lazy.shape = (len(self),)
+            drawn[name] = np.broadcast_to(lazy.evaluate(simplify=True), len(self))
+            self._check(name, drawn[name])
+        self._starts |= drawn
+        state.structure_change = f"the projection {self.label!r} was initialized"
 
     def _store(self, name: str, values: Floats, where: slice) -> None:
         self._check(name, values)
         if name == "weight":
             self._warn_of_excitation(values)
+        if name == "weight" and state.step:
+            state.note_new_weights(self)
+        else:
+            state.structure_change = f"a {name} of the projection {self.label!r} was set"
         self._columns[name][where] = values
-        state.structure_change = f"a {name} of the projection {self.label!r} was set"
 
     def _check(self, name: str, values: Floats) -> None:
         self._require(np.isfinite(values), name, "finite", values)
-        if name == "delay":
+        if name in ("p", "U", "u"):
+            self._require((values >= 0) & (values <= 1), name, "from 0 to 1", values)
+        elif name in ("n", "a"):
+            good = (values >= 0) & (values <= _MOST_SITES) & (values % 1 == 0)
+            self._require(good, name, f"a whole number from 0 to {_MOST_SITES}", values)
+        elif name != "weight":
             self._require(values >= 0, name, "0 or more", values)
         elif self.post.conductance_based:
             self._require(values >= 0, name, "0 or more, as it is a conductance", values)

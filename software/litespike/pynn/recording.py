@@ -157,7 +157,7 @@ class Recorder(recording.Recorder):
         """Take PyNN's sample before the first step, as a board samples only after a step."""
         for variable, neurons in self._wanted().items():
             if variable != "spikes" and not (self._begun and state.step):
-                values = read(variable)[None, neurons]
+                values = read(self.population.celltype._key(variable))[None, neurons]
                 self._trial.keep(variable, np.array([state.step]), neurons, values)
         self._begun = True
 
@@ -170,7 +170,9 @@ class Recorder(recording.Recorder):
                 mine = (population == place) & np.isin(neuron, neurons)
                 self._trial.spikes.append(records.spikes[::2, mine])
             else:
-                values = records.samples[:, columns(variable, neurons)]
+                values = records.samples[
+                    :, columns(self.population.celltype._key(variable), neurons)
+                ]
                 self._trial.keep(variable, records.sample_steps, neurons, values)
 
     def _local_count(self, variable: Any, filter_ids: Any = None) -> dict[int, int]:

@@ -3,19 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
-from pyNN import errors, random, standardmodels
+from pyNN import errors, standardmodels
 from pyNN.standardmodels import cells, electrodes, ion_channels, receptors, synapses
 
 
 class Unavailable(errors.NoModelAvailableError, NotImplementedError):
     """PyNN's backends raise one or the other of these, so a script may catch either."""
-
-
-class NativeRNG(random.NativeRNG):
-    """PyNN's class relies on support from the backend, and fails obscurely without it."""
-
-    def __init__(self, *arguments: Any, **keys: Any) -> None:
-        raise Unavailable("NativeRNG is not available in LiteSpike; use NumpyRNG")
 
 
 def placeholders(but: Collection[str]) -> dict[str, type]:
@@ -30,7 +23,7 @@ def placeholders(but: Collection[str]) -> dict[str, type]:
             and value.__module__ == module.__name__
         ]
         ours = ", ".join(name for name in defined if name in but)
-        advice = f"it has {ours}" if ours else "it has no cells that are built from parts"
+        advice = f"it has {ours}" if ours else "its cells have no compartments"
         found |= {name: _placeholder(name, advice) for name in defined if name not in but}
     return found
 

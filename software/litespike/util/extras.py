@@ -14,7 +14,8 @@ class MissingExtra(ToolError, ImportError):
 def require(module: str, extra: str, purpose: str) -> Any:
     """Import `module`, or say which extra has it."""
     package = module.partition(".")[0]
-    if find_spec(package) is None:
+    # Without PyNN, its folder is still there, since it holds `pyNN.litespike`.
+    if (found := find_spec(package)) is None or found.origin is None:
         raise MissingExtra(
             f"{purpose} needs {package}, which is not installed; in LiteSpike's folder, run: "
             f"pip install '.[{extra}]'"

@@ -13,12 +13,6 @@ CELLS = {
 }
 
 
-@pytest.fixture(scope="module")
-def nest():
-    pytest.importorskip("pyNN")
-    return pytest.importorskip("pyNN.nest")
-
-
 def network_script(sim, kind):
     parameters, current, weight = CELLS[kind]
     sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid")

@@ -13,17 +13,12 @@ _ADEX = {"a": 3.0, "b": 0.06, "tau_w": 100.0, "tau_syn_I": 3.0, "e_rev_I": -75.0
 CELLS = {
     "IF_curr_alpha": (_LIF, 1.2, 2.0, -0.5),
     "IF_cond_exp": (_LIF | {"e_rev_E": -5.0}, 1.2, 0.01, 0.03),
+    "IF_cond_exp_gsfa_grr": (_LIF | {"q_sfa": 8.0}, 1.6, 0.01, 0.03),
     "IF_cond_alpha": (_LIF | {"e_rev_I": -75.0}, 1.2, 0.05, 0.02),
     "EIF_cond_exp_isfa_ista": (_ADEX, 1.2, 0.005, 0.02),
     "EIF_cond_alpha_isfa_ista": (_ADEX, 1.2, 0.002, 0.01),
     "HH_cond_exp": ({"g_leak": 0.012, "gbar_K": 5.0}, 0.3, 0.05, 0.02),
 }
-
-
-@pytest.fixture(scope="module")
-def nest():
-    pytest.importorskip("pyNN")
-    return pytest.importorskip("pyNN.nest")
 
 
 def results_of(cells):
@@ -65,6 +60,9 @@ def test_spikes_and_signals_are_nests(sim, nest, kind):
     for name, signal in reference.items():
         assert (signals[name].units, signals[name].shape) == (signal.units, signal.shape)
         expected = signal.magnitude[1:, 0]
+        if not np.ptp(expected):  # it moves only in a cell that fires
+            assert np.allclose(signals[name].magnitude[:, 19], signal.magnitude[:, 19], 1e-4, 1e-3)
+            continue
         errors[name] = np.abs(signals[name].magnitude[1:, 0] - expected).max() / np.ptp(expected)
     shown = ", ".join(f"{name} {error:.3%}" for name, error in errors.items())
     print(f"\n{kind}: {count} and {len(apart)} spikes, {share:.1%} within {window} ms; {shown}")
@@ -188,3 +186,16 @@ def test_the_virtual_board_equals_the_model(sim):
     )
     assert list(map(list, ours)) == list(map(list, expected))
     assert all(np.array_equal(signals[name], x) for name, x in reference.items())
+
+
+def test_a_value_beyond_the_formats_takes_wider_ones(sim, nest):
+    def adapting(sim, lag):
+        sim.setup(timestep=0.1, min_delay=0.1, spike_precision="on_grid")
+        cell = sim.Population(1, sim.EIF_cond_exp_isfa_ista(i_offset=0.3))
+        cell.record("v")
+        sim.run(50 - lag)
+        cell.set(a=90.0)
+        sim.run_until(150)
+        return results_of(cell)[1]["v"].magnitude
+
+    assert adapting(sim, 0) == pytest.approx(adapting(nest, 0.1), abs=0.01)

@@ -198,3 +198,18 @@ def test_what_cannot_be_honoured_is_refused(sim):
         sim.Projection(cells, cells, sim.FixedNumberPreConnector(1), *negative)
     unsafe = sim.DisplacementDependentProbabilityConnector(lambda d: d[0] < 9, safe=False)
     assert len(sim.Projection(cells, cells, unsafe, *negative)) == 9
+
+
+@pytest.mark.parametrize("shape", [(7, 12), (1, 5), (40, 1)])
+def test_a_fixed_total_draws_what_pynns_own_code_draws(sim, shape):
+    class Own(sim.FixedTotalNumberConnector):
+        def connect(self, projection):
+            super().connect(projection)
+
+    ends = [sim.Population(size, sim.IF_curr_exp()) for size in shape]
+    weight = sim.RandomDistribution("uniform", (0, 1), rng=sim.NumpyRNG(2))
+    ours, theirs = (
+        sim.Projection(*ends, kind(60, rng=sim.NumpyRNG(1)), sim.StaticSynapse(weight=weight))
+        for kind in (sim.FixedTotalNumberConnector, Own)
+    )
+    assert len(ours) == 60 and ours.get("weight", "list") == theirs.get("weight", "list")

@@ -220,11 +220,10 @@ def test_what_is_lacking_raises_pynns_errors(sim):
 
     cells, source = sim.Population(2, sim.Izhikevich()), sim.Population(1, sim.SpikeSourceArray())
     for attempt, message in [
-        (sim.GIF_cond_exp, "GIF_cond_exp is not available .* IF_curr_exp"),
+        (sim.IF_facets_hardware1, "IF_facets_hardware1 is not available .* IF_curr_exp"),
         (sim.STDPMechanism, "it has StaticSynapse"),
-        (sim.NoisyCurrentSource, "it has DCSource, StepCurrentSource"),
-        (lambda: sim.NativeRNG(seed=1), "use NumpyRNG"),
-        (sim.DCSource().record, "cannot record"),
+        (sim.NaChannel, "no compartments"),
+        (lambda: sim.PointNeuron(sim.LIF()), "takes 1 to 8 responses"),
         (lambda: sim.Population(1, standard.HH_cond_exp()), "not a cell type"),
     ]:
         with pytest.raises(sim.errors.NoModelAvailableError, match=message) as caught:
@@ -247,17 +246,17 @@ def test_what_is_lacking_raises_pynns_errors(sim):
     # Nothing of all that has stayed behind.
     sim.run(1)
     sim.reset()
-    assert len(sim.get_network().populations) == 2 and len(sim.list_standard_models()) == 11
+    assert len(sim.get_network().populations) == 2 and len(sim.list_standard_models()) == 16
 
 
-def test_synapses_change_only_at_time_zero(sim):
+def test_delays_and_new_synapses_change_only_at_time_zero(sim):
     source = sim.Population(1, sim.SpikeSourceArray(spike_times=[1.0]))
     cell = sim.Population(1, sim.IF_curr_delta())
     wiring = sim.Projection(source, cell, sim.AllToAllConnector(), label="drive")
     cell.record("spikes")
     sim.run(5)
-    wiring.set(weight=20.0)
-    with pytest.raises(NotImplementedError, match=r"weight of the projection 'drive'.*reset"):
+    wiring.set(weight=20.0, delay=0.1)
+    with pytest.raises(NotImplementedError, match=r"delay of the projection 'drive'.*reset"):
         sim.run(5)
     sim.reset()
     sim.run(5)
@@ -354,4 +353,4 @@ def test_the_page_runs_and_lists_every_model_that_is_lacking(sim):
     assert len(names["segment"].spiketrains[0]) > 0
     kinds = {name: kind for name, kind in vars(sim).items() if isinstance(kind, type)}
     lacking = [name for name, kind in kinds.items() if issubclass(kind, ModelNotAvailable)]
-    assert len(lacking) > 20 and [name for name in lacking if f"`{name}`" not in page] == []
+    assert len(lacking) > 10 and [name for name in lacking if f"`{name}`" not in page] == []

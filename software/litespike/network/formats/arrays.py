@@ -42,7 +42,7 @@ def _numpy(path: Path) -> dict[str, Any]:
 def _archive(path: Path) -> dict[str, Any]:
     from scipy import sparse
 
-    with np.lib.npyio.NpzFile(path, allow_pickle=False) as archive:
+    with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
         if not {"format", "shape", "data"} <= set(archive):
             return dict(archive)
     return {path.stem: _checked(sparse.load_npz(path))}

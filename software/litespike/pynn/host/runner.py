@@ -8,9 +8,11 @@ import numpy as np
 
 from litespike.backends.base import Backend
 from litespike.compiler import Compiled, compile_network, inputs
+from litespike.compiler.reweighing import with_weights
 from litespike.cores.ir.circuit import Inputs
 from litespike.cores.ir.models import Floats, Ints
 from litespike.network import Network, Stimulus, key_for
+from litespike.pynn.host.waveforms import Wave, wave_inputs
 from litespike.results.records import Records
 from litespike.runtime.session import Session, tell
 from litespike.util.progress import quiet
@@ -26,6 +28,8 @@ class Phase:
     states: a population, its variable, and the new values, with NaN where it keeps its own.
     spikes: the times and neurons of a source's coming spikes.
     stimuli: all that have not ended, or None if none has changed.
+    waves: the currents that change in most steps. With any, there are `stimuli` too.
+    weights: by a projection's position in the network, some of its synapses and their weights.
     """
 
     until: int
@@ -33,6 +37,8 @@ class Phase:
     states: list[tuple[str, str, Floats]] = field(default_factory=list)
     spikes: dict[str, tuple[Floats, Ints]] = field(default_factory=dict)
     stimuli: list[Stimulus] | None = None
+    waves: list[Wave] = field(default_factory=list)
+    weights: dict[int, tuple[Ints, Floats]] = field(default_factory=dict)
 
 
 class Runner:
@@ -89,9 +95,9 @@ class Runner:
             present = self.backend.read_state(key, first, len(words))
             self.backend.write_state(key, first, np.where(given, words, present))
 
-    def run_until(self, until: int, sink: Callable[[Records], None]) -> None:
+    def run_until(self, until: int, sink: Callable[[Records], None], realtime: bool) -> None:
         if until > self.backend.step:
-            self.session.start(until - self.backend.step, realtime=False)
+            self.session.start(until - self.backend.step, realtime)
             self.session.follow(sink)
 
     def read(self, name: str, key: str) -> Floats:
@@ -100,6 +106,11 @@ class Runner:
         ids = compiled.ids_of(compiled.network.populations[name])
         words = self.backend.read_state(key, ids.start, ids.stop - ids.start)
         return compiled.decode(key, ids, words)
+
+    def state(self) -> Floats:
+        """Every neuron's v, by which two runs can be told apart."""
+        populations = self.session.compiled.network.populations.values()
+        return np.concatenate([self.read(x.name, "v") for x in populations if x._model])
 
     def health(self) -> dict[str, Any]:
         health = self.backend.health()
@@ -130,6 +141,9 @@ def _with_changes(
     """The network after a phase's changes, and its timed inputs by their source."""
     for name, changes in phase.parameters.items():
         compiled = _with_parameters(compiled, name, changes)
+    for at, (which, values) in phase.weights.items():
+        projection = compiled.network.projections[at]
+        compiled = with_weights(compiled, projection, which, values, projection.place)
     if not phase.spikes and phase.stimuli is None:
         return compiled, timed
     network, rounding, timed = compiled.network, compiled.rounding, dict(timed)
@@ -146,6 +160,10 @@ def _with_changes(
         pulses, count = list(map(compiled._pulse, phase.stimuli)), compiled.circuit.neurons
         if step:  # A neuron keeps its current until it is given another.
             pulses.append(inputs.Pulse(np.arange(count), step, None, 0, "current sources"))
-        timed[_CURRENTS] = inputs.current_inputs(pulses, compiled.circuit)
+        steps = np.arange(step, phase.until if phase.waves else step)
+        ids, waves = wave_inputs(compiled, phase.waves, phase.stimuli, steps)
+        if len(ids):
+            pulses = [replace(x, ids=np.setdiff1d(x.ids, ids)) for x in pulses]
+        timed[_CURRENTS] = inputs.merged(inputs.current_inputs(pulses, compiled.circuit), waves)
     circuit = replace(compiled.circuit, inputs=inputs.merged(*timed.values()))
     return replace(compiled, circuit=circuit), timed

@@ -1,0 +1,1 @@
+"""What the host does for a PyNN script, with no use of PyNN itself."""
