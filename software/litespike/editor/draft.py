@@ -159,7 +159,7 @@ def _plan(compiled: Compiled, board: Board, ring: int, rate: float) -> dict[str,
     except LiteSpikeError as error:
         return {"fits": False, "verdict": str(error), "lines": []}
     lines = planning.describe(plan)
-    timing = "; ".join(line for line in lines if "real time:" in line)
+    timing = "; ".join(line for line in lines if "real time" in line and "largest" not in line)
     return {
         "fits": plan["fits"],
         "timely": plan["realtime"] and plan["link"]["keeps_up"],
