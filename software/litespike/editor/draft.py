@@ -26,7 +26,7 @@ from litespike.network.sections import projections
 from litespike.targets.catalogue import find_target
 from litespike.targets.options import Options
 from litespike.targets.sizing.sizer import Sizer
-from litespike.util.errors import InputError, LiteSpikeError
+from litespike.util.errors import InputError, LiteSpikeError, LiteSpikeWarning
 
 #: Keys of a projection that say nothing more once its synapses are listed.
 _LISTED_AWAY = (*projections._RULES, "self_connections", "procedural", "weight", "scale", "delay")
@@ -62,7 +62,8 @@ class Draft:
     def fit(self, boards: Sequence[Board], ring: int, rate: float) -> dict[str, Any]:
         """What `plan` says for each kind of board, or the `problem` that compiling finds."""
         with warnings.catch_warnings(record=True) as told:
-            warnings.simplefilter("always")
+            warnings.simplefilter("ignore")  # a library's own are not about the network
+            warnings.simplefilter("always", LiteSpikeWarning)
             try:
                 compiled = compile_network(self._load())
             except InputError as error:

@@ -2,6 +2,7 @@
 
 import difflib
 import tomllib
+import warnings
 
 import numpy as np
 import pytest
@@ -9,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from litespike import InputError, Network
+from litespike.deploy import planning
 from litespike.editor import changes
 from litespike.editor.document import Document, literal
-from litespike.editor.draft import Draft
+from litespike.editor.draft import Board, Draft
 from litespike.editor.outline import items, outline
 from litespike.examples import EXAMPLES, write_example
 
@@ -257,3 +259,17 @@ def test_a_form_has_its_models_own_keys(tmp_path):
     form = Draft(MODEL, tmp_path / "a.toml", {}).check()["forms"]["populations:cells"]
     hints = {field["key"]: field.get("hint") for field in form}
     assert (hints["tau"], hints["Tau"], hints["v"]) == ("5", "1", "1 mV") and "a" not in hints
+
+
+@pytest.mark.slow
+def test_a_plan_warns_of_the_network_and_not_of_libraries(tmp_path, monkeypatch):
+    def noisy(*arguments, **keys):
+        warnings.warn("an old library", DeprecationWarning, stacklevel=1)
+        return plan(*arguments, **keys)
+
+    plan = planning.plan
+    monkeypatch.setattr(planning, "plan", noisy)
+    text = changed(TEXT, entry("projections:0", "delay", "0.33"))
+    answer = Draft(text, tmp_path / "a.toml", {}).fit([Board("ecpix5")], 1, 10)
+    [warning] = answer["warnings"]
+    assert "projections.0" in warning and answer["plans"][0]["timely"]
