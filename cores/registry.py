@@ -10,13 +10,15 @@ from litespike.cores.dssn.core import Dssn
 from litespike.cores.hodgkin_huxley.core import HodgkinHuxley
 from litespike.cores.ir.models import NeuronModel
 from litespike.cores.neurons import catalogue as _users
+from litespike.cores.procedural.core import ProceduralLif
 from litespike.cores.simd.core import Simd, SimdFloat
 
-_REGISTERED: list[type[Core]] = [Array, Dssn, HodgkinHuxley, Simd, SimdFloat]  # type: ignore[type-abstract]
+_REGISTERED: list[type[Core]] = [Array, Dssn, HodgkinHuxley, Simd, SimdFloat, ProceduralLif]  # type: ignore[type-abstract]
 
 CORES = {core.name: core for core in _REGISTERED}
 DEFAULT_CORE = Array.name
 PROGRAM_CORE = Simd.name  # for a program, unless the network names another
+PROCEDURAL_CORE = ProceduralLif.name  # for procedural synapses, if it can run their network
 #: A view, as users add models to a core. Of cores that share a model, the first is its own.
 MODELS: Mapping[str, NeuronModel] = ChainMap(*(cast(Any, core.models) for core in CORES.values()))
 

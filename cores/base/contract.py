@@ -1,7 +1,7 @@
 """What every core offers, so that one scheduler, recorder and host serve them all."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -102,6 +102,10 @@ class SoftwareModel(ABC):
     def field(self, name: str, group: int = 0) -> Ints:
         """The raw words of a neuron group's field, which the caller may change in place."""
 
+    def write(self, name: str, group: int, first: int, words: Ints) -> None:
+        """Set a state variable of some neurons, from that one of the group on."""
+        self.field(name, group)[first : first + len(words)] = words
+
     def reweigh(self, circuit: Circuit, step: int, stamps: Ints, ids: Ints) -> None:
         """Take the weights of `circuit` before `step`, with these spikes perhaps still in flight.
 
@@ -157,6 +161,15 @@ class Core(ABC):
     def program(cls, text: str, file: str) -> NeuronModel:
         """The model of a population that brings its own program."""
         raise InputError(f"{file}: the core {cls.name} runs no programs")
+
+    @classmethod
+    def stand_in(cls, model: NeuronModel, precision: str) -> NeuronModel | None:
+        """Its own form of a population's model, if it has one."""
+        return cls.models.get(model.name)
+
+    @classmethod  # noqa: B027
+    def accept(cls, circuit: Circuit, names: Sequence[str]) -> None:
+        """Raise `InputError` if no build of it can run the circuit, whose populations are those."""
 
     # Sizing.
 
@@ -249,6 +262,10 @@ class Core(ABC):
     def mean_cycles(self, circuit: Circuit, chance: Floats) -> Work:
         """An estimate for steps in which each id has a mean of `chance` spikes."""
         return Work(rest=self.cycles(circuit).least)
+
+    def typical_cycles(self, circuit: Circuit) -> float | None:
+        """What to choose a design by, if its worst step says nothing about its usual one."""
+        return None
 
     @abstractmethod
     def full_cycles(self) -> int:

@@ -42,6 +42,11 @@ class Cost:
         return Cost(((width, max(depth, 2)),))
 
     @staticmethod
+    def of_lut_ram(width: int, depth: int) -> "Cost":
+        layers = -(-depth // 16)
+        return Cost(luts=layers * -(-width // 4) * 6 + width * (layers - 1) * 3 // 4)
+
+    @staticmethod
     def of_pipeline(schedule: Schedule) -> "Cost":
         timed = (node for node in schedule.nodes if node not in schedule.timeless)
         flip_flops = sum(_flip_flops(schedule, node) for node in timed)

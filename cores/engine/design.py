@@ -269,7 +269,11 @@ class Design:
             if block.in_dram:
                 cost += Cost(luts=_DRAM_PORT_LUTS)
                 continue
-            if block.entries > 1:
+            if block.lag:
+                continue
+            if block.in_luts:
+                cost += Cost.of_lut_ram(block.width, block.depth)
+            elif block.entries > 1:
                 cost += Cost.of_memory(block.width, block.depth) * block.banks
             cost += Cost(luts=block.width * block.banks)  # the window's read and write multiplexers
         return cost + Cost(luts=_CONTROL_LUTS)

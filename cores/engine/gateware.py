@@ -182,7 +182,7 @@ class Engine(LiteXModule):
             (prober.read, prober.answered),
         ]
         for asks, answered in readers:
-            self.comb += answered.eq(delayed(self, asks, 1 + Window.LATENCY))
+            self.comb += answered.eq(delayed(self, asks, 1 + window.latency))
         self.comb += self.replies.data.eq(window.data_out)
         self.sync += [
             window.read.eq(any_of(asks for asks, _ in readers)),

@@ -13,6 +13,7 @@ from litespike.cores.ir.distribution import PoissonTables, surely_at_most
 from litespike.cores.ir.groups import NeuronGroup, Synapses, no_ints
 from litespike.cores.ir.loop import PIN_EDGES, ClosedLoop, Way
 from litespike.cores.ir.models import Floats, Ints, NeuronModel, Transmission
+from litespike.cores.ir.procedural import Procedural
 
 #: A timed input to `count` consecutive ids: their spikes, or a new stimulus current. It is due
 #: at tick 2k, just before step k, or at tick 2k + 1, with the spikes that step k finds.
@@ -74,6 +75,7 @@ class Circuit:
     probe_interval: int  # steps
     pools: Pools = field(default_factory=Pools)
     loop: ClosedLoop = field(default_factory=ClosedLoop)
+    procedural: Procedural = field(default_factory=Procedural)
 
     @property
     def neurons(self) -> int:

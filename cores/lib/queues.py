@@ -7,9 +7,10 @@ from typing import Any
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import READ_FIRST, If, Memory, Mux, Signal
+from migen import If, Mux, Signal
 
 from litespike.cores.lib.logic import index_bits, power_of_two, register
+from litespike.cores.lib.ram import add_memory
 
 
 class Skid(LiteXModule):
@@ -42,20 +43,15 @@ class Queue(LiteXModule):
         busy:   out, an item is somewhere inside.
     """
 
-    def __init__(self, name: str, layout: Any, depth: int) -> None:
+    def __init__(self, name: str, layout: Any, depth: int, *, in_luts: bool = False) -> None:
         self.sink = sink = stream.Endpoint(layout)
         self.skid = skid = Skid(layout)
         self.source, self.level, self.busy = skid.source, Signal(index_bits(depth + 1)), Signal()
 
         depth = power_of_two(max(depth, 2))
-        memory = Memory(len(sink.payload.raw_bits()), depth, name=name)
-        memory.attr = {("no_rw_check", 1)}
-        writer = memory.get_port(write_capable=True, mode=READ_FIRST, has_re=True)
-        reader = memory.get_port(mode=READ_FIRST, has_re=True)
-        self.specials += memory, writer, reader
+        writer, reader = add_memory(self, name, len(sink.payload.raw_bits()), depth, in_luts)
         some = Signal()
         self.comb += [
-            writer.re.eq(0),
             writer.we.eq(sink.valid),
             writer.dat_w.eq(sink.payload.raw_bits()),
             reader.re.eq(some & skid.sink.ready),

@@ -5,12 +5,27 @@ from dataclasses import dataclass
 from typing import Any
 
 from litex.gen import LiteXModule
-from migen import READ_FIRST, Cat, If, Memory, Signal
+from migen import READ_FIRST, Cat, If, Memory, Module, Signal
 
 from litespike.cores.lib.logic import any_of, delay_line, index_bits, register
 
 READ_LATENCY = 3
 WRITE_LATENCY = 1  # a read issued this many clocks after a write sees the new value
+
+
+def add_memory(
+    module: Module, name: str, width: int, depth: int, in_luts: bool, init: list[int] | None = None
+) -> tuple[Any, Any]:
+    """Returns its write port and its read port."""
+    memory = Memory(width, depth, init, name=name)
+    memory.attr = {("no_rw_check", 1)}  # or Yosys adds a bypass after the slow output
+    if in_luts:
+        memory.attr.add(("ram_style", "distributed"))
+    writer = memory.get_port(write_capable=True, mode=READ_FIRST, has_re=True)
+    reader = memory.get_port(mode=READ_FIRST, has_re=True)
+    module.specials += memory, writer, reader
+    module.comb += writer.re.eq(0)
+    return writer, reader
 
 
 @dataclass
@@ -25,15 +40,25 @@ class Ram(LiteXModule):
 
     Several users may `read` or `write`, but never in the same clock, and nobody may read an
     address in the clock that writes it. Enables, addresses and data are either one for all
-    banks or a list with one for each.
+    banks or a list with one for each. A list of depths makes a bank of each.
 
     Interface (`sys` domain):
         data: out, a word per bank, `READ_LATENCY` clocks after a read. It holds until the next.
     """
 
-    def __init__(self, name: str, width: int, depth: int, banks: int = 1) -> None:
-        self._name, self._width, self._depth = name, width, max(depth, 2)
-        self.data = [register(width, f"{name}_data") for _ in range(banks)]
+    def __init__(
+        self,
+        name: str,
+        width: int,
+        depth: int | list[int],
+        banks: int = 1,
+        *,
+        in_luts: bool = False,
+    ) -> None:
+        depths = [depth] * banks if isinstance(depth, int) else depth
+        self._name, self._width, self._depths = name, width, [max(x, 2) for x in depths]
+        self._in_luts = in_luts
+        self.data = [register(width, f"{name}_data") for _ in depths]
         self.initial: dict[int, int] = {}  # by entry, which is `row * banks + bank`
         self._reads: list[_Request] = []
         self._writes: list[_Request] = []
@@ -46,22 +71,17 @@ class Ram(LiteXModule):
         self._writes.append(_Request(_listed(enable), _listed(address), _listed(data)))
 
     def do_finalize(self) -> None:
-        address_bits = index_bits(self._depth)
+        address_bits = index_bits(max(self._depths))
         reading = [delay_line(self, enable, 1) for enable in self._enables(self._reads)]
         read_at = self._chosen(self._reads, "addresses", address_bits)
         writing = self._enables(self._writes)
         write_at = self._chosen(self._writes, "addresses", address_bits)
         written = self._chosen(self._writes, "data", self._width)
-        for bank, data in enumerate(self.data):
-            entries = range(bank, self._depth * len(self.data), len(self.data))
+        for bank, (data, depth) in enumerate(zip(self.data, self._depths, strict=True)):
+            entries = range(bank, depth * len(self.data), len(self.data))
             init = [self.initial.get(entry, 0) for entry in entries] if self.initial else None
-            memory = Memory(self._width, self._depth, init, name=self._name)
-            memory.attr = {("no_rw_check", 1)}  # or Yosys adds a bypass after the slow output
-            writer = memory.get_port(write_capable=True, mode=READ_FIRST, has_re=True)
-            reader = memory.get_port(mode=READ_FIRST, has_re=True)
-            self.specials += memory, writer, reader
+            writer, reader = add_memory(self, self._name, self._width, depth, self._in_luts, init)
             self.comb += [
-                writer.re.eq(0),
                 writer.we.eq(_of(writing, bank)),
                 writer.adr.eq(_of(write_at, bank)),
                 writer.dat_w.eq(_of(written, bank)),

@@ -21,6 +21,7 @@ class Block:
     last word stores the whole entry. Each bank is a memory of its own, so all work at once.
     A block that is `in_dram` has its addresses in the window, but the SoC serves them.
     One with an `own_depth` is served by the core, which keeps it in banks of that depth.
+    So is one with a `lag`, whose answers take that many clocks longer.
     """
 
     name: str
@@ -30,6 +31,8 @@ class Block:
     base: int = 0
     in_dram: bool = False
     own_depth: int = 0
+    lag: int = 0
+    in_luts: bool = False  # to spare block RAM
 
     @property
     def words(self) -> int:

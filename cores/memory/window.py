@@ -19,12 +19,13 @@ class Window(LiteXModule):
 
     Interface (`sys` domain):
         write, read, address, data_in: in, one access per clock, never stalled.
-        data_out:  out, `LATENCY` clocks after a read. Bits beyond an entry's width read 0.
+        data_out:  out, `latency` clocks after a read. Bits beyond an entry's width read 0.
         rams:      by name, for the owner to connect to.
         registers: out, by name: the blocks with one entry.
         stores:    out, by name: a memory's enable, row and entry as the bus writes it.
         answers:   in, by name, for a block that its owner serves: a register for each `SHARE`
                    banks. `ANSWER` clocks after a read, one has the word and the others 0.
+        late:      in, for blocks with a `lag`: the word, in the clock before `data_out`; else 0.
     """
 
     LATENCY = _SELECT + 3
@@ -40,6 +41,8 @@ class Window(LiteXModule):
         self.rams: dict[str, Ram] = {}
         self.registers: dict[str, Signal] = {}
         self.stores: dict[str, tuple[Any, Any, Any]] = {}
+        self.late, lag = Signal(32), max(block.lag for block in layout.values())
+        self.latency = self.LATENCY + lag
 
         reading = delay_line(self, self.read, self.LATENCY - 1)
         self._writing = delayed(self, self.write, 1)
@@ -50,7 +53,7 @@ class Window(LiteXModule):
 
         top = log2(window_words(layout))
         results = []
-        for block in (block for block in layout.values() if not block.in_dram):
+        for block in (block for block in layout.values() if not (block.in_dram or block.lag)):
             if block.own_depth:
                 shares = range(0, block.banks, self.SHARE)
                 self.answers[block.name] = [register(32, "answer") for _ in shares]
@@ -68,8 +71,12 @@ class Window(LiteXModule):
 
         groups = [results[at : at + _FAN_IN] for at in range(0, len(results), _FAN_IN)]
         partial = [register(32, "partial") for _ in groups]
+        word, due = any_of(partial), reading[-1]
+        if lag:
+            waiting = delay_line(self, due, lag)
+            word, due = delay_line(self, word, lag, waiting)[-1] | self.late, waiting[-1]
         self.sync += [
-            If(reading[-1], self.data_out.eq(any_of(partial))),
+            If(due, self.data_out.eq(word)),
             If(reading[-2], *(p.eq(any_of(g)) for p, g in zip(partial, groups, strict=True))),
         ]
 
@@ -98,7 +105,9 @@ class Window(LiteXModule):
         return [value]
 
     def _add_ram(self, block: Block, hit: Signal) -> list[Signal]:
-        self.rams[block.name] = ram = Ram(block.name, block.width, block.depth, block.banks)
+        self.rams[block.name] = ram = Ram(
+            block.name, block.width, block.depth, block.banks, in_luts=block.in_luts
+        )
         self.submodules += ram
         address = self._address[1]
         bank = _bits(address, log2(block.stride), block.banks)

@@ -21,7 +21,7 @@ from litespike.cores.neurons.neuron import STIMULUS_GAIN, common_fields
 V = Format(18, 10)  # mV
 SYNAPTIC = Format(18, V.fraction, signed=False)  # times its `reach`, mV in a step
 _GUARD_BITS = 12
-_FINE = V.fraction + _GUARD_BITS
+FINE = V.fraction + _GUARD_BITS
 _WEIGHT_FRACTION = 18
 _SHARE = Coefficient(point=17)  # of a variable, lost in a step
 _REACH = PowerOfTwo(point=15)
@@ -32,17 +32,17 @@ _WAY_OUT = '; precision = "full" takes more'
 _KINDS = {"exc": ("synaptic", "tau_syn_E", 1), "inh": ("inhibitory", "tau_syn_I", -1)}
 
 
-def _dither(step: Value) -> Value:
+def dither_of(step: Value) -> Value:
     """Below a variable's last bit. A Weyl sequence: the steps of any stretch spread it evenly."""
     low = step.wrap(_GUARD_BITS)
-    return (low + (low << 7) + (low << 10)).wrap(_GUARD_BITS) >> _FINE
+    return (low + (low << 7) + (low << 10)).wrap(_GUARD_BITS) >> FINE
 
 
 def update(x: SimpleNamespace) -> dict[str, Value]:
-    dither = _dither(x.step)
-    exc = _REACH.times(x.reach_exc, x.isyn_exc, _FINE)
-    inh = _REACH.times(x.reach_inh, x.isyn_inh, _FINE)
-    change = (x.current - _SHARE.times(x.leak, x.v, _FINE)) + (exc - inh)
+    dither = dither_of(x.step)
+    exc = _REACH.times(x.reach_exc, x.isyn_exc, FINE)
+    inh = _REACH.times(x.reach_inh, x.isyn_inh, FINE)
+    change = (x.current - _SHARE.times(x.leak, x.v, FINE)) + (exc - inh)
     v = where(x.refractory > 0, x.v, x.v + change)
     # Not at the threshold itself, which the dither reaches if v only tends to it.
     spike = v > x.v_thresh
@@ -52,7 +52,7 @@ def update(x: SimpleNamespace) -> dict[str, Value]:
         ("isyn_inh", x.isyn_inh, x.decay_inh, -x.inhibitory),
     ):
         # The loss is rounded up, so that the current ends at 0.
-        total = (size + dither + weights) + _SHARE.times(share, -size, _FINE)
+        total = (size + dither + weights) + _SHARE.times(share, -size, FINE)
         new[name] = total.floor(SYNAPTIC.fraction).saturate(SYNAPTIC)
     return {
         **new,
@@ -65,8 +65,7 @@ def update(x: SimpleNamespace) -> dict[str, Value]:
 def _synapse(p: Mapping[str, Floats], tau: Floats, dt: float) -> tuple[Floats, Floats]:
     """A current's `reach`, and the nA of a stored 1. Its range makes a PSP of 256 to 512 mV."""
     with np.errstate(all="ignore"):
-        ratio = np.log(tau / p["tau_m"])
-        peak = tau / p["cm"] * np.exp(np.where(ratio, ratio / np.expm1(-ratio), -1))
+        peak = lif.synaptic_peak(p, tau)
         gain = np.clip(lif.synaptic_gain(p, tau, dt), 1e-30, 1e30)
         reach = _REACH.at_least(np.fmax(gain / peak, 2.0**-_GUARD_BITS))
     return reach, reach / gain
@@ -96,7 +95,7 @@ def encode(p: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
         "noise": gain * fields["noise"],
         "current": np.where(
             V.holds(settled),
-            np.floor(stored * settled * 2**_FINE) / 2**_FINE,
+            np.floor(stored * settled * 2**FINE) / 2**FINE,
             stored * p["v_rest"] + gain * p["current"],
         ),
     }
@@ -118,7 +117,7 @@ _FIELDS = {
     STIMULUS_GAIN: Field(Coefficient(point=9), Scope.SHARED, "cm", proportional=False),
     **common_fields(Format(24, 17), _WEIGHT_FRACTION, sums=2, compact=True),
     # With what the leak gives back towards v_rest.
-    "current": Field(Format(31, _FINE), Scope.SHARED, "current"),
+    "current": Field(Format(31, FINE), Scope.SHARED, "current"),
     "noise": Field(Coefficient(point=15), Scope.SHARED, "noise"),
     "v": Field(V, Scope.STATE, "v"),
     "refractory": Field(_STEPS, Scope.STATE),

@@ -76,6 +76,12 @@ def synaptic_gain(p: Mapping[str, Floats], tau: Floats, dt: float) -> Floats:
     return np.asarray(dt / p["cm"] * np.exp(-slower) * (-np.expm1(-gap) / gap))
 
 
+def synaptic_peak(p: Mapping[str, Floats], tau: Floats) -> Floats:
+    """The mV of the PSP of 1 nA with that time constant."""
+    ratio = np.log(tau / p["tau_m"])
+    return np.asarray(tau / p["cm"] * np.exp(np.where(ratio, ratio / np.expm1(-ratio), -1)))
+
+
 def encode_exp(p: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
     fields, dt = encode_delta(p, setting), setting.dt
     for kind, tau in ("exc", p["tau_syn_E"]), ("inh", p["tau_syn_I"]):

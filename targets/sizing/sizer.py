@@ -72,7 +72,7 @@ class Sizer:
             # Quiet steps must leave time to catch up in.
             least = design.core.cycles(circuit).least
             slow = least > _QUIET_SHARE * budget
-            return slow, least if slow else cycles(design)
+            return slow, least if slow else design.core.typical_cycles(circuit) or cycles(design)
 
         designs, budget = self.candidates(circuit), self.budget(circuit.dt)
         chosen = self._best(designs, cycles, circuit.dt, _ROUTABLE)

@@ -97,10 +97,11 @@ class ModelBackend(Backend):
         self._until = self.step
 
     def read_state(self, name: str, first: int, count: int) -> Ints:
-        return self._state(name, first)[:count].copy()
+        group, at = self._place_of(first)
+        return self._software_model.field(name, group)[at : at + count].copy()
 
     def write_state(self, name: str, first: int, words: Ints) -> None:
-        self._state(name, first)[: len(words)] = words
+        self._software_model.write(name, *self._place_of(first), words)
 
     def health(self) -> dict[str, Any]:
         limited = {"limited_pulses": self._outputs.limited} if self._circuit.loop else {}
@@ -113,10 +114,10 @@ class ModelBackend(Backend):
     def close(self) -> None:
         """There is nothing to release."""
 
-    def _state(self, name: str, first: int) -> Ints:
-        """From neuron `first` to the end of its group."""
-        at = self._circuit.group_index(first)
-        return self._software_model.field(name, at)[first - self._circuit.groups[at].ids.start :]
+    def _place_of(self, neuron: int) -> tuple[int, int]:
+        """Its group, and its index in that."""
+        group = self._circuit.group_index(neuron)
+        return group, neuron - self._circuit.groups[group].ids.start
 
     def _take_weights(self) -> bool:
         """Returns whether the next step is a `transition`, after which the rest is due."""

@@ -13,6 +13,7 @@ from litespike.compiler.loops import compile_loop, resting_currents
 from litespike.compiler.parameters import encode_fields, poisson_means, stream_of
 from litespike.compiler.rounding import Rounding
 from litespike.compiler.synapses.couplings import compile_pools, coupling_onto
+from litespike.compiler.synapses.procedural import compile_procedural
 from litespike.compiler.synapses.programs import compile_own_synapses, fine_enough, probe_of
 from litespike.compiler.synapses.receptors import SumScales
 from litespike.compiler.synapses.weights import compile_synapses
@@ -20,10 +21,15 @@ from litespike.cores.ir.circuit import Circuit, Inputs, Pools
 from litespike.cores.ir.distribution import PoissonTables
 from litespike.cores.ir.groups import NeuronGroup, Synapses
 from litespike.cores.ir.models import Floats, Ints, NeuronModel, Scope, Setting, Transmission
+from litespike.cores.ir.procedural import Procedural
 from litespike.cores.neurons.units import ceilings_of
-from litespike.cores.registry import CORES
+from litespike.cores.registry import CORES, PROCEDURAL_CORE
 from litespike.network import Network, Population, Projection, Stimulus
+from litespike.network.parts import MAX_SYNAPSES
+from litespike.network.procedural import Generated
 from litespike.util.errors import InputError
+
+_FEW_SYNAPSES = 1_000_000  # procedural ones, whose storing is not worth a note
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +143,26 @@ class Compiled:
 
 
 def compile_network(network: Network) -> Compiled:
-    models, rounding, dt = _models_of(network), Rounding(), network.dt
+    """Procedural synapses are generated if their core can run the network, and else stored."""
+    count = sum(p.rule.expected for p in network.projections if isinstance(p.rule, Generated))
+    if not count or network.core == PROCEDURAL_CORE:
+        return _compile(network, network.core)
+    cause = f"{network.place}: it names the core {network.core}"
+    if "core" not in network._root():
+        try:
+            return _compile(network, PROCEDURAL_CORE)
+        except InputError as error:
+            cause = str(error)
+    cause += f"; so its {count:,.0f} procedural synapses"
+    if sum(projection.rule.expected for projection in network.projections) > MAX_SYNAPSES:
+        raise InputError(f"{cause} would be stored, and the limit for that is {MAX_SYNAPSES:,}")
+    compiled = _compile(network, network.core)
+    compiled.rounding.notes += [f"{cause} are stored"] * (count > _FEW_SYNAPSES)
+    return compiled
+
+
+def _compile(network: Network, core: str) -> Compiled:
+    models, rounding, dt = _models_of(network, core), Rounding(), network.dt
     members = list(network.populations.values())
     if not members:
         raise InputError(f"{network.place}: there are no populations")
@@ -149,17 +174,20 @@ def compile_network(network: Network) -> Compiled:
     places: tuple[Ints, ...] = ()
     scales: dict[str, SumScales] = {}
     units = {p.name: models[p.name].folding.units(p.parameters, dt) for p in neurons}
-    groups = _groups(network, models, first_id)
+    groups = _groups(network, core, models, first_id)
     model = groups[0].model  # The models of one core have the same kind of synapse.
+    pools, procedural = Pools(), Procedural()
     if model.synapse:
         synapses, places = compile_own_synapses(network, model.synapse, first_id, rounding)
-        pools = Pools()
+    elif core == PROCEDURAL_CORE:
+        synapses, scales, procedural = compile_procedural(
+            network, models, units, first_id, rounding
+        )
     elif model.transmission is Transmission.POOLED:
         synapses = Synapses.none()
         pools = compile_pools(network, neurons, model, rounding)
     else:
         synapses, scales = compile_synapses(network, models, units, first_id, rounding)
-        pools = Pools()
 
     interval, place = network.trace_interval or dt, f"{network.place}: record.interval"
     none = np.zeros(0, np.int64)
@@ -183,6 +211,7 @@ def compile_network(network: Network) -> Compiled:
         probe_interval=min(int(rounding.steps(interval, dt, place, least=1)), 0xFFFF_FFFF),
         pools=pools,
         loop=compile_loop(network, first_id, rounding),
+        procedural=procedural,
     )
     spikes = inputs.merged(
         resting_currents(circuit.loop),
@@ -195,29 +224,40 @@ def compile_network(network: Network) -> Compiled:
     for population in neurons:
         _fill(circuit, compiled, population, population.parameters)
     fill_drives(circuit, network, units, first_id, rounding)
+    CORES[core].accept(circuit, [population.name for population in ordered])
     pulses = [compiled._pulse(stimulus) for stimulus in network.stimuli if not stimulus.poisson]
     return replace(compiled, _pulses=pulses)._with_inputs()
 
 
-def _models_of(network: Network) -> dict[str, NeuronModel]:
+def _models_of(network: Network, core: str) -> dict[str, NeuronModel]:
     """Of each population of neurons."""
     own = {p.name: p._model for p in network.populations.values() if p._model}
-    chosen, known = {}, CORES[network.core].models
+    chosen = {}
     for model in dict.fromkeys(own.values()):
-        if (model.synapse or model.recipe) and model.core == network.core:  # the network's own
+        if (model.synapse or model.recipe) and model.core == core:  # the network's own
             chosen[model] = fine_enough(network, model)
-        elif model.name in known:
-            chosen[model] = fine_enough(network, known[model.name])
+        elif model.keyword not in network._models and (
+            found := CORES[core].stand_in(model, network.precision)
+        ):
+            chosen[model] = fine_enough(network, found)
         else:
+            precision = f" with precision = {network.precision!r}" * (core == PROCEDURAL_CORE)
             raise InputError(
-                f"{network.place}: core: {network.core} cannot compute {model.keyword}"
+                f"{network.place}: core: {core} cannot compute {model.keyword}{precision}"
             )
     by_name = {model.name: found for model, found in chosen.items()}
+    for name, model in own.items():
+        # A client of the event stream knows only the network, and must find its format of currents.
+        if network.populations[name].input and (
+            model.fields["stimulus"].format != by_name[model.name].fields["stimulus"].format
+        ):
+            place = network.populations[name].place_of("input")
+            raise InputError(f"{place}: {model.keyword} takes no live currents on the core {core}")
     return {name: by_name[model.name] for name, model in own.items()}
 
 
 def _groups(
-    network: Network, models: dict[str, NeuronModel], first_id: dict[str, int]
+    network: Network, core: str, models: dict[str, NeuronModel], first_id: dict[str, int]
 ) -> tuple[NeuronGroup, ...]:
     """One for each run of populations with one model. For sources alone, any model serves."""
     groups = []
@@ -225,7 +265,7 @@ def _groups(
         names = list(run)
         end = first_id[names[-1]] + network.populations[names[-1]].size
         groups.append(NeuronGroup.blank(model, range(first_id[names[0]], end)))
-    known = CORES[network.core].models
+    known = CORES[core].models
     return tuple(groups) or (NeuronGroup.blank(next(iter(known.values())), range(0)),)
 
 

@@ -16,11 +16,14 @@ from litespike.cores.ir.models import Floats, Ints
 from litespike.cores.registry import CORES
 from litespike.network import Projection
 from litespike.network.parts import USUAL_WEIGHT_BITS
+from litespike.network.procedural import Generated
 from litespike.util.errors import InputError
 
 
 def weights_of(compiled: Compiled, projection: Projection) -> Floats:
     """As they act, in the projection's order."""
+    if isinstance(projection.rule, Generated) and compiled.circuit.procedural.bundles:
+        return projection.weight
     places = _places(compiled, projection)
     integers = np.zeros(len(places))
     integers[places >= 0] = compiled.circuit.synapses.weight[places[places >= 0]]

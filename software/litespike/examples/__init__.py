@@ -15,6 +15,7 @@ EXAMPLES: dict[str, str] = {
     "balanced": "4,000 leaky integrate-and-fire neurons in balance, after Vogels and Abbott",
     "coba": "the same with conductances: the benchmark network of Vogels and Abbott",
     "brunel": "Brunel's 12,500 neurons with 15.6 million synapses, under Poisson drive",
+    "microcircuit": "the cortical microcircuit: 77,169 neurons, 299 million procedural synapses",
     "large": "16,384 Izhikevich neurons with 16 million synapses, which a board keeps in DRAM",
     "associative-memory": "256 DSSN neurons that recall a stored picture from a noisy cue",
     "excitability": "the f-I curves of Class I and Class II DSSN neurons",

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -59,6 +60,31 @@ class Distribution:
         # Rounding can take a draw just past a bound.
         return np.clip(values, self.min, self.max, out=values)
 
+    def share_below(self, value: float) -> float:
+        low, high = self.bounds
+        if not low < value < high:
+            return float(value >= high)
+        if self.kind == "uniform":
+            return (value - low) / (high - low)
+        inner = math.log(value) if self.kind == "lognormal" else value
+        start, stop = self._standard_bounds
+        return _mass(start, (inner - self.first) / self.second) / _mass(start, stop)
+
+    def part_means(self, parts: int) -> Floats:
+        """The mean of each of that many equally likely ranges, from the lowest up."""
+        low, high = self.bounds
+        if self.kind == "uniform" or low == high:
+            return low + (high - low) * (np.arange(parts) + 0.5) / parts
+        (start, stop), normal = self._standard_bounds, NormalDist()
+        before, mass = _mass(-math.inf, start), _mass(start, stop) / parts
+        edges = [start, *(normal.inv_cdf(before + n * mass) for n in range(1, parts)), stop]
+        if self.kind == "normal":
+            means = self._from_standard(-np.diff([normal.pdf(x) for x in edges]) / mass)
+        else:
+            masses = np.diff([_mass(-math.inf, x - self.second) for x in edges])
+            means = self._from_standard(np.array([self.second / 2])) * masses / mass
+        return np.clip(means, low, high)
+
     def _from_standard(self, standard: Floats) -> Floats:
         width = self.second - self.first if self.kind == "uniform" else self.second
         with np.errstate(over="ignore", invalid="ignore"):
@@ -73,3 +99,8 @@ class Distribution:
             low = float(log(np.array([low]))[0]) if low > 0 else -math.inf
             high = float(log(np.array([high]))[0]) if high < math.inf else high
         return (low - self.first) / self.second, (high - self.first) / self.second
+
+
+def _mass(low: float, high: float) -> float:
+    """Of the standard normal distribution."""
+    return (math.erfc(-high / math.sqrt(2)) - math.erfc(-low / math.sqrt(2))) / 2

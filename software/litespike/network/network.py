@@ -25,6 +25,7 @@ from litespike.network.parts import (
     Stimulus,
     Trace,
 )
+from litespike.network.procedural import detached
 from litespike.network.sections.live import read_input, read_output, read_span
 from litespike.network.sections.models import read_model, with_fitted_model
 from litespike.network.sections.populations import find_population, model_of, read_population
@@ -181,8 +182,9 @@ class Network:
     def _copy(self, **settings: float | None) -> "Network":
         """A copy that shares the read-only arrays. `settings` must be ones that no draw uses."""
         clone = copy.copy(self)
-        for name in ("populations", "projections", "stimuli", "outputs", "recorded"):
+        for name in ("populations", "stimuli", "outputs", "recorded"):
             vars(clone)[name] = copy.copy(vars(self)[name])
+        clone.projections = detached(self.projections)
         vars(clone).update(settings, _document=self._document | settings)
         return clone
 

@@ -23,6 +23,7 @@ INPUT_KEYS = ("input", "channels", "blank")
 MAX_NEURONS = 1 << 24
 USUAL_WEIGHT_BITS, MOST_WEIGHT_BITS = 16, 24
 MAX_SYNAPSES = 100_000_000
+LONGEST_DELAY = 1 << 16  # steps
 MAX_TRACES = 1 << 16
 
 

@@ -1,6 +1,6 @@
 """Weights as integers times a scale of their target's sum, so that adding them is exact."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import chain
 
 import numpy as np
@@ -19,9 +19,7 @@ from litespike.compiler.synapses.scales import negligible
 from litespike.cores.ir.groups import SynapseGroup, Synapses
 from litespike.cores.ir.models import Floats, Ints, NeuronModel
 from litespike.network import Network, Projection
-from litespike.network.parts import Indices
-
-LONGEST_DELAY = 1 << 16  # steps
+from litespike.network.parts import LONGEST_DELAY, Indices
 
 
 def compile_synapses(
@@ -42,22 +40,34 @@ def compile_synapses(
         )
         for name, x in models.items()
     }
-    count = sum(len(projection.weight) for projection in network.projections)
+    projections = list(chain(*onto.values()))
+    return scaled_synapses(projections, network.dt, models, scales, first_id, rounding), scales
+
+
+def scaled_synapses(
+    projections: Sequence[Projection],
+    dt: float,
+    models: Mapping[str, NeuronModel],
+    scales: Mapping[str, SumScales],
+    first_id: dict[str, int],
+    rounding: Rounding,
+) -> Synapses:
+    count = sum(len(projection.weight) for projection in projections)
     pre, post, weight, delay = (np.empty(count, np.int32) for _ in range(4))
-    group = np.empty(count, np.min_scalar_type(2 * len(network.projections)))
+    group = np.empty(count, np.min_scalar_type(2 * len(projections)))
     groups: list[SynapseGroup] = []
     at = 0
-    for projection in chain(*onto.values()):
+    for projection in projections:
         mine, model = slice(at, at := at + len(projection.weight)), models[projection.target]
         np.add(projection.pre, first_id[projection.source], out=pre[mine])
         np.add(projection.post, first_id[projection.target], out=post[mine])
         np.add(group_of_each(projection, model), group.dtype.type(len(groups)), out=group[mine])
         groups += groups_of(projection, model)
         _round_weights(projection, scales[projection.target], model, rounding, weight[mine])
-        round_delays(projection, network.dt, rounding, delay[mine])
+        round_delays(projection, dt, rounding, delay[mine])
     order = _by_source(pre, weight != 0)
     pre, post, weight, delay = pre[order], post[order], weight[order], delay[order]
-    return Synapses(pre, post, weight, delay, group[order], tuple(groups)), scales
+    return Synapses(pre, post, weight, delay, group[order], tuple(groups))
 
 
 def _by_source(pre: Indices, kept: NDArray[np.bool_]) -> Ints:

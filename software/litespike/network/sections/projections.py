@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from litespike.cores.ir.models import Transmission
+from litespike.cores.ir.procedural import BEAT_BITS, WORD_BITS, Branch
 from litespike.network.connectors import (
     Indegree,
     Listed,
@@ -18,6 +19,7 @@ from litespike.network.draws import key_for
 from litespike.network.formats.matrices import Matrix, as_array, read_matrix
 from litespike.network.parts import MAX_NEURONS, MAX_SYNAPSES, SOURCES, Population, Projection
 from litespike.network.per_synapse import PerSynapse
+from litespike.network.procedural import Generated, generated
 from litespike.network.sections.populations import check_name, find_population, find_target
 from litespike.network.sections.section import Section
 from litespike.network.sections.synapses import (
@@ -31,7 +33,9 @@ from litespike.util.errors import InputError
 
 _RANDOM_RULES = ("probability", "indegree", "outdegree", "total")
 _RULES = ("connections", "matrix", *_RANDOM_RULES, "one_to_one")
-_KEYS = ("name", "from", "to", *_RULES, "self_connections", "receptor", "weight", "scale", "delay")
+_KEYS: tuple[str, ...] = ("name", "from", "to", *_RULES, "self_connections", "procedural")
+_KEYS += ("receptor", "weight", "scale", "delay")
+_MOST_GENERATED = 1 << 48
 _POOLED_KEYS = ("name", "from", "to", "coupling")
 
 
@@ -62,12 +66,13 @@ def read_projection(
     if "coupling" in section:
         cause = f"{target.model} neurons are joined by synapses, not as pools; give a 'weight'"
         raise section.error("coupling", cause)
-    room = MAX_SYNAPSES - sum(projection.rule.expected for projection in earlier)
+    room = MAX_SYNAPSES - sum(p.rule.expected for p in earlier if not isinstance(p.rule, Generated))
 
     def stream_key(key: str) -> int:
         return key_for(seed, "projection", *identity, key)
 
     kind = _rule_key(section)
+    branch = _branch(section, kind, source, target) if section.flag("procedural", False) else None
 
     def reserve(count: float) -> None:
         if count > room:
@@ -90,8 +95,9 @@ def read_projection(
             matrix.weight, place, lambda i: f"{place}[{matrix.pre[i]}, {matrix.post[i]}]"
         )
     else:
-        rule = _read_rule(section, kind, source, target, stream_key("pairs"))
-        reserve(rule.expected)
+        most = _MOST_GENERATED if branch else MAX_SYNAPSES
+        rule = _read_rule(section, kind, source, target, stream_key("pairs"), most)
+        reserve(0 if branch else rule.expected)
 
     if graded and ("delay" in section or "delay" in given):
         raise section.error("delay" if "delay" in section else kind, _no_delay(target.model))
@@ -99,7 +105,7 @@ def read_projection(
     receptor = read_receptor(section, model)
     if not receptor and len(usual := model.receptors_for(None)) == 1 and usual[0].sign:
         [receptor] = usual  # so that a weight of the wrong sign is refused
-    return Projection(
+    projection = Projection(
         name,
         *ends,
         rule,
@@ -111,6 +117,34 @@ def read_projection(
         _synapse=reader.program_keys(model),
         _drawn=isinstance(section.values.get("weight"), dict),
     )
+    if branch is None:
+        return projection
+    return generated(projection, branch, target.model, earlier, stream_key("pairs"), dt)
+
+
+def _branch(section: Section, kind: str, source: Population, target: Population) -> Branch | None:
+    """Of a procedural projection; None if it has no synapses."""
+    model = target._model
+    if not model or model.synapse or model.transmission is not Transmission.SPIKES:
+        raise section.error("procedural", f"synapses onto {target.model} neurons must be stored")
+    if kind not in ("outdegree", "total"):
+        raise section.error("procedural", f"goes with 'outdegree' or 'total', not with {kind!r}")
+    if source is target and not section.flag("self_connections", True):
+        raise section.error("self_connections", "cannot be false for procedural synapses")
+    for key in ("weight", "delay"):
+        if key in section and isinstance(section[key], list | np.ndarray):
+            raise section.error(key, "must be a number or a distribution for procedural synapses")
+    if not (count := section.integer(kind, 0, _MOST_GENERATED)):
+        return None
+    branch = Branch(target.size, count / source.size if kind == "total" else count)
+    if branch.beats >> BEAT_BITS:
+        cause = f"gives a source {branch.outdegree:,.0f} synapses onto {target.size:,} neurons"
+        raise section.error(kind, f"{cause}, which is too many for procedural ones")
+    if branch.span >> WORD_BITS:
+        cause = f"gives a source {branch.outdegree:,.3g} synapses onto {target.size:,} neurons"
+        advice = "store them, or divide a population of over a million"
+        raise section.error(kind, f"{cause}, which procedural ones cannot spread; {advice}")
+    return branch
 
 
 def _no_delay(model: str) -> str:
@@ -182,7 +216,7 @@ def _matrix(
 
 
 def _read_rule(
-    section: Section, kind: str, source: Population, target: Population, key: int
+    section: Section, kind: str, source: Population, target: Population, key: int, most: int
 ) -> Rule:
     sizes = source.size, target.size
     skip_self = source is target and not section.flag("self_connections", True)
@@ -196,7 +230,7 @@ def _read_rule(
             raise section.error(kind, f"must be from 0 to 1, got {probability:g}")
         return Probability(key, *sizes, skip_self, probability)
     if kind in ("outdegree", "total"):
-        count = section.integer(kind, 0, MAX_SYNAPSES)
+        count = section.integer(kind, 0, most)
         if count and skip_self and source.size == 1:
             cause = (
                 f"{source.name!r} has one neuron, which self_connections = false leaves no target"
