@@ -46,7 +46,7 @@ def load_of(shape: Shape, routes: Routes, *, worst: bool = False) -> Load:
 
 
 def mean_delivery(shape: Shape, load: Load, spikes: Floats) -> float:
-    """`spikes` are each run's in a step. They wait in order of age, so each age has its own pace."""
+    """`spikes` are each run's in a step. They wait in order of age, so each age has its pace."""
     visits, beats, dram = (spikes @ table for table in load)
     spilled = max(float(spikes @ np.minimum(load.visits, 1).sum(1)) - shape.waiting, 0)
     busy = np.maximum(visits, beats / shape.generators).sum() + dram.sum()

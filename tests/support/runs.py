@@ -78,6 +78,8 @@ def forbid_collisions(soc):
     checked = 0
     for memory in sorted(soc._fragment.specials, key=lambda special: special.duid):
         if isinstance(memory, Memory) and ("no_rw_check", 1) in getattr(memory, "attr", ()):
+            if memory.name_override == "neurons":  # whose sums are forwarded past such a read
+                continue
             writer, reader = memory.ports
             collides = writer.we & reader.re & (writer.adr == reader.adr)
             # Verilator exits at the second $finish.

@@ -48,7 +48,7 @@ BUFFER = 8 << 20  # of which the records get half
 @contextmanager
 def board_of(design, dram=("MT41K256M16", 16, "1:2", 260)):
     def make_soc():
-        in_dram = design.core.in_dram
+        in_dram = design.core.dram_bytes > 0
         parts = {"with_cpu": False, "with_ethernet": False, "with_dram": in_dram}
         soc = VirtualSoC(sys_clk_freq=50e6, core_clk_freq=150e6, dram=Dram(*dram), **parts)
         buffer = 1 << 14

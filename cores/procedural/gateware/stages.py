@@ -132,7 +132,7 @@ def traced(
 
 
 class Tables(LiteXModule):
-    """The window's tables. Each reader after the first gets a copy, which the host's writes reach."""
+    """The window's tables. Each further reader gets a copy, which the host's writes reach too."""
 
     def __init__(self, window: Window, columns: Mapping[str, Mapping[str, int]]) -> None:
         self._window, self._columns, self._taken = window, columns, set[str]()
