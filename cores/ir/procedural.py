@@ -28,6 +28,8 @@ LEVELS = 64  # of a projection's weights
 WEIGHT_BITS = 18
 BEAT_BITS, OFFSET_BITS, PHASE_BITS, ROW_BITS, WORD_BITS = 14, 10, 20, 14, 17
 _LOW_BITS = WORD_BITS - 4  # of a lane's word, below its sixteenth
+_DROPPED = 7  # low bits of a word times a span, which need no adder
+NUDGE_BITS = WORD_BITS - _DROPPED
 _FINE, _COARSE = 9, 3  # fraction bits of a span
 #: With fewer rows, neurons of one group would share many beats, and so most of their input.
 _LEAST_SPAN = 16
@@ -81,11 +83,11 @@ def lane_word(word: Value, gap: Value, lanes: Value | int) -> Value:
 
 def nudge_of(dither: Value, span: Value) -> Value:
     """Part of a word's last bit, without which some rows would get more words than others."""
-    return ((dither * span) >> 8).floor()
+    return ((dither * span) >> 8 + _DROPPED).floor()
 
 
 def row_of(word: Value, span: Value, nudge: Value, coarse: Value) -> Value:
-    scaled = (word * span + nudge) >> WORD_BITS
+    scaled = (((word * span) >> _DROPPED).floor() + nudge) >> WORD_BITS - _DROPPED
     return where(coarse, (scaled >> _COARSE).wrap(ROW_BITS), (scaled >> _FINE).wrap(ROW_BITS))
 
 

@@ -21,7 +21,7 @@ from litespike.cores.neurons.neuron import STIMULUS_GAIN, common_fields
 V = Format(18, 10)  # mV
 SYNAPTIC = Format(18, V.fraction, signed=False)  # times its `reach`, mV in a step
 _GUARD_BITS = 12
-FINE = V.fraction + _GUARD_BITS
+_FINE = V.fraction + _GUARD_BITS
 _WEIGHT_FRACTION = 18
 _SHARE = Coefficient(point=17)  # of a variable, lost in a step
 _REACH = PowerOfTwo(point=15)
@@ -35,14 +35,14 @@ _KINDS = {"exc": ("synaptic", "tau_syn_E", 1), "inh": ("inhibitory", "tau_syn_I"
 def dither_of(step: Value) -> Value:
     """Below a variable's last bit. A Weyl sequence: the steps of any stretch spread it evenly."""
     low = step.wrap(_GUARD_BITS)
-    return (low + (low << 7) + (low << 10)).wrap(_GUARD_BITS) >> FINE
+    return (low + (low << 7) + (low << 10)).wrap(_GUARD_BITS) >> _FINE
 
 
 def update(x: SimpleNamespace) -> dict[str, Value]:
     dither = dither_of(x.step)
-    exc = _REACH.times(x.reach_exc, x.isyn_exc, FINE)
-    inh = _REACH.times(x.reach_inh, x.isyn_inh, FINE)
-    change = (x.current - _SHARE.times(x.leak, x.v, FINE)) + (exc - inh)
+    exc = _REACH.times(x.reach_exc, x.isyn_exc, _FINE)
+    inh = _REACH.times(x.reach_inh, x.isyn_inh, _FINE)
+    change = (x.current - _SHARE.times(x.leak, x.v, _FINE)) + (exc - inh)
     v = where(x.refractory > 0, x.v, x.v + change)
     # Not at the threshold itself, which the dither reaches if v only tends to it.
     spike = v > x.v_thresh
@@ -52,7 +52,7 @@ def update(x: SimpleNamespace) -> dict[str, Value]:
         ("isyn_inh", x.isyn_inh, x.decay_inh, -x.inhibitory),
     ):
         # The loss is rounded up, so that the current ends at 0.
-        total = (size + dither + weights) + _SHARE.times(share, -size, FINE)
+        total = (size + dither + weights) + _SHARE.times(share, -size, _FINE)
         new[name] = total.floor(SYNAPTIC.fraction).saturate(SYNAPTIC)
     return {
         **new,
@@ -95,7 +95,7 @@ def encode(p: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
         "noise": gain * fields["noise"],
         "current": np.where(
             V.holds(settled),
-            np.floor(stored * settled * 2**FINE) / 2**FINE,
+            np.floor(stored * settled * 2**_FINE) / 2**_FINE,
             stored * p["v_rest"] + gain * p["current"],
         ),
     }
@@ -117,7 +117,7 @@ _FIELDS = {
     STIMULUS_GAIN: Field(Coefficient(point=9), Scope.SHARED, "cm", proportional=False),
     **common_fields(Format(24, 17), _WEIGHT_FRACTION, sums=2, compact=True),
     # With what the leak gives back towards v_rest.
-    "current": Field(Format(31, FINE), Scope.SHARED, "current"),
+    "current": Field(Format(31, _FINE), Scope.SHARED, "current"),
     "noise": Field(Coefficient(point=15), Scope.SHARED, "noise"),
     "v": Field(V, Scope.STATE, "v"),
     "refractory": Field(_STEPS, Scope.STATE),

@@ -61,6 +61,7 @@ def synapse_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segmen
             },
             visits=visits,
             keys=routes.bundles,
+            strides=routes.bundles,
             bundles=routes.bundles,
             branches=routes.branches,
             weights={"weight": routes.weights},

@@ -7,13 +7,14 @@ so that their order does not matter, and the update then clamps.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from types import SimpleNamespace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from litespike.cores.arith import Format, Value, random, where
+from litespike.cores.arith import Format, Value, graph, random, where
 from litespike.cores.ir import drive
 from litespike.cores.ir.coefficients import Coefficient, added_up
 from litespike.cores.ir.distribution import WORD_BITS
@@ -29,19 +30,21 @@ from litespike.cores.ir.models import (
 )
 from litespike.cores.ir.procedural import WEIGHT_BITS
 from litespike.cores.neurons import lif
-from litespike.cores.neurons.compact_lif import COMPACT_LIF, FINE
+from litespike.cores.neurons.compact_lif import COMPACT_LIF, dither_of
 
 NAME = "procedural_lif"
 V, WORD = Format(20, 10), Format(17, 10)  # mV
-HELD = 60  # mV
+HELD = 63  # mV, so that the fraction bits count the steps
+BIAS, DITHER = Format(26, 18), Format(8, 8, signed=False)
+_FINE = BIAS.fraction
 ISYN, SIZE = Format(WEIGHT_BITS + 1), Format(WEIGHT_BITS)
 DRAW_BITS = 18  # of the random word of a Poisson stimulus
 TAILS, TAIL_SHIFT = tuple(drive.tails(0)), WORD_BITS - DRAW_BITS
 _UNIT_FRACTION = 11  # of `isyn`, in mV a step; each `shift` adds two
-_LEAK, _KEEP = Format(17, 20, signed=False), Format(17, 17, signed=False)
+_KEEP = Format(17, 17, signed=False)  # the share of a variable that outlasts a step
 _MOST_HELD = round((64 - HELD) / WORD.unit)  # steps
 _GAIN = Coefficient(point=9)
-_TOLERANCE = 0.002  # of a time constant
+_TOLERANCE = 0.005  # of a time constant
 _LEAST_EVENTS = 0.002  # of a Poisson stimulus in a step, which then keeps its rate within 0.2%
 
 
@@ -54,7 +57,7 @@ class NarrowNeuron(NeuronModel):
 
 def shown(word: Value, rest: Value, reset: Value) -> Value:
     """The v of a word."""
-    return (where(word >= HELD, reset, word) + rest).saturate(V)
+    return (where(word.floor() >= HELD, reset, word) + rest).saturate(V)
 
 
 def draw(stream: Value, step: Value) -> tuple[Value, Value]:
@@ -69,33 +72,53 @@ def event_weight(x: SimpleNamespace) -> Value:
     return where((step < x.drive_start) | (step >= x.drive_stop), 0, x.drive_weight)
 
 
+def dithered(bias: Value, step: Value) -> tuple[Value, Value]:
+    """`bias` with this step's dither, and that alone, as a part of the last bit of `isyn`."""
+    dither = dither_of(step).floor(_FINE)
+    return bias + dither, (dither << WORD.fraction).floor(DITHER.fraction)
+
+
 def update(x: SimpleNamespace) -> dict[str, Value]:
-    """`dither` is below the last bit of a word. Stimuli and events count if they are given."""
-    given, size = vars(x), x.isyn.saturate(SIZE)
+    """From a `dithered` bias. Stimuli and events count if they are given.
+
+    Ranges are tested by their top bits, which takes no clock and no adder.
+    """
+    given, raw = vars(x), x.isyn.node
+    beyond = _bit(x.isyn, ISYN.bits - 1) ^ _bit(x.isyn, SIZE.bits - 1)
+    nearest = graph.flip(graph.const(SIZE.high), graph.sign(raw))
+    size = Value(graph.narrow(graph.mux(beyond.node, nearest, raw), SIZE.low, SIZE.high))
     flowing = size >> _UNIT_FRACTION
     for bit in range(2):
-        flowing = where((x.shift >> bit).wrap(1), flowing >> (2 << bit), flowing)
-    change = (x.bias - (x.leak * x.word).floor(FINE)) + (x.word + x.dither)
+        flowing = where(_bit(x.shift, bit), flowing >> (2 << bit), flowing)
     if "stimulus" in given:
-        change += _GAIN.times(x.gain, x.stimulus, FINE)
-    v = (change + flowing).floor(WORD.fraction)
-    held = x.word >= HELD
-    # Not at the threshold itself, which the dither reaches if v only tends to it.
-    over, under = v > x.threshold, v < WORD.low * WORD.unit
-    counted = where(x.word > HELD, x.word - WORD.unit, x.reset)
-    other = where(held, counted, where(over, x.fired, WORD.low * WORD.unit))
-    word = where(held | over | under, other, v)
+        flowing += _GAIN.times(x.gain, x.stimulus, _FINE)
+    v = (((x.decay * x.word).floor(_FINE) + x.bias) + flowing).floor(WORD.fraction)
 
-    isyn = (x.keep * size).floor(FINE - WORD.fraction) + (x.dither << WORD.fraction)
+    top = [_bit(v, bit) ^ 1 for bit in range(WORD.bits - 1, v.node.bits)]
+    under = (top[-1] | (reduce(or_, top) ^ 1)) ^ 1
+    # Not at the threshold itself, which the dither reaches if v only tends to it.
+    over, held = v > x.threshold, x.word.floor() >= HELD
+    left = (x.word << WORD.fraction).wrap(WORD.fraction) - 1
+    counted = where(Value(graph.sign(left.node)).wrap(1), x.reset, _held(left.wrap(WORD.fraction)))
+    word = where(held | over, where(held, counted, x.fired), where(under, WORD.low * WORD.unit, v))
+
+    isyn = (x.keep * size).floor(_FINE - WORD.fraction) + x.dither
     if "draw" in given:
         isyn += added_up(Value.sum([x.draw < given[name] for name in TAILS]), x.event)
-    clamped = Value(size.saturations[-1]) | where(held, 0, under)
     return {
         "word": (word << WORD.fraction).wrap(WORD.bits),
-        "isyn": Value(isyn.wrap(ISYN.bits).node),
+        "isyn": isyn.wrap(ISYN.bits),
         "spike": where(held, 0, over),
-        "clamped": clamped,
+        "clamped": beyond | where(held, 0, under),
     }
+
+
+def _bit(value: Value, place: int) -> Value:
+    return Value(graph.wrap(graph.shr(value.node, place), 1))
+
+
+def _held(steps: Value) -> Value:
+    return (steps >> WORD.fraction) | HELD
 
 
 def signed(bits: Value, form: Format) -> Value:
@@ -119,8 +142,13 @@ def _units(p: Mapping[str, Floats], dt: float) -> dict[str, Floats]:
 
 
 def _encode(lead: int, p: Mapping[str, Floats], setting: Setting) -> dict[str, ArrayLike]:
-    leak, rest = -np.expm1(-setting.dt / p["tau_m"]), np.rint(p["v_rest"] / V.unit) * V.unit
-    stored, steps = np.rint(leak / _LEAK.unit) * _LEAK.unit, np.rint(p["tau_refrac"] / setting.dt)
+    keeps = {
+        key: np.minimum(np.exp(-setting.dt / p[key]), 1 - _KEEP.unit)
+        for key in ("tau_m", "tau_syn_E")
+        if key in p
+    }
+    leak = 1 - _KEEP.decode(_KEEP.encode(keeps["tau_m"]))
+    rest, steps = np.rint(p["v_rest"] / V.unit) * V.unit, np.rint(p["tau_refrac"] / setting.dt)
     words = {key: np.rint(p[key] / V.unit) * V.unit - rest for key in ("v", "v_reset", "v_thresh")}
     # Where v can settle, `bias` is just what the leak then takes, so that v stays there.
     level = np.rint((p["v_rest"] - rest + p["current"] * p["tau_m"] / p["cm"]) / V.unit) * V.unit
@@ -131,10 +159,10 @@ def _encode(lead: int, p: Mapping[str, Floats], setting: Setting) -> dict[str, A
         "threshold": words["v_thresh"],
         "reset": words["v_reset"],
         "fired": np.where(steps, HELD + (steps - 1) * WORD.unit, words["v_reset"]),
-        "leak": leak,
-        "bias": np.floor(stored * level * 2**FINE) / 2**FINE,
-        "gain": stored * p["tau_m"] / p["cm"],
-        "keep": 0 if lead else np.exp(-setting.dt / p["tau_syn_E"]),
+        "decay": keeps["tau_m"],
+        "bias": np.floor(leak * level / BIAS.unit) * BIAS.unit,
+        "gain": leak * p["tau_m"] / p["cm"],
+        "keep": keeps.get("tau_syn_E", 0),
         "shift": _synapse(p, setting.dt)[0],
         "lead": lead,
         "origin": setting.ids.start,
@@ -152,13 +180,10 @@ def _fault(p: Mapping[str, Floats], setting: Setting) -> tuple[str, str] | None:
     for key in ("v", "v_thresh"):
         if (p[key] - p["v_rest"]).max() >= HELD - 2 * WORD.unit:
             return key, f"must be less than {HELD} mV above v_rest on {core}"
-    losses = {"tau_m": _LEAK}
-    if "tau_syn_E" in p:
-        if p["tau_syn_I"][0] != p["tau_syn_E"][0]:
-            return "tau_syn_I", f"must equal tau_syn_E, as {core} has one synaptic current"
-        losses["tau_syn_E"] = _KEEP
-    for key, form in losses.items():
-        if p[key][0] > (longest := 2 * _TOLERANCE * setting.dt / form.unit):
+    if "tau_syn_E" in p and p["tau_syn_I"][0] != p["tau_syn_E"][0]:
+        return "tau_syn_I", f"must equal tau_syn_E, as {core} has one synaptic current"
+    for key in ("tau_m", "tau_syn_E"):
+        if key in p and p[key][0] > (longest := 2 * _TOLERANCE * setting.dt / _KEEP.unit):
             return key, f"must be at most {longest:.4g} ms at this dt on {core}"
     return COMPACT_LIF.value_fault(p, setting)
 
@@ -185,8 +210,8 @@ _FIELDS = {
     "threshold": _derived(WORD, "v_thresh", "v_thresh - v_rest"),
     "reset": _derived(WORD, "v_reset", "v_reset - v_rest"),
     "fired": _derived(WORD, "tau_refrac", f"the word for up to {_MOST_HELD:,} steps"),
-    "leak": _derived(_LEAK, "tau_m"),
-    "bias": _derived(Format(30, FINE), "current", "the mV of a step"),
+    "decay": Field(_KEEP, Scope.SHARED),
+    "bias": _derived(Format(BIAS.bits - 1, _FINE), "current", "the mV of a step"),
     "gain": _derived(_GAIN, "cm"),
     "keep": Field(_KEEP, Scope.SHARED),
     "shift": Field(Format(2, signed=False), Scope.SHARED),

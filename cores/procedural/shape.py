@@ -26,7 +26,7 @@ LINE_ADDRESS_BITS = 24
 #: are the lists of the initial state, each of which but the last is `linked` to the next.
 LIST = {"address": LINE_ADDRESS_BITS, "count": 15, "linked": 1}
 ITEM = {"position": ID_BITS, "value": scheme.WEIGHT_BITS, "restores": 1}
-_PARAMETERS = ("threshold", "reset", "fired", "leak", "bias", "keep", "shift")
+_PARAMETERS = ("threshold", "reset", "fired", "decay", "bias", "keep", "shift")
 _MOST_IN_LUTS = 256  # entries
 
 
@@ -127,7 +127,8 @@ class Shape(Core):
             parameters |= dict.fromkeys(neuron.TAILS, neuron.DRAW_BITS)
         visit = {"low": share, "high": share, "bundle": index_bits(self.bundles)}
         visit |= {"stored": 1, "newborn": 1, "more": 1, "ends": scheme.OFFSET_BITS + 1}
-        bundle = {"stride": scheme.PHASE_BITS, **dict.fromkeys(scheme.CUTS, scheme.PHASE_BITS + 1)}
+        stride = {"eights": scheme.BEAT_BITS - 3, "stride": scheme.PHASE_BITS}
+        cuts = dict.fromkeys(scheme.CUTS, scheme.PHASE_BITS + 1)
         branch = {"span": scheme.WORD_BITS, "coarse": 1, "low": row, "high": row + 1, "base": rows}
         run = {"origin": self.entry["index"], "head": self.entry["visit"], "offset": ids}
         return {
@@ -138,10 +139,8 @@ class Shape(Core):
             "levels": (self.populations, self._bits("rest", "reset")),
             "visits": (self.visits, visit),
             "keys": (self.bundles, {"key": random.STREAM.bits}),
-            "bundles": (
-                self.bundles,
-                bundle | {"eights": scheme.BEAT_BITS - 3, "branches": index_bits(self.projections)},
-            ),
+            "strides": (self.bundles, stride),
+            "bundles": (self.bundles, cuts | {"branches": index_bits(self.projections)}),
             "branches": (self.projections, branch | {"weights": index_bits(self.distributions)}),
             "weights": (self.distributions * scheme.LEVELS, {"weight": scheme.WEIGHT_BITS}),
         }

@@ -15,7 +15,6 @@ from litespike.cores.ir import drive
 from litespike.cores.ir.circuit import Circuit
 from litespike.cores.ir.models import Ints, NeuronModel, Scope
 from litespike.cores.ir.procedural import AIM, BEAT, LANES, LEVELS, REACH, ROW
-from litespike.cores.neurons.compact_lif import dither_of
 from litespike.cores.neurons.neuron import ID
 from litespike.cores.procedural import neuron
 from litespike.cores.procedural.routes import BRANCH, BUNDLE, VISIT, routes_of
@@ -179,7 +178,8 @@ class ProceduralSoftwareModel(BankModel):
 
 def _step(driven: bool, x: SimpleNamespace) -> dict[str, Value]:
     total = x.isyn + x.arrived
-    x.isyn, x.dither = neuron.signed(total.wrap(neuron.ISYN.bits), neuron.ISYN), dither_of(x.step)
+    x.isyn = neuron.signed(total.wrap(neuron.ISYN.bits), neuron.ISYN)
+    x.bias, x.dither = neuron.dithered(x.bias, x.step)
     if driven:
         index = (x.id - x.origin).wrap(ID.bits)
         word, gap = neuron.draw(x.drive_stream + x.origin + (index >> 4).floor(), x.step)

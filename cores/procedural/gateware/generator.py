@@ -20,14 +20,14 @@ from litespike.cores.ir.procedural import (
 from litespike.cores.lib.logic import log2, register
 from litespike.cores.lib.queues import Queue
 from litespike.cores.procedural.gateware.bank import LOAD, Bank
-from litespike.cores.procedural.gateware.stages import Stages, Tables, Timed, traced
+from litespike.cores.procedural.gateware.stages import Stages, Tables, Timed, schedule_of, traced
 from litespike.cores.procedural.shape import Shape
 
 JOBS = 64
 NUDGE = traced(
     lambda x: {"nudge": scheme.nudge_of(x.dither, x.span)},
     {"dither": 8, "span": WORD_BITS},
-    {"nudge": WORD_BITS},
+    {"nudge": scheme.NUDGE_BITS},
 )
 _NEXT_WORD = traced(
     lambda x: {"word": scheme.lane_word(x.word, x.gap, 1)},
@@ -55,7 +55,7 @@ def placed(bits: int) -> Function:
         row = scheme.row_of(x.word, x.span, x.nudge, x.coarse)
         return {"row": row + x.base, "inside": where(row < x.low, 0, row < x.high)}
 
-    inputs = dict.fromkeys(("word", "span", "nudge"), WORD_BITS)
+    inputs = dict.fromkeys(("word", "span"), WORD_BITS) | {"nudge": scheme.NUDGE_BITS}
     inputs |= {"coarse": 1, "low": ROW_BITS, "high": ROW_BITS + 1, "base": bits}
     return traced(body, inputs, {"row": bits, "inside": 1})
 
@@ -96,7 +96,10 @@ class Generator(LiteXModule):
         ]
 
         given = {name: Timed(x) for name, x in job.items()}
-        bundle = tables.read(stages, "bundles", given["bundle"])
+        bundle = tables.read(stages, "strides", given["bundle"])
+        # Its cuts are wide and are needed late, so they are read late.
+        late = min(schedule_of(BEAT).needs[name] for name in scheme.CUTS) - 1
+        bundle |= tables.read(stages, "bundles", Timed(stages.at(given["bundle"], late), late))
         beat = stages.run(BEAT, **given, **bundle)
         # Late, so that its number waits for the draws and not all of its row.
         late = max(beat["word"].stage - 4, beat["branch"].stage)

@@ -133,7 +133,9 @@ def cost_of(shape: Shape) -> Cost:
     generator = sum((Cost.of_pipeline(schedule_of(x)) for x in (BEAT, NUDGE)), aim)
     generator += Cost.of_lut_ram(sum(job_layout(shape).values()), JOBS)
     copies = Cost()
-    for block in (x for x in shape.blocks() if x.name in ("bundles", "branches", "weights")):
+    for block in (
+        x for x in shape.blocks() if x.name in ("strides", "bundles", "branches", "weights")
+    ):
         copies += (Cost.of_lut_ram if block.in_luts else Cost.of_memory)(block.width, block.depth)
     group = _GROUP + Cost.of_pipeline(schedule_of(DRAW)) * shape.poisson_stimuli
     control = _CONTROL + Cost.of_pipeline(schedule_of(REACH)) + Cost(luts=60 * shape.populations)

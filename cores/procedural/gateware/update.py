@@ -7,7 +7,7 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Cat, If, Signal
 
-from litespike.cores.arith import Format, Function, Value, random, where
+from litespike.cores.arith import Function, Value, random, where
 from litespike.cores.arith.pipeline import Schedule
 from litespike.cores.base.contract import EVENT
 from litespike.cores.ir import drive
@@ -22,7 +22,6 @@ from litespike.cores.lib.logic import (
     register,
 )
 from litespike.cores.lib.queues import Queue, Skid
-from litespike.cores.neurons.compact_lif import FINE, dither_of
 from litespike.cores.procedural import neuron
 from litespike.cores.procedural.gateware.bank import LOAD, Bank, Requests
 from litespike.cores.procedural.gateware.stages import (
@@ -37,10 +36,11 @@ from litespike.cores.procedural.gateware.stages import (
 from litespike.cores.procedural.shape import Shape
 
 _FORMATS = {name: x.format for name, x in next(iter(neuron.MODELS.values())).fields.items()}
-_DITHER = Format(FINE - neuron.WORD.fraction, FINE, signed=False)
 _BITS = neuron.DRAW_BITS
 _DITHERED = Function(
-    lambda x: {"dither": dither_of(x.step)}, {"step": random.STEP}, {"dither": _DITHER}
+    lambda x: dict(zip(("bias", "dither"), neuron.dithered(x.bias, x.step), strict=True)),
+    _FORMATS | {"step": random.STEP},
+    {"bias": neuron.BIAS, "dither": neuron.DITHER},
 )
 _NEXT_DRAW = traced(
     lambda x: {"draw": x.draw + x.gap}, {"draw": _BITS, "gap": _BITS}, {"draw": _BITS}
@@ -66,7 +66,7 @@ _SLACK = 8  # rows that may be queued before the sweep pauses
 @cache
 def _update(stimuli: bool, driven: bool) -> Function:
     inputs = {name: x for name, x in _FORMATS.items() if stimuli or name != "stimulus"}
-    inputs["dither"] = _DITHER
+    inputs |= {"bias": neuron.BIAS, "dither": neuron.DITHER}
     if driven:
         inputs |= unsigned(draw=_BITS, **dict.fromkeys(neuron.TAILS, _BITS))
         inputs["event"] = _FORMATS[drive.WEIGHT]
@@ -75,7 +75,7 @@ def _update(stimuli: bool, driven: bool) -> Function:
 
 
 def update_schedule(stimuli: bool, driven: bool) -> Schedule:
-    return schedule_of(_update(stimuli, driven), ("dither",))
+    return schedule_of(_update(stimuli, driven))
 
 
 @cache
@@ -125,12 +125,8 @@ class Sweep(LiteXModule):
         self._shape, self._row = shape, Timed(row)
         pool = tables.search(stages, "row", Timed(self._position(0, 0)[log2(ROW) :]))
         given = tables.read(stages, "parameters", pool)
-        # What follows from the step alone has settled long before the first row needs it.
         now = delayed(self, step, 1)
-        self.once = once = Stages(self.start)
-        dither = once.run(_DITHERED, step=Timed(now))["dither"]
-        held = register(_DITHER.bits, "dither")
-        self.sync += If(once.valid(dither.stage), held.eq(dither.signal))
+        given |= stages.run(_DITHERED, {"step": now}, **given)
 
         draws = self._add_draws(given, now) if shape.poisson_stimuli else [{}] * len(banks)
         schedule = update_schedule(shape.stimuli, shape.poisson_stimuli)
@@ -141,10 +137,8 @@ class Sweep(LiteXModule):
         for number, (bank, drawn) in enumerate(zip(banks, draws, strict=True)):
             stage = asked + Requests.LEAD + number % LANES + LOAD
             old = {name: Timed(x, stage) for name, x in split(bank.word, shape.word).items()}
-            dithers = {"dither": delayed(self, held, 1 + number % LANES)}
-            new = old | stages.run(
-                _update(shape.stimuli, shape.poisson_stimuli), dithers, **given, **old, **drawn
-            )
+            function = _update(shape.stimuli, shape.poisson_stimuli)
+            new = old | stages.run(function, **given, **old, **drawn)
             done = max(x.stage for x in new.values())
             values = {name: stages.at(x, done) for name, x in new.items()}
             self.comb += [
