@@ -236,14 +236,25 @@ class Design:
         """
         if not self.core.event_driven:
             return None
-        chance = _source_chances(circuit)
-        budget -= scheduler.OVERHEAD + len(circuit.probes) / circuit.probe_interval
-        low, high, drawing = 0.0, 1.0, poisson.mean_cycles(circuit)
+        mean_cycles, low, high = self._mean_cycles(circuit), 0.0, 1.0
         for _ in range(40):
-            chance[: circuit.neurons] = middle = (low + high) / 2
-            cycles = max(self.core.mean_cycles(circuit, chance).clocks, drawing)
-            low, high = (middle, high) if cycles <= budget else (low, middle)
+            middle = (low + high) / 2
+            low, high = (middle, high) if mean_cycles(middle) <= budget else (low, middle)
         return float(f"{1000 * low / circuit.dt:.3g}")
+
+    def mean_cycles(self, circuit: Circuit, rate: float) -> float:
+        """An estimate for neurons that fire at `rate` Hz, and sources at their own rates."""
+        return self._mean_cycles(circuit)(min(rate * circuit.dt / 1000, 1))
+
+    def _mean_cycles(self, circuit: Circuit) -> Callable[[float], float]:
+        chance, drawing = _source_chances(circuit), poisson.mean_cycles(circuit)
+        around = scheduler.OVERHEAD + len(circuit.probes) / circuit.probe_interval
+
+        def at(spikes: float) -> float:
+            chance[: circuit.neurons] = spikes
+            return around + max(self.core.mean_cycles(circuit, chance).clocks, drawing)
+
+        return at
 
     def step_bytes(self) -> int:
         """A bound on the records that one step, and the queue, add to the ring buffer."""

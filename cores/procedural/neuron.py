@@ -105,6 +105,7 @@ def update(x: SimpleNamespace) -> dict[str, Value]:
     isyn = (x.keep * size).floor(_FINE - WORD.fraction) + x.dither
     if "draw" in given:
         isyn += added_up(Value.sum([x.draw < given[name] for name in TAILS]), x.event)
+        beyond |= (isyn < ISYN.low) | (isyn.floor() > ISYN.high)
     return {
         "word": (word << WORD.fraction).wrap(WORD.bits),
         "isyn": isyn.wrap(ISYN.bits),

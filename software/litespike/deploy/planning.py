@@ -45,13 +45,14 @@ def plan(
     budget = scheduler.budget(circuit.dt, clock_hz)
     worst = design.worst_cycles(circuit) if design else None
     least = design.core.cycles(circuit).least if design else None
+    mean = design.mean_cycles(circuit, rate) if design and design.core.event_driven else None
     result = {
         "target": sizer.target.name if sizer else "virtual",
         "fits": reason is None,
         "reason": reason,
         "realtime": reason is None and worst is not None and worst <= budget,
         "clock_hz": round(clock_hz),
-        "cycles": {"least": least, "worst": worst, "budget": budget},
+        "cycles": {"least": least, "mean": mean and round(mean), "worst": worst, "budget": budget},
         "design": design.describe() if design else None,
         "models": plan_models(circuit, design.core if design else None),
         "max_rate_hz": design.highest_rate(circuit, budget) if design and not reason else None,
@@ -81,6 +82,7 @@ def plan_on_ring(compiled: Compiled, options: VirtualOptions, rate: float) -> di
         lambda _: design_for_parts(parts, None),
     )
     result |= {"max_rate_hz": None, "largest": None, "ring": None}
+    result["cycles"]["mean"] = None  # `ring` has it
     result["link"] = plan_link(parts, compiled.network.duration, options.board, rate)
     if result["fits"]:
         design, cycles = Design.from_description(result["design"]), result["cycles"]
@@ -125,6 +127,11 @@ def describe(plan: dict[str, Any]) -> list[str]:
         lines.append(
             f"real time: {verdict}; a step takes at most {cycles['worst']:,} of "
             f"{cycles['budget']:,.10g} cycles at {plan['clock_hz'] / 1e6:g} MHz"
+        )
+    if plan["fits"] and cycles["mean"]:
+        lines.append(
+            f"mean step with neurons at {plan['link']['rate_hz']:g} Hz: about {cycles['mean']:,} "
+            f"cycles, {cycles['mean'] / cycles['budget']:.3g} of real time"
         )
     if plan["max_rate_hz"] and not plan["realtime"]:
         lines.append(f"highest mean rate in real time: about {plan['max_rate_hz']:g} Hz")

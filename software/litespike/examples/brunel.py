@@ -46,6 +46,20 @@ traces = ["exc[0].v"]
 """
 
 
+_PROCEDURAL = f"""\
+# Brunel's network with fixed out-degrees, whose synapses are generated and not stored.
+
+dt = 0.1
+duration = 200
+seed = 1
+precision = "compact"
+{_CELLS.format(name="exc", size=10_000)}{_CELLS.format(name="inh", size=2500)}""" + "".join(
+    _PROJECTION.replace("indegree", "procedural = true\noutdegree").format(source, *target, weight)
+    for source, weight in (("exc", 0.1), ("inh", -0.5))
+    for target in (("exc", 1000), ("inh", 250))
+)
+
+
 def brunel(size: int = _SIZE, seed: int = 1) -> Network:
     """The example at any size. Fewer synapses are stronger, so that their mean input stays."""
     if size < 50 or size % 50:
@@ -60,4 +74,4 @@ def brunel(size: int = _SIZE, seed: int = 1) -> Network:
 
 
 def files() -> dict[str, bytes]:
-    return {"network.toml": _TOML.encode()}
+    return {"network.toml": _TOML.encode(), "procedural.toml": _PROCEDURAL.encode()}
