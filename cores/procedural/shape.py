@@ -89,6 +89,19 @@ class Shape(Core):
         return min(self.lanes // scheme.LANES, scheme.GROUPS)
 
     @property
+    def runs_ahead(self) -> bool:
+        """With eight generators the walk is as slow as they are, so neither may wait for the other.
+
+        It then takes the newest spikes first, and queues their many beats while it goes on.
+        """
+        return self.generators == scheme.GROUPS
+
+    @property
+    def jobs(self) -> int:
+        """The visits that can wait for a generator."""
+        return 512 if self.runs_ahead else 64
+
+    @property
     def id_bits(self) -> int:
         """With room for a number above every id and position."""
         return max(self.ids, self.neurons).bit_length()

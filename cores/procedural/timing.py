@@ -49,6 +49,8 @@ def mean_delivery(shape: Shape, load: Load, spikes: Floats) -> float:
     """`spikes` are each run's in a step. They wait in order of age, so each age has its pace."""
     visits, beats, dram = (spikes @ table for table in load)
     spilled = max(float(spikes @ np.minimum(load.visits, 1).sum(1)) - shape.waiting, 0)
+    if shape.runs_ahead:
+        visits, beats = visits.sum(), beats.sum()
     busy = np.maximum(visits, beats / shape.generators).sum() + dram.sum()
     return float(busy) + spilled * _SPILL * shape.bus_cycles
 

@@ -7,7 +7,7 @@ from migen import If, Mux, Record, Signal
 
 from litespike.cores.arith import Format, Function, Value
 from litespike.cores.base.contract import EVENT
-from litespike.cores.lib.logic import any_of, log2, register
+from litespike.cores.lib.logic import any_of, delayed, log2, register
 from litespike.cores.lib.queues import Queue, Skid
 from litespike.cores.memory.layout import window_words
 from litespike.cores.memory.window import Window
@@ -15,8 +15,6 @@ from litespike.cores.procedural import neuron
 from litespike.cores.procedural.gateware.bank import Requests, request_layout
 from litespike.cores.procedural.gateware.stages import Stages, Tables, Timed, joined, split
 from litespike.cores.procedural.shape import Shape
-
-_ARRIVALS = 32
 
 
 def _shown(x: SimpleNamespace) -> dict[str, Value]:
@@ -35,16 +33,19 @@ class Access(LiteXModule):
     sink:     stream in, spikes. The window has priority.
     arrivals: stream out, those that have synapses, as entries of the walker's list.
     request:  out, to the banks, for the window's access to `v` and `stimulus`.
+    pressing: out, arrivals should not wait for the end of the sweep.
     busy:     out, an id is on its way to either. `waiting` is high while there are arrivals.
     """
 
     def __init__(self, shape: Shape, window: Window, tables: Tables) -> None:
         self._shape, self._window, self._tables = shape, window, tables
+        depth = 256 if shape.runs_ahead else 32
         self.skid = skid = Skid(EVENT)
         self.queue = queue = Queue(
-            "arrivals", [("entry", sum(shape.entry.values()))], _ARRIVALS, in_luts=True
+            "arrivals", [("entry", sum(shape.entry.values()))], depth, in_luts=not shape.runs_ahead
         )
         self.sink, self.arrivals, self.waiting = skid.sink, queue.source, queue.busy
+        self.pressing = delayed(self, queue.level >= depth // 2, 1) if shape.runs_ahead else 1
         self.request = request = Record(request_layout(shape), reset_less=True)
 
         hits, top = {}, log2(window_words(window.layout))
@@ -86,7 +87,7 @@ class Access(LiteXModule):
         self.sync += [
             queue.sink.valid.eq(valid & now["spikes"] & (now["head"] != 0)),
             queue.sink.entry.eq(joined(self, shape.entry, entry)),
-            room.eq(queue.level < _ARRIVALS - stage - 6),
+            room.eq(queue.level < depth - stage - 6),
             request.valid.eq(valid & ~now["spikes"]),
             request.position.eq(now["id"] + now["offset"]),
             request.value.eq(Mux(now["is_v"], now["value"] - now["rest"], now["value"])),

@@ -23,7 +23,6 @@ from litespike.cores.procedural.gateware.bank import LOAD, Bank
 from litespike.cores.procedural.gateware.stages import Stages, Tables, Timed, schedule_of, traced
 from litespike.cores.procedural.shape import Shape
 
-JOBS = 64
 NUDGE = traced(
     lambda x: {"nudge": scheme.nudge_of(x.dither, x.span)},
     {"dither": 8, "span": WORD_BITS},
@@ -72,7 +71,9 @@ class Generator(LiteXModule):
 
     def __init__(self, shape: Shape, tables: Tables, banks: list[list[Bank]]) -> None:
         layout = job_layout(shape)
-        self.queue = queue = Queue("jobs", list(layout.items()), JOBS, in_luts=True)
+        self.queue = queue = Queue(
+            "jobs", list(layout.items()), shape.jobs, in_luts=not shape.runs_ahead
+        )
         self.jobs, self.level, self.paused = queue.sink, queue.level, Signal()
         job = {name: register(bits, name) for name, bits in layout.items()}
         running, free, head = Signal(), Signal(reset=1), queue.source

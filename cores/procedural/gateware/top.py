@@ -10,7 +10,7 @@ from litespike.cores.memory.window import Window
 from litespike.cores.procedural.gateware.access import Access
 from litespike.cores.procedural.gateware.bank import Bank, Requests
 from litespike.cores.procedural.gateware.dram import Dram
-from litespike.cores.procedural.gateware.generator import JOBS, NUDGE, Generator, job_layout, placed
+from litespike.cores.procedural.gateware.generator import NUDGE, Generator, job_layout, placed
 from litespike.cores.procedural.gateware.stages import Tables, schedule_of
 from litespike.cores.procedural.gateware.update import DRAW, Sweep, update_schedule
 from litespike.cores.procedural.gateware.walker import Walker
@@ -95,7 +95,7 @@ class ProceduralGateware(Gateware):
             between.eq(self.step[0] == self.stamp[0]),
             If(between & idle & access.waiting, arrived.eq(1)),
             If(sweep.start | self.restore, arrived.eq(0)),
-            walker.listens.eq((idle & ~self.start) | (sweeping & sweep.running)),
+            walker.listens.eq((idle & ~self.start) | (sweeping & sweep.running & access.pressing)),
             walker.visits_all.eq(idle & ~between & ~self.start),
             walker.visits_newborn.eq(early),
             *(x.turns.eq(turning_early | turning) for x in (walker, dram)),
@@ -131,7 +131,8 @@ def cost_of(shape: Shape) -> Cost:
     lane += Cost(tuple((width, depth) for depth in shape.pieces))
     aim = Cost.of_pipeline(schedule_of(placed(shape.tables["branches"][1]["base"]))) * LANES
     generator = sum((Cost.of_pipeline(schedule_of(x)) for x in (BEAT, NUDGE)), aim)
-    generator += Cost.of_lut_ram(sum(job_layout(shape).values()), JOBS)
+    queue = Cost.of_memory if shape.runs_ahead else Cost.of_lut_ram
+    generator += queue(sum(job_layout(shape).values()), shape.jobs)
     copies = Cost()
     for block in (
         x for x in shape.blocks() if x.name in ("strides", "bundles", "branches", "weights")

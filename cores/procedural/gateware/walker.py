@@ -11,7 +11,7 @@ from litespike.cores.arith import Function, Value
 from litespike.cores.ir.procedural import BEAT_BITS, REACH
 from litespike.cores.lib.logic import any_of, delayed, index_bits, log2, register
 from litespike.cores.lib.queues import Queue
-from litespike.cores.procedural.gateware.generator import JOBS, Generator, job_layout
+from litespike.cores.procedural.gateware.generator import Generator, job_layout
 from litespike.cores.procedural.gateware.stages import Stages, Tables, Timed, joined, split, traced
 from litespike.cores.procedural.shape import LINE_ADDRESS_BITS, Shape
 
@@ -140,7 +140,7 @@ class Walker(LiteXModule):
         ]
         stages.valid(max(last, stage) + 2)
 
-        spare = [(x.level, JOBS - last) for x in generators]
+        spare = [(x.level, shape.jobs - last) for x in generators]
         spare += [(spilling.level, _LONG - stage), (fetching.level, _SHORT - acting.stage)]
         assert all(places > _REACTION + 4 for _, places in spare)
         full = [delayed(self, level >= places - _REACTION, 1) for level, places in spare]

@@ -246,6 +246,9 @@ def _models_of(network: Network, core: str) -> dict[str, NeuronModel]:
                 f"{network.place}: core: {core} cannot compute {model.keyword}{precision}"
             )
     by_name = {model.name: found for model, found in chosen.items()}
+    for trace in (x for x in network.traces if "@" not in x.variable and x.population in own):
+        if trace.variable not in by_name[own[trace.population].name].state:
+            raise InputError(f"{network.place}: record: the core {core} cannot trace {trace.name}")
     for name, model in own.items():
         # A client of the event stream knows only the network, and must find its format of currents.
         if network.populations[name].input and (

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -42,7 +43,7 @@ class Distribution:
         """Without `min` and `max`."""
         return float(self._from_standard(np.array([0.5 * (self.kind == "uniform")]))[0])
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         """No draw lies outside these."""
         ends = [0.0, 1.0] if self.kind == "uniform" else [-_REACH, _REACH]
@@ -91,7 +92,7 @@ class Distribution:
             values = self.first + width * standard
             return exp(values) if self.kind == "lognormal" else values
 
-    @property
+    @cached_property
     def _standard_bounds(self) -> tuple[float, float]:
         """`min` and `max` for the underlying standard normal distribution."""
         low, high = self.min, self.max

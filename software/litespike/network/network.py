@@ -9,7 +9,7 @@ from typing import Any
 
 from litespike.cores.ir.loop import LONGEST_WAIT
 from litespike.cores.ir.models import FULL, PRECISIONS, PROGRAM, NeuronModel
-from litespike.cores.registry import CORES, DEFAULT_CORE
+from litespike.cores.registry import CORES, DEFAULT_CORE, PROCEDURAL_CORE
 from litespike.network.display import network_html, synapse_count
 from litespike.network.formats import saving
 from litespike.network.formats.toml import read_toml
@@ -284,11 +284,11 @@ class Network:
         self.populations[population.name] = dataclasses.replace(population, input=live)
 
     def _check_mixture(self, section: Section, model: NeuronModel) -> None:
-        """Only the unit array computes several models."""
+        """Only the unit array and the procedural core compute several models."""
         for other in self.populations.values():
             if not (theirs := other._model) or theirs.name == model.name:
                 continue
-            if {model.core, theirs.core, self.core} != {DEFAULT_CORE}:
+            if {model.core, theirs.core, self.core} - {DEFAULT_CORE, PROCEDURAL_CORE}:
                 what, named = "neuron model", repr(theirs.keyword)
                 if model.keyword == theirs.keyword:
                     what, word = next(iter(other.options.items()), (PROGRAM, None))

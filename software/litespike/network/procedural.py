@@ -139,12 +139,14 @@ def _shorter(delays: float | Distribution, dt: float, place: str) -> Floats:
     """By number of steps, the share of delays that round to that many at most."""
     if not isinstance(delays, Distribution):
         delays = Distribution("uniform", delays, delays)
+
+    def within(steps: int) -> float:
+        return delays.share_below((steps + 0.5 - 1e-6) * dt)
+
+    if within(LONGEST_DELAY) < 1 - _NEGLIGIBLE:
+        limit = f"{LONGEST_DELAY:,} steps ({LONGEST_DELAY * dt:g} ms)"
+        raise InputError(f"{place}: some are over the limit of {limit}")
     shares = [0.0]
     while shares[-1] < 1 - _NEGLIGIBLE:
-        if len(shares) > LONGEST_DELAY:
-            raise InputError(
-                f"{place}: some are over the limit of {LONGEST_DELAY:,} steps "
-                f"({LONGEST_DELAY * dt:g} ms)"
-            )
-        shares.append(delays.share_below((len(shares) + 0.5 - 1e-6) * dt))
+        shares.append(within(len(shares)))
     return np.array([*shares[:-1], 1.0])
