@@ -128,9 +128,7 @@ def statistics(given: argparse.Namespace) -> None:
             np.savez_compressed(kept, **spikes)
     if (both := seconds[1] > 0).any():
         model, nest = seconds[:, both].min(1) * 1e3 / (given.duration - SETTLE)
-        print(
-            f"seconds for a second: the model {model:.2f}, NEST {nest:.1f}: {nest / model:.1f} times"
-        )
+        print(f"s for a second: the model {model:.2f}, NEST {nest:.1f}: {nest / model:.1f} times")
     if given.seeds < 2:
         return
     print("mean rate and its deviation over seeds, ours and NEST's; then for rates, intervals and")
@@ -170,9 +168,8 @@ def cycles(given: argparse.Namespace) -> None:
         * 1e3
     )
     planned = plan(compile_network(network), options.board, rate=rate)
-    print(
-        f"{planned['design']['core']['lanes']} lanes at {info['clock_hz'] / 1e6:g} MHz, {rate:.2f} Hz"
-    )
+    lanes = planned["design"]["core"]["lanes"]
+    print(f"{lanes} lanes at {info['clock_hz'] / 1e6:g} MHz, {rate:.2f} Hz")
     print(f"a mean step of {mean:,.0f} cycles: {mean / per_step['budget']:.3f} of real time")
     print(f"plan: {planned['cycles']['mean']:,}; the longest step of all: {per_step['max']:,}")
     print({key: info[key] for key in ("overruns", "max_lag_ms", "dropped", "saturations")})

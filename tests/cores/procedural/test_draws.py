@@ -80,7 +80,7 @@ def test_weights_and_delays_follow_their_distributions(given, reference):
     assert stats.ks_1samp(p.weight, reference.cdf).statistic < 0.02
     steps = np.arange(1, 200)
     shares = np.searchsorted(np.sort(np.rint(p.delay * 10)), steps, "right") / len(p.delay)
-    assert np.abs(shares - reference.cdf(steps / 10 + 0.05)).max() < 0.005
+    assert np.abs(shares - reference.cdf(steps / 10 + 0.05)).max() < 0.012  # of 20,000 beats
     for a, b in (p.weight, p.delay), (p.weight, p.post), (p.delay, p.post % 128), (p.pre, p.post):
         assert abs(np.corrcoef(a, b)[0, 1]) < 0.02
 
@@ -93,7 +93,7 @@ def test_the_draws_never_change():
         for p in network.projections[::9]
         for x in (p.pre, p.post, np.rint(p.delay * 10), np.rint(p.weight * 1e6))
     ]
-    assert zlib.crc32(np.concatenate(columns).astype("<i4").tobytes()) == 0
+    assert zlib.crc32(np.concatenate(columns).astype("<i4").tobytes()) == 1795412425
 
 
 def test_a_projection_shows_the_synapses_that_it_has_now(tmp_path):

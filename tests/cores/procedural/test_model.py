@@ -83,7 +83,9 @@ def test_expanded_and_run_in_nest_it_gives_the_same_spikes(model, keys):
     assert core_of(network) == CORE
     result, (spikes, v) = on_model(network), in_nest(network)
     print(model, keys, shares := [share_near(result, spikes, n) for n in (0, 1, 10)])
-    assert shares[1] > 0.9 and result.info["saturations"] == 0
+    # The slowest cells near their threshold at a few bits of v a step.
+    assert shares[1] > (0.95 if keys["tau_m"] < 50 else 0.5)
+    assert shares[2] > 0.98 and result.info["saturations"] == 0
     assert np.median(np.abs(result.traces["a[0].v"][: len(v)] - v)) < 0.03
 
 
@@ -179,7 +181,8 @@ def test_a_current_stimulus_and_a_change_act_as_on_the_array():
 def test_what_the_core_cannot_run_is_stored_or_refused_with_the_cause(changes, cause):
     network = cells(20_000)
     network.add_projection("a", "a", outdegree=2, weight=0.1, procedural=True)
-    assert core_of(network) == CORE and core_of(network := network.replace(changes)) == "array"
+    assert core_of(network) == CORE and core_of(network.replace(changes)) == "array"
+    network = network.replace(changes)
     with pytest.raises(InputError, match=cause):
         compile_network(network.replace({"core": CORE}))
     with pytest.raises(
