@@ -8,7 +8,7 @@ from litex.gen import LiteXModule
 from litex.soc.cores.clock import ECP5PLL, NXPLL, S7MMCM, S7PLL, USMMCM, CycloneIVPLL
 from litex.soc.cores.usb_fifo import FT245PHYAsynchronous
 from litex.soc.integration.soc import SoC
-from migen import ClockDomain, ResetSignal
+from migen import Cat, ClockDomain, ResetSignal, Signal
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litespike.cores.closed_loop.ports import Ports
@@ -219,7 +219,14 @@ def _add_core_clock(soc: SoC, hz: float) -> None:
         soc.platform.add_period_constraint(crg.cd_core.clk, 1e9 / hz)
     else:
         pll.create_clkout(crg.cd_core, hz, margin=_EXACT, with_reset=False)
-    crg.specials += AsyncResetSynchronizer(crg.cd_core, ~pll.locked | ResetSignal("sys"))
+    synchronised = crg.cd_core
+    if isinstance(pll, ECP5PLL):
+        # The reset crosses the chip. A register, unlike a synchroniser, is copied by region.
+        synchronised = crg.cd_core_reset = ClockDomain("core_reset")
+        stages = Signal(2, reset=3, reset_less=True)
+        crg.sync.core += stages.eq(Cat(synchronised.rst, stages[0]))
+        crg.comb += [synchronised.clk.eq(crg.cd_core.clk), crg.cd_core.rst.eq(stages[1])]
+    crg.specials += AsyncResetSynchronizer(synchronised, ~pll.locked | ResetSignal("sys"))
     _add_false_paths(soc, soc.crg.cd_sys.clk, crg.cd_core.clk)
 
 
