@@ -134,12 +134,12 @@ class Branch:
 
     @property
     def coarse(self) -> bool:
-        return round(self._span * 2**_FINE) >> WORD_BITS > 0
+        return round(self._span * (1 << _FINE)) >> WORD_BITS > 0
 
     @property
     def span(self) -> int:
         """The rows among which a lane draws, as a word."""
-        return round(self._span * 2 ** (_COARSE if self.coarse else _FINE))
+        return round(self._span * (1 << (_COARSE if self.coarse else _FINE)))
 
     @property
     def _span(self) -> float:

@@ -70,21 +70,24 @@ class ProceduralLif(Shape):
         for name in ("populations", "visits", "bundles", "projections", "distributions"):
             size[name] = power_of_two(size[name])
         size["lines"] = max(size["lines"], min(power_of_two(size["lines"] * 9 // 8), MOST_LINES))
-        waiting = min(power_of_two(size["spill"] + 8), 2048 if row == ROW else 4096)
-        return cls(**size | {"waiting": waiting} | given)
+        size["waiting"] = min(power_of_two(size["spill"] + 8), 2048 if row == ROW else 4096)
+        return cls(**size | given)
 
     @classmethod
     def for_simulation(cls, circuit: Circuit) -> Self:
-        size = _needs(circuit, routes_of(circuit), ROW) | {"stimuli": True}
+        size = _needs(circuit, routes_of(circuit), ROW)
         least = _SIMULATED | dict.fromkeys(("neurons", "ids"), 1 << 14)
         least |= dict.fromkeys(("lines", "spill"), 1 << 19)
-        return cls(**size | {name: power_of_two(max(size[name], n)) for name, n in least.items()})
+        size |= {name: power_of_two(max(size[name], n)) for name, n in least.items()}
+        size["stimuli"] = True
+        return cls(**size)
 
     @classmethod
     def for_neurons(cls, neurons: int, **given: Any) -> Self:
         """In one population, with delays of up to 64 steps."""
         row = max(given.get("lanes", LANES), ROW)
-        size = {"ids": max(neurons, 2), "spill": 64 * neurons, "lines": 2 * (neurons + 2 * row)}
+        size: dict[str, Any] = {"ids": max(neurons, 2), "spill": 64 * neurons}
+        size["lines"] = 2 * (neurons + 2 * row)
         given.pop("weight_bits", None)
         return cls(**size | given, neurons=max(-(-neurons // row), 2) * row)
 

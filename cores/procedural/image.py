@@ -32,7 +32,7 @@ def parameter_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segm
         words[name] = np.array(
             [x.fields[name][n - x.ids.start] for x, n in zip(mine, firsts, strict=True)], np.int64
         )
-    skipped = np.array([pool.position - pool.index for pool in pools], np.int64) // LANES
+    skipped = np.array([pool.position - pool.skipped for pool in pools], np.int64) // LANES
     words["stream"] = words["drive_stream"] + words["origin"] - skipped
     words |= {name: words[name] >> neuron.TAIL_SHIFT for name in neuron.TAILS}
     return _tables(shape, layout, parameters=words, levels=words)

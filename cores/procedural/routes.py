@@ -32,7 +32,7 @@ class Run(NamedTuple):
     population: int
     first: int
     size: int
-    index: int  # of the first, in its population
+    skipped: int  # the index of the first in its population
     offset: int = 0
 
     @property
@@ -106,8 +106,8 @@ def _routes(
         mine = slice(*np.searchsorted(synapses.pre, [run.first, run.first + run.size]))
         distinct, which = np.unique(age[mine], return_inverse=True)
         listed[mine] = count + which * run.size + synapses.pre[mine] - run.first
-        due = [
-            (int(x), (count + n * run.size - run.index, 0, 0, 1)) for n, x in enumerate(distinct)
+        due: list[tuple[int, tuple[int, ...]]] = [
+            (int(x), (count + n * run.size - run.skipped, 0, 0, 1)) for n, x in enumerate(distinct)
         ]
         count += len(distinct) * run.size
         for at, x in enumerate(bundles):
@@ -147,7 +147,7 @@ def _runs(sizes: Ints, cells: int, own: range, row: int) -> tuple[list[Run], int
                 continue
             run = Run(at, count, high - low, low - first)
             if part is own:
-                run = run._replace(offset=positions + run.index % ROW - count)
+                run = run._replace(offset=positions + run.skipped % ROW - count)
                 pools, positions = pools + 1, -(-(run.position + run.size) // row) * row
             runs.append(run)
             count += run.size
@@ -179,7 +179,7 @@ def _bundles(
         rows.append((x.bundle.key, *x.bundle.words.values(), len(branches)))
         for branch, target, words in zip(x.bundle.branches, x.targets, x.weights, strict=True):
             run = here.get(target, Run(target, 0, 0, 0))
-            low, high = run.index // ROW, -(-(run.index + run.size) // ROW)
+            low, high = run.skipped // ROW, -(-(run.skipped + run.size) // ROW)
             base = run.position // ROW - low
             branches.append((branch.span, branch.coarse, low, high, base, levels.index(words)))
     return _table(BUNDLE, rows or [(0,) * len(BUNDLE)]), _table(BRANCH, branches)

@@ -125,7 +125,7 @@ class ProceduralSoftwareModel(BankModel):
     def __init__(self, circuit: Circuit) -> None:
         super().__init__(circuit, 1, 2)
         routes = routes_of(circuit)
-        firsts = np.array([run.first - run.index for run in routes.runs])
+        firsts = np.array([run.first - run.skipped for run in routes.runs])
         born = [routes.by_id(routes.heads), np.arange(circuit.ids) - routes.by_id(firsts)]
         pools = [(x.position, self.places[x.first], x.size) for x in routes.runs[: routes.pools]]
         tables = zip(

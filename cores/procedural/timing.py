@@ -34,7 +34,7 @@ def load_of(shape: Shape, routes: Routes, *, worst: bool = False) -> Load:
     clocks = np.zeros(len(ages))
     for at in np.flatnonzero(visits["stored"]):
         run = routes.runs[owners[at]]
-        counts = np.diff(routes.lists[visits["low"][at] + run.index :][: run.size + 1])
+        counts = np.diff(routes.lists[visits["low"][at] + run.skipped :][: run.size + 1])
         each = _DRAM_TRIP * (1 + (counts > 0)) + shape.line_beats * counts
         clocks[at] = shape.bus_cycles * (_SLOWEST * each.max() if worst else each.mean())
     load = np.zeros((3, len(routes.runs), ages.max(initial=0) + 1))

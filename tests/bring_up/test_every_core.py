@@ -13,7 +13,7 @@ from litespike.backends.where import open_driver
 from litespike.compiler import compile_network
 from litespike.console import Script, open_terminal
 from litespike.cores.engine.design import Design
-from litespike.cores.registry import CORES
+from litespike.cores.registry import CORES, PROCEDURAL_CORE
 from litespike.doctor.board import examine_board
 from litespike.targets.virtual.spiking import simulator_for
 from support.runs import on_model
@@ -36,6 +36,7 @@ def test_doctor_passes(core):
 def test_the_console_gets_sets_stimulates_and_runs(core):
     board, model = core
     network = Network.from_dict(model.self_test)
+    keys = ["v"] if model.core == PROCEDURAL_CORE else model.defaults  # the rest are the host's
     name, steps = next(iter(network.populations)), round(network.duration / network.dt)
     with (
         litespike.connect(board.server) as host,
@@ -45,7 +46,7 @@ def test_the_console_gets_sets_stimulates_and_runs(core):
         host.upload(network)
         software_model.upload(network)
         script = Script(port, "console")
-        for key in model.defaults:
+        for key in keys:
             *values, ok = script.ask(f"get {name}.{key}")
             assert ok == "ok", key
             assert list(map(float, values)) == pytest.approx(
@@ -54,9 +55,10 @@ def test_the_console_gets_sets_stimulates_and_runs(core):
         more = 2 ** round(
             math.log2(max(software_model.get(f"{name}.current")))
         )  # exact in any format
-        for line in f"set {name}[0].current {more}", f"stim {name}[0] {more} 50", f"run {steps}":
+        key, value = ("current", more) if "current" in keys else ("v", -51)
+        for line in f"set {name}[0].{key} {value}", f"stim {name}[0] {more} 50", f"run {steps}":
             assert script.ask(line)[-1] == "ok"
-        software_model.set(f"{name}[0].current", more)
+        software_model.set(f"{name}[0].{key}", value)
         software_model.inject(f"{name}[0]", more, 50 * network.dt)
         expected = software_model.run(network.duration).spikes.tolist()
         rows = (line.split(",") for line in script.ask("spikes")[:-1])

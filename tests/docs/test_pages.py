@@ -3,6 +3,7 @@ import re
 import pytest
 
 from litespike import Network, Result
+from litespike.compiler import compile_network
 from support.pages import PAGES, ROOT, blocks, text
 
 
@@ -60,3 +61,8 @@ def test_the_readme_lists_every_page():
 def test_the_tutorials_python_runs():
     exec(blocks("extending.md", "python")[0], names := {})
     assert names["result"].spikes["time_ms"][0] == 4.1
+
+
+def test_the_procedural_page_has_a_network_for_its_core(tmp_path):
+    (tmp_path / "network.toml").write_text(blocks("procedural.md", "toml")[0])
+    assert compile_network(Network.load("network.toml")).circuit.core == "procedural_lif"

@@ -61,7 +61,7 @@ _SHAPE = {
     "neurons": "The core's capacity.",
     "weight_bits": "The width of its weights.",
     "units": "Neurons that the array updates per clock.",
-    "lanes": "Weights that each unit adds per clock.",
+    "lanes": "Weights that each unit adds per clock; or the procedural core's neurons per clock.",
     "max_delay": "Its longest delay in steps.",
     "multipliers": "Weights that the DSSN core multiplies and adds per clock.",
     "elements": "The processing elements of a SIMD core.",
