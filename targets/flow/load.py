@@ -23,14 +23,19 @@ def load(
     check_flash(flash, bool(info.get("zynq")))
     if not force and (doubt := _doubt(bitstream, info)):
         raise ToolError(f"{bitstream} {doubt}, so the board may misbehave; --force loads it anyway")
-    board = _board_arguments([str(word) for word in info.get("loader", [])], arguments, flash)
-    (loader,) = tools.require(LOADER)
-    command = [str(loader), *board, *(["--write-flash"] if flash else []), *arguments]
+    command = loader_command([str(word) for word in info.get("loader", [])], flash, arguments)
     if status := subprocess.run([*command, bitstream.absolute()]).returncode:
         raise ToolError(
             f"openFPGALoader failed with status {status}. Is the board plugged in, and may this "
             "user open its USB device?"
         )
+
+
+def loader_command(built: Sequence[str], flash: bool, arguments: Sequence[str] = ()) -> list[str]:
+    """All but the bitstream. It raises if the cable is unknown, or openFPGALoader is missing."""
+    board = _board_arguments(list(built), arguments, flash)
+    (loader,) = tools.require(LOADER)
+    return [str(loader), *board, *(["--write-flash"] if flash else []), *arguments]
 
 
 def check_flash(flash: bool, zynq: bool) -> None:

@@ -198,3 +198,8 @@ def test_a_doubtful_bitstream_is_not_loaded(stand_in, tmp_path, change, message)
     (tmp_path / "out" / "build.json").write_text(json.dumps(info))
     load(bitstream, arguments=["-c", "dfu"])
     assert (tmp_path / "loaded").read_text() == f"-c dfu {bitstream}\n"
+
+
+def test_a_build_that_could_not_be_loaded_is_not_begun(tmp_path):
+    done = cli("build", "--target", "atlys", "--out", tmp_path / "out", "--load", status=2)
+    assert "must be told the board or the cable" in done.stderr and not (tmp_path / "out").exists()

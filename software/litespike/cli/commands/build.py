@@ -66,6 +66,8 @@ def build(
     if no_route and (then_load or flash):
         raise InputError("--no-route leaves no bitstream to load")
     loading.check_flash(flash, sizer.target.zynq is not None)
+    if then_load or flash:  # now, and not after half an hour of routing
+        loading.loader_command(sizer.target.loader(sizer.options), flash)
     if embed and path is None:
         raise InputError("--embed needs the network: give --for NETWORK")
     image, lane_config, clock_hz = None, None, core_clock_hz(sizer.options)
