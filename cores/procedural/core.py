@@ -23,7 +23,7 @@ from litespike.cores.procedural import image, neuron, timing
 from litespike.cores.procedural.gateware.top import ProceduralGateware, cost_of
 from litespike.cores.procedural.gateware.update import update_schedule
 from litespike.cores.procedural.routes import Routes, routes_of
-from litespike.cores.procedural.shape import LAG, MOST_LINES, REFILL, Shape
+from litespike.cores.procedural.shape import LAG, MOST_LINES, MOST_SPILL, REFILL, Shape
 from litespike.util.errors import FitError, InputError
 
 _TYPICAL_HZ = 4
@@ -66,7 +66,7 @@ class ProceduralLif(Shape):
     @classmethod
     def for_circuit(cls, circuit: Circuit, **given: Any) -> Self:
         row = max(given.get("lanes", LANES), ROW)
-        size = _needs(circuit, routes_of(circuit, row), row)
+        size = _least(circuit, row)
         for name in ("populations", "visits", "bundles", "projections", "distributions"):
             size[name] = power_of_two(size[name])
         size["lines"] = max(size["lines"], min(power_of_two(size["lines"] * 9 // 8), MOST_LINES))
@@ -75,7 +75,7 @@ class ProceduralLif(Shape):
 
     @classmethod
     def for_simulation(cls, circuit: Circuit) -> Self:
-        size = _needs(circuit, routes_of(circuit), ROW)
+        size = _least(circuit, ROW)
         least = _SIMULATED | dict.fromkeys(("neurons", "ids"), 1 << 14)
         least |= dict.fromkeys(("lines", "spill"), 1 << 19)
         size |= {name: power_of_two(max(size[name], n)) for name, n in least.items()}
@@ -96,6 +96,11 @@ class ProceduralLif(Shape):
 
     def with_remote_neurons(self, remote: int) -> Self:
         raise InputError(f"a ring of the core {self.name} is sized for a network; give --for")
+
+    def waste(self, circuit: Circuit) -> str | None:
+        if self.spill < max(self.lines, MOST_LINES // 4):
+            return None
+        return f"DRAM has room for all to fire in every step, and {_shorten(circuit)}"
 
     def cost(self) -> Cost:
         return cost_of(self)
@@ -168,6 +173,17 @@ _CAPACITIES = {
     "spill": "spikes in flight if all fire in every step",
     "lines": "lines of DRAM, one for each neuron and stored synapse",
 }
+
+
+def _least(circuit: Circuit, row: int) -> dict[str, Any]:
+    size = _needs(circuit, routes_of(circuit, row), row)
+    require(circuit, size["spill"], MOST_SPILL, _CAPACITIES["spill"], _shorten(circuit))
+    return size
+
+
+def _shorten(circuit: Circuit) -> str:
+    longest = int(routes_of(circuit).lifetimes.max()) * circuit.dt
+    return f"its delays reach {longest:.3g} ms, so shorten them, or give their distribution a max"
 
 
 def _needs(circuit: Circuit, routes: Routes, row: int) -> dict[str, Any]:

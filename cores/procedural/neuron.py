@@ -24,6 +24,7 @@ from litespike.cores.ir.models import (
     Field,
     Floats,
     Folding,
+    Limit,
     NeuronModel,
     Scope,
     Setting,
@@ -241,6 +242,7 @@ def _narrow(wide: NeuronModel, lead: int, weight: float) -> NarrowNeuron:
         least_weight=1,
         encode=partial(_encode, lead),
         value_fault=_fault,
+        limits=lambda dt, coupling: (Limit({"v": 1}, None),),  # its range follows from v_rest
         folding=Folding(tuple(keys), _units),
         self_test={
             "duration": 50,

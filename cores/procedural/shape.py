@@ -18,6 +18,7 @@ from litespike.cores.procedural import neuron
 
 MOST_LANES = 2 * scheme.ROW
 MOST_LINES = 1 << 23  # half of the window
+MOST_SPILL = 1 << 25
 #: The clocks by which a neuron's variable answers later than a memory of the window.
 LAG = 40
 REFILL = 16  # spilled spikes that come back from DRAM at a time
@@ -69,7 +70,7 @@ class Shape(Core):
         check_ranges(self, neurons=(2 * self.row, 1 << ID_BITS - 1), ids=(2, (1 << ID_BITS) - 1))
         check_ranges(self, populations=(2, 256), visits=(2, 1 << 20), bundles=(2, 4096))
         check_ranges(self, projections=(2, 1 << 14), distributions=(2, 1024))
-        check_ranges(self, lines=(2, MOST_LINES), spill=(REFILL, 1 << 25))
+        check_ranges(self, lines=(2, MOST_LINES), spill=(REFILL, MOST_SPILL))
         if self.neurons % self.row:
             raise ValueError(f"neurons must be a multiple of {self.row}, got {self.neurons}")
         if self.weight_bits != scheme.WEIGHT_BITS:

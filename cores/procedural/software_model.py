@@ -10,9 +10,10 @@ from litespike.cores.arith import Format, Function, Value, random
 from litespike.cores.arith.function import FLAG
 from litespike.cores.arith.software import column_update
 from litespike.cores.arith.tiles import TILE
+from litespike.cores.base.contract import Activity
 from litespike.cores.base.stepping import BankModel, Step, TiledGroup, hook
 from litespike.cores.ir import drive
-from litespike.cores.ir.circuit import Circuit
+from litespike.cores.ir.circuit import Circuit, Counts, Inputs
 from litespike.cores.ir.models import Ints, NeuronModel, Scope
 from litespike.cores.ir.procedural import AIM, BEAT, LANES, LEVELS, REACH, ROW
 from litespike.cores.neurons.neuron import ID
@@ -139,7 +140,7 @@ class ProceduralSoftwareModel(BankModel):
             np.zeros((len(_DRAWN), _AT_ONCE), np.int64),
             aimed,
         )
-        self._lifetimes, self._cells = routes.by_id(routes.lifetimes) + 1, circuit.neurons
+        self._cells = circuit.neurons
         self.wiring = (
             np.zeros(2, np.int64),
             np.empty((0, 3), np.int32),
@@ -154,16 +155,16 @@ class ProceduralSoftwareModel(BankModel):
             self.sums.reshape(2, len(self.sums[0]) * TILE),
             scratch,
         )
-        self.allow(1)
 
-    def allow(self, repeats: int) -> None:
-        """The list has room for whatever fires. Few of its pages are ever touched."""
+    def advance(self, first: int, last: int, inputs: Inputs, drawn: Counts) -> Activity:
+        """The list gets room for whatever fires meanwhile. Few of its pages are ever touched."""
         state, flying, *rest = self.wiring
-        most = self._lifetimes[: self._cells].sum() + repeats * self._lifetimes[self._cells :].sum()
-        if most > len(flying):
-            larger = np.empty((most, 3), np.int32)
+        born = (last - first) * self._cells + int(drawn.sum()) + int(inputs["count"].sum())
+        if (most := int(state[_COUNT]) + born) > len(flying):
+            larger = np.empty((2 * most, 3), np.int32)
             larger[: state[_COUNT]] = flying[: state[_COUNT]]
             self.wiring = state, larger, *rest
+        return super().advance(first, last, inputs, drawn)
 
     def step_of(self, group: TiledGroup) -> Step:
         driven = bool(group.words[drive.WEIGHT].any())

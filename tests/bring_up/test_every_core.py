@@ -55,10 +55,13 @@ def test_the_console_gets_sets_stimulates_and_runs(core):
         more = 2 ** round(
             math.log2(max(software_model.get(f"{name}.current")))
         )  # exact in any format
-        key, value = ("current", more) if "current" in keys else ("v", -51)
-        for line in f"set {name}[0].{key} {value}", f"stim {name}[0] {more} 50", f"run {steps}":
+        if "current" in keys:
+            assert script.ask(f"set {name}[0].current {more}")[-1] == "ok"
+            software_model.set(f"{name}[0].current", more)
+        else:
+            assert script.ask(f"set {name}[0].v 0")[-1] != "ok"
+        for line in f"stim {name}[0] {more} 50", f"run {steps}":
             assert script.ask(line)[-1] == "ok"
-        software_model.set(f"{name}[0].{key}", value)
         software_model.inject(f"{name}[0]", more, 50 * network.dt)
         expected = software_model.run(network.duration).spikes.tolist()
         rows = (line.split(",") for line in script.ask("spikes")[:-1])

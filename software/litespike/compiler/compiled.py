@@ -79,6 +79,13 @@ class Compiled:
     def model_of(self, population: str) -> NeuronModel:
         return self.circuit.model_of(self.first_id[population])
 
+    def is_state(self, population: Population, key: str, place: str) -> bool:
+        if not (population._model and key in population._model.state):
+            return False
+        if key not in (model := self.model_of(population.name)).state:
+            raise InputError(f"{place}: the core {model.core} keeps no {key}")
+        return True
+
     def scales_of(self, population: str) -> SumScales:
         return self._new_scales.get(population) or self._scales[population]
 
@@ -176,6 +183,9 @@ def _compile(network: Network, core: str) -> Compiled:
     units = {p.name: models[p.name].folding.units(p.parameters, dt) for p in neurons}
     groups = _groups(network, core, models, first_id)
     model = groups[0].model  # The models of one core have the same kind of synapse.
+    for p in (p for p in network.projections if isinstance(p.rule, Generated)):
+        if isinstance(p.delays.given, float):  # drawn ones are whole steps by their rule
+            rounding.steps(p.delays.given, dt, f"{p.place}: delay", least=1)
     pools, procedural = Pools(), Procedural()
     if model.synapse:
         synapses, places = compile_own_synapses(network, model.synapse, first_id, rounding)

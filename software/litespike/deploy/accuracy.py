@@ -44,6 +44,11 @@ def compare(network: Network, duration: float | None, neurons: int) -> dict[str,
             f"{network.place}: none of its models is written as equations, so there is nothing "
             "to compare them with"
         )
+    if len(compile_network(network).circuit.procedural.sizes):
+        raise InputError(
+            f"{network.place}: it runs on the procedural core, whose neuron is not written as "
+            "equations; docs/procedural.md compares that with NEST"
+        )
     chosen = {
         p.name: np.unique(np.linspace(0, p.size - 1, min(neurons, p.size)).round().astype(int))
         for p in cells

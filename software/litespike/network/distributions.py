@@ -86,6 +86,16 @@ class Distribution:
             means = self._from_standard(np.array([self.second / 2])) * masses / mass
         return np.clip(means, low, high)
 
+    @property
+    def lognormal_sd(self) -> float:
+        """The standard deviation of its draws, if it is lognormal."""
+        (start, stop), sigma = self._standard_bounds, self.second
+        first, second = (
+            _mass(start - n * sigma, stop - n * sigma) / _mass(start, stop) for n in (1, 2)
+        )
+        ratio = second * math.exp(min(sigma**2, 700)) - first**2
+        return math.sqrt(max(ratio, 0)) * float(self._from_standard(np.array([sigma / 2]))[0])
+
     def _from_standard(self, standard: Floats) -> Floats:
         width = self.second - self.first if self.kind == "uniform" else self.second
         with np.errstate(over="ignore", invalid="ignore"):

@@ -14,6 +14,8 @@ from litespike.network.per_synapse import Drawn, PerSynapse, sign_rule
 from litespike.network.values import freeze
 from litespike.util.errors import InputError
 
+_MOST_POWER = 1.1  # by which lognormal weights are spread, before their shape suffers
+_LOST_SD = 0.03
 _NEGLIGIBLE = 2.0**-26  # of all delays: less than the last bit of any bundle's shares
 
 
@@ -118,14 +120,17 @@ def detached(projections: Iterable[Projection]) -> list[Projection]:
 
 
 def _with_rule(projection: Projection, rule: Generated) -> Projection:
-    weights, delays = (_Column(rule, 0.0, column) for column in range(2))
+    weights, delays = (
+        _Column(rule, values.given, column)
+        for column, values in enumerate((projection.weights, projection.delays))
+    )
     return replace(projection, rule=rule, weights=weights, delays=delays)
 
 
 def _levels(weights: float | Drawn) -> Floats:
     if not isinstance(weights, Drawn):
         return np.full(LEVELS, weights)
-    levels = weights.distribution.part_means(LEVELS) * weights.scale
+    levels = _spread(weights.distribution, weights.place) * weights.scale
     if (receptor := weights.receptor) and (levels * receptor.sign < 0).any():
         bound = "min" if receptor.sign * weights.scale > 0 else "max"
         raise InputError(
@@ -133,6 +138,26 @@ def _levels(weights: float | Drawn) -> Floats:
             "the distribution"
         )
     return levels
+
+
+def _spread(distribution: Distribution, place: str) -> Floats:
+    """Means of equal parts lose the variance within them, which is much of a lognormal tail's."""
+    levels = distribution.part_means(LEVELS)
+    if distribution.kind != "lognormal" or not np.ptp(levels) > 1e-6 * levels[-1]:
+        return levels
+    best, mean, wanted = levels, levels.mean(), distribution.lognormal_sd
+    for power in np.linspace(1, _MOST_POWER, 201):
+        wider = (levels / mean) ** power
+        wider *= mean / wider.mean()
+        if wider.std() >= wanted or wider[0] < distribution.min or wider[-1] > distribution.max:
+            break
+        best = wider
+    if best.std() < (1 - _LOST_SD) * wanted:
+        raise InputError(
+            f"{place}: its tail is too long for the {LEVELS} values of a procedural weight; give "
+            "a lower sigma or max, or store these synapses"
+        )
+    return np.asarray(best)
 
 
 def _shorter(delays: float | Distribution, dt: float, place: str) -> Floats:

@@ -103,10 +103,11 @@ def assigned(compiled: Compiled, item: Input) -> tuple[Compiled, list[StateWrite
         if owner.coupling is not None:
             return with_coupling(compiled, owner, float(values[0]), item.place), []
         return with_weights(compiled, owner, which, values, item.place), []
+    is_state = compiled.is_state(owner, key, item.place)
     whole = compiled.parameters[owner.name][key].copy()
     whole[which] = values
     changed = compiled.with_parameters(owner, {key: whole}, item.place)
-    if not (owner._model and key in owner._model.state):
+    if not is_state:
         return changed, []
     first = compiled.first_id[owner.name] + int(which[0])
     return compiled, [StateWrite(key, first, changed.circuit.words(key, first, len(which)))]

@@ -139,7 +139,7 @@ class LiveRun:
     def get(self, selector: str) -> float | Floats:
         compiled = self.session.compiled
         variable = owner, which, key, single = find_variable(compiled.network, selector)
-        if isinstance(owner, Population) and owner._model and key in owner._model.state:
+        if isinstance(owner, Population) and compiled.is_state(owner, key, repr(selector)):
             first = compiled.first_id[owner.name] + int(which[0])
             words = self._read_state(key, first, len(which))
             values = compiled.decode(key, slice(first, first + len(which)), words)

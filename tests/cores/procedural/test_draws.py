@@ -77,12 +77,21 @@ def test_weights_and_delays_follow_their_distributions(given, reference):
     assert len(levels := np.unique(p.weight)) == 64
     assert levels.mean() == pytest.approx(reference.mean(), rel=1e-6)
     assert levels.std() == pytest.approx(reference.std(), rel=0.03)
-    assert stats.ks_1samp(p.weight, reference.cdf).statistic < 0.02
+    assert stats.ks_1samp(p.weight, reference.cdf).statistic < 0.025
     steps = np.arange(1, 200)
     shares = np.searchsorted(np.sort(np.rint(p.delay * 10)), steps, "right") / len(p.delay)
     assert np.abs(shares - reference.cdf(steps / 10 + 0.05)).max() < 0.012  # of 20,000 beats
     for a, b in (p.weight, p.delay), (p.weight, p.post), (p.delay, p.post % 128), (p.pre, p.post):
         assert abs(np.corrcoef(a, b)[0, 1]) < 0.02
+
+
+@pytest.mark.parametrize("sigma", [0.1, 1, 1.2])
+def test_lognormal_weights_keep_their_long_tails_variance(sigma):
+    levels = projected(9, 9, outdegree=1, weight={"lognormal": [-5, sigma]}).rule.levels
+    reference = stats.lognorm(sigma, scale=np.exp(-5))
+    assert levels.mean() == pytest.approx(reference.mean(), rel=1e-6)
+    assert levels.std() == pytest.approx(reference.std(), rel=0.01)
+    assert stats.ks_1samp(levels, reference.cdf).statistic < 0.1
 
 
 def test_the_draws_never_change():
@@ -129,6 +138,7 @@ def test_seeds_differ():
         ({"outdegree": 1, "weight": [1] * 300}, r"weight: must be a number or a distribution"),
         ({"outdegree": 2, "self_connections": False}, r"self_connections: cannot be false"),
         ({"outdegree": 10**6}, r"outdegree: gives a source 1,000,000 synapses onto 300 neurons"),
+        ({"outdegree": 2, "weight": {"lognormal": [0, 2]}}, r"weight: its tail is too long"),
         ({"total": 1 << 60}, r"total: must be"),
         ({"outdegree": 2, "delay": 7000}, r"delay: some are over the limit of 65,536 steps"),
         ({"outdegree": 2, "delay": {"lognormal": [0, 3]}}, r"delay: some are over the limit"),

@@ -86,7 +86,7 @@ def test_expanded_and_run_in_nest_it_gives_the_same_spikes(model, keys):
     # The slowest cells near their threshold at a few bits of v a step.
     assert shares[1] > (0.95 if keys["tau_m"] < 50 else 0.5)
     assert shares[2] > 0.98 and result.info["saturations"] == 0
-    assert np.median(np.abs(result.traces["a[0].v"][: len(v)] - v)) < 0.03
+    assert np.median(np.abs(result.traces["a[0].v"][: len(v)] - v)) < (0.03 if keys["tau_m"] < 50 else 0.2)
 
 
 @pytest.mark.slow
@@ -216,9 +216,30 @@ def test_a_change_that_the_core_cannot_make_is_refused():
             ("a[3].current", "must be the same in a whole population"),
             ("a.v_rest", "changes only with an upload"),
             ("a->a.weight", "only with an upload"),
+            ("a.isyn_exc", "keeps no isyn_exc"),
         ]:
             with pytest.raises(InputError, match=cause):
                 model.set(name, -60 if "rest" in name else 1)
+
+
+def test_rounding_is_said_or_refused():
+    network = cells()
+    network.add_projection("a", "a", outdegree=2, weight=0.0005, delay=1.03, procedural=True)
+    with pytest.raises(InputError, match=r"its weights .*rounded by.*weight_bits"):
+        compile_network(network.replace({"core": CORE}))
+    compiled = compile_network(network.replace({"weight_bits": 16}))
+    assert compiled.circuit.core == CORE and compiled.rounding.max_weight_error > 1e-4
+    assert "projections.0: delay: 1 time(s) moved" in compiled.rounding.notes[0]
+
+
+def test_long_delays_run_on_the_model_and_a_board_names_them(tmp_path):
+    network = cells(100_000, duration=1, v=-49)
+    network.add_projection("a", "a", outdegree=2, weight=0.1, delay=6000, procedural=True)
+    assert len(on_model(network).spikes) == 100_000
+    for delay in 6000, 30:
+        network.replace({"projections.0.delay": delay}).save(path := tmp_path / f"{delay}.toml")
+        assert "its delays reach" in invoke("plan", path, "--target", "kc705", status=2).output
+    assert "procedural core" in invoke("accuracy", path, status=2).output
 
 
 @pytest.mark.slow

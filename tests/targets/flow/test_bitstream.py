@@ -12,6 +12,7 @@ import pytest
 from litex.build.sim.common import sim_special_overrides
 
 import litespike
+from litespike import Network
 from litespike.backends.virtual_board import VirtualBoard
 from litespike.compiler import compile_network
 from litespike.cores.engine.design import Design
@@ -63,13 +64,18 @@ def test_the_guides_board_reaches_a_bitstream(tmp_path):
 
 @pytest.mark.route
 def test_a_nexus_board_reaches_a_bitstream(tmp_path):
-    cli("build", "--target", "crosslink_nx", "--out", tmp_path)
-    info = json.loads((tmp_path / "build.json").read_text())
+    network = Network(precision="compact")
+    network.add_population("cells", "lif", 32, current=1)
+    network.add_projection("cells", "cells", probability=1, weight=0.01)
+    network.save(path := tmp_path / "network.toml")
+    cli("build", "--target", "crosslink_nx", "--for", path, "--out", out := tmp_path / "out")
+    info = json.loads((out / "build.json").read_text())
     assert info["timing_met"] is True
-    assert (tmp_path / info["bitstream"]).read_bytes().startswith(b"LSCC")
+    assert (out / info["bitstream"]).read_bytes().startswith(b"LSCC")
     assert {"sys", "core"} <= info["clocks"].keys() and "nextpnr-nexus" in info["versions"]
     sizer = Sizer(*find_target("crosslink_nx", Options()), {})
-    assert_as_planned(info["resources"], sizer.resources(sizer.for_device()))
+    design = sizer.for_circuit(compile_network(network).circuit)
+    assert_as_planned(info["resources"], sizer.resources(design))
 
 
 @pytest.mark.synthesis

@@ -1,5 +1,6 @@
 """Synapses for a core that generates them, whose weights are whole numbers of a fixed unit."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -32,7 +33,7 @@ def compile_procedural(
     for projection in network.projections:
         rule, step = projection.rule, float(unit[projection.target][0])
         if isinstance(rule, Generated):
-            words = _words(projection, rule.levels, step, rounding)
+            words = _words(projection, rule.levels, step, rounding, bool(network._given_bits))
             members.setdefault(rule.shared, []).append((projection, words))
         elif len(projection.weight):
             _require_range(projection, projection.weight, step)
@@ -56,15 +57,18 @@ def compile_procedural(
     return synapses, sums, Procedural(sizes, bundles)
 
 
-def _words(projection: Projection, levels: Floats, step: float, rounding: Rounding) -> Floats:
+def _words(
+    projection: Projection, levels: Floats, step: float, rounding: Rounding, accepted: bool
+) -> Floats:
     """Each level's rounding error goes on to the next, so that the mean weight keeps its value."""
     _require_range(projection, levels, step)
     words = np.diff(np.rint(np.cumsum(levels / step)), prepend=0)
     error = words * step - levels
     rounding.max_weight_error = max(rounding.max_weight_error, float(np.abs(error).max()))
-    # Errors of either sign add to the variance of a neuron's input, which is a sum of squares.
+    # Errors of either sign add to the deviation of a neuron's input, as a root of squares.
     size, power = np.abs(levels).mean(), (levels**2).mean()
-    if size and (worst := max(abs(error.mean()) / size, (error**2).mean() / power)) > TOLERANCE:
+    worst = size and max(abs(error.mean()) / size, math.sqrt(1 + (error**2).mean() / power) - 1)
+    if worst > TOLERANCE and not accepted:
         raise too_coarse(projection.place, "its weights", worst, _advice(step))
     return np.asarray(words)
 

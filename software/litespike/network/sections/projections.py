@@ -141,7 +141,7 @@ def _branch(section: Section, kind: str, source: Population, target: Population)
         cause = f"gives a source {branch.outdegree:,.0f} synapses onto {target.size:,} neurons"
         raise section.error(kind, f"{cause}, which is too many for procedural ones")
     if branch.span >> WORD_BITS:
-        cause = f"gives a source {branch.outdegree:,.3g} synapses onto {target.size:,} neurons"
+        cause = f"gives a source {branch.outdegree:,.6g} synapses onto {target.size:,} neurons"
         advice = "store them, or divide a population of over a million"
         raise section.error(kind, f"{cause}, which procedural ones cannot spread; {advice}")
     return branch
