@@ -86,7 +86,9 @@ def test_expanded_and_run_in_nest_it_gives_the_same_spikes(model, keys):
     # The slowest cells near their threshold at a few bits of v a step.
     assert shares[1] > (0.95 if keys["tau_m"] < 50 else 0.5)
     assert shares[2] > 0.98 and result.info["saturations"] == 0
-    assert np.median(np.abs(result.traces["a[0].v"][: len(v)] - v)) < (0.03 if keys["tau_m"] < 50 else 0.2)
+    assert np.median(np.abs(result.traces["a[0].v"][: len(v)] - v)) < (
+        0.03 if keys["tau_m"] < 50 else 0.2
+    )
 
 
 @pytest.mark.slow
