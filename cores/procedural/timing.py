@@ -13,6 +13,7 @@ OVERHEAD = 170  # of a step with any spike in flight, for its pipelines to fill 
 SPIKE = 6  # that a spike takes to leave its lane
 _DRAM_TRIP = 30  # system clocks, from a request to its first line
 _SPILL = 12  # system clocks, to write a spike to DRAM and read it again
+_QUEUED = 24  # visits that wait for a generator before the walk pauses
 _LOOP = 12  # until the next visit of the same age
 _SLOWEST = 3  # times the usual, if the recorder and refresh take their turns
 
@@ -49,10 +50,16 @@ def mean_delivery(shape: Shape, load: Load, spikes: Floats) -> float:
     """`spikes` are each run's in a step. They wait in order of age, so each age has its pace."""
     visits, beats, dram = (spikes @ table for table in load)
     spilled = max(float(spikes @ np.minimum(load.visits, 1).sum(1)) - shape.waiting, 0)
+    visits, work = visits[::-1], beats[::-1] / shape.generators  # the oldest come first
     if shape.runs_ahead:
-        visits, beats = visits.sum(), beats.sum()
-    busy = np.maximum(visits, beats / shape.generators).sum() + dram.sum()
-    return float(busy) + spilled * _SPILL * shape.bus_cycles
+        visits, work = visits.sum(keepdims=True), work.sum(keepdims=True)
+    # While the generators work off their queues, the walk goes on to spikes with fewer beats.
+    clocks = backlog = 0.0
+    for count, due in zip(visits.tolist(), work.tolist(), strict=True):
+        left = max(backlog + due - count, 0)
+        queued = min(left, max(backlog, _QUEUED * due / max(count, 1)))
+        clocks, backlog = clocks + count + left - queued, queued
+    return clocks + backlog + float(dram.sum()) + spilled * _SPILL * shape.bus_cycles
 
 
 def worst_delivery(shape: Shape, load: Load, spikes: Floats) -> float:

@@ -39,9 +39,12 @@ def test_the_microcircuit_fits_the_kc705_under_yosys(tmp_path):
 
 
 @pytest.mark.route
-@pytest.mark.parametrize("file", ["microcircuit/network.toml", "brunel/procedural.toml"])
-def test_it_meets_timing_on_an_ecpix5(file, tmp_path):
+@pytest.mark.parametrize(
+    ("file", "clock_hz"), [("microcircuit/network.toml", 150e6), ("brunel/procedural.toml", 125e6)]
+)
+def test_it_meets_timing_on_an_ecpix5(file, clock_hz, tmp_path):
     write_example(name := file.partition("/")[0], tmp_path / name)
-    cli("build", "--target", "ecpix5", "--for", tmp_path / file, "--out", tmp_path / "build")
+    board = "--target", "ecpix5", "--core-clk-freq", clock_hz
+    cli("build", *board, "--for", tmp_path / file, "--out", tmp_path / "build")
     info = json.loads((tmp_path / "build/build.json").read_text())
     assert info["timing_met"] is True and info["design"]["core"]["lanes"] == 16
