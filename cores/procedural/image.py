@@ -10,7 +10,6 @@ from litespike.cores.ir.models import Ints
 from litespike.cores.ir.partition import first_of, whole_of
 from litespike.cores.ir.procedural import LANES, ROW
 from litespike.cores.memory.layout import Block, Layout, Segment
-from litespike.cores.memory.lines import LINE_BITS
 from litespike.cores.procedural import neuron
 from litespike.cores.procedural.routes import Routes, routes_of
 from litespike.cores.procedural.shape import ITEM, LIST, Shape
@@ -20,7 +19,7 @@ _SEGMENT = 1 << 20  # words that are verified together
 
 
 def lines_of(routes: Routes) -> int:
-    return _first_list(routes) + len(routes.lists) - 1 + routes.positions + len(routes.targets)
+    return _first_item(routes) + routes.positions + len(routes.targets)
 
 
 def parameter_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segment]:
@@ -35,11 +34,17 @@ def parameter_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segm
     skipped = np.array([pool.position - pool.skipped for pool in pools], np.int64) // LANES
     words["stream"] = words["drive_stream"] + words["origin"] - skipped
     words |= {name: words[name] >> neuron.TAIL_SHIFT for name in neuron.TAILS}
-    return _tables(shape, layout, parameters=words, levels=words)
+    state = np.zeros(routes.positions, np.int64)
+    for pool in pools:
+        state[pool.position :][: pool.size] = circuit.words("word", pool.first, pool.size)
+    items = [np.arange(len(state)), state, np.ones_like(state)]
+    return [
+        *_tables(shape, layout, parameters=words, levels=words),
+        *_lines(layout, _first_item(routes), ITEM, items),
+    ]
 
 
 def synapse_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segment]:
-    """With the initial state, which only an upload changes."""
     routes = routes_of(circuit, shape.row)
     _, first, size, index, offset = np.array(routes.runs, np.int64).T
     begin, unused = (first + offset)[: routes.pools], np.full(shape.populations, -1)
@@ -47,7 +52,9 @@ def synapse_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segmen
         "low": routes.visits["low"] + routes.visits["stored"] * _first_list(routes)
     }
     starts = {"id": first, "row": begin // ROW}
-    block, lines = layout["synapses"], _lines(circuit, routes)
+    edges = np.r_[np.arange(_first_list(routes)) * LONGEST_LIST, routes.positions + routes.lists]
+    linked = np.arange(_first_item(routes)) < _first_list(routes) - 1
+    items = [routes.targets, routes.stored_weights, np.zeros_like(routes.targets)]
     return [
         *_tables(
             shape,
@@ -67,10 +74,8 @@ def synapse_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segmen
             weights={"weight": routes.weights},
         ),
         Segment.of(layout["last_row"], max(routes.positions // shape.lanes - 1, 0)),
-        *(
-            Segment(block.name, block.base + at, lines[at : at + _SEGMENT])
-            for at in range(0, len(lines), _SEGMENT)
-        ),
+        *_lines(layout, 0, LIST, [_first_item(routes) + edges[:-1], np.diff(edges), linked]),
+        *_lines(layout, _first_item(routes) + routes.positions, ITEM, items),
     ]
 
 
@@ -88,20 +93,18 @@ def _first_list(routes: Routes) -> int:
     return routes.positions // LONGEST_LIST + 1
 
 
-def _lines(circuit: Circuit, routes: Routes) -> np.ndarray:
-    state = np.zeros(routes.positions, np.int64)
-    for pool in routes.runs[: routes.pools]:
-        state[pool.position :][: pool.size] = circuit.words("word", pool.first, pool.size)
-    edges = np.r_[np.arange(_first_list(routes)) * LONGEST_LIST, len(state) + routes.lists]
-    lists = np.arange(len(edges) - 1)
-    items = np.r_[np.arange(len(state)), routes.targets]
-    parts = (
-        (LIST, [len(lists) + edges[:-1], np.diff(edges), lists < _first_list(routes) - 1]),
-        (ITEM, [items, np.r_[state, routes.stored_weights], np.arange(len(items)) < len(state)]),
-    )
-    words = []
-    for layout, columns in parts:
-        block = Block("lines", sum(layout.values()), len(columns[0]))
-        packed = block.pack(np.stack(columns, 1), list(layout.values())).reshape(-1, block.stride)
-        words.append(np.pad(packed, ((0, 0), (0, LINE_BITS // 32 - block.stride))))
-    return np.concatenate(words).ravel()
+def _first_item(routes: Routes) -> int:
+    """The initial state comes first, and then the stored synapses."""
+    return _first_list(routes) + len(routes.lists) - 1
+
+
+def _lines(
+    layout: Layout, first: int, bits: Mapping[str, int], columns: list[Ints]
+) -> list[Segment]:
+    block, narrow = layout["synapses"], Block("lines", sum(bits.values()), len(columns[0]))
+    words = narrow.pack(np.stack(columns, 1), list(bits.values())).reshape(-1, narrow.stride)
+    words = np.pad(words, ((0, 0), (0, block.stride - narrow.stride))).ravel()
+    return [
+        Segment(block.name, block.address(first) + at, words[at : at + _SEGMENT])
+        for at in range(0, len(words), _SEGMENT)
+    ]

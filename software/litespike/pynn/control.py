@@ -28,7 +28,16 @@ from litespike.util.errors import InputError, LiteSpikeWarning, suggest
 
 Callbacks = Iterable[Callable[[float], float]] | None
 
-_KEYWORDS = ("timestep", "min_delay", "max_delay", "on", "rng_seed", "weight_bits", "precision")
+_KEYWORDS: tuple[str, ...] = (
+    "timestep",
+    "min_delay",
+    "max_delay",
+    "on",
+    "rng_seed",
+    "weight_bits",
+    "precision",
+)
+_KEYWORDS += ("procedural",)
 _KEYWORDS_OF_TIME = ("realtime", "host_timeout", "sync_period")
 _KEYWORDS_OF_CONNECT = ("target", "csr_csv", "name", "take_over", "boards")
 #: Other backends' keywords that change no result.
@@ -46,6 +55,7 @@ def setup(
     rng_seed: int | None = None,
     weight_bits: int | None = None,
     precision: str | None = None,
+    procedural: bool = False,
     target: str | None = None,
     csr_csv: str | os.PathLike[str] | None = None,
     name: str = "snn",
@@ -60,7 +70,8 @@ def setup(
 
     `on` is a `WHERE`: by default that in the environment's LITESPIKE_PYNN_ON, or else `virtual`.
     `rng_seed` seeds all that is random in a run. `weight_bits`, `precision`, `host_timeout` and
-    `sync_period` are as in a network file, and the other keywords as in `litespike.run`.
+    `sync_period` are as in a network file, and the other keywords as in `litespike.run`. With
+    `procedural`, the projections that can stay rules do so.
     """
     live: dict[str, Any] = {"host_timeout": host_timeout, "sync_period": sync_period}
     checked = Network(
@@ -85,6 +96,7 @@ def setup(
         max_delay,
         realtime,
     )
+    state.procedural = bool(procedural)
     return 0
 
 

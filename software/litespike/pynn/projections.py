@@ -13,6 +13,7 @@ from pyNN.space import Space
 
 from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import connectors, simulator
+from litespike.pynn.procedural import rule_of
 from litespike.pynn.simulator import state
 from litespike.pynn.synapses import StaticSynapse, Synapse
 from litespike.pynn.unavailable import Unavailable
@@ -47,6 +48,7 @@ class Projection(common.Projection):
 
     _simulator = simulator
     _static_synapse_class = StaticSynapse
+    _listed_among = 0  # the number of procedural projections when its synapses were listed
 
     def __init__(
         self,
@@ -76,24 +78,44 @@ class Projection(common.Projection):
 
         self._attributes = tuple(self.synapse_type.default_parameters)
         self._starts: dict[str, Floats] = {}  # of the state variables that were initialized
+        self._rule = rule_of(self, connector) if state.procedural else None
+        if self._rule:
+            state.rules.append(self)
+        else:
+            self._list(connector)
+            state.projections.append(self)
+        state.structure_change = f"the projection {self.label!r} was made"
+
+    @property
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        if not self._rule:
+            return self._listed
+        if self._listed_among != len(state.rules):  # a further rule may change its draws
+            rule = state.expanded(self)
+            self._keep(
+                [rule.pre.astype(int), rule.post, *(getattr(rule, x) for x in self._attributes)]
+            )
+            self._listed_among = len(state.rules)
+        return self._listed
+
+    def _list(self, connector: Any) -> None:
         kinds = [int, int, *[float] * len(self._attributes)]
         self._drawn: list[list[NDArray[Any]]] = [[np.zeros(0, kind)] for kind in kinds]
         connectors.connect(connector, self)
         drawn = [np.concatenate(column) for column in self._drawn]
         del self._drawn
-        order = np.argsort(drawn[0] * post.size + drawn[1], kind="stable")
-        self._columns: dict[str, NDArray[Any]] = {
-            name: column[order]
-            for name, column in zip(_ENDS + self._attributes, drawn, strict=True)
-        }
+        self._keep(drawn)
         for name, size in zip(_ENDS, self.shape, strict=True):
             indices = self._columns[name]
             self._require((indices >= 0) & (indices < size), name, f"from 0 to {size - 1}", indices)
         for name in self._attributes:
             self._check(name, self._columns[name])
         self._warn_of_excitation(self._columns["weight"])
-        state.projections.append(self)
-        state.structure_change = f"the projection {self.label!r} was made"
+
+    def _keep(self, drawn: Sequence[NDArray[Any]]) -> None:
+        order = np.argsort(drawn[0] * self.post.size + drawn[1], kind="stable")
+        names = _ENDS + self._attributes
+        self._listed = {name: column[order] for name, column in zip(names, drawn, strict=True)}
 
     def __len__(self) -> int:
         return len(self._columns["weight"])
@@ -207,6 +229,8 @@ class Projection(common.Projection):
         state.structure_change = f"the projection {self.label!r} was initialized"
 
     def _store(self, name: str, values: Floats, where: slice) -> None:
+        if self._rule:
+            raise Unavailable(f"{self.label}: its synapses are procedural, so no {name} can be set")
         self._check(name, values)
         if name == "weight":
             self._warn_of_excitation(values)

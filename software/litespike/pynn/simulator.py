@@ -14,7 +14,8 @@ from litespike.compiler import compile_network
 from litespike.compiler.rounding import first_step_from
 from litespike.cores.equations.definition import Table
 from litespike.cores.ir.models import FULL, Floats, Ints
-from litespike.network import key_for
+from litespike.network import Projection, key_for
+from litespike.network.procedural import Generated
 from litespike.pynn import translation
 from litespike.pynn.cells import DrawnSource
 from litespike.pynn.host.runner import Phase, Runner
@@ -59,6 +60,8 @@ class State(common.control.BaseState):
         self._delays = {min: min_delay, max: max_delay}
         self.populations: list[Any] = []
         self.projections: list[Any] = []
+        self.procedural = False
+        self.rules: list[Any] = []  # the projections that are not listed
         self.injections: list[tuple[Any, Any, Ints]] = []  # source, population, neurons
         self.sources: dict[Any, int] = {}  # of currents, each with its number
         self.outputs: list[tuple[str, dict[str, Any]]] = []  # live ones: a population, and keys
@@ -341,10 +344,17 @@ class State(common.control.BaseState):
         """`weights` replace the present ones of some projections."""
         every = {x: weights.get(x, x._columns["weight"]) for x in self.projections}
         done = translation.to_network(self.populations, every, keys, self._tables, **self.settings)
+        translation.add_rules(done.network, self.rules)
         for source, given in self.outputs:
             done.network.add_output(source, **given)
         probes.add_to(done.network)
         return done
+
+    def expanded(self, projection: Any) -> Projection:
+        """One of the `rules`, as the network has it."""
+        keys = translation.shaping_keys(self.populations, self.settings["precision"])
+        network = translation.to_network(self.populations, {}, keys, {}, **self.settings).network
+        return translation.add_rules(network, self.rules)[self.rules.index(projection)]
 
     def _replay(self, runner: Runner) -> None:
         self._phases[0].weights = self._changes(self._revived, self._weights_at_start.__getitem__)
@@ -365,6 +375,9 @@ class State(common.control.BaseState):
             return float(self._delays[extreme])
         delays = (x._columns["delay"] for x in self.projections if len(x))
         ends = [end for x in delays for end in (x.min(), x.max())]
+        for rule in (self.expanded(x).rule for x in self.rules):
+            assert isinstance(rule, Generated)
+            ends += [self.dt * (1 + n) for n in np.flatnonzero(np.diff(rule.shared.bundle.shares))]
         return float(max(extreme(ends, default=0), self.dt))
 
 

@@ -15,7 +15,7 @@ from litespike.cores.ir.models import FULL, REFRACTORY, Floats, Ints, NeuronMode
 from litespike.cores.neurons.cells import table_of
 from litespike.cores.neurons.units import OUT_OF_REACH
 from litespike.cores.registry import MODELS
-from litespike.network import Network, Stimulus, key_for
+from litespike.network import Network, Projection, Stimulus, key_for
 from litespike.pynn.cells import DrawnSource
 from litespike.pynn.host.release import Release
 from litespike.pynn.host.renewal import Renewal
@@ -205,6 +205,21 @@ def _add_projection(
         added = network.add_projection(names[source], names[target], **keys)
         network.projections[-1] = added.changed(place=f"projection {projection.label!r}")
         done.parts.append(part)
+
+
+def add_rules(network: Network, projections: Sequence[Any]) -> list[Projection]:
+    """Procedural ones. They are named, so that the listed projections do not change their draws."""
+    added = []
+    for at, x in enumerate(projections):
+        onto = network.populations[x.post._name]._model
+        assert onto
+        [receptor] = onto.receptors_for(x.post.celltype._receptor(x.receptor_type))
+        keys = x._rule | {"name": f"rule {at}", "receptor": receptor.name}
+        try:
+            added.append(network.add_projection(x.pre._name, x.post._name, **keys))
+        except InputError as error:
+            raise InputError(f"projection {x.label!r}: {error}") from None
+    return added
 
 
 def _receptor(receptor_type: str, model: NeuronModel, weights: Floats) -> str | None:
