@@ -34,12 +34,13 @@ def parameter_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segm
     skipped = np.array([pool.position - pool.skipped for pool in pools], np.int64) // LANES
     words["stream"] = words["drive_stream"] + words["origin"] - skipped
     words |= {name: words[name] >> neuron.TAIL_SHIFT for name in neuron.TAILS}
+    streams = {"streams": words} if shape.poisson_stimuli else {}
     state = np.zeros(routes.positions, np.int64)
     for pool in pools:
         state[pool.position :][: pool.size] = circuit.words("word", pool.first, pool.size)
     items = [np.arange(len(state)), state, np.ones_like(state)]
     return [
-        *_tables(shape, layout, parameters=words, levels=words),
+        *_tables(shape, layout, parameters=words, levels=words, **streams),
         *_lines(layout, _first_item(routes), ITEM, items),
     ]
 

@@ -41,6 +41,7 @@ _FINE = BIAS.fraction
 ISYN, SIZE = Format(WEIGHT_BITS + 1), Format(WEIGHT_BITS)
 DRAW_BITS = 18  # of the random word of a Poisson stimulus
 TAILS, TAIL_SHIFT = tuple(drive.tails(0)), WORD_BITS - DRAW_BITS
+TAIL_BITS = {name: drive.fields(0)[name].format.bits - TAIL_SHIFT for name in TAILS}
 _UNIT_FRACTION = 11  # of `isyn`, in mV a step; each `shift` adds two
 _KEEP = Format(17, 17, signed=False)  # the share of a variable that outlasts a step
 _MOST_HELD = round((64 - HELD) / WORD.unit)  # steps
@@ -65,6 +66,11 @@ def draw(stream: Value, step: Value) -> tuple[Value, Value]:
     """For 16 neurons, the first one's word of the Poisson stimulus, and the gap between theirs."""
     word, gap = random.words(stream, step)
     return word.wrap(DRAW_BITS), gap.wrap(DRAW_BITS)
+
+
+def count_of(word: Value, x: SimpleNamespace) -> Value:
+    """The events that a word draws, from the top `TAIL_BITS` of the tails."""
+    return Value.sum([word < getattr(x, name) for name in TAILS])
 
 
 def event_weight(x: SimpleNamespace) -> Value:
@@ -104,8 +110,8 @@ def update(x: SimpleNamespace) -> dict[str, Value]:
     word = where(held | over, where(held, counted, x.fired), where(under, WORD.low * WORD.unit, v))
 
     isyn = (x.keep * size).floor(_FINE - WORD.fraction) + x.dither
-    if "draw" in given:
-        isyn += added_up(Value.sum([x.draw < given[name] for name in TAILS]), x.event)
+    if "count" in given:
+        isyn += added_up(x.count, x.event)
         beyond |= (isyn < ISYN.low) | (isyn.floor() > ISYN.high)
     return {
         "word": (word << WORD.fraction).wrap(WORD.bits),

@@ -137,19 +137,20 @@ class Shape(Core):
         parameters = self._bits(*_PARAMETERS, *["gain"] * self.stimuli)
         if self.poisson_stimuli:
             parameters |= self._bits("lead", drive.WEIGHT, "drive_start", "drive_stop")
-            parameters |= {"stream": random.STREAM.bits}
-            parameters |= dict.fromkeys(neuron.TAILS, neuron.DRAW_BITS)
+            parameters |= neuron.TAIL_BITS
         visit = {"low": share, "high": share, "bundle": index_bits(self.bundles)}
         visit |= {"stored": 1, "newborn": 1, "more": 1, "ends": scheme.OFFSET_BITS + 1}
         stride = {"eights": scheme.BEAT_BITS - 3, "stride": scheme.PHASE_BITS}
         cuts = dict.fromkeys(scheme.CUTS, scheme.PHASE_BITS + 1)
         branch = {"span": scheme.WORD_BITS, "coarse": 1, "low": row, "high": row + 1, "base": rows}
+        streams = {"stream": random.STREAM.bits}
         run = {"origin": self.entry["index"], "head": self.entry["visit"], "offset": ids}
         return {
             "starts": (self.populations, {"id": ids, "row": rows}),
             "runs": (self.populations, run),
             "pools": (self.populations, {"begin": ids, "end": ids, "offset": ids}),
             "parameters": (self.populations, parameters),
+            **({"streams": (self.populations, streams)} if self.poisson_stimuli else {}),
             "levels": (self.populations, self._bits("rest", "reset")),
             "visits": (self.visits, visit),
             "keys": (self.bundles, {"key": random.STREAM.bits}),

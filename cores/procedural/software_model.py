@@ -184,13 +184,9 @@ def _step(driven: bool, x: SimpleNamespace) -> dict[str, Value]:
     if driven:
         index = (x.id - x.origin).wrap(ID.bits)
         word, gap = neuron.draw(x.drive_stream + x.origin + (index >> 4).floor(), x.step)
-        x.draw, x.event = (
-            (word + index.wrap(4) * gap).wrap(neuron.DRAW_BITS),
-            neuron.event_weight(x),
-        )
-        vars(x).update(
-            {name: (getattr(x, name) >> neuron.TAIL_SHIFT).floor() for name in neuron.TAILS}
-        )
+        tails = {name: (getattr(x, name) >> neuron.TAIL_SHIFT).floor() for name in neuron.TAILS}
+        word = (word + index.wrap(4) * gap).wrap(neuron.DRAW_BITS)
+        x.count, x.event = neuron.count_of(word, SimpleNamespace(**tails)), neuron.event_weight(x)
     new = {name: Value(value.node) for name, value in neuron.update(x).items()}
     word, wrapped = neuron.signed(new["word"], neuron.WORD), total != x.isyn
     return {

@@ -12,13 +12,14 @@ from litespike.cores.procedural.gateware.bank import Bank, Requests
 from litespike.cores.procedural.gateware.dram import Dram
 from litespike.cores.procedural.gateware.generator import NUDGE, Generator, job_layout, placed
 from litespike.cores.procedural.gateware.stages import Tables, schedule_of
-from litespike.cores.procedural.gateware.update import DRAW, Sweep, update_schedule
+from litespike.cores.procedural.gateware.update import COUNT, DRAW, Sweep, update_schedule
 from litespike.cores.procedural.gateware.walker import Walker
 from litespike.cores.procedural.shape import Shape
 
 _SETTLING = 4  # clocks, in which one part's work becomes the next one's
 #: LUTs and flip-flops outside the traced functions and the tables, as measured.
 _BANK, _GROUP = Cost(luts=330, flip_flops=680), Cost(luts=1200, flip_flops=3000)
+_DRAWING = Cost(luts=300, flip_flops=3000)
 _CONTROL = Cost(luts=5000, flip_flops=16_000)  # with the engine's flip-flops
 
 
@@ -139,7 +140,8 @@ def cost_of(shape: Shape) -> Cost:
         x for x in shape.blocks() if x.name in ("strides", "bundles", "branches", "weights")
     ):
         copies += (Cost.of_lut_ram if block.in_luts else Cost.of_memory)(block.width, block.depth)
-    group = _GROUP + Cost.of_pipeline(schedule_of(DRAW)) * shape.poisson_stimuli
+    drawing = Cost.of_pipeline(schedule_of(DRAW)) + Cost.of_pipeline(schedule_of(COUNT)) * LANES
+    group = _GROUP + (drawing + _DRAWING) * shape.poisson_stimuli
     control = _CONTROL + Cost.of_pipeline(schedule_of(REACH)) + Cost(luts=60 * shape.populations)
     control += Cost.of_memory(sum(shape.entry.values()), shape.waiting)
     return (

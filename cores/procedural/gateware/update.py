@@ -22,6 +22,7 @@ from litespike.cores.lib.logic import (
     register,
 )
 from litespike.cores.lib.queues import Queue, Skid
+from litespike.cores.lib.ram import READ_LATENCY
 from litespike.cores.procedural import neuron
 from litespike.cores.procedural.gateware.bank import LOAD, Bank, Requests
 from litespike.cores.procedural.gateware.stages import (
@@ -42,8 +43,16 @@ _DITHERED = Function(
     _FORMATS | {"step": random.STEP},
     {"bias": neuron.BIAS, "dither": neuron.DITHER},
 )
-_NEXT_DRAW = traced(
-    lambda x: {"draw": x.draw + x.gap}, {"draw": _BITS, "gap": _BITS}, {"draw": _BITS}
+_SHARING = 4  # lanes whose events are counted in one clock, from one register of the tails
+_SPREAD = traced(
+    lambda x: {f"draw{n}": x.draw + n * x.gap for n in range(_SHARING + 1)},
+    {"draw": _BITS, "gap": _BITS},
+    {f"draw{n}": _BITS for n in range(_SHARING + 1)},
+)
+COUNT = Function(
+    lambda x: {"count": neuron.count_of(x.draw, x)},
+    unsigned(draw=_BITS, **neuron.TAIL_BITS),
+    unsigned(count=5),
 )
 _EVENT = Function(
     lambda x: {"event": neuron.event_weight(x)},
@@ -68,7 +77,7 @@ def _update(stimuli: bool, driven: bool) -> Function:
     inputs = {name: x for name, x in _FORMATS.items() if stimuli or name != "stimulus"}
     inputs |= {"bias": neuron.BIAS, "dither": neuron.DITHER}
     if driven:
-        inputs |= unsigned(draw=_BITS, **dict.fromkeys(neuron.TAILS, _BITS))
+        inputs |= unsigned(count=5)
         inputs["event"] = _FORMATS[drive.WEIGHT]
     outputs = unsigned(word=neuron.WORD.bits, isyn=neuron.ISYN.bits, spike=1, clamped=1)
     return Function(neuron.update, inputs, outputs)
@@ -124,11 +133,16 @@ class Sweep(LiteXModule):
         self.stages = stages = Stages(begins)
         self._shape, self._row = shape, Timed(row)
         pool = tables.search(stages, "row", Timed(self._position(0, 0)[log2(ROW) :]))
-        given = tables.read(stages, "parameters", pool)
-        now = delayed(self, step, 1)
+        now, late, words = delayed(self, step, 1), pool.stage, list[Timed]()
+        if shape.poisson_stimuli:
+            words = self._add_draws(tables.read(stages, "streams", pool)["stream"], now)
+            # Parameters are wide, so they are not read before the draws are nearly ready.
+            late = words[0].stage - READ_LATENCY
+        given = tables.read(stages, "parameters", Timed(stages.at(pool, late), late))
         given |= stages.run(_DITHERED, {"step": now}, **given)
+        event = stages.run(_EVENT, {"step": now}, **given) if words else {}
+        draws = [stages.run(COUNT, draw=x, **given) | event for x in words] or [{}] * len(banks)
 
-        draws = self._add_draws(given, now) if shape.poisson_stimuli else [{}] * len(banks)
         schedule = update_schedule(shape.stimuli, shape.poisson_stimuli)
         ready = max(x.stage - schedule.needs.get(k, 99) for k, x in (given | draws[0]).items())
         asked = max(ready + min(schedule.needs[x] for x in shape.word) - Requests.LEAD - LOAD, 0)
@@ -163,16 +177,16 @@ class Sweep(LiteXModule):
         ]
         return position
 
-    def _add_draws(self, given: dict[str, Timed], step: Signal) -> list[dict[str, Timed]]:
-        """Each lane's word of the Poisson stimulus, and the weight of an event."""
-        stages, stage, draws = self.stages, given["stream"].stage, []
-        event = stages.run(_EVENT, {"step": step}, **given)
+    def _add_draws(self, stream: Timed, step: Signal) -> list[Timed]:
+        """Each lane's word of the Poisson stimulus."""
+        stages, stage, draws = self.stages, stream.stage, []
         for group in range(self._shape.lanes // LANES):
             block = Timed(self._position(group, stage)[log2(LANES) :], stage)
-            drawn = stages.run(DRAW, {"step": step}, block=block, **given)
-            for _ in range(LANES):
-                draws.append({"draw": drawn["draw"], **event})
-                drawn |= stages.run(_NEXT_DRAW, **drawn)
+            drawn = stages.run(DRAW, {"step": step}, block=block, stream=stream)
+            for _ in range(LANES // _SHARING):
+                *words, drawn["draw"] = stages.run(_SPREAD, **drawn).values()
+                ready = max(x.stage for x in words)
+                draws += [Timed(stages.at(x, ready), ready) for x in words]
         return draws
 
     def _add_outputs(self, tables: Tables, pool: Timed, flags: list[dict[str, Timed]]) -> None:
