@@ -19,7 +19,7 @@ from litespike.cores.procedural.shape import Shape
 _SETTLING = 4  # clocks, in which one part's work becomes the next one's
 #: LUTs and flip-flops outside the traced functions and the tables, as measured.
 _BANK, _GROUP = Cost(luts=330, flip_flops=680), Cost(luts=1200, flip_flops=3000)
-_DRAWING = Cost(luts=300, flip_flops=3000)
+_DRAWING = Cost(luts=300)
 _CONTROL = Cost(luts=5000, flip_flops=16_000)  # with the engine's flip-flops
 
 
