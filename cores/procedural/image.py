@@ -75,7 +75,7 @@ def synapse_image(shape: Shape, circuit: Circuit, layout: Layout) -> list[Segmen
             weights={"weight": routes.weights},
         ),
         Segment.of(layout["last_row"], max(routes.positions // shape.lanes - 1, 0)),
-        *_lines(layout, 0, LIST, [_first_item(routes) + edges[:-1], np.diff(edges), linked]),
+        *_lines(layout, 0, LIST, [_first_item(routes) + edges[:-1], np.diff(edges), linked * 1]),
         *_lines(layout, _first_item(routes) + routes.positions, ITEM, items),
     ]
 
@@ -103,8 +103,8 @@ def _lines(
     layout: Layout, first: int, bits: Mapping[str, int], columns: list[Ints]
 ) -> list[Segment]:
     block, narrow = layout["synapses"], Block("lines", sum(bits.values()), len(columns[0]))
-    words = narrow.pack(np.stack(columns, 1), list(bits.values())).reshape(-1, narrow.stride)
-    words = np.pad(words, ((0, 0), (0, block.stride - narrow.stride))).ravel()
+    rows = narrow.pack(np.stack(columns, 1), list(bits.values())).reshape(-1, narrow.stride)
+    words = np.pad(rows, ((0, 0), (0, block.stride - narrow.stride))).ravel()
     return [
         Segment(block.name, block.address(first) + at, words[at : at + _SEGMENT])
         for at in range(0, len(words), _SEGMENT)

@@ -13,7 +13,6 @@ from pyNN.space import Space
 
 from litespike.cores.ir.models import Floats, Ints
 from litespike.pynn import connectors, simulator
-from litespike.pynn.procedural import rule_of
 from litespike.pynn.simulator import state
 from litespike.pynn.synapses import StaticSynapse, Synapse
 from litespike.pynn.unavailable import Unavailable
@@ -78,7 +77,7 @@ class Projection(common.Projection):
 
         self._attributes = tuple(self.synapse_type.default_parameters)
         self._starts: dict[str, Floats] = {}  # of the state variables that were initialized
-        self._rule = rule_of(self, connector) if state.procedural else None
+        self._rule = connectors.rule_of(self, connector) if state.procedural else None
         if self._rule:
             state.rules.append(self)
         else:
