@@ -140,7 +140,7 @@ def test_no_file_is_unpickled(tmp_path):
 
 
 def test_no_source_can_unpickle_a_file():
-    """numba's `cache=True` would. A sweep sends a neuron to its own workers, through no file."""
+    """numba's `cache=True` would. A sweep and the editor pickle for their workers, by pipes."""
     risky = re.compile(
         r"import .*pickle|from \w*pickle|pickle=True|cache=True|\b(np|numpy)\.load\("
     )
@@ -150,4 +150,4 @@ def test_no_source_can_unpickle_a_file():
         for path in (ROOT / folder).rglob("*.py")
         if risky.search(path.read_text())
     }
-    assert found == {"software/litespike/sweeping/neuron.py"}
+    assert found == {f"software/litespike/{x}.py" for x in ("sweeping/neuron", "editor/worker")}
