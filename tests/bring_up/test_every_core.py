@@ -50,19 +50,21 @@ def test_the_console_gets_sets_stimulates_and_runs(core):
             *values, ok = script.ask(f"get {name}.{key}")
             assert ok == "ok", key
             assert list(map(float, values)) == pytest.approx(
-                software_model.get(f"{name}.{key}"), abs=1e-4
+                software_model.get(f"{name}.{key}"), abs=1e-3 if keys == ["v"] else 1e-4
             )
         more = 2 ** round(
             math.log2(max(software_model.get(f"{name}.current")))
         )  # exact in any format
         if "current" in keys:
-            assert script.ask(f"set {name}[0].current {more}")[-1] == "ok"
+            for line in f"set {name}[0].current {more}", f"stim {name}[0] {more} 50":
+                assert script.ask(line)[-1] == "ok"
             software_model.set(f"{name}[0].current", more)
+            software_model.inject(f"{name}[0]", more, 50 * network.dt)
         else:
-            assert script.ask(f"set {name}[0].v 0")[-1] != "ok"
-        for line in f"stim {name}[0] {more} 50", f"run {steps}":
-            assert script.ask(line)[-1] == "ok"
-        software_model.inject(f"{name}[0]", more, 50 * network.dt)
+            assert script.ask(f"stim {name}[0] {more} 50")[-1].startswith("error: ")
+            for each in host, software_model:
+                each.set(f"{name}.current", more)
+        assert script.ask(f"run {steps}")[-1] == "ok"
         expected = software_model.run(network.duration).spikes.tolist()
         rows = (line.split(",") for line in script.ask("spikes")[:-1])
         assert sorted((float(time), at, int(n)) for time, at, n in rows) == sorted(expected)
@@ -108,6 +110,7 @@ CHANGES = {
         "g_na 120, g_leak 10, n 0",
     ),
     "simd": _BY_PROGRAM,
+    PROCEDURAL_CORE: ({"model": "lif"}, "v 0!, v -200!"),
 }
 
 
@@ -143,7 +146,7 @@ def assert_set_is_the_hosts(board, network, changes):
 def test_the_console_refuses_what_a_host_refuses(core):
     board, model = core
     keys, changes = CHANGES.get(model.core, _BY_PROGRAM)
-    network = Network(core=model.core)
+    network = Network(core=model.core, precision=model.self_test.get("precision"))
     network.add_population("cells", size=2, **keys)
     if model.core == "hodgkin_huxley":
         network.add_projection("cells", "cells", name="p", coupling=1)

@@ -193,7 +193,9 @@ def _dram(driver: Driver, take_over: bool) -> str:
 
 
 def _memories(driver: Driver) -> str:
-    random, blocks = np.random.default_rng(0), driver.manifest.design.layout.values()
+    # One with a lag is a view through a network's tables, which the known answer then tests.
+    blocks = [block for block in driver.manifest.design.layout.values() if not block.lag]
+    random = np.random.default_rng(0)
     segments = [segment for block in blocks for segment in _samples(block, random)]
     driver.write_window(segments)  # all before any is checked, so that an alias shows
     for segment in segments:
