@@ -63,13 +63,26 @@ def field(browser, name):
     return browser.execute_script(script, keys)
 
 
+def on_field(browser, name, action):
+    """Until `action` is not False. The page may draw its form anew at any time."""
+    from selenium.common.exceptions import StaleElementReferenceException
+
+    def done():
+        try:
+            return action(field(browser, name)) is not False
+        except StaleElementReferenceException:
+            return False
+
+    eventually(done)
+
+
 def enter(browser, name, text):
-    field(browser, name).click()
+    on_field(browser, name, lambda x: x.click())
     browser.switch_to.active_element.send_keys(CONTROL_A + (text or BACK))
 
 
 def pick(browser, name, value):
-    field(browser, name).find_element("css selector", f"[value='{value}']").click()
+    on_field(browser, name, lambda x: x.find_element("css selector", f"[value='{value}']").click())
 
 
 def item(browser, title):
@@ -118,7 +131,7 @@ def test_a_network_is_built_from_nothing_checked_fitted_run_and_saved(browser, t
             )
             browser.switch_to.active_element.send_keys(name + ENTER)
             shows(browser, "#form h2", name)
-            eventually(lambda: field(browser, "model").tag_name == "select")
+            on_field(browser, "model", lambda x: x.tag_name == "select")
             pick(browser, "model", model)
             for key, value in keys.items():
                 enter(browser, key, value)
